@@ -1,9 +1,11 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+from ecocore.cli import main
 from tests.support import unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -17,3 +19,16 @@ def shared():
     if not (folder / "reference").is_dir():
         unavailable("no real data or reference results: set ECOCORE_SHARED to their folder")
     return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. Gives the exit status and both streams."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        streams = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code or 0, out=streams.out, err=streams.err)
+
+    return run

@@ -1,4 +1,5 @@
 import os
+import time
 
 import pytest
 
@@ -8,3 +9,12 @@ def unavailable(reason):
     if os.environ.get("ECOCORE_REQUIRE_ALL"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def wait_until(condition, seconds=120):
+    """Poll until `condition()` is true, and return its value. The limit only guards against a hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value

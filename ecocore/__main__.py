@@ -1,0 +1,3 @@
+from ecocore.cli import main
+
+main()

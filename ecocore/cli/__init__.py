@@ -1,0 +1,5 @@
+"""The `ecocore` command."""
+
+from ecocore.cli.root import main
+
+__all__ = ["main"]

@@ -1,0 +1,50 @@
+"""The table of commands, and what happens to errors."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+import ecocore
+from ecocore.errors import InputError
+
+# Each names a module here that has a Typer app called `commands`.
+_COMMANDS = ("serve", "data", "ensemble", "foodweb", "ecosense", "production", "piecewise", "report")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(ecocore.__version__)
+        raise typer.Exit
+
+
+def _build(arguments: Sequence[str]) -> typer.Typer:
+    root = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+    @root.callback(help=ecocore.__doc__)
+    def options(
+        version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version."),
+    ) -> None: ...
+
+    # A command imports only its own model.
+    for name in [name for name in _COMMANDS if name in arguments[:1]] or _COMMANDS:
+        commands = import_module(f"ecocore.cli.{name}").commands
+        stands_alone = [command.name for command in commands.registered_commands] == [name]
+        root.add_typer(commands, name=None if stands_alone else name)
+    return root
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Bad input exits with status 2 and one message."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A terminal keeps its own code page, while redirected tables are always UTF-8.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        _build(arguments)(arguments, prog_name="ecocore")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None

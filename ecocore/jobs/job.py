@@ -1,0 +1,133 @@
+"""The handle on one call in a worker process."""
+
+import inspect
+import logging
+import pickle
+import threading
+from collections.abc import Callable
+from typing import Any, Literal
+
+from ecocore.errors import InputError
+from ecocore.jobs.process import keep_as_spare, take_worker
+from ecocore.progress import Progress
+
+Status = Literal["running", "done", "failed", "cancelled"]
+log = logging.getLogger(__name__)
+
+
+class JobFailed(RuntimeError):
+    """A job that was cancelled, or that ended without a result for a reason other than bad input."""
+
+
+class Job:
+    """A call under way in a worker process. Made by `start`.
+
+    `status` is "running", "done", "failed" or "cancelled". `progress` is the latest report, which keeps the
+    latest partial result. `error` says why a job failed.
+    """
+
+    def __init__(self, call: bytes) -> None:
+        self.status: Status = "running"
+        self.progress = Progress(None, "Starting")
+        self.error = ""
+        self._result: Any = None
+        self._refusal: InputError | None = None
+        self._listeners: list[Callable[[Job], None]] = []
+        self._lock = threading.RLock()
+        self._ended = threading.Event()
+        self._worker = take_worker()
+        threading.Thread(target=self._follow, args=(call,), daemon=True).start()
+
+    def on_change(self, listener: Callable[["Job"], None]) -> None:
+        """Call `listener(job)` now, and from a background thread at every report and at the end."""
+        with self._lock:
+            self._listeners.append(listener)
+            listener(self)
+
+    def cancel(self) -> None:
+        """Stop the work at once. Does nothing to a job that has ended."""
+        with self._lock:
+            if self.status == "running":
+                self._worker.kill()
+                self._end("cancelled")
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait for the end, and say whether it came within `timeout` seconds."""
+        return self._ended.wait(timeout)
+
+    def result(self) -> Any:
+        """Wait for the call's value. Raises its `InputError`, or `JobFailed`."""
+        if self.status == "running":
+            self.wait()
+        if self.status == "done":
+            return self._result
+        raise self._refusal or JobFailed(self.error or "The job was cancelled.")
+
+    def _follow(self, call: bytes) -> None:
+        try:
+            self._worker.send(call)
+            kind, payload = self._worker.receive()
+            while kind == "progress":
+                self._report(payload)
+                kind, payload = self._worker.receive()
+        except (EOFError, OSError, pickle.UnpicklingError):
+            kind, payload = "died", None
+        except Exception as error:
+            kind, payload = "raised", (f"its answer could not be read ({error})", "")
+        with self._lock:
+            self._conclude(kind, payload)
+
+    def _report(self, progress: Progress) -> None:
+        with self._lock:
+            if self.status == "running":
+                partial = self.progress.partial if progress.partial is None else progress.partial
+                self.progress = Progress(progress.fraction, progress.message, partial)
+                self._notify()
+
+    def _conclude(self, kind: str, payload: Any) -> None:
+        if self.status == "cancelled":
+            self._worker.close()
+        elif kind == "done":
+            keep_as_spare(self._worker)
+            self._result = payload
+            self._end("done")
+        elif kind == "refused":
+            keep_as_spare(self._worker)
+            self._refusal = payload
+            self._end("failed", str(payload))
+        elif kind == "raised":
+            self._worker.close()
+            log.error("A job failed.\n%s", payload[1])
+            self._end("failed", f"The computation failed: {payload[0]}")
+        else:
+            code, printed = self._worker.close()
+            last_line = printed.strip().rpartition("\n")[2]
+            hint = f"It last said: {last_line}" if last_line else "It may have run out of memory."
+            self._end("failed", f"The worker process stopped unexpectedly (exit code {code}). {hint}")
+
+    def _end(self, status: Status, error: str = "") -> None:
+        self.error, self.status = error, status
+        self._notify()
+        self._ended.set()
+
+    def _notify(self) -> None:
+        for listener in self._listeners:
+            try:
+                listener(self)
+            except Exception:
+                # A faulty listener must not leave the job running for ever.
+                log.exception("A job's listener failed.")
+
+
+def start(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
+    """Call `function(*args, **kwargs)` in a worker process, and return its handle at once.
+
+    The function must be importable and its arguments picklable. If it takes `progress`, its reports appear
+    as `Job.progress`.
+
+    >>> import math
+    >>> start(math.factorial, 5).result()
+    120
+    """
+    reports = "progress" in inspect.signature(function).parameters
+    return Job(pickle.dumps((function, args, kwargs, reports)))

@@ -1,0 +1,33 @@
+"""Compile a model's kernels out of the way, once per installation."""
+
+import hashlib
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from pkgutil import resolve_name
+
+from ecocore.paths import cache_folder
+
+_LIBRARY = Path(__file__).resolve().parents[1]
+
+
+def _marker(warm_up: str) -> Path:
+    """A file whose name changes with anything that would make numba compile `warm_up` again."""
+    sources = sorted((_LIBRARY / warm_up.split(".")[1]).rglob("*.py"))
+    stamps = [(str(source), source.stat().st_mtime_ns) for source in sources]
+    identity = repr((warm_up, stamps, sys.version, version("numba"), platform.node()))
+    return cache_folder() / "kernels" / "ready" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+
+
+def is_prepared(warm_up: str) -> bool:
+    """Whether the kernels behind `warm_up`, named as "ecocore.package.module:function", are cached."""
+    return _marker(warm_up).exists()
+
+
+def prepare(warm_up: str) -> None:
+    """Run `warm_up`, and note that its kernels are cached."""
+    marker = _marker(warm_up)
+    resolve_name(warm_up)()
+    marker.parent.mkdir(parents=True, exist_ok=True)
+    marker.touch()
