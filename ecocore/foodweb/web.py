@@ -1,8 +1,15 @@
 """The validated input of the food-web model, before it is balanced."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
+
+from ecocore import frames
+from ecocore.foodweb.web_checks import TABLES, checked_tables
+
+FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +25,9 @@ class FoodWeb:
     stanza_groups: indexed by species, with columns VBGF_Ksp, VBGF_d, Wmat, BAB and RecPower.
     stanzas: indexed by group, youngest first within a species, with columns Species, First, Last, Z and
         Leading.
+    checksums, notes: the sha256 of each file that was read, and what the reader assumed.
+
+    The tables are copied, matched to `groups` by name and checked. `InputError` lists every fault.
     """
 
     groups: pd.DataFrame
@@ -30,3 +40,30 @@ class FoodWeb:
     stanzas: pd.DataFrame | None = None
     name: str = "food web"
     checksums: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, table in checked_tables({name: getattr(self, name) for name in TABLES}).items():
+            object.__setattr__(self, name, table)
+
+    def to_record(self) -> dict[str, Any]:
+        """Everything in a form that JSON can hold."""
+        tables = {name: getattr(self, name) for name in TABLES}
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "checksums": dict(self.checksums),
+            "notes": list(self.notes),
+            **{name: frames.frame_to_record(table) for name, table in tables.items() if table is not None},
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "FoodWeb":
+        """The inverse of `to_record`, with every check made again."""
+        with frames.reading_record(record, FORMAT, "food web"):
+            return cls(
+                **{name: frames.frame_from_record(record[name]) for name in TABLES if name in record},
+                name=str(record["name"]),
+                checksums=dict(record["checksums"]),
+                notes=tuple(record["notes"]),
+            )

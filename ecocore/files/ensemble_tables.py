@@ -1,0 +1,220 @@
+"""Reads the single tables of an ensemble: values by year, errors, and the long form that has both."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ecocore import frames, limits
+from ecocore.errors import InputError
+from ecocore.files.findings import Findings
+from ecocore.files.names import key
+from ecocore.files.numerals import is_missing, is_number
+from ecocore.files.table import Table
+
+DRIVER_SEPARATOR = "__"
+YEAR = ("year", "years", "yr", "time")
+_SOURCE = ("source", "simulator", "model")
+_VARIABLE = ("variable", "species", "stock", "taxon", "group")
+_VALUE = ("value", "ssb", "log ssb", "biomass")
+_ERRORS = {"sd": ("sd", "se", "standard deviation"), "cv": ("cv",), "variance": ("variance", "var")}
+_AUTOMATIC_NAME = re.compile(r"[VX]?[0-9]+", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Errors:
+    """A covariance or, if `relative`, a diagonal of squared CVs."""
+
+    matrix: pd.DataFrame
+    relative: bool
+    table: Table
+
+
+@dataclass(eq=False)
+class Output:
+    """One source as it was read, before its scale is settled."""
+
+    name: str
+    driver: str | None
+    values: pd.DataFrame
+    table: Table
+    errors: Errors | None = None
+
+
+def split_driver(label: str) -> tuple[str, str | None]:
+    name, _, driver = label.partition(DRIVER_SEPARATOR)
+    return name, driver or None
+
+
+def is_long(table: Table) -> bool:
+    keys = set(map(key, table.header))
+    return bool(keys & set(_SOURCE) and keys & set(_VARIABLE))
+
+
+def read_years(table: Table, column: int, findings: Findings) -> list[int | None]:
+    """Each row's year, or None where a problem was reported."""
+    years: list[int | None] = []
+    for row, cell in enumerate(table.texts(column)):
+        try:
+            year = table.notation.read(cell)
+        except ValueError:
+            year = np.nan
+        years.append(int(year) if 0 <= year <= 9999 and year % 1 == 0 else None)
+        if years[-1] is None:
+            cause = f"'{cell[:40]}' is not a year" if cell else "the year is missing"
+            findings.problem(cause, table.file, table.place(row, column))
+    return years
+
+
+def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
+    """Years by variables. The years are under a heading such as 'year', or else in the first column."""
+    if table.find(*YEAR):
+        table = table.select(columns=range(table.has_row_names, len(table.header)))
+    year_column = table.find(*YEAR) or 0
+    columns = [j for j in range(len(table.header)) if j != year_column]
+    _refuse_if_too_large(table, len(columns), len(table.rows))
+    if columns and all(is_number(table.header[j]) for j in columns):
+        cause = "the headings are numbers. Give a row to each year, and head each column with a variable"
+        raise InputError(cause, file=table.file)
+    if table.find(*YEAR) is None and table.rows:
+        first = table.texts(0)
+        if table.has_row_names and first[0] in ("0", "1"):
+            raise InputError("the rows are numbered, not dated. Add a column headed 'year'", file=table.file)
+        if not any(len(cell) == 4 and cell.isdigit() for cell in first):
+            raise InputError("there are no years. Add a column headed 'year'", file=table.file)
+    years = read_years(table, year_column, findings)
+    dated = [row for row, year in enumerate(years) if year is not None]
+    values = table.numbers(columns, findings)[dated]
+    return pd.DataFrame(values, [years[row] for row in dated], [table.header[j] for j in columns])
+
+
+def _refuse_if_too_large(table: Table, variables: int, years: int) -> None:
+    for count, limit, what in ((variables, limits.VARIABLES, "variables"), (years, limits.YEARS, "years")):
+        if count > limit:
+            raise InputError(f"{count:,} {what} are more than the limit of {limit:,}", file=table.file)
+
+
+def read_errors(table: Table, role: str, variables: list[str], findings: Findings) -> Errors:
+    _refuse_if_too_large(table, max(len(table.header) - 1, len(table.rows)), 0)
+    if not table.rows:
+        raise InputError("there is nothing below the headings", file=table.file)
+    if role == "sigma":
+        return Errors(_read_covariance(table, variables, findings), False, table)
+    if len(table.header) == 2 and not any(map(is_number, table.texts(0))):
+        names, spreads = table.texts(0), table.numbers([1], findings)[:, 0]
+    elif len(table.rows) == 1:
+        columns = range(table.has_row_names or not is_number(table.rows[0][0]), len(table.header))
+        names, spreads = [table.header[j] for j in columns], table.numbers(columns, findings)[0]
+    else:
+        cause = "expected one row of numbers under the variables' names, or two columns: variable and value"
+        raise InputError(cause, file=table.file)
+    return _diagonal(names, spreads, role, table)
+
+
+def _diagonal(names: list[str], spreads: np.ndarray, role: str, table: Table) -> Errors:
+    if faulty := [name for name, spread in zip(names, spreads, strict=True) if not 0 < spread < 1e100]:
+        raise InputError(f"the {role.upper()} of {frames.quoted(faulty)} must be above 0", file=table.file)
+    if role == "cv" and spreads.max() > 3:
+        cause = f"a CV of {spreads.max():g} looks like a percentage. Write 20% as 0.2, or with its sign"
+        raise InputError(cause, file=table.file)
+    variances = spreads if role == "variance" else spreads**2
+    return Errors(pd.DataFrame(np.diag(variances), names, names), role == "cv", table)
+
+
+def _read_covariance(table: Table, variables: list[str], findings: Findings) -> pd.DataFrame:
+    size = len(table.rows)
+    if len(table.header) == size + 2:
+        table = table.without_row_numbers()
+    labelled = len(table.header) == size + 1
+    if len(table.header) != size + labelled or not (labelled or is_number(table.rows[0][0])):
+        cause = "a covariance must be square, with a row and a column for each variable"
+        raise InputError(f"{cause}. This has {size} rows and {len(table.header)} columns", file=table.file)
+    columns = table.header[labelled:]
+    rows = table.texts(0) if labelled and not _unnamed(table.texts(0)) else columns
+    if _unnamed(columns) and not set(columns) <= set(variables):
+        if _unnamed(rows):
+            if size != len(variables):
+                cause = f"the covariance has {size} unnamed variables, and the values have {len(variables)}"
+                raise InputError(cause, file=table.file)
+            order = frames.quoted(variables, limits.VARIABLES)
+            findings.note(
+                f"no variable is named, so the order of the values was assumed: {order}", table.file
+            )
+            rows = variables
+        columns = rows
+    matrix = pd.DataFrame(table.numbers(range(labelled, len(table.header)), findings), rows, columns)
+    if rows == columns and size > 1:
+        blank = matrix.isna().to_numpy()
+        if any(np.array_equal(side, np.tri(size, k=-1, dtype=bool)) for side in (blank, blank.T)):
+            return pd.DataFrame(np.where(blank, matrix.T, matrix), rows, columns)
+    return matrix
+
+
+def _unnamed(labels: list[str]) -> bool:
+    return all(not label or _AUTOMATIC_NAME.fullmatch(label) for label in labels)
+
+
+def read_long(table: Table, findings: Findings) -> list[Output]:
+    """One row per source, year and variable, perhaps with a driver and an sd, a cv or a variance."""
+    source, year, variable, value = (table.find(*names) for names in (_SOURCE, YEAR, _VARIABLE, _VALUE))
+    if source is None or year is None or variable is None or value is None:
+        raise InputError("a long table needs the columns source, year, variable and value", file=table.file)
+    driver = table.find("driver")
+    error_columns = {role: j for role, names in _ERRORS.items() if (j := table.find(*names)) is not None}
+    if spare := set(range(table.has_row_names, len(table.header))).difference(
+        [source, year, variable, value, driver, *error_columns.values()]
+    ):
+        findings.note(f"not used: {frames.quoted(table.header[j] for j in sorted(spare))}", table.file)
+    years = read_years(table, year, findings)
+    numbers = table.numbers([value, *error_columns.values()], findings)
+
+    spellings: dict[tuple[int, str], str] = {}
+    rows: dict[tuple[str, str | None], dict[tuple[int | None, str], int]] = defaultdict(dict)
+
+    def spelt(cells: list[str], column: int) -> str:
+        return spellings.setdefault((column, cells[column].casefold()), cells[column])
+
+    for row, cells in enumerate(table.rows):
+        if blank := [column for column in (source, variable) if not cells[column]]:
+            findings.problem("a name is needed here", table.file, table.place(row, blank[0]))
+        elif years[row] is not None:
+            under = None if driver is None or is_missing(cells[driver]) else spelt(cells, driver)
+            first = rows[spelt(cells, source), under].setdefault((years[row], spelt(cells, variable)), row)
+            if first != row:
+                cause = f"'{cells[variable]}' in {years[row]} was already given at {table.place(first)}"
+                findings.problem(cause, table.file, table.place(row))
+    if len(rows) > limits.SIMULATORS + 1:
+        raise InputError(f"there are more sources than the limit of {limits.SIMULATORS}", file=table.file)
+
+    outputs = []
+    for (name, under), cells_of in rows.items():
+        variables = list(dict.fromkeys(label for _, label in cells_of))
+        _refuse_if_too_large(table, len(variables), len({when for when, _ in cells_of}))
+        index = pd.MultiIndex.from_tuples(cells_of)
+        frame = pd.DataFrame(numbers[list(cells_of.values())], index, ["value", *error_columns])
+        outputs.append(Output(name, under, frame["value"].unstack()[variables], table))
+        with findings.collecting():
+            outputs[-1].errors = _long_errors(frame.drop(columns="value"), name, table, findings)
+    return outputs
+
+
+def _long_errors(spreads: pd.DataFrame, source: str, table: Table, findings: Findings) -> Errors | None:
+    spreads = spreads.dropna(axis=1, how="all")
+    if len(spreads.columns) > 1:
+        raise InputError(f"'{source}' has both {' and '.join(spreads.columns)}. Keep one", file=table.file)
+    if spreads.columns.empty:
+        return None
+    role = spreads.columns[0]
+    by_variable = spreads[role].groupby(level=1, sort=False)
+    typical = by_variable.min()
+    if (typical > 0).all() and (by_variable.max() > typical).any():
+        text = f"the {role} of '{source}' varies by year. The model takes one, so the mean variance was used"
+        findings.note(text, table.file)
+        power = 1 if role == "variance" else 2
+        typical = (spreads[role] ** power).groupby(level=1, sort=False).mean() ** (1 / power)
+    try:
+        return _diagonal(list(typical.index), typical.to_numpy(), role, table)
+    except InputError as error:
+        raise InputError(error.problems[0].cause, file=table.file, place=f"source '{source}'") from None

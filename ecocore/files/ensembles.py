@@ -1,0 +1,157 @@
+"""Builds an ensemble from tables of values and errors, wide or long."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecocore import frames, limits
+from ecocore.ensemble.data import EnsembleData, Source
+from ecocore.errors import InputError, suggestion
+from ecocore.files.ensemble_tables import (
+    Errors,
+    Output,
+    is_long,
+    read_errors,
+    read_long,
+    read_wide,
+    split_driver,
+)
+from ecocore.files.findings import Findings
+from ecocore.files.names import Names, key
+from ecocore.files.relocate import relocating
+from ecocore.files.scale import apply_scale
+from ecocore.files.table import Table
+
+_ROLE = re.compile(r"(ssb|sigma|sd|cv)[ _.-](.+)", re.IGNORECASE)
+_OBSERVATIONS = ("obs", "observations", "observation", "observed")
+
+
+def role_of(name: str) -> tuple[str, str] | None:
+    """The role and source that a table's name gives: ('sigma', 'ewe') for 'Sigma_ewe'."""
+    match = _ROLE.fullmatch(name.strip())
+    return (match[1].casefold(), match[2]) if match else None
+
+
+def ensemble_from_tables(
+    tables: Sequence[Table],
+    name: str,
+    checksums: dict[str, str],
+    findings: Findings,
+    *,
+    scale: str | None,
+    unit: str = "tonnes",
+) -> EnsembleData:
+    outputs = _read_outputs(tables, findings)
+    observed = [output for output in outputs if key(output.name) in _OBSERVATIONS]
+    if len(observed) != 1:
+        findings.stop_if_any()
+        raise InputError(
+            "exactly one source must be the observations, named 'obs' (as in SSB_obs.csv). The sources "
+            f"are {frames.quoted(output.name for output in outputs)}",
+            file=name,
+        )
+    observed[0].name = "obs"
+    simulators = [output for output in outputs if output is not observed[0]]
+    outputs = observed + sorted(simulators, key=lambda output: (output.name.casefold(), output.driver or ""))
+    spellings = Names(observed[0].values.columns)
+    for output in simulators:
+        output.values.columns = [spellings.find(label) or label for label in output.values.columns]
+        _check_observed(output, spellings.known, findings)
+    for output in outputs:
+        _match_errors(output, findings)
+    question = apply_scale(outputs, scale, findings)
+
+    origins, sources = {}, []
+    for output in outputs:
+        label = output.name if output.driver is None else f"{output.name} ({output.driver})"
+        origins[f"values of {label}"] = output.table
+        origins[f"covariance of {label}"] = output.errors.table if output.errors else output.table
+        # Where the errors could not be read, a stand-in lets the checks of the values go ahead.
+        variables = output.values.columns.unique()
+        stand_in = pd.DataFrame(np.eye(len(variables)), variables, variables)
+        with relocating(origins, findings):
+            covariance = output.errors.matrix if output.errors else stand_in
+            sources.append(Source(output.name, output.values, covariance, output.driver))
+    if len(sources) == len(outputs) and not findings.problems:
+        with relocating(origins, findings):
+            data = EnsembleData(sources[0], tuple(sources[1:]), name, scale != "linear", unit, checksums)
+    if question and not findings.problems:
+        raise question
+    findings.problems += question.problems if question else ()
+    findings.stop_if_any()
+    return replace(data, notes=tuple(findings.notes))
+
+
+def _read_outputs(tables: Sequence[Table], findings: Findings) -> list[Output]:
+    outputs: list[Output] = []
+    error_tables: dict[str, tuple[str, Table]] = {}
+    unreadable = set()
+    for table in tables:
+        role, label = role_of(table.name) or ("", "")
+        with findings.collecting():
+            if is_long(table):
+                outputs += read_long(table, findings)
+            elif role == "ssb":
+                unreadable.add(key(label))
+                outputs.append(Output(*split_driver(label), read_wide(table, findings), table))
+            elif key(label) in error_tables:
+                cause = f"the errors of '{label}' are also given by {error_tables[key(label)][1].file}"
+                findings.problem(cause, table.file)
+            elif role:
+                error_tables[key(label)] = (role, table)
+    if len(outputs) > limits.SIMULATORS + 1:
+        raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}")
+
+    unused = {label: table for label, (_, table) in error_tables.items() if label not in unreadable}
+    for output in outputs:
+        # One table of errors may serve a simulator under all its drivers.
+        labels = [key(output.name + (output.driver or "")), key(output.name)]
+        labels += _OBSERVATIONS if labels[0] in _OBSERVATIONS else ()
+        present = [label for label in labels if label in error_tables]
+        for label in present:
+            unused.pop(label, None)
+        if present:
+            role, table = error_tables[present[0]]
+            output.errors = None
+            with findings.collecting():
+                output.errors = read_errors(table, role, list(output.values.columns), findings)
+        elif output.errors is None and not any(key(p.file).count(labels[0]) for p in findings.problems):
+            name = output.name
+            cause = f"'{name}' has no errors. Add Sigma_{name} (a covariance), SD_{name} or CV_{name}"
+            cause += ", or fill in a column headed sd or cv" if is_long(output.table) else ""
+            findings.problem(cause, output.table.file)
+    for table in unused.values():
+        label = (role_of(table.name) or ("", ""))[1]
+        if not any(key(f"ssb{label}") in key(problem.file) for problem in findings.problems):
+            hint = suggestion(label, [output.name for output in outputs])
+            findings.problem(f"there are no values (SSB_{label}) to go with these errors.{hint}", table.file)
+    return outputs
+
+
+def _match_errors(output: Output, findings: Findings) -> None:
+    """Spell the errors' variables as the values do."""
+    if output.errors is None:
+        return
+    names = Names(output.values.columns)
+    matrix = output.errors.matrix.rename(lambda label: names.find(label) or label, axis=0)
+    matrix = matrix.rename(lambda label: names.find(label) or label, axis=1)
+    spare = [label for label in matrix.columns if label not in names.known]
+    if spare and set(names.known) <= set(matrix.columns):
+        findings.note(f"{frames.quoted(spare)} left out, having no values", output.errors.table.file)
+        matrix = matrix.drop(index=spare, columns=spare, errors="ignore")
+    output.errors = Errors(matrix, output.errors.relative, output.errors.table)
+
+
+def _check_observed(output: Output, observed: list[str], findings: Findings) -> None:
+    """The model allows a variable that was never observed, but in a file it is usually a slip."""
+    unused = [name for name in observed if name not in output.values.columns]
+    for name in output.values.columns.difference(observed, sort=False):
+        findings.problem(
+            f"'{name}' is not a variable of the observations.{suggestion(name, unused)} If it was never "
+            "observed, list it with the observations and leave its values empty",
+            output.table.file,
+            frames.place(column=name),
+        )

@@ -1,0 +1,169 @@
+"""The one table type behind CSV files, sheets and R data frames."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecocore import limits
+from ecocore.errors import InputError
+from ecocore.files.findings import Findings
+from ecocore.files.names import key
+from ecocore.files.numerals import MISSING_CODES, Notation, is_missing, is_number
+
+_ROWS_BEFORE_HEADER = 50
+_ROW_NAME_HEADINGS = ("", "x", "x1", "1", "unnamed0", "rownames", "rowname")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Tidy text cells under a header.
+
+    `name` is the file's stem, or the name of the sheet or R object. `file` is how messages call the table,
+    and `lines` holds each row's line number there (it is empty for an R object).
+    """
+
+    name: str
+    file: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    notation: Notation = Notation()
+
+    def find(self, *headings: str) -> int | None:
+        """The column under the first of these headings that is present, in any case or punctuation."""
+        keys = [key(heading) for heading in self.header]
+        for wanted in map(key, headings):
+            if keys.count(wanted) > 1:
+                heading = self.header[keys.index(wanted)]
+                raise InputError(f"more than one column is headed '{heading}'", file=self.file)
+            if wanted in keys:
+                return keys.index(wanted)
+        return None
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def numbers(self, columns: Sequence[int], findings: Findings) -> np.ndarray:
+        """Rows by `columns`, with NaN for a missing cell. A cell that is no number is a problem."""
+        values = np.full((len(self.rows), len(columns)), np.nan)
+        for i, row in enumerate(self.rows):
+            for j, column in enumerate(columns):
+                try:
+                    values[i, j] = self.notation.read(row[column])
+                except ValueError as error:
+                    findings.problem(str(error), self.file, self.place(i, column))
+        for code in MISSING_CODES:
+            if (coded := values == code).any():
+                findings.note(f"{code:.0f} was read as a missing value", self.file)
+                values[coded] = np.nan
+        return values
+
+    def place(self, row: int, column: int | None = None) -> str:
+        parts = [f"line {self.lines[row]}"] if self.lines else []
+        label = self.rows[row][0]
+        if label and column != 0:
+            parts.append(f"row '{label[: limits.NAME_LENGTH]}'")
+        elif not parts:
+            parts.append(f"row {row + 1}")
+        if column is not None:
+            heading = self.header[column][: limits.NAME_LENGTH]
+            parts.append(f"column '{heading}'" if heading else f"column {column + 1}")
+        return ", ".join(parts)
+
+    def select(self, *, rows: Iterable[int] | None = None, columns: Iterable[int] | None = None) -> "Table":
+        kept_rows = range(len(self.rows)) if rows is None else list(rows)
+        kept = range(len(self.header)) if columns is None else list(columns)
+        return replace(
+            self,
+            header=[self.header[j] for j in kept],
+            rows=[[self.rows[i][j] for j in kept] for i in kept_rows],
+            lines=[self.lines[i] for i in kept_rows] if self.lines else [],
+        )
+
+    @property
+    def has_row_names(self) -> bool:
+        """Whether the first column is the unheaded one that R and pandas add."""
+        return key(self.header[0]) in _ROW_NAME_HEADINGS
+
+    def without_row_numbers(self) -> "Table":
+        """Without a first, unheaded column that only numbers the rows."""
+        if len(self.header) > 1 and self.has_row_names and all(cell.isdigit() for cell in self.texts(0)):
+            return self.select(columns=range(1, len(self.header)))
+        return self
+
+
+def refuse_if_too_many(file: str, rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, limits.ROWS, "rows"),
+        (columns, limits.COLUMNS, "columns"),
+        (rows * columns, limits.CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(f"the table has more than the limit of {limit:,} {what}", file=file)
+
+
+def table_from_grid(
+    name: str, file: str, grid: dict[int, list[str]], findings: Findings, delimiter: str = ","
+) -> Table:
+    """Find the table among tidy cells, keyed by line: drop titles, footnotes and empty rows and columns."""
+    grid = {line: row for line, row in grid.items() if any(row)}
+    if not grid:
+        raise InputError("the table is empty", file=file)
+    header_line = find_header(grid)
+    header = grid[header_line]
+    lines = [line for line in grid if line > header_line and grid[line] != header]
+    above = [line for line in grid if line < header_line and sum(map(is_number, grid[line])) > 1]
+    if above:
+        cause = f"there are numbers above the headings, which seem to be on line {header_line}"
+        raise InputError(cause, file=file, place=f"line {above[0]}")
+    if footnotes := _footnotes(grid, lines):
+        findings.note(f"the text from line {footnotes[0]} on was taken for a footnote", file)
+        del lines[-len(footnotes) :]
+    lines = [line for line in lines if not all(map(is_missing, grid[line]))]
+
+    width = max(len(grid[line]) for line in [header_line, *lines])
+    header, *rows = (grid[line] + [""] * (width - len(grid[line])) for line in [header_line, *lines])
+    used = [j for j in range(width) if header[j] or any(row[j] for row in rows)]
+    notation = Notation.of((cell for row in rows for cell in row), delimiter)
+    table = Table(name, file, header, rows, lines, notation)
+    for j in used[1:]:
+        if not header[j]:
+            row = next(i for i, cells in enumerate(rows) if cells[j])
+            cause = f"'{rows[row][j][:40]}' is in a column with no heading"
+            if delimiter == "," and j == used[-1]:
+                cause += ". A decimal comma, or a comma in a name, needs quotes around its cell"
+            raise InputError(cause, file=file, place=table.place(row, j))
+    return table if len(used) == width else table.select(columns=used)
+
+
+def find_header(grid: dict[int, list[str]]) -> int:
+    """The line of the first row that is about as full as any, unless a better header follows it."""
+    lines = list(grid)[:_ROWS_BEFORE_HEADER]
+    margin = min(next(j for j, cell in enumerate(grid[line]) if cell) for line in lines)
+    filled = {line: sum(map(bool, grid[line][margin + 1 :])) for line in lines}
+    header, *later = (line for line in lines if filled[line] >= 0.6 * max(filled.values()))
+    for line in later:
+        if not _all_words(grid[line]):
+            break
+        set_apart = line - 1 not in grid
+        if set_apart or filled[line] > filled[header] or not _all_words(grid[header]):
+            header = line
+    return header
+
+
+def _all_words(row: Collection[str]) -> bool:
+    return not any(is_number(cell) or is_missing(cell) for cell in row if cell)
+
+
+def _footnotes(grid: dict[int, list[str]], lines: list[int]) -> list[int]:
+    """The last lines, if each is one cell of prose and a gap or a colon sets them apart from the data."""
+    start = len(lines)
+    while start > 1 and sum(map(bool, grid[lines[start - 1]])) == 1 and _all_words(grid[lines[start - 1]]):
+        start -= 1
+    for i in range(start, len(lines)):
+        text = "".join(grid[lines[i]])
+        after_gap = lines[i] - 1 not in grid and lines[1] - 1 in grid
+        if ": " in text or text.startswith("*") or (after_gap and len(text.split()) > 2):
+            return lines[i:]
+    return []
