@@ -129,5 +129,5 @@ def start(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
     >>> start(math.factorial, 5).result()
     120
     """
-    reports = "progress" in inspect.signature(function).parameters
+    reports = not inspect.isbuiltin(function) and "progress" in inspect.signature(function).parameters
     return Job(pickle.dumps((function, args, kwargs, reports)))

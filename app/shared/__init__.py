@@ -1,0 +1,1 @@
+"""Charts, widgets and colours that every page uses."""

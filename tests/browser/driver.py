@@ -1,0 +1,131 @@
+"""Start the real server and drive it with chromium. Shared by the browser tests and the benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+
+from ecocore.jobs.worker import kill_tree
+from tests.support import wait_until
+
+ROOT = Path(__file__).resolve().parents[2]
+# A guard against hangs, long enough for a page to compile its kernels on a busy machine.
+PATIENCE_MS = 240_000
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+def find_chromium():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return os.environ.get("ECOCORE_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Server:
+    """`panel serve app`, or another `command` (arguments to Python) that takes `--port`."""
+
+    def __init__(
+        self, command=("-m", "panel", "serve", "app", "--address", "127.0.0.1"), env=None, port=None
+    ):
+        self.port = port or free_port()
+        self.url = f"http://localhost:{self.port}/app"
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed in stop
+        self.process = psutil.Popen(
+            [sys.executable, "-u", *map(str, command), "--port", str(self.port)],
+            cwd=ROOT,
+            env={**os.environ, **{name: str(value) for name, value in (env or {}).items()}},
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+        )
+        wait_until(self._listening)
+
+    def _listening(self):
+        assert self.process.poll() is None, self.log
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    @property
+    def log(self):
+        return Path(self._log.name).read_text(encoding="utf-8", errors="replace")
+
+    def memory_mb(self):
+        """Resident memory of the server and its workers."""
+        return sum(p.memory_info().rss for p in [self.process, *self.process.children(recursive=True)]) / 1e6
+
+    def stop(self):
+        kill_tree(self.process)
+        self.process.wait()
+        self._log.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET)
+        yield browser
+        browser.close()
+
+
+def open_tab(browser, url, *, width=1280, height=720):
+    """A new visitor's tab. Outside requests are blocked; they and console errors collect in `tab.faults`."""
+    tab = browser.new_context(viewport={"width": width, "height": height}).new_page()
+    tab.set_default_timeout(PATIENCE_MS)
+    tab.faults = []
+
+    def block(route):
+        tab.faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    tab.route(lambda address: urlsplit(address).hostname not in ("localhost", "127.0.0.1", None), block)
+    tab.on("console", lambda message: message.type == "error" and tab.faults.append(message.text))
+    tab.on("pageerror", lambda error: tab.faults.append(f"{error}\n{error.stack}"))
+    tab.goto(url)
+    return tab
+
+
+def go_to(tab, label):
+    """Click a page in the header, or a view within a page."""
+    tab.get_by_role("tab", name=label, exact=True).click()
+
+
+def column(tab, source_name, name):
+    """A column of the first `ColumnDataSource` with that name, or None while there is no such source."""
+    return tab.evaluate(
+        """([sourceName, name]) => {
+            const models = [...(window.Bokeh?.documents[0]?.all_models ?? [])]
+            const source = models.find((model) => model.name === sourceName)
+            return source ? Array.from(source.data[name]) : null
+        }""",
+        [source_name, name],
+    )
+
+
+def drag(tab, slider, pixels, steps=5):
+    """Drag a Material slider, given as a locator of its role, sideways."""
+    slider.scroll_into_view_if_needed()
+    box = slider.locator("..").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    tab.mouse.move(x, y)
+    tab.mouse.down()
+    tab.mouse.move(x + pixels, y, steps=steps)
+    tab.mouse.up()
