@@ -2,9 +2,14 @@
 
 BRAND_COLOUR = "#0B4F75"
 _COMMON = {
-    "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": 14}},
+    "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
     "shape": {"borderRadius": 6},
-    "components": {"MuiButton": {"defaultProps": {"disableElevation": True}}},
+    "components": {
+        "MuiButton": {
+            "defaultProps": {"disableElevation": True},
+            "styleOverrides": {"sizeSmall": {"fontSize": "0.875rem"}},
+        }
+    },
 }
 THEME = {
     "light": {**_COMMON, "palette": {"primary": {"main": BRAND_COLOUR}}},
