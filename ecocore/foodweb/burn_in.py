@@ -1,0 +1,73 @@
+"""Draws a chunk of webs and keeps those that survive the burn-in: the unit of work for a thread or a cluster."""
+
+import time
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ecocore.foodweb.engine import Batch, Engine
+from ecocore.foodweb.forcing import build_forcing
+from ecocore.foodweb.model import Parameters
+from ecocore.foodweb.sampling import Sampler
+from ecocore.foodweb.scenario import Scenario
+
+# Each chunk has its own random stream, so a draw depends on the seed and its number alone.
+CHUNK = 250
+# Most failures come early. At these months the survivors close ranks, so that no lane idles for long.
+_REGROUP_AT = (2, 6, 12, 24, 48, 96, 192, 360)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """The fate of consecutive draws, and the survivors with their P/B."""
+
+    crash_year: np.ndarray  # -1 if retained
+    failed_groups: np.ndarray  # (draw, group)
+    retained: Batch
+    production: np.ndarray
+    cpu_seconds: float
+
+    def head(self, draws: int) -> "Chunk":
+        kept = slice(int((self.crash_year[:draws] < 0).sum()))
+        return Chunk(
+            self.crash_year[:draws],
+            self.failed_groups[:draws],
+            self.retained[kept],
+            self.production[kept],
+            self.cpu_seconds,
+        )
+
+
+class BurnIn:
+    """Callable on a chunk's number. It can be pickled."""
+
+    def __init__(self, sampler: Sampler, seed: int) -> None:
+        self.sampler, self.seed = sampler, seed
+        self.engine = Engine(sampler.model, sampler.settings.method)
+        self.unforced = build_forcing(sampler.model, Scenario(max(1, sampler.settings.burn_years)))
+
+    def draw(self, number: int) -> Parameters:
+        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+        return self.sampler.parameters(self.sampler.variates(random, CHUNK))
+
+    def __call__(self, number: int) -> Chunk:
+        self.engine.load_kernels()
+        started = time.thread_time()
+        settings, draws = self.sampler.settings, self.draw(number)
+        batch, months = self.engine.start(draws), 12 * settings.burn_years
+        for start, stop in pairwise([0, *(month for month in _REGROUP_AT if month < months), months]):
+            self.engine.advance(
+                batch,
+                self.unforced,
+                range(start, stop),
+                burn_years=settings.burn_years,
+                limits=settings.limits,
+            )
+        return Chunk(
+            crash_year=np.where(batch.failed, batch.failed_month // 12 + 1, -1).astype(np.int16),
+            failed_groups=np.isnan(self.engine.state(batch.states, "biomass")[:, 1:]),
+            retained=batch[~batch.failed],
+            production=draws.production[~batch.failed],
+            cpu_seconds=time.thread_time() - started,
+        )
