@@ -1,0 +1,183 @@
+"""The question about errors across stocks, which sets the correlation prior of C_γ.
+
+Only positive definite matrices are possible, so the chances that a concordance prior really gives are not
+those of its beta densities. Both directions therefore go through draws of whole matrices.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import betaincinv
+
+from ecocore.elicitation.answer import PROBABILITIES
+from ecocore.elicitation.chain import sample_chances
+from ecocore.elicitation.law import LOPSIDED, Subject
+from ecocore.ensemble.hyperparameters import OTHERS
+
+_CELLS = 1024
+_MIDPOINTS = (np.arange(_CELLS) + 0.5) / _CELLS
+# The density is over correlations, and the sine is the Jacobian that carries it to chances.
+_LOG_TERMS = np.log([_MIDPOINTS, 1 - _MIDPOINTS, np.sin(np.pi * _MIDPOINTS)])
+_BOUNDS = (0.5, 2000)
+_REPORT_UPDATES = 20_000
+_SEARCH_UPDATES = (4_000, 8_000, _REPORT_UPDATES)
+_EMPHASIS = np.array([1, 3, 1])
+
+
+def _chance(correlation: np.ndarray) -> np.ndarray:
+    return np.arcsin(correlation) / np.pi + 0.5
+
+
+def _table(alpha: float, beta: float) -> np.ndarray:
+    """Cumulative mass, summed from the end whose tail the cut can push a pair into, to keep its digits."""
+    log_density = np.array([alpha - 1, beta - 1, 1]) @ _LOG_TERMS
+    density = np.exp(np.maximum(log_density - log_density.max(), -650))
+    if alpha >= beta:
+        return np.append(0.0, np.cumsum(density))
+    return np.append(-np.cumsum(density[::-1])[::-1], 0.0)
+
+
+@lru_cache(maxsize=8)
+def _uniforms(sweeps: int, pairs: int) -> np.ndarray:
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(sweeps), (pairs, 1)), axis=1)
+    return np.ascontiguousarray((ranks.T + 0.5) / sweeps)
+
+
+def realised_chances(size: int, parameters: np.ndarray, watched: np.ndarray, updates: int) -> np.ndarray:
+    """Sorted draws of the watched pairs' chances, given each pair's (α, β) in upper-triangle order."""
+    pairs, seen = len(parameters), int(watched.sum())
+    listed = list(map(tuple, parameters.tolist()))
+    distinct = list(dict.fromkeys(listed))
+    tables = np.array([_table(alpha, beta) for alpha, beta in distinct])
+    table_of = np.array([distinct.index(pair) for pair in listed], dtype=np.int64)
+    typical = np.median((parameters[:, 0] + 1) / (parameters.sum(axis=1) + 2))
+    matrix = np.full((size, size), np.clip(np.sin(np.pi * (typical - 0.5)), -0.5 / size, 0.999))
+    np.fill_diagonal(matrix, 1.0)
+    sweeps = max(updates // pairs, 40)
+    chances = np.empty((sweeps, seen, min(pairs // seen, 8)))
+    sample_chances(matrix, tables, table_of, watched, _uniforms(sweeps, pairs), chances)
+    return np.sort(chances[min(sweeps // 4, 100) :], axis=None)
+
+
+def _points(ordered: np.ndarray) -> np.ndarray:
+    return ordered[(np.array(PROBABILITIES) * ordered.size).astype(int)]
+
+
+def _beta_with(mean: float, variance: float) -> np.ndarray:
+    return np.array([mean, 1 - mean]) * max(mean * (1 - mean) / max(variance, 1e-8) - 1, 0.1)
+
+
+def _corrected(typed: np.ndarray, chances: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The (α, β) that would meet the target if the cut went on adding what it adds to the `typed` ones."""
+    realised = _beta_with(chances.mean(), chances.var())
+    aim = target - _points(chances) + betaincinv(*realised, PROBABILITIES)
+
+    def misses(log_parameters: np.ndarray) -> np.ndarray:
+        alpha, beta = np.maximum(np.exp(log_parameters) + realised - typed, 0.1)
+        return _EMPHASIS * (betaincinv(alpha, beta, PROBABILITIES) - aim) / np.ptp(target)
+
+    # The cut's effect is only known near here, so one step may not go far.
+    lowest, highest = np.clip([typed - realised / 2, typed + 2 * realised], *_BOUNDS)
+    bounds = np.log(lowest) - 1e-6, np.log(highest) + 1e-6
+    return np.exp(
+        least_squares(misses, np.log(typed), bounds=bounds, method="dogbox", max_nfev=5, ftol=1e-3).x
+    )
+
+
+def _search(size: int, parameters: np.ndarray, watched: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """`parameters` with the watched pairs given the (α, β) that comes nearest the target."""
+    mean = np.clip(target @ [0.185, 0.63, 0.185], 0.01, 0.99)
+    typed = np.clip(_beta_with(mean, (np.ptp(target) / 3.29) ** 2) - 1, *_BOUNDS)
+    if watched.all() and size > 2:
+        return np.tile(_search_together(size, np.maximum(typed, 1), target), (len(watched), 1))
+    for updates in _SEARCH_UPDATES:
+        trial = np.where(watched[:, None], typed, parameters)
+        typed = _corrected(typed, realised_chances(size, trial, watched, updates), target)
+    return np.where(watched[:, None], typed, parameters)
+
+
+def _search_together(size: int, start: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """When every pair moves, the cut's effect moves with them, so slopes are measured on the chain itself."""
+    every = np.ones(size * (size - 1) // 2, dtype=bool)
+
+    @lru_cache(maxsize=1)
+    def misses(log_alpha: float, log_beta: float) -> np.ndarray:
+        trial = np.tile(np.exp([log_alpha, log_beta]), (len(every), 1))
+        reached = _points(realised_chances(size, trial, every, _SEARCH_UPDATES[0]))
+        return _EMPHASIS * (reached - target) / np.ptp(target)
+
+    def slopes(point: np.ndarray) -> np.ndarray:
+        # Long steps see past the sampling noise. They go along the product and the ratio of α and β.
+        steps = np.array([[0.25, 0.25], [0.04, -0.04]])
+        here = misses(*point)
+        return np.linalg.solve(steps, [misses(*(point + step)) - here for step in steps]).T
+
+    stopping = {"max_nfev": 5, "ftol": 0.02, "xtol": 2e-3}
+    return np.exp(least_squares(lambda at: misses(*at), np.log(start), slopes, np.log(_BOUNDS), **stopping).x)
+
+
+def _watched(subject: Subject) -> np.ndarray:
+    """The pairs that hold every named stock."""
+    pairs = zip(*np.triu_indices(len(subject.variables), 1), strict=True)
+    named = set(subject.chosen) if subject.about else set()
+    return np.array([named <= set(pair) for pair in pairs])
+
+
+def _pair_parameters(correlation: Any) -> np.ndarray:
+    upper = np.triu_indices(len(correlation.alpha), 1)
+    return np.column_stack([correlation.alpha[upper], correlation.beta[upper]])
+
+
+class Concordance:
+    def sizes(self, subject: Subject) -> np.ndarray:
+        return self._sizes(subject, _watched(subject))
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        size, watched = len(subject.variables), _watched(subject)
+        current = subject.resolved.individual_long_term.correlation
+        # Concordance(1, 1) is LKJ(1): both are flat.
+        parameters = np.ones((len(watched), 2))
+        if current.family == "concordance":
+            parameters = _pair_parameters(current)
+        elif not watched.all() and getattr(current, "eta", None) != 1:
+            every = np.ones_like(watched)
+            parameters = _search(size, parameters, every, self._sizes(subject, every))
+        alpha, beta = _search(size, parameters, watched, target).T
+        values = {"alpha": _by_pair(alpha, subject.variables), "beta": _by_pair(beta, subject.variables)}
+        return {"individual_long_term.correlation": {"family": "concordance", **values}}
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        size = len(subject.variables)
+        if size > 2 and (reached[1] > target[1] + 0.02 or np.ptp(reached) < np.ptp(target)):
+            return (
+                f"The links between {size} stocks must be consistent with each other, which limits each one."
+            )
+        return LOPSIDED
+
+    @staticmethod
+    def _sizes(subject: Subject, watched: np.ndarray) -> np.ndarray:
+        size, current = len(subject.variables), subject.resolved.individual_long_term.correlation
+        if current.family == "lkj":
+            shape = current.eta - 1 + size / 2
+            return _chance(2 * betaincinv(shape, shape, PROBABILITIES) - 1)
+        if current.family == "concordance":
+            return _points(realised_chances(size, _pair_parameters(current), watched, _REPORT_UPDATES))
+        from ecocore.ensemble.prior_draws import draw_parameters
+
+        drawn = draw_parameters(subject.data, subject.prior, draws=400, seed=0)
+        covariance = drawn["individual_long_term_covariance"].to_numpy()
+        first, second = (indices[watched] for indices in np.triu_indices(size, 1))
+        scale = np.sqrt(covariance[:, first, first] * covariance[:, second, second])
+        return np.quantile(_chance(covariance[:, first, second] / scale), PROBABILITIES)
+
+
+def _by_pair(values: np.ndarray, variables: list[str]) -> Any:
+    listed = values.tolist()
+    commonest = max(listed, key=listed.count)
+    special: dict[str, dict[str, float]] = {}
+    for first, second, value in zip(*np.triu_indices(len(variables), 1), listed, strict=True):
+        if value != commonest:
+            special.setdefault(variables[first], {})[variables[second]] = value
+    return {**special, OTHERS: commonest} if special else commonest

@@ -1,0 +1,210 @@
+"""Questions about the size of an error, which set a standard deviation or the prior of a variance.
+
+The typical size is 0.674 √(multiple × variance), with the variance of an autoregression divided by 1 − r².
+Its quantiles come from a fixed low-discrepancy sample, so they are smooth in the hyperparameters.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
+
+from ecocore.elicitation.answer import PROBABILITIES
+from ecocore.elicitation.law import LOPSIDED, Subject, is_met
+
+QUARTILE = float(ndtri(0.75))
+_HALF_NORMAL = ndtri((1 + np.array(PROBABILITIES)) / 2)
+_NODES = np.linspace(-4, 4, 129)
+_TINY = 1e-300
+_SHAPES = (0.25, 1e4)
+_HIERARCHICAL_WIDTHS = (0.02, 8.0)
+Hyperparameters = dict[str, float]
+
+
+@cache
+def _scores() -> np.ndarray:
+    """Three independent standard normals at the points of a rank-one lattice."""
+    points, generator = 4093, np.array([1, 1715, 1422])
+    return ndtri((np.outer(generator, np.arange(points)) % points + 0.5) / points)
+
+
+def _log_gamma(shape: float, scores: np.ndarray) -> np.ndarray:
+    return np.interp(scores, _NODES, np.log(np.maximum(gammaincinv(shape, ndtr(_NODES)), _TINY)))
+
+
+def _log_variances(family: str, values: Hyperparameters) -> np.ndarray:
+    own, _, spread = _scores()
+    if family == "gamma":
+        return _log_gamma(values["shape"], own) - np.log(values["rate"])
+    if family == "inverse_gamma":
+        return np.log(values["scale"]) - _log_gamma(values["shape"], own)
+    log_between = np.log(values["spread_scale"]) - _log_gamma(values["spread_shape"], spread)
+    log_sd = np.logaddexp(2 * np.log(values["log_mean_sd"]), log_between) / 2
+    return values["log_mean"] + own * np.exp(np.minimum(log_sd, 100))
+
+
+@lru_cache(maxsize=64)
+def _log_inflation(alpha: float, beta: float) -> np.ndarray:
+    """−log(1 − r²), where 1 − r² = 4u(1 − u) and u = (r + 1)/2 is beta distributed."""
+    product = 4 * betaincinv(alpha, beta, ndtr(_NODES)) * betaincinv(beta, alpha, ndtr(-_NODES))
+    return -np.interp(_scores()[1], _NODES, np.log(np.maximum(product, _TINY)))
+
+
+def _typical_sizes(log_variances: np.ndarray) -> np.ndarray:
+    ranks = (np.array(PROBABILITIES) * log_variances.size).astype(int)
+    return QUARTILE * np.exp(np.clip(np.partition(log_variances.ravel(), ranks)[ranks], -600, 600) / 2)
+
+
+def _log_rescaling(target: np.ndarray, sizes: np.ndarray) -> float:
+    """The shift in log variance that moves the median of `sizes` to the best guess."""
+    return float(np.clip(2 * np.log(target[1] / sizes[1]), -300, 300))
+
+
+def _best_width(
+    sizes_at: Callable[[float], np.ndarray], bounds: tuple[float, float], target: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The width parameter whose range is nearest once the best guess is met, and its unscaled sizes."""
+
+    def miss(log_width: float) -> float:
+        sizes = sizes_at(np.exp(log_width))
+        return float(np.hypot.reduce(sizes / sizes[1] * target[1] - target))
+
+    found = minimize_scalar(miss, bounds=np.log(bounds), method="bounded", options={"xatol": 2e-3})
+    width = float(np.exp(found.x))
+    return width, sizes_at(width)
+
+
+class SharedBias:
+    """|δ| is half-normal with scale s."""
+
+    def sizes(self, subject: Subject) -> np.ndarray:
+        scales = subject.resolved.shared_long_term.sd[subject.chosen]
+        if np.ptp(scales) == 0:
+            return scales[0] * _HALF_NORMAL
+        return np.quantile(np.outer(scales, np.abs(_scores()[0])), PROBABILITIES)
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        return {
+            "shared_long_term.sd": subject.assigned(
+                subject.resolved.shared_long_term.sd, target[1] / QUARTILE
+            )
+        }
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        return "The model has one setting for this, so the range follows from the best guess."
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The variance prior of one `part` of the model, seen through `multiple` times its stationary value."""
+
+    part: str
+    multiple: float = 1.0
+
+    def sizes(self, subject: Subject) -> np.ndarray:
+        family = getattr(subject.resolved, self.part).variance.family
+        own = [tuple(self._values(subject, stock).items()) for stock in subject.chosen]
+        distinct = {values: _log_variances(family, dict(values)) for values in set(own)}
+        return _typical_sizes(np.array([distinct[values] for values in own]) + self._offsets(subject))
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        current = getattr(subject.resolved, self.part).variance
+        family = current.family
+        values, reached = self._fit(subject, family, target)
+        # The two gammas lean opposite ways, and swapping them leaves the model's structure alone.
+        if family != "hierarchical" and not subject.is_partial and not is_met(target, reached):
+            other = "gamma" if family == "inverse_gamma" else "inverse_gamma"
+            other_values, other_reached = self._fit(subject, other, target)
+            if np.abs(other_reached - target).max() < 0.9 * np.abs(reached - target).max():
+                family, values = other, other_values
+        if subject.is_partial:
+            values = {name: subject.assigned(getattr(current, name), value) for name, value in values.items()}
+        return {f"{self.part}.variance": {"family": family, **values}}
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        too_narrow = reached[0] < target[0] and reached[2] > target[2]
+        if too_narrow and hasattr(getattr(subject.resolved, self.part), "ar"):
+            return "Doubt about how long such errors last already makes the range wider than this."
+        return LOPSIDED
+
+    def _values(self, subject: Subject, stock: int) -> Hyperparameters:
+        variance = getattr(subject.resolved, self.part).variance
+        return {name: float(vector[stock]) for name, vector in vars(variance).items()}
+
+    def _offsets(self, subject: Subject) -> np.ndarray:
+        """What lies between the log variance and the log variance that is asked about: (stock, point)."""
+        ar = getattr(getattr(subject.resolved, self.part), "ar", None)
+        memories = [(ar.alpha[stock], ar.beta[stock]) for stock in subject.chosen] if ar else []
+        if len(set(memories)) == 1:
+            memories = memories[:1]
+        return np.log(self.multiple) + np.array([_log_inflation(*memory) for memory in memories] or [[0.0]])
+
+    def _fit(self, subject: Subject, family: str, target: np.ndarray) -> tuple[Hyperparameters, np.ndarray]:
+        current, offsets = self._values(subject, subject.chosen[0]), self._offsets(subject)
+
+        def unscaled(width: float) -> Hyperparameters:
+            if family != "hierarchical":
+                return {"shape": width, "rate" if family == "gamma" else "scale": 1.0}
+            # Keep the share of the doubt that lies between simulators.
+            between = np.sqrt(current["spread_scale"] / current["spread_shape"])
+            stretch = width / np.hypot(current["log_mean_sd"], between)
+            return current | {
+                "log_mean": 0.0,
+                "log_mean_sd": current["log_mean_sd"] * stretch,
+                "spread_scale": current["spread_scale"] * stretch**2,
+            }
+
+        width, sizes = _best_width(
+            lambda width: _typical_sizes(_log_variances(family, unscaled(width)) + offsets),
+            _HIERARCHICAL_WIDTHS if family == "hierarchical" else _SHAPES,
+            target,
+        )
+        shift = _log_rescaling(target, sizes)
+        location = {
+            "gamma": {"rate": np.exp(-shift)},
+            "inverse_gamma": {"scale": np.exp(shift)},
+            "hierarchical": {"log_mean": shift},
+        }
+        return unscaled(width) | location[family], sizes * np.exp(shift / 2)
+
+
+class StockMovement:
+    """Under an inverse Wishart (ν, Ψ), a stock's step variance is inverse gamma((ν − d + 1)/2, Ψ_ii / 2)."""
+
+    def sizes(self, subject: Subject) -> np.ndarray:
+        step = subject.resolved.truth.step_covariance
+        scales = np.diag(step.scale)[subject.chosen]
+        return _typical_sizes(np.log(scales)[:, None] + self._unit_log_variances(subject, step.df))
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        step, d = subject.resolved.truth.step_covariance, len(subject.variables)
+
+        def sizes_at(freedom: float) -> np.ndarray:
+            return _typical_sizes(self._unit_log_variances(subject, freedom + d - 1))
+
+        changes: dict[str, Any] = {}
+        if subject.is_partial:
+            sizes = sizes_at(step.df - d + 1)
+        else:
+            freedom, sizes = _best_width(sizes_at, (1, 2 * _SHAPES[1]), target)
+            changes["truth.step_covariance.df"] = freedom + d - 1
+        diagonal, wanted = np.diag(step.scale), np.exp(_log_rescaling(target, sizes))
+        if np.count_nonzero(step.scale) == d:
+            return changes | {"truth.step_covariance.scale": subject.assigned(diagonal, wanted)}
+        stretch = np.ones(d)
+        stretch[subject.chosen] = np.sqrt(wanted / diagonal[subject.chosen])
+        return changes | {"truth.step_covariance.scale": step.scale * np.outer(stretch, stretch)}
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        if subject.is_partial:
+            return "All stocks share the width of this range. Answer for all stocks to change it."
+        return LOPSIDED
+
+    @staticmethod
+    def _unit_log_variances(subject: Subject, df: float) -> np.ndarray:
+        shape = (df - len(subject.variables) + 1) / 2
+        return _log_variances("inverse_gamma", {"shape": shape, "scale": subject.horizon / 2})
