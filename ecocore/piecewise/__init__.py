@@ -1,7 +1,29 @@
 """Calibrate differential equations to time series, one short segment at a time."""
 
+from ecocore.piecewise.bundled import example
+from ecocore.piecewise.calibration import Calibration
+from ecocore.piecewise.comparison import compare
+from ecocore.piecewise.equation import Equation
+from ecocore.piecewise.fitting import fit
+from ecocore.piecewise.optimisers import BFGS, Adam, LevenbergMarquardt
 from ecocore.piecewise.parameters import Parameter, Prior
+from ecocore.piecewise.segments import Segments
 from ecocore.piecewise.series import TimeSeries
 from ecocore.piecewise.web import WebModel, three_species_chain
 
-__all__ = ["Parameter", "Prior", "TimeSeries", "WebModel", "three_species_chain"]
+__all__ = [
+    "BFGS",
+    "Adam",
+    "Calibration",
+    "Equation",
+    "LevenbergMarquardt",
+    "Parameter",
+    "Prior",
+    "Segments",
+    "TimeSeries",
+    "WebModel",
+    "compare",
+    "example",
+    "fit",
+    "three_species_chain",
+]

@@ -1,0 +1,276 @@
+"""Fit a model to time series."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore.errors import InputError
+from ecocore.piecewise import comparison, estimates
+from ecocore.piecewise.calibration import Calibration, LastSegment
+from ecocore.piecewise.dynamics import Accuracy, Dynamics
+from ecocore.piecewise.objective import Objective
+from ecocore.piecewise.observations import Observations
+from ecocore.piecewise.optimisers import Descent, LevenbergMarquardt, Optimiser
+from ecocore.piecewise.scales import Bounds
+from ecocore.piecewise.search import HISTORY_COLUMNS, Search, starting_values
+from ecocore.piecewise.segments import Segments
+from ecocore.piecewise.series import TimeSeries
+from ecocore.piecewise.uncertainty import Uncertainty, assess
+from ecocore.piecewise.warm_up import warm_up
+from ecocore.piecewise.web import three_species_chain
+from ecocore.progress import OnProgress, ignore_progress
+from ecocore.results import Stopwatch, stamp
+
+DEFAULT_STARTS = 16
+
+
+def fit(
+    series: TimeSeries | Sequence[TimeSeries],
+    model: Dynamics | None = None,
+    *,
+    segments: Segments | None = None,
+    loss: str = "log",
+    optimiser: Optimiser | Sequence[Optimiser] | None = None,
+    starts: int | None = None,
+    short_first: bool | None = None,
+    noise: float | None = None,
+    initial_penalty: float = 0.0,
+    state_bounds: tuple[float, float] = (0.0, math.inf),
+    use_bounds: bool = True,
+    tolerance: float = 1e-7,
+    seed: int = 0,
+    progress: OnProgress = ignore_progress,
+) -> Calibration:
+    """Estimate the parameters θ that several series share, with a free initial state x_k for each segment.
+
+    With û_k the path from x_k, y the data and T the scale of the loss, this minimises
+
+        Σ_k [Σ_t (T(û_k(t)) − T(y_t))² + w |x_k − y at t_k|²] − 2σ² ln prior(θ).
+
+    Args:
+        series: One series or several, with columns named for the model's compartments.
+        model: A `WebModel` or an `Equation`. The default is `three_species_chain()`.
+        segments: How to cut each series. The default is 11 rows to a segment.
+        loss: T is the natural log for "log", the square root for "sqrt" and the identity for "squared".
+        optimiser: One stage or several in turn. The default is `LevenbergMarquardt()`.
+        starts: How many starting points to try: by default 16, or 1 if the first stage is another optimiser.
+        short_first: Whether to fit short segments first: by default only for Levenberg-Marquardt.
+        noise: σ, the standard deviation of the observation error on the scale T. By default it is estimated.
+        initial_penalty: w, which ties each x_k to its observation on the natural scale.
+        state_bounds: The bounds of every x_k.
+        use_bounds: False ignores all bounds, and moves parameters and states on their natural scale.
+        tolerance: The relative error allowed in one step of the integrator.
+        seed: Seeds the starts and the minibatches.
+        progress: Called up to five times a second. Its `partial` has the rows of `history` so far.
+
+    >>> calibration = fit(example().series)
+    >>> calibration.parameters.loc["q21", ["estimate", "lower", "upper"]]
+
+    Source: Boussange et al., Partitioning time series to improve process-based models with machine
+    learning, bioRxiv 2022.07.25.501365.
+    """
+    model, segments = model or three_species_chain(), segments or Segments()
+    stages = list(optimiser) if isinstance(optimiser, Sequence) else [optimiser or LevenbergMarquardt()]
+    thorough = bool(stages) and isinstance(stages[0], LevenbergMarquardt)
+    starts = (DEFAULT_STARTS if thorough else 1) if starts is None else starts
+    short_first = thorough if short_first is None else short_first
+    _check_settings(stages, starts, noise, initial_penalty, state_bounds, tolerance, seed)
+    observations = Observations(_named([series] if isinstance(series, TimeSeries) else series), model, loss)
+    layout = observations.layout(segments)
+
+    warm_up()
+    stopwatch = Stopwatch()
+    rng = np.random.default_rng(seed)
+    values = starting_values(observations, starts, rng)
+    objective = Objective(
+        observations,
+        layout,
+        *_bounds(observations, values[0], state_bounds, use_bounds),
+        Accuracy(tolerance),
+        initial_penalty,
+        noise or 0.1 * observations.misfit_scale,
+    )
+    _check_enough_data(objective)
+    search = Search(rng, progress)
+    best = search.best(objective, values, stages, short_first)
+    # The weight of a prior depends on the noise, so the two are settled in turn.
+    for rounds_left in reversed(range(10)):
+        assert best.descent is not None
+        descent, uncertainty = best.descent, assess(objective, best.descent, noise)
+        settled = math.isclose(uncertainty.noise, objective.noise, rel_tol=1e-3)
+        if settled or not rounds_left or not objective.prior_terms(best.parameters).any():
+            break
+        objective = replace(objective, noise=uncertainty.noise)
+        best = search.improve(objective, best, stages[-1:])
+
+    table, notes = estimates.tabulate(objective, descent, uncertainty)
+    notes = [*estimates.quality_notes(objective, descent, uncertainty.noise), *observations.notes, *notes]
+    result = _dataset(objective, descent, uncertainty, table, np.array(search.history))
+    result.attrs.update(loss=loss, best_start=best.start + 1)
+    settings = {
+        "model": model._summary(),
+        "segments": segments._summary(),
+        "loss": loss,
+        "optimiser": [{"name": type(stage).__name__, **asdict(stage)} for stage in stages],
+        "starts": starts,
+        "short_first": short_first,
+        "noise": noise,
+        "initial_penalty": initial_penalty,
+        "state_bounds": [str(bound) for bound in state_bounds],
+        "use_bounds": use_bounds,
+        "tolerance": tolerance,
+    }
+    inputs = {name: digest for one in observations.series for name, digest in one.checksums.items()}
+    outcome = {"loss": descent.evaluation.loss, "converged": descent.converged}
+    stamp(
+        result,
+        "piecewise fit",
+        stopwatch,
+        inputs=inputs,
+        settings=settings,
+        seed=seed,
+        warnings=notes,
+        **outcome,
+    )
+    search.tell(1.0, f"Finished: loss {descent.evaluation.loss:.4g}")
+    fitted = model._with(
+        {
+            name: replace(model.parameter(name), value=value, **_admitting(model, name, value))
+            for name, value in zip(table.index, best.parameters.tolist(), strict=True)
+        }
+    )
+    ends = _last_segments(objective, descent, uncertainty)
+    return Calibration(fitted, observations.series, table, tuple(notes), result, ends)
+
+
+def _admitting(model: Dynamics, name: str, value: float) -> dict[str, float]:
+    """Bounds that hold an estimate which was rounded onto one of them, or was found without them."""
+    parameter = model.parameter(name)
+    return {
+        "lower": min(parameter.lower, math.nextafter(value, -math.inf)),
+        "upper": max(parameter.upper, math.nextafter(value, math.inf)),
+    }
+
+
+def _named(series: Sequence[TimeSeries]) -> Sequence[TimeSeries]:
+    if len({one.name for one in series}) == len(series):
+        return series
+    return [replace(one, name=f"{one.name} {number}") for number, one in enumerate(series, 1)]
+
+
+def _check_settings(
+    stages: list[Optimiser],
+    starts: int,
+    noise: float | None,
+    initial_penalty: float,
+    state_bounds: tuple[float, float],
+    tolerance: float,
+    seed: int,
+) -> None:
+    for sound, cause in (
+        (stages, "the list of optimisers is empty"),
+        (starts >= 1, f"a fit needs at least one start, not {starts}"),
+        (noise is None or 0 < noise < math.inf, f"the noise must be above zero, not {noise}"),
+        (0 <= initial_penalty < math.inf, f"the initial penalty must be zero or more, not {initial_penalty}"),
+        (state_bounds[0] < state_bounds[1], "the lower bound of the states must be below the upper"),
+        (1e-13 <= tolerance <= 1e-2, f"the tolerance must be between 1e-13 and 0.01, not {tolerance}"),
+        (seed >= 0, f"the seed must be zero or more, not {seed}"),
+    ):
+        if not sound:
+            raise InputError(cause)
+
+
+def _check_enough_data(objective: Objective) -> None:
+    per_segment = np.add.reduceat(objective.seen.sum(axis=1), objective.layout.offsets[:-1])
+    states = np.minimum(per_segment, objective.seen.shape[1]).sum()
+    distinct = objective.observations.seen[np.unique(objective.layout.rows)].sum()
+    needed = len(objective.free) + objective.seen.shape[1]
+    if per_segment.sum() <= len(objective.free) + states or distinct <= needed:
+        raise InputError(
+            f"{distinct} observations are too few for {len(objective.free)} parameters and the initial states "
+            f"of {len(objective.layout)} segment(s). Use longer segments or more data, or fix some parameters",
+            file=objective.observations.series[0].label,
+        )
+
+
+def _bounds(
+    observations: Observations, start: np.ndarray, state_bounds: tuple[float, float], use_bounds: bool
+) -> tuple[Bounds, Bounds]:
+    free = [parameter for parameter in observations.model.parameters if not parameter.fixed]
+    size = len(observations.level)
+    if not use_bounds:
+        parameters, states = (
+            Bounds(np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)) for n in (len(free), size)
+        )
+        return parameters, states
+    lower, upper = np.array([p.lower for p in free], float), np.array([p.upper for p in free], float)
+    # A lognormal prior rules out the other sign.
+    sign = np.array([p.prior.centre if p.prior and p.prior.family == "lognormal" else 0 for p in free])
+    lower, upper = (
+        np.where(sign > 0, np.maximum(lower, 0), lower),
+        np.where(sign < 0, np.minimum(upper, 0), upper),
+    )
+    return (
+        Bounds(lower, upper, np.where(start != 0, np.abs(start), 1)),
+        Bounds(
+            np.full(size, float(state_bounds[0])), np.full(size, float(state_bounds[1])), observations.level
+        ),
+    )
+
+
+def _last_segments(
+    objective: Objective, descent: Descent, uncertainty: Uncertainty
+) -> dict[int, LastSegment]:
+    parameters, states = objective.split(descent.point)
+    both = (objective.parameter_bounds, objective.state_bounds)
+    bounds = Bounds(
+        *(np.concatenate([getattr(b, side) for b in both]) for side in ("lower", "upper", "scale"))
+    )
+    first_times = objective.times[objective.layout.offsets[:-1]]
+    return {
+        series: LastSegment(float(first_times[segment]), np.append(parameters, states[segment]), root, bounds)
+        for series, (segment, root) in uncertainty.ends.items()
+    }
+
+
+def _dataset(
+    objective: Objective, descent: Descent, uncertainty: Uncertainty, table: pd.DataFrame, history: np.ndarray
+) -> xr.Dataset:
+    observations, layout = objective.observations, objective.layout
+    slope = objective.parameter_bounds.to_natural(objective.split(descent.point)[0])[1]
+    slope = np.where(table["estimate"].isna(), np.nan, slope)
+    names = table.index.to_numpy(dtype=str)
+    by_point = ("point", "compartment")
+    return xr.Dataset(
+        {
+            **{name: ("parameter", table[name].to_numpy()) for name in ("estimate", "se", "lower", "upper")},
+            "status": ("parameter", table["status"].to_numpy(dtype=str)),
+            "covariance": (("parameter", "parameter_2"), uncertainty.covariance * np.outer(slope, slope)),
+            "observed": (by_point, observations.values[layout.rows]),
+            "fitted": (by_point, descent.evaluation.paths[:, :, 0].copy()),
+            "loss": descent.evaluation.loss,
+            "noise": uncertainty.noise,
+            "unknowns": uncertainty.unknowns,
+            "aic": comparison.aic(objective, descent, uncertainty),
+            "log_evidence": comparison.log_evidence(objective, descent, uncertainty),
+            **{
+                f"history_{name}": ("record", column if name == "loss" else column.astype(int))
+                for name, column in zip(HISTORY_COLUMNS, history.T, strict=True)
+            },
+        },
+        coords={
+            "parameter": names,
+            "parameter_2": names,
+            "compartment": list(observations.model.compartments),
+            "time": ("point", objective.times),
+            "segment": ("point", layout.segment + 1),
+            "series": (
+                "point",
+                np.array([one.name for one in observations.series])[observations.owner[layout.rows]],
+            ),
+        },
+    )
