@@ -1,0 +1,87 @@
+"""Run NUTS in rounds until the draws have converged."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ecocore.errors import InputError
+from ecocore.progress import OnProgress, Progress, ignore_progress
+from ecocore.stan_backends.choice import available_backend
+from ecocore.stan_backends.console import reporting
+from ecocore.stan_backends.task import Sampler, StanDraws, StanError, StanTask
+
+
+def prepare(program: Path, *, backend: str = "auto", progress: OnProgress = ignore_progress) -> str:
+    """Choose the back end, compile the program if it needs that, and return the back end's name.
+
+    `sample` does this itself. Call it first to keep compilation out of a timing.
+    """
+    backend = available_backend(backend)
+    progress(Progress(None, "Starting Stan"))
+    if backend == "cmdstan":
+        from ecocore.stan_backends.cmdstan import executable
+
+        executable(program, progress)
+    return backend
+
+
+def sample(
+    task: StanTask,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    backend: str = "auto",
+    until: Callable[[StanDraws], bool] = lambda draws: True,
+    progress: OnProgress = ignore_progress,
+) -> StanDraws:
+    """Draw from a Stan program by NUTS (Hoffman and Gelman 2014).
+
+    After warm-up each chain makes `settings.draws` draws. While `until(draws)` is false the chains carry
+    on, half as far again each time, up to `settings.max_draws`. With one back end, a seed gives the same
+    draws for any number of `workers`.
+
+    >>> task = StanTask(Path("coin.stan"), {"heads": 7}, [{"chance": 0.5}] * 4, StanSettings())
+    >>> sample(task, seed=1)["chance"].shape
+    (4, 1000)
+    """
+    if seed < 0:
+        raise InputError(f"must be zero or more, not {seed}.", place="seed")
+    settings = task.settings
+    workers = max(1, min(workers or os.cpu_count() or 1, settings.chains))
+    sampler = _sampler(task, prepare(task.program, backend=backend, progress=progress))
+    seeds = np.random.default_rng(seed)
+    with reporting(settings.chains, progress, "Stan"):
+        draws = sampler.run(task, int(seeds.integers(2**31)), workers, None)
+    while draws.per_chain < settings.max_draws and not until(draws):
+        more = min(max(draws.per_chain // 2, 10), max(settings.max_draws - draws.per_chain, 10))
+        onward = replace(task, inits=_last_values(task, draws), settings=replace(settings, draws=more))
+        with reporting(settings.chains, progress, f"Stan, not converged after {draws.per_chain} draws"):
+            later = sampler.run(onward, int(seeds.integers(2**31)), workers, draws.adaptation)
+        draws = draws.followed_by(later)
+    broken = [name for name, values in draws.variables.items() if not np.isfinite(values).all()]
+    if broken:
+        raise StanError(f"{task.program.name} gave values that are not finite for {', '.join(broken)}.")
+    progress(Progress(1.0, "Stan has finished"))
+    return draws
+
+
+def _sampler(task: StanTask, backend: str) -> Sampler:
+    if backend == "cmdstan":
+        from ecocore.stan_backends.cmdstan import CmdStanSampler
+
+        return CmdStanSampler(task)
+
+    from ecocore.stan_backends.interpreter import StanliSampler
+
+    return StanliSampler(task)
+
+
+def _last_values(task: StanTask, draws: StanDraws) -> list[dict[str, np.ndarray]]:
+    # A parameter of size zero has no columns in the output.
+    return [
+        {name: draws[name][chain, -1] if np.size(value) else value for name, value in start.items()}
+        for chain, start in enumerate(task.inits)
+    ]
