@@ -1,0 +1,155 @@
+"""Draws of correlation matrices that move smoothly with their prior's hyperparameters."""
+
+import pickle
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ecocore.ensemble import families
+from ecocore.ensemble.kernels import correlations as chains
+from ecocore.ensemble.kernels.lanes import WIDTH, lane_zeros, to_lanes
+from ecocore.ensemble.threads import share_out
+
+Stream = tuple[int, ...]
+Hierarchy = families.HierarchicalCorrelation | families.Conjugate
+# A beta with a tiny shape rounds to 0 or 1, and no covariance could be factored there.
+NEARLY_ONE = 1 - 1e-9
+SWEEPS_PER_VARIABLE = 12
+
+
+class Correlations(NamedTuple):
+    matrices: np.ndarray  # (draws, members, d, d)
+    shapes: np.ndarray | None  # α and β of the hierarchical forms, (draws, 2, pairs)
+
+
+def uniforms(stream: Stream, *shape: int) -> np.ndarray:
+    """Numbers inside (0, 1). Asking for more along the first axis leaves the earlier ones as they were."""
+    return np.random.default_rng(stream).random(shape).clip(1e-16)
+
+
+def shape_laws(prior: Hierarchy, members: int) -> np.ndarray:
+    """For each pair, (a, b, c, e, k) in the density α^a exp(−bα) β^c exp(−eβ) / B(α, β)^k of (log α, log β)."""
+    if isinstance(prior, families.HierarchicalCorrelation):
+        law = [prior.alpha_shape, prior.alpha_rate, prior.beta_shape, prior.beta_rate, members]
+    else:
+        r, s, k = np.asarray(prior.r), np.asarray(prior.s), np.asarray(prior.k)
+        alpha_rate, beta_rate = (-k * (special.log_expit(s) + special.log_expit(x)) for x in (r, -r))
+        law = [1, alpha_rate, 1, beta_rate, k + members]
+    return np.stack(np.broadcast_arrays(*law), axis=-1).astype(float)
+
+
+def draw_correlations(
+    prior: families.Correlation, d: int, draws: int, members: int, stream: Stream, workers: int | None = None
+) -> Correlations:
+    """Draws for a resolved prior. They are remembered, since most controls leave them as they are."""
+    return _remembered(_ByValue(prior), d, draws, members, stream, workers)
+
+
+class _ByValue:
+    """Lets a family that holds arrays be a key."""
+
+    def __init__(self, prior: families.Correlation) -> None:
+        self.prior, self.content = prior, pickle.dumps(prior)
+
+    def __hash__(self) -> int:
+        return hash(self.content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByValue) and self.content == other.content
+
+
+@lru_cache(maxsize=16)
+def _remembered(
+    key: _ByValue, d: int, draws: int, members: int, stream: Stream, workers: int | None
+) -> Correlations:
+    prior = key.prior
+    if d == 1:
+        return Correlations(np.ones((draws, members, 1, 1)), None)
+    if isinstance(prior, families.LKJ):
+        return Correlations(_draw_lkj(prior.eta, d, draws, members, stream), None)
+    if d == 2 and not isinstance(prior, families.InverseWishart):
+        return _draw_single_pair(prior, draws, members, stream, workers)
+    return _run_chains(prior, d, draws, members, stream, workers)
+
+
+def _draw_lkj(eta: float, d: int, draws: int, members: int, stream: Stream) -> np.ndarray:
+    """Bartlett's factor of a Wishart with 2η + d − 1 degrees of freedom, with its rows scaled to length one."""
+    root = np.tril(np.random.default_rng((*stream, 0)).standard_normal((draws, members, d, d)), -1)
+    halves = eta + (d - 1 - np.arange(d)) / 2
+    squares = 2 * special.gammaincinv(halves, uniforms((*stream, 1), draws, members, d))
+    root[..., range(d), range(d)] = np.sqrt(squares.clip(1e-10))
+    root /= np.linalg.norm(root, axis=-1, keepdims=True)
+    return root @ root.swapaxes(-1, -2)
+
+
+def _draw_single_pair(
+    prior: families.Concordance | Hierarchy, draws: int, members: int, stream: Stream, workers: int | None
+) -> Correlations:
+    """With two variables nothing is cut, so the betas can be drawn directly."""
+    if isinstance(prior, families.Concordance):
+        shapes = np.array([prior.alpha, prior.beta])[None, :, :1, 1]
+    elif isinstance(prior, families.HierarchicalCorrelation):
+        law = shape_laws(prior, 0)[0, 1, :4, None]
+        shapes = (special.gammaincinv(law[::2], uniforms((*stream, 0), draws, 2, 1)) / law[1::2]).clip(1e-100)
+    else:
+        shapes = np.asarray(_run_chains(prior, 2, draws, 0, stream, workers).shapes)
+    share = special.betaincinv(shapes[:, 0], shapes[:, 1], uniforms((*stream, 1), draws, members))
+    concordance = isinstance(prior, families.Concordance)
+    correlation = np.sin(np.pi * (share - 0.5)) if concordance else 2 * share - 1
+    matrices = np.ones((draws, members, 2, 2))
+    matrices[..., 0, 1] = matrices[..., 1, 0] = correlation.clip(-NEARLY_ONE, NEARLY_ONE)
+    return Correlations(matrices, None if concordance else shapes)
+
+
+def _run_chains(
+    prior: families.Correlation, d: int, draws: int, members: int, stream: Stream, workers: int | None
+) -> Correlations:
+    """The end of an independent Markov chain for each draw."""
+    family, laws, hyperparameters, start = _chain_setup(prior, d, members)
+    packs = -(-draws // WIDTH)
+    keys = uniforms((*stream, 2), packs, 1, WIDTH)
+    matrices, shapes = np.empty((packs, WIDTH, members, d, d)), np.empty((packs, WIDTH, 2, d, d))
+
+    def run_packs(chosen: range) -> None:
+        for pack in chosen:
+            state, hyper = to_lanes(np.tile(start, (1, members, 1, 1))), to_lanes(hyperparameters[None])
+            sweeps = SWEEPS_PER_VARIABLE * max(d, 5)
+            chains.run_prior_chain(family, laws, hyper, state, lane_zeros(2, d, d), keys[pack], sweeps)
+            matrices[pack], shapes[pack] = np.moveaxis(state, -1, 0), np.moveaxis(hyper, -1, 0)
+
+    share_out(run_packs, packs, workers)
+    by_pair = shapes.reshape(-1, 2, d, d)[:draws, :, *np.triu_indices(d, 1)]
+    return Correlations(
+        matrices.reshape(packs * WIDTH, members, d, d)[:draws], by_pair if family == chains.BETA else None
+    )
+
+
+def _chain_setup(
+    prior: families.Correlation, d: int, members: int
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """The kernel's family, hyperprior and hyperparameters, and a matrix to start from."""
+    no_laws = np.zeros((d, d, 5))
+    if isinstance(prior, families.InverseWishart):
+        return chains.INVERSE_WISHART, no_laws, np.array([np.full((d, d), prior.df), prior.scale]), np.eye(d)
+    if isinstance(prior, families.Concordance):
+        shapes = np.array([prior.alpha, prior.beta])
+        typical = np.sin(np.pi * (shapes[0] / shapes.sum(axis=0) - 0.5))
+        return chains.CONCORDANCE, no_laws, shapes, _positive_definite(typical)
+    assert isinstance(prior, Hierarchy)
+    laws = shape_laws(prior, members)
+    if isinstance(prior, families.Conjugate):
+        shapes = 1 + special.expit(np.array([prior.r, np.negative(prior.r)])) * np.exp(
+            np.minimum(prior.s, 10)
+        )
+    else:
+        shapes = np.array([(laws[..., i] + 1) / (laws[..., i + 1] + 0.1) for i in (0, 2)])
+    return chains.BETA, laws, shapes, _positive_definite(2 * shapes[0] / shapes.sum(axis=0) - 1)
+
+
+def _positive_definite(correlations: np.ndarray) -> np.ndarray:
+    """These correlations, shrunk towards zero until they can all hold with room to spare."""
+    identity = np.eye(len(correlations))
+    between = correlations * (1 - identity)
+    return identity + between * min(1, 0.99 / max(-np.linalg.eigvalsh(between)[0], 1e-9))
