@@ -1,8 +1,7 @@
-"""Draws a chunk of webs and keeps those that survive the burn-in: the unit of work for a thread or a cluster."""
+"""Draws a chunk of webs and keeps the survivors of the burn-in: the unit of work for a thread or cluster."""
 
 import time
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from ecocore.foodweb.scenario import Scenario
 
 # Each chunk has its own random stream, so a draw depends on the seed and its number alone.
 CHUNK = 250
-# Most failures come early. At these months the survivors close ranks, so that no lane idles for long.
-_REGROUP_AT = (2, 6, 12, 24, 48, 96, 192, 360)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +52,8 @@ class BurnIn:
         self.engine.load_kernels()
         started = time.thread_time()
         settings, draws = self.sampler.settings, self.draw(number)
-        batch, months = self.engine.start(draws), 12 * settings.burn_years
-        for start, stop in pairwise([0, *(month for month in _REGROUP_AT if month < months), months]):
-            self.engine.advance(
-                batch,
-                self.unforced,
-                range(start, stop),
-                burn_years=settings.burn_years,
-                limits=settings.limits,
-            )
+        batch, years = self.engine.start(draws), settings.burn_years
+        self.engine.advance(batch, self.unforced, range(12 * years), burn_years=years, limits=settings.limits)
         return Chunk(
             crash_year=np.where(batch.failed, batch.failed_month // 12 + 1, -1).astype(np.int16),
             failed_groups=np.isnan(self.engine.state(batch.states, "biomass")[:, 1:]),

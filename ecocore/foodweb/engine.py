@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from ecocore.errors import InputError
 from ecocore.foodweb import layout, stepping
 from ecocore.foodweb.ageing import NEARLY_NOTHING
 from ecocore.foodweb.forcing import Forcing, build_forcing
-from ecocore.foodweb.lanes import LaneArray
+from ecocore.foodweb.lanes import WIDTH, LaneArray
 from ecocore.foodweb.layout import Ledger, Rates, Schedule, Scratch, State, Structure, Traits, Workspace
 from ecocore.foodweb.model import Model, Parameters, sum_by_group
 from ecocore.foodweb.scenario import Scenario
 from ecocore.foodweb.stepping import RUNNING
 
 METHODS = ("AB", "RK4")
+# Most draws fail early in a burn-in. At these months the survivors close ranks, so that few lanes idle.
+_REGROUP_AT = (2, 6, 12, 30, 72, 144, 300)
 
 
 class Columns:
@@ -40,8 +42,8 @@ class Columns:
 
     def lanes(self) -> tuple[np.ndarray, Any]:
         """Fresh lane storage, and the named tuple that views it."""
-        storage = LaneArray.zeros(self.width).values
-        return storage, self.kind(*(LaneArray(storage[span]) for span in self.spans.values()))
+        storage = LaneArray.zeros(self.width)
+        return storage.values, self.kind(*map(storage.part, self.spans.values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,36 +161,31 @@ class Engine:
         if months.start < (first_recorded if period else 0) or months.stop > len(forcing.regime):
             raise ValueError(f"{months} is not covered by the forcing and the records")
         steps = self.model.rk4_steps if self.method == "RK4" else 0
-        schedule = Schedule(
-            months.start,
-            months.stop,
-            steps,
-            12 * (burn_years - 1),
-            *map(float, limits),
-            period,
-            first_recorded,
-        )
-        storage, views = zip(
-            *(c.lanes() for c in (self.trait, self.state, self._rates, self._scratch, self.ledger)),
-            strict=True,
-        )
-        stepping.advance(
-            self.structure,
-            schedule,
-            forcing.regime,
-            forcing.groups,
-            forcing.discarding,
-            forcing.eggs,
-            Workspace(*views),
-            storage[0],
-            storage[1],
-            storage[4],
-            batch.traits,
-            batch.states,
-            records,
-            batch.failed_month,
-            np.flatnonzero(~batch.failed),
-        )
+        rule = (12 * (burn_years - 1), float(limits[0]), float(limits[1]))
+        trait_lanes, traits = self.trait.lanes()
+        state_lanes, state = self.state.lanes()
+        ledger_lanes, ledger = self.ledger.lanes()
+        work = Workspace(traits, state, self._rates.lanes()[1], self._scratch.lanes()[1], ledger)
+        regroups = burn_years > 1 and not period and len(batch) > WIDTH
+        pauses = [month for month in _REGROUP_AT if regroups and month in months[1:]]
+        for start, stop in pairwise([months.start, *pauses, months.stop]):
+            stepping.advance(
+                self.structure,
+                Schedule(start, stop, steps, *rule, period, first_recorded),
+                forcing.regime,
+                forcing.groups,
+                forcing.discarding,
+                forcing.eggs,
+                work,
+                trait_lanes,
+                state_lanes,
+                ledger_lanes,
+                batch.traits,
+                batch.states,
+                records,
+                batch.failed_month,
+                np.flatnonzero(~batch.failed),
+            )
 
     def relative(self, batch: Batch, name: str) -> np.ndarray:
         """A field of the state over each draw's base biomass, as (draw, living or detritus group)."""
@@ -235,9 +232,17 @@ def _structure(model: Model, method: str) -> Structure:
     links = np.zeros(len(model.prey), layout.LINK)
     links["prey"], links["feeder"] = model.prey, model.feeder
     links["switching"] = model.switching if model.coupled else 0.0
+    starts = np.flatnonzero(np.diff(model.feeder, prepend=0))
+    diets = np.zeros(len(starts), layout.DIET)
+    diets["feeder"], diets["start"], diets["stop"] = (
+        model.feeder[starts],
+        starts,
+        np.append(starts, len(links))[1:],
+    )
     return Structure(
         groups=groups,
         links=links,
+        diets=diets,
         fates=np.ascontiguousarray(fates.T),
         stanzas=stanzas,
         species=species,

@@ -26,6 +26,7 @@ from numba.extending import (
 from ecocore.compiled import kernel
 
 WIDTH = 8
+_BYTES = 8 * WIDTH
 Lanes = Any  # the annotation for a value of this kind, which exists only inside kernels
 
 # Kernels over lanes allocate nothing, so they need no reference counts, which cost more than a month's sums.
@@ -57,16 +58,20 @@ class LaneArray:
 
     _numba_type_ = _lane_array
 
-    def __init__(self, values: np.ndarray) -> None:
+    def __init__(self, values: np.ndarray, address: int) -> None:
         self.values = values
-        self.address = values.ctypes.data
+        self.address = address
 
     @classmethod
     def zeros(cls, length: int) -> "LaneArray":
         """Storage that starts on a cache line."""
         spare = np.zeros((length + 1) * WIDTH)
-        skip = -spare.ctypes.data % (8 * WIDTH) // 8
-        return cls(spare[skip : skip + length * WIDTH].reshape(length, WIDTH))
+        address = spare.ctypes.data
+        skip = -address % _BYTES
+        return cls(spare[skip // 8 :][: length * WIDTH].reshape(length, WIDTH), address + skip)
+
+    def part(self, span: slice) -> "LaneArray":
+        return LaneArray(self.values[span], self.address + span.start * _BYTES)
 
     def __getitem__(self, index: Any) -> Lanes:
         return self.values[index]

@@ -1,8 +1,9 @@
 """What the kernels are given: the tables that all draws share, and the lane arrays of eight draws."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import typeof_impl
 
 from ecocore.foodweb.lanes import LaneArray
 
@@ -18,6 +19,8 @@ GROUP = np.dtype(
     ]
 )
 LINK = np.dtype([("prey", np.int32), ("feeder", np.int32), ("switching", float)])
+# A run of consecutive links into one feeder.
+DIET = np.dtype([("feeder", np.int64), ("start", np.uint32), ("stop", np.uint32)])
 # Ages are positions in one array that holds every species, and ranges exclude their stop.
 STANZA = np.dtype(
     [
@@ -47,6 +50,7 @@ class Structure(NamedTuple):
 
     groups: np.ndarray
     links: np.ndarray
+    diets: np.ndarray
     fates: np.ndarray  # (pool, group)
     stanzas: np.ndarray
     species: np.ndarray
@@ -153,3 +157,15 @@ class Workspace(NamedTuple):
     rates: Rates
     scratch: Scratch
     ledger: Ledger
+
+
+_numba_types: dict[type, Any] = {}
+
+
+@typeof_impl.register(Workspace)
+@typeof_impl.register(Structure)
+def _type_once(value: tuple, context: Any) -> Any:
+    """These always hold the same types. Numba would otherwise spend a millisecond a call to find them."""
+    if type(value) not in _numba_types:
+        _numba_types[type(value)] = typeof_impl.dispatch(tuple)(value, context)
+    return _numba_types[type(value)]

@@ -1,6 +1,7 @@
 """The Ecopath mass balance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,12 +37,12 @@ class Balance:
     def warnings(self) -> list[str]:
         return [f"{group} does not balance: {reason}" for group, reason in self.faults.items()]
 
-    @property
+    @cached_property
     def groups(self) -> list[str]:
         """The living and detritus groups."""
         return list(self.table.index[: len(self.other_mortality)])
 
-    @property
+    @cached_property
     def fleets(self) -> list[str]:
         return list(self.table.index[len(self.other_mortality) :])
 

@@ -4,6 +4,8 @@ Group arrays start with Outside, the source of primary production and imports an
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +96,6 @@ SHARED_ARRAYS = {
 
 def build_model(balanced: Balance, scenario: Scenario | None = None) -> Model:
     """The model of a balance, with the scenario's changes to parameters and run settings."""
-    refuse_without_biomass(balanced)
     model = _default_model(balanced)
     if scenario is not None:
         scenario.check(balanced.web)
@@ -117,7 +118,9 @@ def pooling_weights(groups: np.ndarray, flow: np.ndarray, vulnerability: np.ndar
     return search / np.where(total > 0, total, 1.0)
 
 
+@lru_cache(maxsize=4)
 def _default_model(balanced: Balance) -> Model:
+    refuse_without_biomass(balanced)
     n = len(balanced.other_mortality)
 
     def by_group(values: np.ndarray, outside: float) -> np.ndarray:
@@ -133,7 +136,7 @@ def _default_model(balanced: Balance) -> Model:
     prey, feeder, flow = _feeding_links(balanced, kind, biomass * production, biomass * ration)
     vulnerability = np.full((1, len(flow)), 2.0)
     base = Parameters(
-        start_biomass=biomass[None].copy(),
+        start_biomass=biomass[None],
         base_biomass=biomass[None],
         production=production[None],
         base_ration=np.where(kind == 1, production, ration)[None],
@@ -188,7 +191,7 @@ def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
     routes = [(0, web.landings.to_numpy(float))]
     routes += [(first_pool + pool, discards * fate) for pool, fate in enumerate(fates.T)]
     if not balanced.match_rpath:
-        # Discards that reach no pool are dead all the same. They are told from landings by their sign.
+        # Discards that reach no pool are dead all the same. Their destination is -1.
         unassigned = 1 - fates.sum(axis=1)
         routes.append((-1, discards * np.where(unassigned > 1e-12, unassigned, 0.0)))
     links = [
@@ -200,7 +203,6 @@ def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
 
 
 def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:
-    """The model after one edit. Its arrays, which nothing else holds yet, are changed in place."""
     match edit.target:
         case "BURN_YEARS":
             return replace(model, burn_years=int(edit.value))
@@ -222,9 +224,11 @@ def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:
     else:
         chosen = np.arange(len(index)) == index[str(edit.group)]
     if edit.target == "NoIntegrate":
-        model.base.fast[0, chosen] = edit.value == 0
-    elif edit.target in DRAWN_ARRAYS:
-        getattr(model.base, DRAWN_ARRAYS[edit.target])[0, chosen] = edit.value
-    else:
-        getattr(model, SHARED_ARRAYS[edit.target])[chosen] = edit.value
-    return model
+        return replace(model, base=_with_value(model.base, "fast", chosen, edit.value == 0))
+    if edit.target in DRAWN_ARRAYS:
+        return replace(model, base=_with_value(model.base, DRAWN_ARRAYS[edit.target], chosen, edit.value))
+    return _with_value(model, SHARED_ARRAYS[edit.target], chosen, edit.value)
+
+
+def _with_value(owner: Any, array: str, chosen: np.ndarray, value: float) -> Any:
+    return replace(owner, **{array: np.where(chosen, value, getattr(owner, array))})

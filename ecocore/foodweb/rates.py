@@ -32,7 +32,7 @@ def find_rates(
         rates.activity[i] = forced[i].search / stanza.base_capacity * state.foraging[i] * state.capacity[i]
 
     if web.plain:
-        _feed_plainly(web.links, traits, rates)
+        _feed_plainly(web.diets, web.links, traits, rates)
     else:
         _feed(web, forced, traits, rates)
     if not web.coupled:
@@ -69,15 +69,17 @@ def find_rates(
 
 
 @lane_function
-def _feed_plainly(links: np.ndarray, traits: Traits, rates: Rates) -> None:
+def _feed_plainly(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: Rates) -> None:
     """Q = Q* v x D / (D - 1 + x) V / (V - 1 + v), with availability x and activity v. Most time goes here."""
-    for k in range(len(links)):
-        prey, feeder = links[k].prey, links[k].feeder
-        activity = rates.activity[feeder]
-        limitation = (traits.handling[k] + rates.availability[prey]) * (traits.arena[k] + activity)
-        flow = traits.flow_scale[k] * activity * rates.supply[prey] / limitation
-        rates.intake[feeder] += flow
-        rates.eaten[prey] += flow
+    for diet in diets:
+        activity, intake = rates.activity[diet.feeder], every_lane(0.0)
+        for k in range(diet.start, diet.stop):
+            prey = links[k].prey
+            limitation = (traits.handling[k] + rates.availability[prey]) * (traits.arena[k] + activity)
+            flow = traits.flow_scale[k] * activity * rates.supply[prey] / limitation
+            intake += flow
+            rates.eaten[prey] += flow
+        rates.intake[diet.feeder] += intake
 
 
 @lane_function

@@ -118,7 +118,7 @@ class Scenario:
 
     def check(self, web: FoodWeb) -> None:
         """Raise an `InputError` if an edit names a group or fleet that the web lacks."""
-        kinds = dict(zip(web.groups.index, web.groups["Type"], strict=True))
+        kinds = dict(zip(web.groups.index.tolist(), web.groups["Type"].tolist(), strict=True))
         self._refuse([_unknown_names(edit, kinds) for edit in self.edits])
 
     def delayed(self, years: int) -> "Scenario":

@@ -1,5 +1,7 @@
 """One run of a balanced web through a scenario."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,7 +16,7 @@ from ecocore.foodweb.stepping import JUNE
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch, stamp
 
-_MONTHS_PER_REPORT = 600
+_MONTHS_PER_REPORT = 1200
 _DRIFT_YEARS = 50
 _DRIFT_NOTICED = 0.01
 
@@ -68,9 +70,8 @@ def simulate(
     warnings = [*balanced.web.notes, *balanced.warnings, *run_cautions(engine, batch)]
     if batch.failed[0]:
         failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
-        warnings.append(
-            f"The run stopped in year {result.attrs['crash_year']}: {failed} left the allowed range of biomass."
-        )
+        year = result.attrs["crash_year"]
+        warnings.append(f"The run stopped in year {year}: {failed} left the allowed range of biomass.")
     settings = {"method": method, "match_rpath": balanced.match_rpath, "scenario": scenario.to_record()}
     return stamp(
         result,
@@ -127,12 +128,12 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
             years[last_month // 12, last_month % 12 + 1 :] = 0.0
         return years.sum(axis=1)
 
-    link_catch = forcing.link_rates[forcing.regime] * engine.ledger(records, "exposure")[:, links["group"]]
+    link_catch = engine.ledger(records, "exposure").take(links["group"], axis=1)
+    link_catch *= forcing.link_rates[forcing.regime]
     lands = (links["destination"] == 0)[:, None] & (
         links["fleet"][:, None] == np.arange(len(balanced.fleets))
     )
     biomass = by_group(june, "biomass")
-    names = np.array([OUTSIDE, *balanced.groups, "Discarded"])
     variables = {
         "biomass": (("year", "group"), biomass),
         "catch": (("year", "group"), totals(by_group(yearly, "catch"))),
@@ -146,14 +147,24 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
         "end_biomass": ("group", engine.state(batch.states[0], "biomass")[1:]),
         "end_foraging_time": ("group", engine.state(batch.states[0], "foraging")[1:]),
     }
-    coordinates = {
-        "year": np.arange(1, len(june) + 1),
-        "month": np.arange(1, len(records) + 1),
-        "group": names[1:-1],
-        "species": np.array([species.name for species in balanced.species], str),
-        "fleet": np.array(balanced.fleets, str),
-        "link_group": ("link", names[links["group"]]),
-        "link_fleet": ("link", np.array(balanced.fleets, str)[links["fleet"]]),
-        "link_destination": ("link", names[links["destination"]]),
-    }
-    return xr.Dataset(variables, coordinates, {"crash_year": last_month // 12 + 1 if last_month >= 0 else -1})
+    crash_year = last_month // 12 + 1 if last_month >= 0 else -1
+    return xr.Dataset(variables, _coordinates(balanced, len(june)), {"crash_year": crash_year})
+
+
+@lru_cache(maxsize=4)
+def _coordinates(balanced: Balance, years: int) -> xr.Coordinates:
+    """Building the indexes takes a third as long as a run of a century."""
+    links = build_model(balanced).fishing
+    names, fleets = np.array([OUTSIDE, *balanced.groups, "Discarded"]), np.array(balanced.fleets, str)
+    return xr.Coordinates(
+        {
+            "year": np.arange(1, years + 1),
+            "month": np.arange(1, 12 * years + 1),
+            "group": np.array(balanced.groups),
+            "species": np.array([species.name for species in balanced.species], str),
+            "fleet": fleets,
+            "link_group": ("link", names[links["group"]]),
+            "link_fleet": ("link", fleets[links["fleet"]]),
+            "link_destination": ("link", names[links["destination"]]),
+        }
+    )

@@ -1,0 +1,61 @@
+"""`ecocore foodweb`: balance a web, or run it through a scenario."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ecocore.cli.common import Out, finish, progress_bar
+
+commands = typer.Typer(help="Balance a food web, or run it through a scenario.", no_args_is_help=True)
+
+
+class Method(StrEnum):
+    AB = "AB"
+    RK4 = "RK4"
+
+
+ModelArgument = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A registry name such as marrow-web or ebs, a file or a folder."),
+]
+MatchRpath = Annotated[
+    bool, typer.Option("--match-rpath", help="Reproduce Rpath 1.0.0, its faults included.")
+]
+MethodOption = Annotated[
+    Method, typer.Option(case_sensitive=False, help="Adams-Bashforth, or the slower Runge-Kutta.")
+]
+
+
+@commands.command("balance")
+def balance_web(model: ModelArgument, match_rpath: MatchRpath = False) -> None:
+    """Print the mass balance as CSV. Groups that do not balance are explained on standard error."""
+    from ecocore.files import read_foodweb
+    from ecocore.foodweb import balance
+    from ecocore.spreadsheet import csv_text
+
+    balanced = balance(read_foodweb(model), match_rpath=match_rpath)
+    print(csv_text(balanced.table.reset_index()), end="")
+    for warning in (*balanced.web.notes, *balanced.warnings):
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+@commands.command("run")
+def run_web(
+    model: ModelArgument,
+    scenario: Annotated[str, typer.Option(metavar="FILE", help="The years and the edits, as JSON.")],
+    out: Out,
+    method: MethodOption = Method.AB,
+    match_rpath: MatchRpath = False,
+) -> None:
+    """Run the balanced web through a scenario, and write yearly biomass and catch."""
+    from ecocore.files import read_foodweb, read_scenario
+    from ecocore.foodweb import balance, simulate
+
+    balanced, changes = balance(read_foodweb(model), match_rpath=match_rpath), read_scenario(scenario)
+    with progress_bar("Preparing the food-web kernels") as progress:
+        result = simulate(balanced, changes, method=method.value, progress=progress)
+    names = ["biomass", "catch", *(["spawning_biomass"] if balanced.species else [])]
+    tables = {f"{name}.csv": result[name].to_pandas().reset_index(allow_duplicates=True) for name in names}
+    finish(out, result, tables)

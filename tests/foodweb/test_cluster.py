@@ -1,0 +1,75 @@
+"""Ecosense on a real Dask cluster, started on loopback as a user would start one."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+
+from ecocore import InputError
+from ecocore.foodweb import EcosenseSettings, draw_webs, spreading
+from ecocore.foodweb.warm_up import warm_up
+from ecocore.jobs.worker import kill_tree
+from tests.browser.driver import free_port
+from tests.foodweb.webs import marrow
+from tests.support import wait_until
+
+SHORT = EcosenseSettings(burn_years=2, limits=(0.3, 3))
+
+
+@contextmanager
+def dask(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        kill_tree(process)
+        process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_draws(monkeypatch):
+    from distributed import Client
+
+    warm_up()
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    worker = ("worker", address, "--nthreads", "1", "--no-nanny")
+    with (
+        dask("scheduler", "--port", str(port)),
+        dask(*worker, "--name", "doomed") as doomed,
+        dask(*worker) as survivor,
+        Client(address, timeout=120, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        killed_at = []
+
+        def kill_a_worker(progress):
+            if not killed_at:
+                wait_until(lambda: all(client.processing().values()) or all(client.has_what().values()))
+                doomed.kill()
+                killed_at.append(progress.fraction)
+
+        remote = draw_webs(marrow(), SHORT, draws=8000, seed=5, scheduler=address, progress=kill_a_worker)
+        assert killed_at[0] < 0.5
+        assert len(client.nthreads()) == 1
+
+        survivor.kill()
+        wait_until(lambda: not client.nthreads())
+        monkeypatch.setattr(spreading, "_NO_WORKER_SECONDS", 0)
+        with pytest.raises(InputError, match="no workers"):
+            draw_webs(marrow(), SHORT, scheduler=address)
+
+    local = draw_webs(marrow(), SHORT, draws=8000, seed=5)
+    pd.testing.assert_frame_equal(remote.draws, local.draws)
+    xr.testing.assert_equal(remote.parameters, local.parameters)
+    assert (remote._retained.states == local._retained.states).all()
+
+
+def test_an_address_that_is_not_one_is_refused():
+    with pytest.raises(InputError, match="dask scheduler"):
+        draw_webs(marrow(), SHORT, scheduler="nonsense://")
