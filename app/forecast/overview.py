@@ -1,0 +1,105 @@
+"""The forecast itself, beside what the prior alone predicted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel_material_ui as pmui
+import xarray as xr
+
+from ecocore import ensemble, palette
+from ecocore.ensemble.analysis import truth_quantiles
+from ecocore.ensemble.analysis.truth import interpolated
+
+from ..page import Page
+from ..priors.inputs import Inputs
+from ..priors.stock_chart import Layer, StockChart
+from ..priors.views import REFINED_DRAWS
+from ..priors.widgets import display_controls
+from ..shared.controls import COMPACT
+from ..shared.latest import Latest
+from .view import View, doubts
+
+_LAYERS = {
+    "prior": Layer("Prior predictive", palette.PRIOR, filled=False, sets_axis=False),
+    "truth": Layer("Forecast", palette.POSTERIOR),
+}
+
+
+class RememberedQuantiles:
+    """The truth's quantiles, worked out again only for another result or other probabilities."""
+
+    def __init__(self) -> None:
+        self._result: Any = None
+        self._probabilities: tuple[float, ...] = ()
+
+    def __call__(self, result: xr.DataTree, probabilities: tuple[float, ...]) -> xr.DataArray:
+        if result is not self._result or probabilities != self._probabilities:
+            self._quantiles = truth_quantiles(result, probabilities=probabilities)
+            self._result, self._probabilities = result, probabilities
+        return self._quantiles
+
+
+class Overview(View):
+    def __init__(self, page: Page) -> None:
+        super().__init__(page)
+        self.stocks = StockChart(self.workspace, _LAYERS, name="forecast")
+        self.whole_prior = self.edits.on(
+            pmui.Switch(label="Zoom out to the whole prior", **COMPACT), self.refresh
+        )
+        self.controls = [*display_controls(page, self.display), self.whole_prior]
+        self._quantiles = RememberedQuantiles()
+        self._predicting = Latest(page, self._receive_prior, self.notice.error)
+        self._asked: tuple[Inputs, tuple[float, ...]] | None = None
+        self._predicted: xr.DataArray | None = None
+        self._framing: Any = None
+        self.reveal(self.stocks)
+        page.watch(self.state.fitting, "progress", self._follow_progress)
+
+    def refresh(self) -> None:
+        inputs, truth, label, flag = self._subject()
+        self._predict(inputs)
+        stocks = self.stocks
+        stocks.arrange(inputs.data, self.scale(inputs.data))
+        stocks.restyle("truth", label=label)
+        stocks.restyle("prior", sets_axis=self.whole_prior.value or truth is None)
+        stocks.show("truth", truth)
+        stocks.show("prior", self._predicted)
+        framing = (self.whole_prior.value, truth is None)
+        stocks.fit_axes(afresh=framing != self._framing)
+        self._framing = framing
+        reading = (
+            f"Where the real stocks were and will be. {self.display.band_reading} Dashes mark the prior's."
+        )
+        stocks.chart.param.update(title=f"{label}: {inputs.data.name}", reading=reading, flag=flag)
+
+    def _follow_progress(self) -> None:
+        if self.state.fitting.status == "running":
+            self.refresh()
+
+    def _subject(self) -> tuple[Inputs, xr.DataArray | None, str, str]:
+        """The inputs, the truth's quantiles, what to call them, and any reason to doubt them."""
+        state, probabilities = self.state, self.display.probabilities
+        so_far = state.fitting.progress.partial
+        if state.fitting.status == "running" and so_far is not None and state.running_inputs:
+            return state.running_inputs, interpolated(so_far, probabilities), "Draws so far", "Still fitting"
+        if (outcome := state.best) is None:
+            return state.priors.inputs, None, "Forecast", "Not fitted yet"
+        label = "Quick preview" if outcome.is_estimate else "Forecast"
+        return outcome.inputs, self._quantiles(outcome.result, probabilities), label, doubts(outcome)
+
+    def _predict(self, inputs: Inputs) -> None:
+        if (asked := (inputs, self.display.probabilities)) != self._asked:
+            self._asked, self._predicted = asked, None
+            self._predicting.drop()
+            self._predicting.request(_prior_predictive(*asked))
+
+    def _receive_prior(self, quantiles: xr.DataArray) -> None:
+        self._predicted = quantiles
+        self.notice.clear()
+        self.refresh()
+
+
+def _prior_predictive(inputs: Inputs, probabilities: tuple[float, ...]) -> Callable[[], xr.DataArray]:
+    return lambda: truth_quantiles(
+        ensemble.sample_prior(inputs.data, inputs.prior, draws=REFINED_DRAWS), probabilities=probabilities
+    )

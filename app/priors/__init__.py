@@ -1,0 +1,1 @@
+"""The Priors page: what do our beliefs imply?"""

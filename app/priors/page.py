@@ -1,0 +1,101 @@
+"""The Priors page."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from ecocore import limits
+from ecocore.files import read_prior
+from ecocore.files.document import Document
+
+from ..page import Page, beside
+from ..shared.controls import COMPACT, Views, button, download_button, fold
+from ..shared.text import Notice
+from ..state import Workspace
+from .display import Display
+from .questions import PlainQuestions
+from .state import PriorState
+from .statistical import StatisticalControls
+from .views import VIEWS, PriorView
+from .widgets import display_controls, switcher
+
+PLAIN, STATISTICAL = "Plain questions", "Statistical controls"
+
+
+class PriorsPage(Page):
+    warm_ups = ("ecocore.ensemble.warm_up:prior_views", "ecocore.elicitation.warm_up:compile_concordance")
+    preparing = "the ensemble model"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        state = self.state = workspace.get(PriorState)
+        display = workspace.get(Display)
+
+        self.mode = switcher(PLAIN, STATISTICAL)
+        self.mode.param.watch(lambda event: self.soon(self._show_controls), "value")
+        self.editors: dict[str, PlainQuestions | StatisticalControls] = {}
+        self._editor = pn.Column(sizing_mode="stretch_width")
+        small = {"margin": (2, 2), "variant": "text"}
+        self.undo, self.redo = button("Undo", state.undo, **small), button("Redo", state.redo, **small)
+        self.pin = button("Pin", self._toggle_pin, **small)
+        history = pn.Row(
+            self.undo, self.redo, button("Reset", state.reset, **small), self.pin, sizing_mode="stretch_width"
+        )
+        self._notice, self.file_notice = Notice(), Notice()
+        self.upload = pmui.FileInput(
+            label="Upload a prior",
+            accept=".toml",
+            max_file_size=limits.SETTINGS_BYTES,
+            variant="outlined",
+            **COMPACT,
+        )
+        self.upload.param.watch(self._read_upload, "value")
+        download = download_button("Download this prior", "prior.toml", lambda: state.prior.to_toml())
+        more = fold(
+            "Files and display", download, self.upload, self.file_notice, *display_controls(self, display)
+        )
+
+        self.pictures: dict[str, PriorView] = {}
+        self.views = Views({label: partial(self._build, label) for label in VIEWS})
+        self.views.menu.param.watch(lambda event: self.soon(self._show_picture), "active")
+        self.layout = beside([self.mode, history, self._notice, self._editor, more], [self.views])
+
+        # The picture first: its thread then works while the controls catch up.
+        self.watch(state, ["data", "prior", "pinned"], self._show_picture)
+        self.watch(display, ["scale", "inner", "outer"], self._show_picture)
+        self.watch(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
+        self._show_picture()
+        self._show_controls()
+
+    def _build(self, label: str) -> tuple[list[Any], list[Any]]:
+        view = self.pictures[label] = VIEWS[label](self)
+        return view.controls, view.results
+
+    def _show_picture(self) -> None:
+        self.pictures[self.views.chosen].refresh()
+
+    def _show_controls(self) -> None:
+        state, mode = self.state, self.mode.value
+        if mode not in self.editors:
+            self.editors[mode] = (PlainQuestions if mode == PLAIN else StatisticalControls)(self, state)
+        self.editors[mode].refresh()
+        if self._editor.objects != [shown := pn.panel(self.editors[mode])]:
+            self._editor.objects = [shown]
+        self.undo.disabled, self.redo.disabled = not state.can_undo, not state.can_redo
+        self.pin.label = "Pin prior" if state.pinned is None else "Unpin"
+        self._notice.show(state.notice, "warning")
+
+    def _toggle_pin(self) -> None:
+        self.state.pinned = self.state.prior if self.state.pinned is None else None
+
+    def _read_upload(self, event: Any) -> None:
+        if event.new is None:
+            return
+        name = self.upload.filename
+        # Cleared, so that the same file can be sent again once it is mended.
+        self.upload.clear()
+        with self.file_notice.catching():
+            self.state.set_prior(read_prior(Document(name, event.new)))
+            self.file_notice.show(f"Loaded {name}.", "success")

@@ -1,0 +1,68 @@
+"""What a prior implies, summarised for a picture."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore import ensemble
+from ecocore.ensemble import warm_up
+from ecocore.ensemble.analysis.quantities import LABELS, quantities
+from ecocore.ensemble.analysis.truth import QUANTILES, quantiles_of
+from ecocore.ensemble.data import EnsembleData
+from ecocore.ensemble.prior import Prior
+from ecocore.results import Stopwatch, stamp
+
+# What the prior says with no data, by the name that `simulate_prior` gives to each.
+WITHOUT_DATA = ("truth", "discrepancy", "shared_discrepancy", "simulator_gap")
+
+
+def prior_says(
+    data: EnsembleData, prior: Prior | None = None, *, draws: int = 1000, seed: int = 0
+) -> xr.Dataset:
+    """Quantiles of what a prior says before any data, on the model's scale.
+
+    By (quantile, year, variable): `truth`, a random walk from its last observed value; `discrepancy`, one
+    simulator's δ + η + γ + z; `shared_discrepancy`, δ + η; and `simulator_gap`, one simulator minus another.
+    `parameters` (quantile, row) holds the quantities that `prior_against_posterior` describes.
+
+    >>> prior_says(data)["simulator_gap"].sel(quantile=0.95, year=2050)  # doctest: +SKIP
+
+    Source: the symbols are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
+    """
+    prior = prior or Prior()
+    warm_up.prior_views()
+    stopwatch = Stopwatch()
+    drawn = ensemble.simulate_prior(data, prior, draws=draws, seed=seed)
+    parameters = quantities(drawn)
+    said = xr.Dataset({name: quantiles_of(paths) for name, paths in implied_paths(drawn).items()})
+    said["parameters"] = ("quantile", "row"), np.quantile(parameters.values, QUANTILES, axis=0)
+    # The paths already have a coordinate called "variable".
+    said = said.assign_coords({f"row_{key}": ("row", parameters.labels[key].tolist()) for key in LABELS})
+    settings = {"prior": prior.to_record(), "draws": draws}
+    return stamp(
+        said,
+        "ensemble says",
+        stopwatch,
+        inputs=data.checksums,
+        settings=settings,
+        seed=seed,
+        warnings=data.notes,
+    )
+
+
+def implied_paths(drawn: xr.Dataset) -> xr.Dataset:
+    """Each of `WITHOUT_DATA` by (draw, year, variable). A priori, one simulator stands for all."""
+    return drawn[list(WITHOUT_DATA)].isel(simulator=0).reset_coords(drop=True)
+
+
+def seen_gaps(data: EnsembleData, quantity: str) -> dict[str, pd.DataFrame]:
+    """The differences in the data that a quantity of `WITHOUT_DATA` describes, by label."""
+    outputs = {source.label: source.values for source in data.simulators}
+    observed = data.observations.values
+    if quantity == "discrepancy":
+        return {label: values - observed for label, values in outputs.items()}
+    if quantity == "shared_discrepancy":
+        return {"Mean of the simulators": pd.concat(outputs.values()).groupby(level=0).mean() - observed}
+    return {f"{a} against {b}": outputs[a] - outputs[b] for a, b in combinations(outputs, 2)}
