@@ -11,7 +11,7 @@ from ecocore.errors import InputError
 from ecocore.files.document import Document
 from ecocore.files.findings import Findings
 from ecocore.files.names import tidy
-from ecocore.files.table import Table, find_header, refuse_if_too_many, table_from_grid
+from ecocore.files.table import ANY_ROWS, RowLimit, Table, find_header, refuse_if_too_many, table_from_grid
 from ecocore.files.text import decode
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
@@ -19,17 +19,20 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _TEXT_GUARD = re.compile(r"^'(?=[=+\-@])")
 
 
-def read_delimited(document: Document, findings: Findings) -> Table:
+def read_delimited(document: Document, findings: Findings, row_limit: RowLimit = ANY_ROWS) -> Table:
     text = decode(document, findings)
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = _likeliest_delimiter(text[:200_000])
+    # A spreadsheet may save a million empty rows after the data.
+    if (end := text.find("\n", len(text.rstrip(delimiter + ' \n"')))) > 0:
+        text = text[: end + 1]
     # Counting is quick, so that a huge table is refused before any cell is made.
     refuse_if_too_many(document.name, text.count("\n"), 1)
     if text.count(delimiter) > limits.CELLS and delimiter != " ":
         raise InputError(f"the table has more than the limit of {limits.CELLS:,} cells", file=document.name)
-    grid = _split(text, delimiter, document.name)
+    grid = _split(text, delimiter, document.name, row_limit)
     if grid:
         _check_row_lengths(grid, delimiter, document.name, findings, ends_cleanly=text.endswith("\n"))
     return table_from_grid(document.stem, document.name, grid, findings, delimiter)
@@ -52,18 +55,20 @@ def _likeliest_delimiter(sample: str) -> str:
     return " " if width > 1 and 2 * count > score(best) else best
 
 
-def _split(text: str, delimiter: str, file: str) -> dict[int, list[str]]:
+def _split(text: str, delimiter: str, file: str, row_limit: RowLimit) -> dict[int, list[str]]:
     lines = map(str.strip, io.StringIO(text)) if delimiter == " " else io.StringIO(text)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     grid: dict[int, list[str]] = {}
     line, widest = 1, 0
     try:
         for cells in reader:
-            if any(cell.count("\n") > 1 and delimiter in cell for cell in cells):
+            if reader.line_num > line + 1 and any(
+                cell.count("\n") > 1 and delimiter in cell for cell in cells
+            ):
                 raise InputError("a quotation mark is never closed", file=file, place=f"line {line}")
             widest = max(widest, len(cells))
-            refuse_if_too_many(file, len(grid) + 1, widest)
-            row = [_TEXT_GUARD.sub("", tidy(cell)) for cell in cells]
+            refuse_if_too_many(file, len(grid) + 1, widest, row_limit)
+            row = [_TEXT_GUARD.sub("", cell) if cell[:1] == "'" else cell for cell in map(tidy, cells)]
             if any(row) and not _is_comment(row):
                 grid[line] = row
             line = reader.line_num + 1

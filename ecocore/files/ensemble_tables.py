@@ -10,15 +10,11 @@ import pandas as pd
 from ecocore import frames, limits
 from ecocore.errors import InputError
 from ecocore.files.findings import Findings
-from ecocore.files.names import key
+from ecocore.files.layouts import SOURCE, VALUE, VARIABLE, YEAR
 from ecocore.files.numerals import is_missing, is_number
 from ecocore.files.table import Table
 
 DRIVER_SEPARATOR = "__"
-YEAR = ("year", "years", "yr", "time")
-_SOURCE = ("source", "simulator", "model")
-_VARIABLE = ("variable", "species", "stock", "taxon", "group")
-_VALUE = ("value", "ssb", "log ssb", "biomass")
 _ERRORS = {"sd": ("sd", "se", "standard deviation"), "cv": ("cv",), "variance": ("variance", "var")}
 _AUTOMATIC_NAME = re.compile(r"[VX]?[0-9]+", re.IGNORECASE)
 
@@ -41,16 +37,12 @@ class Output:
     values: pd.DataFrame
     table: Table
     errors: Errors | None = None
+    errors_refused: bool = False
 
 
 def split_driver(label: str) -> tuple[str, str | None]:
     name, _, driver = label.partition(DRIVER_SEPARATOR)
     return name, driver or None
-
-
-def is_long(table: Table) -> bool:
-    keys = set(map(key, table.header))
-    return bool(keys & set(_SOURCE) and keys & set(_VARIABLE))
 
 
 def read_years(table: Table, column: int, findings: Findings) -> list[int | None]:
@@ -158,7 +150,7 @@ def _unnamed(labels: list[str]) -> bool:
 
 def read_long(table: Table, findings: Findings) -> list[Output]:
     """One row per source, year and variable, perhaps with a driver and an sd, a cv or a variance."""
-    source, year, variable, value = (table.find(*names) for names in (_SOURCE, YEAR, _VARIABLE, _VALUE))
+    source, year, variable, value = (table.find(*names) for names in (SOURCE, YEAR, VARIABLE, VALUE))
     if source is None or year is None or variable is None or value is None:
         raise InputError("a long table needs the columns source, year, variable and value", file=table.file)
     driver = table.find("driver")
@@ -195,8 +187,11 @@ def read_long(table: Table, findings: Findings) -> list[Output]:
         index = pd.MultiIndex.from_tuples(cells_of)
         frame = pd.DataFrame(numbers[list(cells_of.values())], index, ["value", *error_columns])
         outputs.append(Output(name, under, frame["value"].unstack()[variables], table))
-        with findings.collecting():
+        try:
             outputs[-1].errors = _long_errors(frame.drop(columns="value"), name, table, findings)
+        except InputError as error:
+            findings.problem(error.problems[0].cause, table.file, f"source '{name}'")
+            outputs[-1].errors_refused = True
     return outputs
 
 
@@ -214,7 +209,4 @@ def _long_errors(spreads: pd.DataFrame, source: str, table: Table, findings: Fin
         findings.note(text, table.file)
         power = 1 if role == "variance" else 2
         typical = (spreads[role] ** power).groupby(level=1, sort=False).mean() ** (1 / power)
-    try:
-        return _diagonal(list(typical.index), typical.to_numpy(), role, table)
-    except InputError as error:
-        raise InputError(error.problems[0].cause, file=table.file, place=f"source '{source}'") from None
+    return _diagonal(list(typical.index), typical.to_numpy(), role, table)

@@ -1,6 +1,5 @@
 """Builds an ensemble from tables of values and errors, wide or long."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,30 +12,22 @@ from ecocore.errors import InputError, suggestion
 from ecocore.files.ensemble_tables import (
     Errors,
     Output,
-    is_long,
     read_errors,
     read_long,
     read_wide,
     split_driver,
 )
 from ecocore.files.findings import Findings
+from ecocore.files.layouts import OBSERVATIONS, ensemble_role, is_long
 from ecocore.files.names import Names, key
 from ecocore.files.relocate import relocating
 from ecocore.files.scale import apply_scale
 from ecocore.files.table import Table
 
-_ROLE = re.compile(r"(ssb|sigma|sd|cv)[ _.-](.+)", re.IGNORECASE)
-_OBSERVATIONS = ("obs", "observations", "observation", "observed")
-
-
-def role_of(name: str) -> tuple[str, str] | None:
-    """The role and source that a table's name gives: ('sigma', 'ewe') for 'Sigma_ewe'."""
-    match = _ROLE.fullmatch(name.strip())
-    return (match[1].casefold(), match[2]) if match else None
-
 
 def ensemble_from_tables(
     tables: Sequence[Table],
+    unreadable: Sequence[str],
     name: str,
     checksums: dict[str, str],
     findings: Findings,
@@ -44,8 +35,9 @@ def ensemble_from_tables(
     scale: str | None,
     unit: str = "tonnes",
 ) -> EnsembleData:
-    outputs = _read_outputs(tables, findings)
-    observed = [output for output in outputs if key(output.name) in _OBSERVATIONS]
+    """`unreadable` names the tables whose faults are already in `findings`."""
+    outputs = _read_outputs(tables, unreadable, findings)
+    observed = [output for output in outputs if key(output.name) in OBSERVATIONS]
     if len(observed) != 1:
         findings.stop_if_any()
         raise InputError(
@@ -85,49 +77,49 @@ def ensemble_from_tables(
     return replace(data, notes=tuple(findings.notes))
 
 
-def _read_outputs(tables: Sequence[Table], findings: Findings) -> list[Output]:
+def _read_outputs(tables: Sequence[Table], unreadable: Sequence[str], findings: Findings) -> list[Output]:
     outputs: list[Output] = []
-    error_tables: dict[str, tuple[str, Table]] = {}
-    unreadable = set()
+    error_tables: dict[str, tuple[str, str, Table]] = {}
+    # Sources that have a reported fault already, and need no second one for the table that they lack.
+    excused = {key(role[1]) for name in unreadable if (role := ensemble_role(name))}
     for table in tables:
-        role, label = role_of(table.name) or ("", "")
-        with findings.collecting():
+        role, label = ensemble_role(table.name) or ("", "")
+        try:
             if is_long(table):
                 outputs += read_long(table, findings)
             elif role == "ssb":
-                unreadable.add(key(label))
                 outputs.append(Output(*split_driver(label), read_wide(table, findings), table))
             elif key(label) in error_tables:
-                cause = f"the errors of '{label}' are also given by {error_tables[key(label)][1].file}"
+                cause = f"the errors of '{label}' are also given by {error_tables[key(label)][2].file}"
                 findings.problem(cause, table.file)
-            elif role:
-                error_tables[key(label)] = (role, table)
+            else:
+                error_tables[key(label)] = (role, label, table)
+        except InputError as error:
+            findings.problems += error.problems
+            excused.update([key(label), key(split_driver(label)[0])] if role else error_tables)
     if len(outputs) > limits.SIMULATORS + 1:
         raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}")
 
-    unused = {label: table for label, (_, table) in error_tables.items() if label not in unreadable}
     for output in outputs:
         # One table of errors may serve a simulator under all its drivers.
         labels = [key(output.name + (output.driver or "")), key(output.name)]
-        labels += _OBSERVATIONS if labels[0] in _OBSERVATIONS else ()
-        present = [label for label in labels if label in error_tables]
-        for label in present:
-            unused.pop(label, None)
-        if present:
-            role, table = error_tables[present[0]]
+        labels += OBSERVATIONS if labels[0] in OBSERVATIONS else ()
+        if present := [label for label in labels if label in error_tables]:
+            role, _, table = error_tables[present[0]]
+            excused.update(present)
+            if output.errors is not None:
+                findings.note(f"these errors were used, and not those in {output.table.file}", table.file)
             output.errors = None
             with findings.collecting():
                 output.errors = read_errors(table, role, list(output.values.columns), findings)
-        elif output.errors is None and not any(key(p.file).count(labels[0]) for p in findings.problems):
+        elif output.errors is None and not excused.intersection(labels) and not output.errors_refused:
             name = output.name
             cause = f"'{name}' has no errors. Add Sigma_{name} (a covariance), SD_{name} or CV_{name}"
             cause += ", or fill in a column headed sd or cv" if is_long(output.table) else ""
             findings.problem(cause, output.table.file)
-    for table in unused.values():
-        label = (role_of(table.name) or ("", ""))[1]
-        if not any(key(f"ssb{label}") in key(problem.file) for problem in findings.problems):
-            hint = suggestion(label, [output.name for output in outputs])
-            findings.problem(f"there are no values (SSB_{label}) to go with these errors.{hint}", table.file)
+    for _, label, table in (found for name, found in error_tables.items() if name not in excused):
+        hint = suggestion(label, [output.name for output in outputs])
+        findings.problem(f"there are no values (SSB_{label}) to go with these errors.{hint}", table.file)
     return outputs
 
 

@@ -26,6 +26,10 @@ class Exact(str):
 
     __slots__ = ()
 
+    @classmethod
+    def of(cls, number: float) -> "Exact":
+        return cls("" if number != number else repr(number).removesuffix(".0"))
+
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING_WORDS
@@ -63,7 +67,8 @@ class Notation:
             return cls(None if decimals else usual)
         (decimal,) = decimals
         other = _OTHER_MARK[decimal]
-        return cls(decimal, other if other in groupings or decimal == usual else None)
+        # A sheet's numbers stored as text were typed by hand, so its other cells prove little.
+        return cls(decimal, other if other in groupings or (decimal == usual and delimiter) else None)
 
     def read(self, cell: str) -> float:
         """The cell's value, or NaN if it is missing. A `ValueError` says why it is neither."""

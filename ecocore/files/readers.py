@@ -1,33 +1,74 @@
-"""The public readers."""
+"""The public readers of data. Each takes a registry name, a file, a folder or uploaded documents."""
 
-from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from ecocore.ensemble.data import EnsembleData
-from ecocore.files import ensembles, rpath
-from ecocore.files.delimited import read_delimited
-from ecocore.files.document import Location, load
+from ecocore import frames
+from ecocore.errors import InputError, Problem
+from ecocore.files.building import build
+from ecocore.files.discovery import Discovery
 from ecocore.files.findings import Findings
-from ecocore.files.registry import locate
-from ecocore.foodweb.web import FoodWeb
+from ecocore.files.locating import NOUNS, Input, locate
+
+if TYPE_CHECKING:
+    from ecocore.ensemble.data import EnsembleData
+    from ecocore.foodweb.web import FoodWeb
+    from ecocore.piecewise.series import TimeSeries
+    from ecocore.production.data import ProductionData
 
 
-def read_ensemble(source: Location, *, scale: str | None = None) -> EnsembleData:
-    folder, findings = locate(source, "ensemble"), Findings()
-    documents = [load(path) for path in sorted(folder.glob("*.csv")) if ensembles.role_of(path.stem)]
-    tables = [read_delimited(document, findings) for document in documents]
-    checksums = {document.name: document.sha256 for document in documents}
-    return ensembles.ensemble_from_tables(tables, folder.name, checksums, findings, scale=scale)
+def read_ensemble(source: Input, *, scale: str | None = None) -> "EnsembleData":
+    """Observations and simulator outputs, from `SSB_*` and `Sigma_*` tables or one long table.
+
+    The tables may be CSV files, the sheets of a workbook or the objects of an R file. Values are expected
+    as natural logs, and ones that look like tonnes raise `ScaleQuestion`. `scale` answers it: "tonnes"
+    takes their logs, "linear" models them as they are, and "log" confirms that they are logs.
+
+    >>> read_ensemble("marrow-sea").variables
+    ['Silver sprat', 'Blue herring', 'Marrow cod', 'Spotted plaice']
+    """
+    return _read(source, "ensemble", scale)
 
 
-def read_foodweb(source: Location) -> FoodWeb:
-    path, findings = locate(source, "foodweb"), Findings()
-    roles = {
-        p: role
-        for p in (path if path.is_dir() else path.parent).glob("*.csv")
-        if (role := rpath.role_of(p.stem))
-    }
-    prefix = roles[path][0] if path in roles else next(iter(roles.values()))[0]
-    documents = {role: load(p) for p, (start, role) in roles.items() if start == prefix}
-    tables = {role: read_delimited(document, findings) for role, document in documents.items()}
-    checksums = {document.name: document.sha256 for document in documents.values()}
-    return rpath.web_from_tables(tables, Path(source).stem, checksums, findings)
+def read_foodweb(source: Input) -> "FoodWeb":
+    """An Ecopath model, from Rpath's CSV files or R object, a workbook or EwE's `.eiixml` export.
+
+    A `*_model.csv` or `*_base.csv` brings in the files beside it that share its prefix.
+
+    >>> "Marrow cod" in read_foodweb("marrow-web").groups.index
+    True
+    """
+    return _read(source, "foodweb")
+
+
+def read_production_series(source: Input) -> "ProductionData":
+    """Catches and indices: one table of year, catch and index, or `*_survey` and `*_catch` tables.
+
+    >>> read_production_series("marrow-cod").stocks
+    ['Marrow cod']
+    """
+    return _read(source, "production")
+
+
+def read_calibration_series(source: Input) -> tuple["TimeSeries", ...]:
+    """Abundances: a `time` column and one per compartment. A `series` column splits the rows.
+
+    >>> len(read_calibration_series("three-species-chain"))
+    1
+    """
+    return _read(source, "calibration")
+
+
+def _read(source: Input, kind: str, scale: str | None = None) -> Any:
+    located = locate(source, kind)
+    discovery = Discovery(kind)
+    found = located.candidates(discovery)
+    if len(found) > 1:
+        choices = frames.quoted(candidate.label for candidate in found)
+        raise InputError(f"there are {len(found)} inputs here. Give one of {choices}", file=located.name)
+    if not found:
+        if others := located.candidates(Discovery()):
+            raise InputError(f"this is {NOUNS[others[0].kind]}, not {NOUNS[kind]}", file=others[0].label)
+        raise InputError(
+            discovery.passed_over[:10] or [Problem(f"nothing here is {NOUNS[kind]}", located.name)]
+        )
+    return build(found[0], Findings(), scale=scale, details=located.details)

@@ -1,6 +1,5 @@
 """Builds a food web from tables in Rpath's layout."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -17,17 +16,8 @@ from ecocore.files.table import Table
 from ecocore.foodweb.web import FoodWeb
 from ecocore.foodweb.web_checks import DETRITUS, FLEET, GROUP_COLUMNS, IMPORT, PEDIGREE_COLUMNS, PRODUCER
 
-_ROLE = re.compile(r"(?:(.*?)[\W_]+)??(model|base|diets?|pedigree|stanza[\W_]*groups|stanzas)", re.IGNORECASE)
-_ROLES = {"base": "model", "diets": "diet", "stanzagroups": "stanza_groups"}
 _HEADINGS = Names(["Group", *GROUP_COLUMNS, "Diet"])
 _SYNONYMS = {"b": "Biomass", "ge": "ProdCons", "pq": "ProdCons", "ba": "BioAcc", "groupname": "Group"}
-
-
-def role_of(name: str) -> tuple[str, str] | None:
-    """The prefix and role that a table's name gives: ('EBS', 'model') for 'EBS_base'."""
-    if match := _ROLE.fullmatch(name.strip()):
-        return match[1] or "", _ROLES.get(key(match[2]), key(match[2]))
-    return None
 
 
 def web_from_tables(
@@ -39,8 +29,9 @@ def web_from_tables(
     groups = parts["groups"]
     # Stand-ins for a table that cannot be laid out let the checks of the other tables go ahead.
     parts["diet"] = pd.DataFrame(0.0, [*_named(groups, 0, DETRITUS), IMPORT], _named(groups, 0, PRODUCER))
-    with findings.collecting():
-        parts["diet"] = _read_diet(tables["diet"], groups, findings)
+    if "diet" in tables:
+        with findings.collecting():
+            parts["diet"] = _read_diet(tables["diet"], groups, findings)
     if "pedigree" in tables and tables["pedigree"].rows:
         with findings.collecting():
             parts["pedigree"] = _read_pedigree(tables["pedigree"], groups, findings)

@@ -1,6 +1,6 @@
 """The one table type behind CSV files, sheets and R data frames."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,9 +93,38 @@ class Table:
         return self
 
 
-def refuse_if_too_many(file: str, rows: int, columns: int) -> None:
+@dataclass(frozen=True)
+class RowLimit:
+    """How many rows a table may have, and what they stand for."""
+
+    most: int = limits.ROWS
+    of: str = "rows"
+
+
+ANY_ROWS = RowLimit()
+
+
+class Entry:
+    """A table that has a name and is read at most once, when needed: a text file, a sheet or an R object."""
+
+    def __init__(self, name: str, file: str, read: Callable[[Findings, RowLimit], Table]) -> None:
+        self.name, self.file, self._read = name, file, read
+        self._table: Table | None = None
+        self._findings = Findings()
+
+    def read(self, findings: Findings, row_limit: RowLimit = ANY_ROWS) -> Table:
+        if self._table is None:
+            self._findings = Findings()
+            self._table = self._read(self._findings, row_limit)
+        findings.problems += self._findings.problems
+        findings.notes += [note for note in self._findings.notes if note not in findings.notes]
+        return self._table
+
+
+def refuse_if_too_many(file: str, rows: int, columns: int, row_limit: RowLimit = ANY_ROWS) -> None:
+    """`rows` may include titles and headings, so the exact count is left to the table's reader."""
     for count, limit, what in (
-        (rows, limits.ROWS, "rows"),
+        (rows - _ROWS_BEFORE_HEADER, row_limit.most, row_limit.of),
         (columns, limits.COLUMNS, "columns"),
         (rows * columns, limits.CELLS, "cells"),
     ):

@@ -117,12 +117,16 @@ def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem
     living = groups[groups["Type"] < DETRITUS]
     absent = living.isna()
     absent.loc[living.index.isin(derived), ["Biomass", "QB"]] = False
+    no_production = absent["PB"] & (absent["QB"] | absent["ProdCons"])
     for faulty, cause in (
         (absent["Biomass"] & absent["EE"], "Biomass and EE are both missing, and only one can be solved for"),
-        (absent["PB"] & (absent["QB"] | absent["ProdCons"]), "give PB, or both QB and ProdCons"),
         (
-            ~absent["PB"] & absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER),
-            "a consumer needs QB or ProdCons",
+            no_production & (absent["Biomass"] | absent["EE"]),
+            "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE",
+        ),
+        (
+            absent["QB"] & (absent["ProdCons"] | absent["PB"]) & (living["Type"] < PRODUCER),
+            "a consumer needs QB, or both PB and ProdCons",
         ),
     ):
         for name in living.index[faulty]:

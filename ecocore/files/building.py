@@ -1,0 +1,102 @@
+"""Reads a recognised input's tables and hands them to the builder of its kind.
+
+Each builder is imported where it is used, so that reading one kind of input loads only its own model.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecocore import frames, limits
+from ecocore.errors import InputError
+from ecocore.files import layouts, series, settings
+from ecocore.files.discovery import ENSEMBLE_SETTINGS, Candidate
+from ecocore.files.findings import Findings
+from ecocore.files.table import ANY_ROWS, RowLimit, Table
+
+_GROUP_ROWS = RowLimit(limits.GROUPS, "groups")
+_YEAR_ROWS = RowLimit(limits.YEARS, "years")
+
+
+def build(
+    candidate: Candidate,
+    findings: Findings,
+    *,
+    scale: str | None = None,
+    details: Mapping[str, Any] | None = None,
+) -> Any:
+    """The validated input. `details` sets its name, and whatever else the registry knows of it."""
+    details = {"name": candidate.name, **(details or {})}
+    if candidate.kind in settings.READERS:
+        return settings.READERS[candidate.kind](candidate.files[0].document)
+    if candidate.kind == "ensemble":
+        return _ensemble(candidate, findings, scale, details["name"])
+    if candidate.kind == "foodweb":
+        return _foodweb(candidate, findings, details["name"])
+    if len(candidate.entries) > 1:
+        tables = _by_role(candidate, findings, ANY_ROWS)
+        return series.production_from_tables(
+            tables, {**details, "checksums": _checksums(candidate)}, findings
+        )
+    table = candidate.entries[0].read(findings)
+    if candidate.kind == "production":
+        return series.production_from_table(table, {**details, "checksums": _checksums(candidate)}, findings)
+    return series.calibration_from_table(table, _checksums(candidate), findings)
+
+
+def _checksums(candidate: Candidate) -> dict[str, str]:
+    return {file.name: file.document.sha256 for file in candidate.files}
+
+
+def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> dict[str, Table]:
+    tables: dict[str, Table] = {}
+    unreadable = False
+    for entry in candidate.entries:
+        role, _ = layouts.prefixed_role(entry.name) or ("", "")
+        try:
+            if role in tables:
+                raise InputError(f"{tables[role].file} gives the {role} too. Keep one", file=entry.file)
+            tables[role] = entry.read(findings, row_limit)
+        except InputError as error:
+            findings.problems += error.problems
+            unreadable |= role in ("model", "survey", "catch")
+    if unreadable:
+        findings.stop_if_any()
+    return tables
+
+
+def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
+    from ecocore.files import eiixml, rpath
+
+    if not candidate.entries:
+        return eiixml.read_eiixml(candidate.files[0].document, name, findings)
+    tables = _by_role(candidate, findings, _GROUP_ROWS)
+    roles = [layouts.prefixed_role(entry.name) or ("", "") for entry in candidate.entries]
+    if "diet" not in dict(roles):
+        prefix = roles[0][1]
+        findings.problem(f"its diet, {prefix}{'_' if prefix else ''}diet, is missing", tables["model"].file)
+    return rpath.web_from_tables(tables, name, {} if findings.problems else _checksums(candidate), findings)
+
+
+def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name: str) -> Any:
+    from ecocore.ensemble.data import FORMAT
+    from ecocore.files.ensembles import ensemble_from_tables
+
+    if len(candidate.entries) > 2 * (limits.SIMULATORS + 1):
+        raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}", file=name)
+    tables, unreadable, unit = [], [], "tonnes"
+    for entry in candidate.entries:
+        try:
+            is_wide = len(candidate.entries) > 1 and layouts.ensemble_role(entry.name)
+            tables.append(entry.read(findings, _YEAR_ROWS if is_wide else ANY_ROWS))
+        except InputError as error:
+            findings.problems += error.problems
+            unreadable.append(entry.name)
+    for file in candidate.files:
+        if file.name == ENSEMBLE_SETTINGS:
+            record = settings.read_record(file.document)
+            with frames.reading_record(record, FORMAT, ENSEMBLE_SETTINGS):
+                if unknown := set(record) - {"format", "scale", "unit"}:
+                    raise InputError(f"{frames.quoted(unknown)} is not a setting", file=file.name)
+                scale, unit = scale or record.get("scale"), str(record.get("unit", unit))
+    checksums = {} if unreadable else _checksums(candidate)
+    return ensemble_from_tables(tables, unreadable, name, checksums, findings, scale=scale, unit=unit)

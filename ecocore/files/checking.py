@@ -1,0 +1,109 @@
+"""Says what some files hold and everything that is wrong with them, without raising."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ecocore import limits
+from ecocore.errors import InputError, Problem
+from ecocore.files.building import build
+from ecocore.files.discovery import Candidate, Discovery
+from ecocore.files.findings import Findings
+from ecocore.files.locating import Input, Located, locate
+from ecocore.files.scale import ScaleQuestion
+
+_DEEPEST_FOLDER = 3
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One recognised input. `value` is None if there are `problems`.
+
+    `notes` say what was assumed or looks doubtful. With `asks_scale`, the only obstacle is that an
+    ensemble's values look like tonnes: check it again with a `scale`.
+    """
+
+    kind: str
+    name: str
+    files: tuple[str, ...]
+    value: Any = None
+    problems: tuple[Problem, ...] = ()
+    notes: tuple[str, ...] = ()
+    asks_scale: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    """Every input that was recognised, and why the other files and sheets were not used."""
+
+    inputs: tuple[Checked, ...] = ()
+    unused: tuple[Problem, ...] = ()
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """Empty only if something was recognised and all of that is sound."""
+        return (
+            tuple(problem for found in self.inputs for problem in found.problems)
+            if self.inputs
+            else self.unused
+        )
+
+
+def check(source: Input, *, scale: str | None = None) -> Report:
+    """Recognise and read every input in a data set, file or folder, and gather all their problems.
+
+    A folder that holds no input is searched through its subfolders.
+
+    >>> report = check("marrow-sea")
+    >>> report.inputs[0].kind, report.problems
+    ('ensemble', ())
+    """
+    return _check(source, scale, _DEEPEST_FOLDER)
+
+
+def _check(source: Input, scale: str | None, depth: int) -> Report:
+    discovery = Discovery()
+    try:
+        located = locate(source)
+        candidates = located.candidates(discovery)
+    except InputError as error:
+        return Report((), error.problems)
+    if len(candidates) > limits.INPUTS:
+        cause = f"there are more than {limits.INPUTS} inputs here. Check a few at a time"
+        return Report((), (Problem(cause, located.name),))
+    inputs = [_checked(candidate, located, scale) for candidate in candidates]
+    unused = discovery.passed_over
+    if not inputs and depth and isinstance(source, str | Path) and Path(source).is_dir():
+        folders = sorted(child for child in Path(source).iterdir() if child.is_dir() and child.name[0] != ".")
+        for folder in folders[: limits.INPUTS]:
+            below = _check(folder.absolute(), scale, depth - 1)
+            inputs += below.inputs
+            unused += below.unused
+    if not inputs and not unused and depth == _DEEPEST_FOLDER:
+        unused = [Problem("there are no CSV files, workbooks, R files or EwE exports here", located.name)]
+    return Report(tuple(inputs), tuple(unused))
+
+
+def _checked(candidate: Candidate, located: Located, scale: str | None) -> Checked:
+    findings = Findings()
+    name = located.details.get("name", candidate.name)
+    about = candidate.kind, name, tuple(file.name for file in candidate.files)
+    try:
+        value = build(candidate, findings, scale=scale, details=located.details)
+        doubts = _doubts(candidate.kind, value)
+    except InputError as error:
+        return Checked(*about, None, error.problems, tuple(findings.notes), isinstance(error, ScaleQuestion))
+    return Checked(*about, value, notes=tuple(dict.fromkeys([*findings.notes, *doubts])))
+
+
+def _doubts(kind: str, value: Any) -> list[str]:
+    """What the model itself would warn of. A web that cannot be solved raises `InputError`."""
+    if kind == "production":
+        return [*value.warnings, *value.missing_catch_warnings(skip_first_year=True)]
+    if kind == "foodweb":
+        from ecocore.foodweb import balance
+
+        balanced = balance(value)
+        faults = [f"{group} does not balance: {why}" for group, why in balanced.faults.items()]
+        return [*(f"{fault}" for fault in faults if not balanced.warnings), *balanced.warnings]
+    return []

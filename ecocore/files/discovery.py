@@ -1,0 +1,231 @@
+"""Finds the inputs in a folder, a file or a batch of uploads, reading no more than it must."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path, PurePosixPath
+
+from ecocore import limits
+from ecocore.errors import InputError, Problem
+from ecocore.files import layouts, packed, settings, workbook
+from ecocore.files.delimited import read_delimited
+from ecocore.files.document import Document, load
+from ecocore.files.findings import Findings
+from ecocore.files.table import Entry, RowLimit, Table
+
+ENSEMBLE_SETTINGS = "ensemble.toml"
+_TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat")
+_R = (".rdata", ".rda", ".rds")
+_SETTINGS = (".toml", ".json")
+_ACCESS = (".ewemdb", ".eweaccdb", ".mdb", ".accdb")
+SUFFIXES = (*_TEXT, ".xlsx", ".xlsm", *_R, ".eiixml", ".xml", ".zip", *_SETTINGS, *_ACCESS, ".xls", ".ods")
+
+_EXPORT_FROM_EWE = (
+    "this is an Access database, which only EwE can open. Open the model in EwE 6.6 or later, choose "
+    "File > Export model > To XML, and give the .eiixml file that it saves"
+)
+_SAVE_AS_XLSX = "only .xlsx workbooks without a password can be read. Save this one as .xlsx or as CSV"
+
+
+class File:
+    """A file that is read at most once, and only if it is needed."""
+
+    def __init__(self, origin: Path | Document) -> None:
+        self._origin, self.name = origin, origin.name
+        self.stem, self.suffix = origin.stem, origin.suffix.lower()
+
+    @cached_property
+    def document(self) -> Document:
+        return load(self._origin)
+
+
+@dataclass
+class Candidate:
+    """One input that was recognised but not yet built. With no `entries`, its file is not made of tables."""
+
+    kind: str
+    name: str
+    files: list[File]
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        """What a message offers as a choice."""
+        if len(self.files) == 1:
+            return self.files[0].name + ("" if self.name == self.files[0].stem else f"#{self.name}")
+        return next((f.name for f in self.files if _role(f.stem) in ("model", "survey")), self.files[0].name)
+
+
+def files_at(path: Path) -> list[File]:
+    """The files of a folder, or one file and those beside it that belong with it."""
+    try:
+        if not path.is_dir() and path.suffix.lower() not in _TEXT:
+            return [File(path)]
+        folder = path if path.is_dir() else path.parent
+        listed = (child for child in folder.iterdir() if _is_input(child.name))
+        if not path.is_dir():
+            listed = (child for child in listed if _accompanies(child, path))
+        found = sorted(child for child in islice(listed, limits.FILES + 1) if child.is_file())
+    except OSError as error:
+        raise InputError(f"the folder cannot be opened ({error.strerror})", file=path) from None
+    if len(found) > limits.FILES:
+        raise InputError(f"the folder holds more than the limit of {limits.FILES:,} files", file=path)
+    if not path.is_dir() and not any(child.samefile(path) for child in found):
+        found.append(path)
+    return [File(child) for child in found]
+
+
+def _accompanies(sibling: Path, path: Path) -> bool:
+    if sibling.name == ENSEMBLE_SETTINGS:
+        return layouts.ensemble_role(path.stem) is not None
+    return sibling.suffix.lower() in _TEXT and layouts.belong_together(path.stem, sibling.stem)
+
+
+def _is_input(name: str) -> bool:
+    return name.lower().endswith(SUFFIXES) and not name.startswith((".", "~$"))
+
+
+def _role(name: str) -> str | None:
+    return (layouts.prefixed_role(name) or (None,))[0]
+
+
+class Discovery:
+    """Sorts files into inputs. `passed_over` gathers why the other files and sheets are not inputs.
+
+    With a `kind`, a table that stands alone is taken to be of that kind, so that its faults get named.
+    """
+
+    def __init__(self, kind: str | None = None) -> None:
+        self.kind = kind
+        self.passed_over: list[Problem] = []
+
+    def candidates(self, files: Sequence[File], name: str, *, unzip: bool = True) -> list[Candidate]:
+        texts = {id(entry): (entry, file) for file in files if (entry := _text_entry(file))}
+        found = []
+        for table_set in self._sets([entry for entry, _ in texts.values()]):
+            members = [texts[id(entry)][1] for entry in table_set.entries]
+            title = table_set.prefix or name
+            if table_set.kind == "ensemble":
+                members += [file for file in files if file.name == ENSEMBLE_SETTINGS]
+            found.append(Candidate(table_set.kind, title, members, table_set.entries))
+        # Loose CSV files are the working copy. An R file or workbook beside them need not even be opened.
+        if self.kind is None or not found:
+            for file in files:
+                if _text_entry(file) is None and file.name != ENSEMBLE_SETTINGS:
+                    try:
+                        found += self._inside(file, unzip)
+                    except InputError as error:
+                        self.passed_over += error.problems
+        return [candidate for candidate in found if self.kind in (None, candidate.kind)]
+
+    def _inside(self, file: File, unzip: bool) -> list[Candidate]:
+        """Go by the content, since files are often misnamed."""
+        document = file.document
+        start = document.content[:64]
+        if file.suffix in _ACCESS or start[4:16] in (b"Standard Jet", b"Standard ACE"):
+            raise InputError(_EXPORT_FROM_EWE, file=file.name)
+        if start.startswith(b"\xd0\xcf\x11\xe0") or b"mimetypeapplication/vnd.oasis" in start:
+            raise InputError(_SAVE_AS_XLSX, file=file.name)
+        if start.startswith(packed.ZIP_MARK):
+            parts = packed.members(document)
+            if not workbook.is_workbook(parts):
+                if not unzip:
+                    raise InputError("an archive inside an archive is not opened", file=file.name)
+                return self._in_archive(parts, file.stem)
+            entries = workbook.sheet_entries(document, parts)
+        elif file.suffix in _R or start.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\0")):
+            from ecocore.files.r_objects import r_entries
+
+            entries = r_entries(packed.decompressed(document), file.name, file.stem)
+        elif file.suffix in (".eiixml", ".xml"):
+            return [Candidate("foodweb", file.stem, [file])]
+        elif file.suffix in _SETTINGS:
+            return [Candidate(settings.kind_of_settings(document), file.stem, [file])]
+        elif file.suffix in (".xlsx", ".xlsm", ".zip"):
+            raise InputError(f"the file is damaged, or is not what '{file.suffix}' promises", file=file.name)
+        else:
+            entries = [Entry(file.stem, file.name, partial(_read_text, file))]
+        if not entries:
+            raise InputError("there is no table, data frame or matrix in this file", file=file.name)
+        sets = self._sets(entries)
+        titles = [found.prefix if len(sets) > 1 else "" for found in sets]
+        return [
+            Candidate(s.kind, t or file.stem, [file], s.entries) for s, t in zip(sets, titles, strict=True)
+        ]
+
+    def _in_archive(self, parts: dict[str, bytes], name: str) -> list[Candidate]:
+        folders: dict[PurePosixPath, list[File]] = {}
+        for path in map(PurePosixPath, sorted(parts)):
+            if _is_input(path.name) and (content := parts.get(str(path))) is not None:
+                folders.setdefault(path.parent, []).append(File(Document(path.name, content)))
+        return [
+            candidate
+            for folder, files in folders.items()
+            for candidate in self.candidates(files, folder.name or name, unzip=False)
+        ]
+
+    def _sets(self, entries: list[Entry]) -> list[layouts.TableSet]:
+        sets, loose = layouts.sets_by_name(entries)
+        if len(entries) == 1 and (loose or self.kind in ("production", "calibration")):
+            return list(self._alone(entries, only=True))
+        sets = [found for found in sets if self.kind in (None, found.kind)]
+        ensemble = next((found for found in sets if found.kind == "ensemble"), None)
+        outputs = [e for e in ensemble.entries if e.name.casefold().startswith("ssb")] if ensemble else []
+        needs_long_table = ensemble is not None and len(outputs) < 2
+        if self.kind is None or not sets or needs_long_table:
+            for found in self._alone(loose, only=False):
+                if ensemble and needs_long_table and found.kind == "ensemble":
+                    ensemble.entries.extend(found.entries)
+                elif self.kind in (None, found.kind):
+                    sets.append(found)
+        return sets
+
+    def _alone(self, entries: list[Entry], *, only: bool) -> Iterator[layouts.TableSet]:
+        """Tables that are inputs by themselves, known by their headings."""
+        for entry in entries:
+            try:
+                table = entry.read(Findings())
+                kind = layouts.kind_by_headings(table)
+                if only and self.kind not in (None, "foodweb"):
+                    kind = self.kind if self.kind != "ensemble" or layouts.is_long(table) else kind
+                elif (
+                    kind is None
+                    and (only or self.kind == "calibration")
+                    and table.find(*layouts.TIME) is not None
+                ):
+                    kind = "calibration"
+            except InputError as error:
+                self.passed_over += error.problems
+                continue
+            if kind is None:
+                self.passed_over.append(_unrecognised(entry, table))
+            else:
+                yield layouts.TableSet(kind, entry.name, [entry])
+
+
+def _text_entry(file: File) -> Entry | None:
+    return Entry(file.stem, file.name, partial(_read_text, file)) if file.suffix in _TEXT else None
+
+
+def _read_text(file: File, findings: Findings, row_limit: RowLimit) -> Table:
+    if file.document.content.startswith(packed.ZIP_MARK):
+        raise InputError(
+            "this is a workbook or an archive, not text. Rename it .xlsx or .zip", file=file.name
+        )
+    return read_delimited(file.document, findings, row_limit)
+
+
+def _unrecognised(entry: Entry, table: Table) -> Problem:
+    role, prefix = layouts.prefixed_role(entry.name) or (None, "")
+    start = f"{prefix}_" if prefix else ""
+    if role in ("survey", "catch", "rates"):
+        return Problem(f"this needs both {start}survey and {start}catch beside it", entry.file)
+    if role:
+        return Problem(f"this needs the web's {start}model or {start}base beside it", entry.file)
+    return Problem(
+        f"not recognised from its name or its headings ({', '.join(table.header[:6])[:100]}). An ensemble is "
+        "SSB_* and Sigma_* tables, or one with source, year, variable and value. A web is *_model and *_diet. "
+        "Production series have year, catch and index. Calibration series have time",
+        entry.file,
+    )
