@@ -103,7 +103,5 @@ def _doubts(kind: str, value: Any) -> list[str]:
     if kind == "foodweb":
         from ecocore.foodweb import balance
 
-        balanced = balance(value)
-        faults = [f"{group} does not balance: {why}" for group, why in balanced.faults.items()]
-        return [*(f"{fault}" for fault in faults if not balanced.warnings), *balanced.warnings]
+        return balance(value).warnings
     return []

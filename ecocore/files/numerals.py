@@ -6,8 +6,35 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _MISSING_WORDS = frozenset(
-    ["", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nil", "missing"]
-    + ["nd", "n.d.", "no data", "-", "--", "---", "–", "—", ".", "..", "...", "?", "\\n", "(null)"]
+    (
+        "",
+        "no data",
+        *[
+            r"na",
+            r"n/a",
+            r"n.a.",
+            r"n.a",
+            r"#n/a",
+            r"#na",
+            r"<na>",
+            r"nan",
+            r"null",
+            r"none",
+            r"nil",
+            r"missing",
+            r"nd",
+            r"n.d.",
+            r"-",
+            r"--",
+            r"---",
+            r"–",
+            r"—",
+            r".",
+            r"..",
+            r"?",
+            r"\n",
+        ],
+    )
 )
 # EwE and many survey databases write these for "no value".
 MISSING_CODES = (-999.0, -9999.0, -99999.0)

@@ -13,7 +13,7 @@ OBSERVED = "observations"
 
 @dataclass(frozen=True)
 class Preview:
-    """`panels` maps a title to a table with a column per line, against `x_label`. A web has `bars` instead."""
+    """`panels` maps a title to a table with a column per line. A web has `bars` instead."""
 
     summary: str
     tables: dict[str, pd.DataFrame]
@@ -42,8 +42,9 @@ def _ensemble(data: Any) -> Preview:
     drivers = {source.driver for source in data.simulators} - {None}
     observed = data.observations.values.index
     under = f" under {counted(len(drivers), 'driver')}" if drivers else ""
+    span = f"{observed[0]}-{observed[-1]}"
     summary = (
-        f"{counted(len(data.variables), 'variable')} from the observations ({observed[0]}-{observed[-1]}) and "
+        f"{counted(len(data.variables), 'variable')} from the observations ({span}) and "
         f"{counted(len(simulators), 'simulator')}{under}"
         f", to {data.years[-1]}. The values are {'natural logs of' if data.log_scale else 'in'} {data.unit}."
     )

@@ -1,7 +1,7 @@
 """The one table type behind CSV files, sheets and R data frames."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
-    notation: Notation = Notation()
+    notation: Notation = field(default_factory=Notation)
 
     def find(self, *headings: str) -> int | None:
         """The column under the first of these headings that is present, in any case or punctuation."""

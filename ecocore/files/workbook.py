@@ -1,4 +1,4 @@
-"""Reads the sheets of an Excel workbook as tables. Formulas give their saved results, and macros are ignored."""
+"""Reads a workbook's sheets as tables. Formulas give their saved results, and macros are ignored."""
 
 import io
 import re

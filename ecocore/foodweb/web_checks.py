@@ -125,8 +125,8 @@ def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem
             "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE",
         ),
         (
-            absent["QB"] & (absent["ProdCons"] | absent["PB"]) & (living["Type"] < PRODUCER),
-            "a consumer needs QB, or both PB and ProdCons",
+            absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER),
+            "a consumer needs QB or ProdCons",
         ),
     ):
         for name in living.index[faulty]:
