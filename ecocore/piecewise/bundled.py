@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecocore.errors import InputError
 from ecocore.paths import EXAMPLES
-from ecocore.piecewise.series import TimeSeries, check_format
+from ecocore.piecewise.series import TimeSeries
 
 NAME = "three-species-chain"
 
@@ -34,7 +34,6 @@ def example(*, noise: float = 0.1, seed: int = 0) -> Example:
     if not noise >= 0:
         raise InputError(f"the noise must be zero or more, not {noise}")
     record = json.loads((EXAMPLES / NAME / "truth.json").read_text(encoding="utf-8"))
-    check_format(record)
     path = pd.DataFrame(record["path"]).set_index("time")
     errors = np.random.default_rng(seed).standard_normal(path.shape)
     return Example(TimeSeries(path * np.exp(noise * errors), name=NAME), path, record["parameters"])

@@ -1,7 +1,7 @@
 """A fitted model: its estimates, its paths and its forecasts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,19 +14,10 @@ from ecocore.piecewise.dynamics import Accuracy, Dynamics, IntegrationFailure
 from ecocore.piecewise.estimates import VAGUE
 from ecocore.piecewise.scales import Bounds
 from ecocore.piecewise.series import TimeSeries
+from ecocore.results import run_record
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _FOR_PATHS = Accuracy(tolerance=1e-7, max_steps=50_000)
-
-
-@dataclass(frozen=True)
-class LastSegment:
-    """Where a forecast starts. `centre` holds the free parameters and then the state, on the scale `bounds`."""
-
-    time: float
-    centre: np.ndarray
-    covariance_root: np.ndarray
-    bounds: Bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +31,17 @@ class Calibration:
 
     model: Dynamics
     series: tuple[TimeSeries, ...]
-    parameters: pd.DataFrame
-    notes: tuple[str, ...]
     result: xr.Dataset
-    _ends: dict[int, LastSegment] = field(repr=False)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        columns = ("estimate", "se", "lower", "upper", "status")
+        names = pd.Index(self.result["parameter"].values.tolist(), name="name")
+        return pd.DataFrame({column: self.result[column].values for column in columns}, index=names)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(run_record(self.result)["warnings"])
 
     @property
     def loss(self) -> float:
@@ -104,23 +102,29 @@ class Calibration:
 
         >>> calibration.forecast(np.linspace(600, 700, 101))["quantiles"].sel(compartment="Predator")
         """
-        end = self._last_segment(series)
+        end = self.result.isel(end=self._index(series))
+        start, centre, root = end["end_time"].item(), end["end_centre"].values, end["end_root"].values
+        if np.isnan(start):
+            raise InputError(
+                "the last segment has too few observations to fix the state that a forecast starts from. "
+                "Choose segments that leave a longer one at the end"
+            )
+        bounds = Bounds(*end["end_bounds"].values)
         wanted = np.array(times, dtype=float, ndmin=1)
         if not (wanted.size and np.isfinite(wanted).all() and (np.diff(wanted) > 0).all()):
             raise InputError("the times of a forecast must be finite and in increasing order")
-        if wanted[0] < end.time:
-            raise InputError(f"a forecast starts with the last segment, at time {end.time:g}, not before")
+        if wanted[0] < start:
+            raise InputError(f"a forecast starts with the last segment, at time {start:g}, not before")
         if draws < 2:
             raise InputError(f"a forecast needs at least two draws, not {draws}")
 
-        root = end.covariance_root
         shifts = np.random.default_rng(seed).standard_normal((draws, root.shape[1])) @ root.T
-        vague = end.bounds.bounded & (np.linalg.norm(root, axis=1) > VAGUE)
-        best = end.bounds.to_natural(end.centre)[0]
-        sampled = end.bounds.shifted(end.centre, shifts, vague)
+        vague = bounds.bounded & (np.linalg.norm(root, axis=1) > VAGUE)
+        best = bounds.to_natural(centre)[0]
+        sampled = bounds.shifted(centre, shifts, vague)
         # A draw that was stopped at a bound, such as an abundance of zero, could not be integrated.
         sampled += 1e-6 * vague * (best - sampled)
-        paths = [self._carry_on(values, np.append(end.time, wanted)) for values in (best, *sampled)]
+        paths = [self._carry_on(values, np.append(start, wanted)) for values in (best, *sampled)]
         followed = [path for path in paths[1:] if path is not None]
         if paths[0] is None or len(followed) < draws / 2:
             raise InputError(
@@ -155,16 +159,17 @@ class Calibration:
             return None
         return paths[1:, :, 0]
 
-    def _last_segment(self, series: str | None) -> LastSegment:
-        names: Sequence[str] = [one.name for one in self.series]
+    def _index(self, series: str | None) -> int:
+        names = [one.name for one in self.series]
         if series is None and len(names) > 1:
             raise InputError(f"say which series to forecast: {', '.join(names)}")
         if series is not None and series not in names:
             raise InputError(f"there is no series '{series}'.{suggestion(series, names)}")
-        index = 0 if series is None else names.index(series)
-        if index not in self._ends:
-            raise InputError(
-                "the last segment has too few observations to fix the state that a forecast starts from. "
-                "Choose segments that leave a longer one at the end"
-            )
-        return self._ends[index]
+        return 0 if series is None else names.index(series)
+
+
+def forecast_table(forecast: xr.Dataset) -> pd.DataFrame:
+    """A row for each time and compartment: the best path, and the quantiles q025 to q975."""
+    names = ["q025", "q25", "q50", "q75", "q975"]
+    quantiles = forecast["quantiles"].assign_coords(quantile=names).to_dataset("quantile")
+    return forecast[["best"]].merge(quantiles).to_dataframe(["time", "compartment"]).reset_index()

@@ -57,10 +57,11 @@ def compare(calibrations: Mapping[str, Calibration]) -> pd.DataFrame:
 
     For n residuals with sum of squares RSS, and k unknowns that include the initial states,
     AIC = n ln(2π RSS/n) + n + 2(k + 1). `delta_aic` is the excess over the best and `weight` is
-    exp(−delta_aic/2), scaled to sum to one. `log_evidence` is Laplace's approximation, and is NaN unless every
+    exp(−delta_aic/2), scaled to sum to one. `log_evidence` is Laplace's approximation, and is NaN unless each
     free parameter has a prior. Segments that share no rows, `Segments(overlap=False)`, count nothing twice.
 
-    >>> compare({"saturating": fit(series, chain), "linear": fit(series, chain.adjust("H21", value=0, fixed=True))})
+    >>> linear = three_species_chain().adjust("H21", value=0, fixed=True)
+    >>> compare({"saturating": fit(series), "linear": fit(series, linear)})
 
     Source: Akaike (1974), A new look at the statistical model identification.
     """

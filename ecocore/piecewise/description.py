@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from ecocore import limits
 from ecocore.errors import InputError, Problem, suggestion
 from ecocore.piecewise.parameters import Parameter, Prior
-from ecocore.piecewise.series import FORMAT, check_format
 
 if TYPE_CHECKING:
     from ecocore.piecewise.web import WebModel
 
+FORMAT = 1
 Pair = tuple[int, int]
 
 # The order in which parameters are listed, and in which the kernel takes them.
@@ -39,7 +40,11 @@ def slots(size: int, links: tuple[Pair, ...], competition: tuple[Pair, ...]) -> 
 
 def parse(record: Mapping[str, Any], file: object) -> dict[str, Any]:
     """The fields of a `WebModel`. Raises one `InputError` that lists every fault."""
-    check_format(record, file=file)
+    version = record.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise InputError(f"the format must be a whole number such as {FORMAT}, not {version!r}", file=file)
+    if version > FORMAT:
+        raise InputError(f"this model has format {version}. Upgrade ecocore to open it", file=file)
     reader = _Reader(str(file))
     reader.refuse_unknown(record, ("format", "name", *_SYMBOLS_OF), "")
     tables = {kind: reader.tables(record, kind) for kind in _SYMBOLS_OF}
@@ -183,6 +188,8 @@ class _Reader:
     def names(self, tables: list[Mapping[str, Any]]) -> tuple[str, ...]:
         if not tables:
             self.fault("", "a web needs at least one [[compartment]]")
+        if len(tables) > limits.VARIABLES:
+            raise InputError(f"a web can have at most {limits.VARIABLES} compartments", file=self.file)
         names: list[str] = []
         for number, table in enumerate(tables, 1):
             name = table["name"].strip() if isinstance(table.get("name"), str) else ""

@@ -71,6 +71,8 @@ class Equation(Dynamics):
 
     def _agrees_at_once(self, t: np.ndarray, u: np.ndarray, theta: np.ndarray, imaginary: bool) -> bool:
         """Whether calling on arrays gives the slopes, or their derivatives, that single calls give."""
+        # At zero, a wrong answer can look right.
+        u, theta = np.where(u == 0, 0.01, u), np.where(theta == 0, 0.01, theta)
         direction = np.cos(np.arange(len(u) + len(theta)))
         du, dtheta = u * direction[: len(u), None, None], theta * direction[len(u) :, None]
         sides = _DIFFERENCE_STEP * np.array([1, -1])

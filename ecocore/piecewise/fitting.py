@@ -5,27 +5,28 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from ecocore.errors import InputError
-from ecocore.piecewise import comparison, estimates
-from ecocore.piecewise.calibration import Calibration, LastSegment
+from ecocore.piecewise import estimates
+from ecocore.piecewise.calibration import Calibration
 from ecocore.piecewise.dynamics import Accuracy, Dynamics
+from ecocore.piecewise.labelled import label
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.observations import Observations
-from ecocore.piecewise.optimisers import Descent, LevenbergMarquardt, Optimiser
+from ecocore.piecewise.optimisers import LevenbergMarquardt, Optimiser
 from ecocore.piecewise.scales import Bounds
-from ecocore.piecewise.search import HISTORY_COLUMNS, Search, starting_values
+from ecocore.piecewise.search import Search, starting_values
 from ecocore.piecewise.segments import Segments
 from ecocore.piecewise.series import TimeSeries
-from ecocore.piecewise.uncertainty import Uncertainty, assess
+from ecocore.piecewise.uncertainty import assess
 from ecocore.piecewise.warm_up import warm_up
 from ecocore.piecewise.web import three_species_chain
 from ecocore.progress import OnProgress, ignore_progress
 from ecocore.results import Stopwatch, stamp
 
 DEFAULT_STARTS = 16
+_MOST_STARTS = 10_000
+_MOST_NUMBERS = 2e8
 
 
 def fit(
@@ -94,7 +95,7 @@ def fit(
         initial_penalty,
         noise or 0.1 * observations.misfit_scale,
     )
-    _check_enough_data(objective)
+    _check_size(objective)
     search = Search(rng, progress)
     best = search.best(objective, values, stages, short_first)
     # The weight of a prior depends on the noise, so the two are settled in turn.
@@ -109,7 +110,7 @@ def fit(
 
     table, notes = estimates.tabulate(objective, descent, uncertainty)
     notes = [*estimates.quality_notes(objective, descent, uncertainty.noise), *observations.notes, *notes]
-    result = _dataset(objective, descent, uncertainty, table, np.array(search.history))
+    result = label(objective, descent, uncertainty, table, np.array(search.history))
     result.attrs.update(loss=loss, best_start=best.start + 1)
     settings = {
         "model": model._summary(),
@@ -143,8 +144,7 @@ def fit(
             for name, value in zip(table.index, best.parameters.tolist(), strict=True)
         }
     )
-    ends = _last_segments(objective, descent, uncertainty)
-    return Calibration(fitted, observations.series, table, tuple(notes), result, ends)
+    return Calibration(fitted, observations.series, result)
 
 
 def _admitting(model: Dynamics, name: str, value: float) -> dict[str, float]:
@@ -173,7 +173,7 @@ def _check_settings(
 ) -> None:
     for sound, cause in (
         (stages, "the list of optimisers is empty"),
-        (starts >= 1, f"a fit needs at least one start, not {starts}"),
+        (1 <= starts <= _MOST_STARTS, f"a fit takes from 1 to {_MOST_STARTS} starts, not {starts}"),
         (noise is None or 0 < noise < math.inf, f"the noise must be above zero, not {noise}"),
         (0 <= initial_penalty < math.inf, f"the initial penalty must be zero or more, not {initial_penalty}"),
         (state_bounds[0] < state_bounds[1], "the lower bound of the states must be below the upper"),
@@ -184,15 +184,22 @@ def _check_settings(
             raise InputError(cause)
 
 
-def _check_enough_data(objective: Objective) -> None:
+def _check_size(objective: Objective) -> None:
+    rows, size = objective.seen.shape
+    width = 1 + len(objective.free) + size
+    if rows * width * (size + width / 3) > _MOST_NUMBERS:
+        raise InputError(
+            f"{rows} times, {size} compartments and {len(objective.free)} free parameters would take too "
+            "much memory. Thin the series, or fix some parameters"
+        )
     per_segment = np.add.reduceat(objective.seen.sum(axis=1), objective.layout.offsets[:-1])
     states = np.minimum(per_segment, objective.seen.shape[1]).sum()
     distinct = objective.observations.seen[np.unique(objective.layout.rows)].sum()
     needed = len(objective.free) + objective.seen.shape[1]
     if per_segment.sum() <= len(objective.free) + states or distinct <= needed:
         raise InputError(
-            f"{distinct} observations are too few for {len(objective.free)} parameters and the initial states "
-            f"of {len(objective.layout)} segment(s). Use longer segments or more data, or fix some parameters",
+            f"{distinct} observations are too few for {len(objective.free)} parameters and "
+            f"{len(objective.layout)} initial state(s). Use longer segments or more data, or fix parameters",
             file=objective.observations.series[0].label,
         )
 
@@ -219,58 +226,4 @@ def _bounds(
         Bounds(
             np.full(size, float(state_bounds[0])), np.full(size, float(state_bounds[1])), observations.level
         ),
-    )
-
-
-def _last_segments(
-    objective: Objective, descent: Descent, uncertainty: Uncertainty
-) -> dict[int, LastSegment]:
-    parameters, states = objective.split(descent.point)
-    both = (objective.parameter_bounds, objective.state_bounds)
-    bounds = Bounds(
-        *(np.concatenate([getattr(b, side) for b in both]) for side in ("lower", "upper", "scale"))
-    )
-    first_times = objective.times[objective.layout.offsets[:-1]]
-    return {
-        series: LastSegment(float(first_times[segment]), np.append(parameters, states[segment]), root, bounds)
-        for series, (segment, root) in uncertainty.ends.items()
-    }
-
-
-def _dataset(
-    objective: Objective, descent: Descent, uncertainty: Uncertainty, table: pd.DataFrame, history: np.ndarray
-) -> xr.Dataset:
-    observations, layout = objective.observations, objective.layout
-    slope = objective.parameter_bounds.to_natural(objective.split(descent.point)[0])[1]
-    slope = np.where(table["estimate"].isna(), np.nan, slope)
-    names = table.index.to_numpy(dtype=str)
-    by_point = ("point", "compartment")
-    return xr.Dataset(
-        {
-            **{name: ("parameter", table[name].to_numpy()) for name in ("estimate", "se", "lower", "upper")},
-            "status": ("parameter", table["status"].to_numpy(dtype=str)),
-            "covariance": (("parameter", "parameter_2"), uncertainty.covariance * np.outer(slope, slope)),
-            "observed": (by_point, observations.values[layout.rows]),
-            "fitted": (by_point, descent.evaluation.paths[:, :, 0].copy()),
-            "loss": descent.evaluation.loss,
-            "noise": uncertainty.noise,
-            "unknowns": uncertainty.unknowns,
-            "aic": comparison.aic(objective, descent, uncertainty),
-            "log_evidence": comparison.log_evidence(objective, descent, uncertainty),
-            **{
-                f"history_{name}": ("record", column if name == "loss" else column.astype(int))
-                for name, column in zip(HISTORY_COLUMNS, history.T, strict=True)
-            },
-        },
-        coords={
-            "parameter": names,
-            "parameter_2": names,
-            "compartment": list(observations.model.compartments),
-            "time": ("point", objective.times),
-            "segment": ("point", layout.segment + 1),
-            "series": (
-                "point",
-                np.array([one.name for one in observations.series])[observations.owner[layout.rows]],
-            ),
-        },
     )

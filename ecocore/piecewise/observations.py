@@ -66,6 +66,19 @@ class Layout:
     def subset(self, batch: np.ndarray) -> "Layout":
         return Layout.of([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
 
+    def recut(self, size: int) -> "Layout":
+        """The same rows in segments of another size. A stretch that was left out stays out."""
+        joined = np.zeros(self.rows.max() + 2, dtype=int)
+        joined[np.delete(self.rows, self.offsets[:-1])] = 1
+        stretches = np.flatnonzero(np.diff(joined)).reshape(-1, 2)
+        return Layout.of(
+            [
+                range(first + rows.start, first + rows.stop)
+                for first, last in stretches
+                for rows in Segments(size=size).cut(np.arange(first, last + 1))
+            ]
+        )
+
     @cached_property
     def first_rows(self) -> np.ndarray:
         return self.rows[self.offsets[:-1]]

@@ -72,7 +72,7 @@ class LevenbergMarquardt:
 class Adam:
     """Adam on minibatches of segments. An epoch shuffles the segments and takes one step per batch.
 
-    A batch's loss is not rescaled and carries the whole prior. With no `batch_size`, a batch is every segment.
+    A batch's loss is not rescaled and carries the whole prior. With no `batch_size`, it has every segment.
 
     >>> Adam(step=0.01, epochs=250, batch_size=5)
 

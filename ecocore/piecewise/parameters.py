@@ -72,6 +72,10 @@ class Parameter:
         if not self.lower < self.upper:
             return f"the lower bound, {self.lower:g}, must be below the upper, {self.upper:g}"
         bounds = f"its bounds, {self.lower:g} and {self.upper:g}"
+        if self.prior and self.prior.family == "lognormal":
+            reach = self.upper if self.prior.centre > 0 else -self.lower
+            if reach <= 0:
+                return f"{bounds}, rule out the sign of its lognormal prior"
         if self.value is None:
             return "a fixed parameter needs a value" if self.fixed else ""
         if not self.lower <= self.value <= self.upper:

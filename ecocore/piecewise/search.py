@@ -12,7 +12,6 @@ from ecocore.piecewise.dynamics import Accuracy, IntegrationFailure
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.observations import Observations
 from ecocore.piecewise.optimisers import Descent, LevenbergMarquardt, Optimiser
-from ecocore.piecewise.segments import Segments
 from ecocore.progress import OnProgress, Progress
 
 HISTORY_COLUMNS = ("start", "step", "segment_size", "loss")
@@ -89,7 +88,7 @@ class Search:
         if not sizes and len(starts) > _FINALISTS and isinstance(stages[0], LevenbergMarquardt):
             layouts = [objective.layout]
         else:
-            layouts = [observations.layout(Segments(size=size)) for size in sizes]
+            layouts = [objective.layout.recut(size) for size in sizes]
         candidates = [Candidate(start, values, observations.filled) for start, values in enumerate(starts)]
         total = len(starts) + len(layouts) * min(len(starts), _FINALISTS)
 

@@ -8,18 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ecocore.errors import InputError, Problem
+from ecocore.frames import reading_record
 
 FORMAT = 1
 _MOST_PROBLEMS = 10
-
-
-def check_format(record: Mapping[str, Any], *, file: object = "") -> None:
-    """Refuse a stored series or model that a later version wrote."""
-    version = record.get("format", FORMAT)
-    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
-        raise InputError(f"the format must be a whole number such as {FORMAT}, not {version!r}", file=file)
-    if version > FORMAT:
-        raise InputError(f"this has format {version}, which needs a newer version of ecocore", file=file)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +84,6 @@ class TimeSeries:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "TimeSeries":
-        check_format(record)
-        values = pd.DataFrame(record["values"], index=record["times"], columns=record["columns"], dtype=float)
-        return cls(values, record["name"], record["file"], dict(record["checksums"]))
+        with reading_record(record, FORMAT, "series"):
+            values = pd.DataFrame(record["values"], record["times"], record["columns"], dtype=float)
+            return cls(values, record["name"], record["file"], dict(record["checksums"]))

@@ -47,7 +47,7 @@ class _Block:
 
 
 def _blocks(objective: Objective, descent: Descent) -> list[_Block]:
-    observations, layout, evaluation = objective.observations, objective.layout, descent.evaluation
+    layout, evaluation = objective.layout, descent.evaluation
     parameters, states = objective.split(descent.point)
     parameter_slope = objective.parameter_bounds.to_natural(parameters)[1]
     state_slope = objective.state_bounds.to_natural(states)[1]

@@ -24,7 +24,7 @@ class WebModel(Dynamics):
         Φ_ij    = q_ij W_ij / (1 + q_ij H_ij Σ_k W_ik u_k)
 
     r is the intrinsic rate (per time), A competition, K a carrying capacity and c the conversion efficiency.
-    Where i eats j, q is the attack rate (per abundance per time), H the handling time and W the link's weight.
+    Where i eats j, q is the attack rate (per abundance per time), H the handling time and W a weight.
     `links` and `competition` list the pairs (i, j), counting from zero; parameter names count from one.
     `initial` holds typical abundances of compartments that are not observed.
 

@@ -23,6 +23,7 @@ _STAGES = np.array(
     ]
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_VANISHING = -200.0
 
 
 @kernel
@@ -132,6 +133,25 @@ def _step_error(slopes: np.ndarray, step: float) -> float:
 
 
 @kernel
+def _store(state: np.ndarray, path: np.ndarray) -> bool:
+    """Turn ln u into u, and say whether it is finite.
+
+    Below `_VANISHING`, ln u is compressed rather than lost to underflow, so a wild guess keeps a finite log
+    loss that still slopes towards the data.
+    """
+    size, width = state.shape
+    for i in range(size):
+        depth = 1.0 + max(0.0, _VANISHING - state[i, 0]) / 10
+        abundance = math.exp(max(state[i, 0], _VANISHING) - 10 * math.log(depth))
+        if abundance == math.inf:
+            return False
+        for d in range(1, width):
+            path[i, d] = abundance * state[i, d] / depth
+        path[i, 0] = abundance
+    return True
+
+
+@kernel
 def integrate(
     theta: np.ndarray,
     entry: np.ndarray,
@@ -186,11 +206,6 @@ def integrate(
                         for d in range(width):
                             state[i, d] = trial[i, d]
                             slopes[0, i, d] = slopes[6, i, d]
-            for i in range(size):
-                abundance = math.exp(state[i, 0])
-                if abundance == math.inf:
-                    return point
-                for d in range(1, width):
-                    paths[point, i, d] = abundance * state[i, d]
-                paths[point, i, 0] = abundance
+            if not _store(state, paths[point]):
+                return point
     return -1

@@ -1,0 +1,173 @@
+"""ecocore piecewise: calibrate a food web to time series."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecocore.cli.common import Out, Seed, finish, progress_bar
+from ecocore.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ecocore.piecewise import Calibration, Segments
+
+commands = typer.Typer(help="Calibrate a food web to time series.", no_args_is_help=True)
+
+
+class Loss(StrEnum):
+    LOG = "log"
+    SQRT = "sqrt"
+    SQUARED = "squared"
+
+
+class Optimiser(StrEnum):
+    LM = "lm"
+    ADAM = "adam"
+
+
+Data = Annotated[
+    str, typer.Argument(metavar="DATA", help="A table with a time column, then one per compartment.")
+]
+Size = Annotated[int | None, typer.Option(min=2, help="Rows in a segment; 11 if not given.")]
+Number = Annotated[int | None, typer.Option("--segments", min=1, help="The number of segments instead.")]
+Listed = Annotated[
+    list[str] | None,
+    typer.Option("--segment", metavar="FIRST:LAST", help="The times of one segment. Repeat it."),
+]
+Overlap = Annotated[bool, typer.Option(help="Whether neighbouring segments share a row.")]
+LossOption = Annotated[Loss, typer.Option(help="The scale on which differences are squared.")]
+
+
+@commands.command("fit")
+def fit_command(
+    data: Data,
+    out: Out,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A web in TOML; the three-species chain if not given.")
+    ] = None,
+    seed: Seed = 0,
+    segment_size: Size = None,
+    number: Number = None,
+    listed: Listed = None,
+    overlap: Overlap = True,
+    loss: LossOption = Loss.LOG,
+    starts: Annotated[int | None, typer.Option(min=1, help="Starting points: 16, or 1 for Adam.")] = None,
+    short_first: Annotated[
+        bool | None, typer.Option(help="Fit short segments first, as all but Adam do by default.")
+    ] = None,
+    optimiser: Annotated[
+        Optimiser, typer.Option(help="Levenberg-Marquardt or minibatch Adam.")
+    ] = Optimiser.LM,
+    step: Annotated[float | None, typer.Option(help="Adam's step; 0.01 if not given.")] = None,
+    epochs: Annotated[int | None, typer.Option(min=1, help="Adam's epochs; 1000 if not given.")] = None,
+    batch_size: Annotated[int | None, typer.Option(min=1, help="Segments in each of Adam's batches.")] = None,
+    initial_penalty: Annotated[
+        float, typer.Option(min=0, help="Ties each initial state to its observation.")
+    ] = 0,
+    bounds: Annotated[bool, typer.Option(help="Whether parameters and states keep their bounds.")] = True,
+    forecast_to: Annotated[
+        float | None, typer.Option(metavar="TIME", help="Also write forecast.csv, up to this time.")
+    ] = None,
+) -> None:
+    """Estimate a web's parameters, with standard errors."""
+    from ecocore.files import read_calibration_model, read_calibration_series
+    from ecocore.piecewise import Adam, fit
+
+    adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
+    given: dict = {name: value for name, value in adam.items() if value is not None}
+    if given and optimiser is not Optimiser.ADAM:
+        raise InputError("--step, --epochs and --batch-size need --optimiser adam")
+    series = read_calibration_series(data)
+    with progress_bar("Fitting") as progress:
+        calibration = fit(
+            series,
+            read_calibration_model(model) if model else None,
+            segments=_segments(segment_size, number, listed, overlap),
+            loss=loss.value,
+            optimiser=Adam(**given) if optimiser is Optimiser.ADAM else None,
+            starts=starts,
+            short_first=short_first,
+            initial_penalty=initial_penalty,
+            use_bounds=bounds,
+            seed=seed,
+            progress=progress,
+        )
+    tables = {
+        "parameters.csv": calibration.parameters[["estimate", "se"]].reset_index(),
+        "trajectory.csv": calibration.trajectory,
+    }
+    if forecast_to is not None:
+        tables["forecast.csv"] = _forecast_table(calibration, forecast_to, seed)
+    print(calibration.parameters.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False))
+    headings = _headings(calibration)
+    finish(out, calibration.result, {name: table.rename(columns=headings) for name, table in tables.items()})
+
+
+@commands.command("compare")
+def compare_command(
+    data: Data,
+    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help="The webs, each in a TOML file.")],
+    seed: Seed = 0,
+    segment_size: Size = None,
+    number: Number = None,
+    listed: Listed = None,
+    overlap: Overlap = True,
+    loss: LossOption = Loss.LOG,
+) -> None:
+    """Fit several webs to the same series, and print them in order of AIC."""
+    from ecocore.files import read_calibration_model, read_calibration_series
+    from ecocore.piecewise import compare, fit
+    from ecocore.spreadsheet import csv_text
+
+    series, segments = read_calibration_series(data), _segments(segment_size, number, listed, overlap)
+    webs = {name: read_calibration_model(name) for name in models}
+    with progress_bar("Fitting") as progress:
+        fits = {
+            name: fit(series, web, segments=segments, loss=loss.value, seed=seed, progress=progress)
+            for name, web in webs.items()
+        }
+    for name, calibration in fits.items():
+        for note in calibration.notes:
+            typer.echo(f"Warning: {name}: {note}", err=True)
+    print(csv_text(compare(fits).reset_index()), end="")
+
+
+def _segments(size: int | None, number: int | None, listed: list[str] | None, overlap: bool) -> "Segments":
+    from ecocore.piecewise import Segments
+
+    spans = []
+    for text in listed or []:
+        try:
+            first, last = map(float, text.split(":"))
+        except ValueError:
+            raise InputError(f"--segment takes two times, as in 300:350, not '{text}'") from None
+        spans.append((first, last))
+    return Segments(size=size, number=number, listed=spans or None, overlap=overlap)
+
+
+def _headings(calibration: "Calibration") -> dict[str, str]:
+    """The data's own name for each compartment, so that the fit lines up with the file."""
+    from ecocore.piecewise.observations import match_columns
+
+    series, names = calibration.series[0], calibration.model.compartments
+    matched = zip(match_columns(series, names)[0], series.values.columns, strict=True)
+    return {names[compartment]: column for compartment, column in matched}
+
+
+def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.DataFrame":
+    import numpy as np
+    import pandas as pd
+
+    from ecocore.piecewise.calibration import forecast_table
+
+    tables = []
+    for series in calibration.series:
+        if not end > series.times[-1]:
+            raise InputError(f"--forecast-to must be after the last time, {series.times[-1]:g}")
+        forecast = calibration.forecast(
+            np.linspace(series.times[-1], end, 101), seed=seed, series=series.name
+        )
+        tables.append(forecast_table(forecast).assign(series=series.name))
+    return pd.concat(tables)
