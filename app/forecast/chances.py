@@ -35,9 +35,11 @@ class Chances(View):
         self.stocks = StockChart(self.workspace, layers, name="chances", numbers=self._numbers)
         self.span = self.edits.on(switcher(ANY_YEAR, ONE_YEAR), self._store_years)
         self.years = self.edits.on(
-            pmui.IntRangeSlider(label="Years", start=0, end=1, **COMPACT), self._store_years
+            pmui.IntRangeSlider(label="Years", format="0", start=0, end=1, **COMPACT), self._store_years
         )
-        self.year = self.edits.on(pmui.IntSlider(label="Year", start=0, end=1, **COMPACT), self._store_years)
+        self.year = self.edits.on(
+            pmui.IntSlider(label="Year", format="0", start=0, end=1, **COMPACT), self._store_years
+        )
         self.boxes: dict[str, pmui.FloatInput] = {}
         self.counted: dict[str, pmui.Checkbox] = {}
         self.lines: dict[str, Span] = {}

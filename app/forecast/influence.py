@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import pandas as pd
-import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore import palette
@@ -14,8 +13,7 @@ from ecocore.ensemble.analysis.tables import flat, learning_table, quantile_colu
 from ..page import Page
 from ..priors.intervals import COLUMNS, READING, Axis, IntervalChart
 from ..priors.parts import PART_NAMES, PART_OPTIONS, interval_table, quantity_axes
-from ..priors.widgets import offer, select
-from ..shared.controls import COMPACT
+from ..priors.widgets import offer, select, year_input
 from ..shared.text import Table, Text
 from .state import Outcome
 from .view import AnalysisView, Either, doubts
@@ -63,7 +61,7 @@ class PriorAgainstPosterior(AnalysisView):
 class PowerScaling(AnalysisView):
     def __init__(self, page: Page) -> None:
         super().__init__(page)
-        self.year = self.edits.on(pmui.IntInput(label="The truth in", value=None, **COMPACT), self.refresh)
+        self.year = self.edits.on(year_input("The truth in"), self.refresh)
         options = {label: part for part, label in _SCALED_PARTS.items()}
         self.part = self.edits.on(select("Chart for", options, value="all"), self.refresh)
         self.verdict = Text()

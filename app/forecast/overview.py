@@ -14,7 +14,7 @@ from ..page import Page
 from ..priors.inputs import Inputs
 from ..priors.stock_chart import Layer, StockChart
 from ..priors.views import REFINED_DRAWS
-from ..priors.widgets import display_controls
+from ..priors.widgets import display_controls, title_of
 from ..shared.controls import COMPACT
 from ..shared.latest import Latest
 from .view import View, doubts
@@ -70,7 +70,7 @@ class Overview(View):
         reading = (
             f"Where the real stocks were and will be. {self.display.band_reading} Dashes mark the prior's."
         )
-        stocks.chart.param.update(title=f"{label}: {inputs.data.name}", reading=reading, flag=flag)
+        stocks.chart.param.update(title=f"{label}: {title_of(inputs.data)}", reading=reading, flag=flag)
 
     def _follow_progress(self) -> None:
         if self.state.fitting.status == "running":

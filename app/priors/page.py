@@ -1,12 +1,13 @@
 """The Priors page."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
-from ecocore import limits
+from ecocore import InputError, limits
 from ecocore.files import read_prior
 from ecocore.files.document import Document
 
@@ -97,5 +98,9 @@ class PriorsPage(Page):
         # Cleared, so that the same file can be sent again once it is mended.
         self.upload.clear()
         with self.file_notice.catching():
-            self.state.set_prior(read_prior(Document(name, event.new)))
+            prior = read_prior(Document(name, event.new))
+            try:
+                self.state.set_prior(prior)
+            except InputError as error:
+                raise InputError([replace(problem, file=name) for problem in error.problems]) from None
             self.file_notice.show(f"Loaded {name}.", "success")

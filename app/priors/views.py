@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore import elicitation, ensemble, palette
 from ecocore.ensemble import Prior
-from ecocore.ensemble.analysis.implications import implied_paths, seen_gaps
+from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, seen_gaps
 from ecocore.ensemble.analysis.quantities import quantities
 from ecocore.ensemble.analysis.truth import QUANTILES, quantiles_of
 from ecocore.ensemble.data import EnsembleData
 
 from ..page import Page
 from ..shared.chart import OUT_OF_DATE, Chart
-from ..shared.controls import COMPACT
 from ..shared.latest import Latest
 from ..shared.text import Notice, Text
 from . import intervals
@@ -28,7 +26,7 @@ from .display import Display, Scale
 from .parts import PART_OPTIONS, interval_table, quantity_axes
 from .state import PriorState
 from .stock_chart import Layer, Series, StockChart, simulator_colours
-from .widgets import UserEdits, offer, select
+from .widgets import UserEdits, offer, select, title_of, year_input
 
 QUICK_DRAWS, REFINED_DRAWS = 200, 1000
 _REST_SECONDS = 0.5
@@ -149,9 +147,7 @@ class PredictedTruth(_RibbonView):
         self._picture_shown: Picture | None = None
         fixed = {"sizing_mode": None, "margin": (8, 4, 0, 10)}
         self.stock = self.edits.on(select("In words, for", width=160, **fixed), self._write_words)
-        self.year = self.edits.on(
-            pmui.IntInput(label="In", width=124, **{**COMPACT, **fixed}), self._write_words
-        )
+        self.year = self.edits.on(year_input("In", width=124, **fixed), self._write_words)
         # Of a fixed height, so that a change of words never resizes the plots in the middle of a drag.
         self.words, self.absurd = (
             Text(height=46, styles={"overflow": "auto"}),
@@ -162,8 +158,7 @@ class PredictedTruth(_RibbonView):
         self.results = [self.notice, self.stocks, read_back, self.absurd]
 
     def draw(self, request: Request, prior: Prior, draws: int) -> Paths:
-        truth = ensemble.sample_prior(request.data, prior, draws=draws)["prior"]["truth"]
-        return Paths.of(truth.isel(chain=0, drop=True), request.probabilities)
+        return Paths.of(predicted_truth(request.data, prior, draws=draws), request.probabilities)
 
     def paint(self, picture: Picture) -> None:
         data = picture.request.data
@@ -173,7 +168,7 @@ class PredictedTruth(_RibbonView):
                 offer(self.stock, {name: name for name in data.variables})
                 self.year.value = data.years[-1]
         reading = "Where the real stocks could be, if the data teach us nothing about how models err."
-        self.paint_ribbons(picture, f"What this prior predicts: {data.name}", reading)
+        self.paint_ribbons(picture, f"What this prior predicts: {title_of(data)}", reading)
         self._write_words()
 
     def _write_words(self) -> None:
@@ -191,7 +186,7 @@ class PredictedTruth(_RibbonView):
         shown = self.stock.value if self.stock.value in flags else next(iter(flags))
         others = [name for name in flags if name != shown]
         likewise = f" Likewise {', '.join(others)}." if others else ""
-        self.absurd.show(flags[shown] + likewise, "warning")
+        self.absurd.show(f"Absurd beside the record. {flags[shown]}{likewise}", "warning")
 
 
 _WITHOUT_DATA = {

@@ -7,6 +7,9 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from ecocore.ensemble import EnsembleData
+from ecocore.files import list_datasets
+
 from ..page import Page
 from ..shared.controls import COMPACT
 from .display import SCALES, Display
@@ -51,7 +54,17 @@ class UserEdits:
 
 def number_input(label: str, **params: Any) -> pmui.FloatInput:
     """A box for a number, without the stepping buttons that leave a narrow one no room."""
-    return pmui.FloatInput(label=label, sx=_NO_STEPPERS, **{**COMPACT, **params})
+    return pmui.FloatInput(label=label, sx=_NO_STEPPERS, format="0,0[.][000000000]", **{**COMPACT, **params})
+
+
+def year_input(label: str, **params: Any) -> pmui.IntInput:
+    return pmui.IntInput(label=label, value=None, format="0", **{**COMPACT, **params})
+
+
+def title_of(data: EnsembleData) -> str:
+    """The registry's name for these data, which says if they are fictional, or else their own."""
+    titles = {dataset.name: dataset.title.partition(":")[0] for dataset in list_datasets("ensemble")}
+    return titles.get(data.name, data.name)
 
 
 def select(label: str, options: Any = (), **params: Any) -> pmui.Select:

@@ -1,5 +1,6 @@
 """What a prior implies, summarised for a picture."""
 
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -10,8 +11,12 @@ from ecocore import ensemble
 from ecocore.ensemble import warm_up
 from ecocore.ensemble.analysis.quantities import LABELS, quantities
 from ecocore.ensemble.analysis.truth import QUANTILES, quantiles_of
+from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.prior import Prior
+from ecocore.ensemble.layout import layout_of
+from ecocore.ensemble.prior import Prior, resolve
+from ecocore.ensemble.prior_draws import draw_parameter_arrays
+from ecocore.errors import InputError
 from ecocore.results import Stopwatch, stamp
 
 # What the prior says with no data, by the name that `simulate_prior` gives to each.
@@ -50,6 +55,22 @@ def prior_says(
         seed=seed,
         warnings=data.notes,
     )
+
+
+_layout_of = lru_cache(maxsize=4)(layout_of)
+
+
+def predicted_truth(data: EnsembleData, prior: Prior, *, draws: int, seed: int = 0) -> xr.DataArray:
+    """The truth that `sample_prior` draws, without the rest of its result, for which a slider cannot wait."""
+    layout = _layout_of(data)
+    resolved = resolve(prior, layout.variables)
+    members = {group: len(names) for group, names in layout.members.items()}
+    parameters = draw_parameter_arrays(resolved, members, draws, seed)
+    truth = draw_given_parameters(layout, resolved, parameters, seed=seed, only_truth=True)["truth"]
+    if not np.isfinite(truth).all():
+        raise InputError("this prior's scales are too far from those of the data to draw from. Narrow it.")
+    labels = {"year": np.array(layout.years), "variable": layout.variables}
+    return xr.DataArray(truth, labels, ("draw", "year", "variable"))
 
 
 def implied_paths(drawn: xr.Dataset) -> xr.Dataset:
