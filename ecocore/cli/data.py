@@ -57,14 +57,10 @@ def check_data(source: Source, scale: Scale = None) -> None:
     for found in report.inputs:
         _describe(found)
     if report.inputs and report.unused:
-        print("Not used:", *(f"  {_first_sentence(str(problem))}" for problem in report.unused), sep="\n")
+        print("Not used:", *(f"  {problem}" for problem in report.unused), sep="\n")
     if report.problems:
         sys.stdout.flush()
         raise InputError(report.problems)
-
-
-def _first_sentence(text: str) -> str:
-    return text.partition("). ")[0] + ")" if "). " in text else text
 
 
 def _describe(found: "Checked") -> None:

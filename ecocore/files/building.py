@@ -25,7 +25,17 @@ def build(
     details: Mapping[str, Any] | None = None,
 ) -> Any:
     """The validated input. `details` sets its name, and whatever else the registry knows of it."""
-    details = {"name": candidate.name, **(details or {})}
+    try:
+        return _build(candidate, findings, scale, {"name": candidate.name, **(details or {})})
+    except InputError as error:
+        # A fault that stops the reading must not hide those that were found before it.
+        if set(findings.problems) <= set(error.problems):
+            raise
+        findings.problems += error.problems
+        raise findings.error() from None
+
+
+def _build(candidate: Candidate, findings: Findings, scale: str | None, details: dict[str, Any]) -> Any:
     if candidate.kind in settings.READERS:
         return settings.READERS[candidate.kind](candidate.files[0].document)
     if candidate.kind == "ensemble":

@@ -79,8 +79,8 @@ def _check(source: Input, scale: str | None, depth: int) -> Report:
             below = _check(folder.absolute(), scale, depth - 1)
             inputs += below.inputs
             unused += below.unused
-    if not inputs and not unused and depth == _DEEPEST_FOLDER:
-        unused = [Problem("there are no CSV files, workbooks, R files or EwE exports here", located.name)]
+    if not inputs and depth == _DEEPEST_FOLDER:
+        unused = discovery.nothing_found(located.name)
     return Report(tuple(inputs), tuple(unused))
 
 

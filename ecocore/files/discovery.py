@@ -25,6 +25,13 @@ _EXPORT_FROM_EWE = (
     "this is an Access database, which only EwE can open. Open the model in EwE 6.6 or later, choose "
     "File > Export model > To XML, and give the .eiixml file that it saves"
 )
+EXPECTED = {
+    "ensemble": "An ensemble is SSB_* and Sigma_* tables, or one table of source, year, variable and value.",
+    "foodweb": "A food web is *_model (or *_base) and *_diet tables, an Rpath object or an EwE export.",
+    "production": "Production series have the columns year, catch and index.",
+    "calibration": "Calibration series have a column 'time', then one for each compartment.",
+}
+_UNRECOGNISED = "not recognised from its name or its headings"
 _SAVE_AS_XLSX = "only .xlsx workbooks without a password can be read. Save this one as .xlsx or as CSV"
 
 
@@ -99,6 +106,13 @@ class Discovery:
     def __init__(self, kind: str | None = None) -> None:
         self.kind = kind
         self.passed_over: list[Problem] = []
+
+    def nothing_found(self, name: str) -> list[Problem]:
+        """Why there is no input and, unless each file has a fault of its own, what one looks like."""
+        problems = self.passed_over[:10] or [Problem("there is nothing here that can be read", name)]
+        if not self.passed_over or any(problem.cause.startswith(_UNRECOGNISED) for problem in problems):
+            problems.append(Problem(EXPECTED[self.kind] if self.kind else " ".join(EXPECTED.values())))
+        return problems
 
     def candidates(self, files: Sequence[File], name: str, *, unzip: bool = True) -> list[Candidate]:
         texts = {id(entry): (entry, file) for file in files if (entry := _text_entry(file))}
@@ -224,8 +238,6 @@ def _unrecognised(entry: Entry, table: Table) -> Problem:
     if role:
         return Problem(f"this needs the web's {start}model or {start}base beside it", entry.file)
     return Problem(
-        f"not recognised from its name or its headings ({', '.join(table.header[:6])[:100]}). An ensemble is "
-        "SSB_* and Sigma_* tables, or one with source, year, variable and value. A web is *_model and *_diet. "
-        "Production series have year, catch and index. Calibration series have time",
+        f"{_UNRECOGNISED} ({', '.join(table.header[:6])[:100]})",
         entry.file,
     )

@@ -11,11 +11,13 @@ from ecocore import frames, limits
 from ecocore.errors import InputError
 from ecocore.files.findings import Findings
 from ecocore.files.layouts import SOURCE, VALUE, VARIABLE, YEAR
+from ecocore.files.names import Spellings
 from ecocore.files.numerals import is_missing, is_number
 from ecocore.files.table import Table
 
 DRIVER_SEPARATOR = "__"
 _ERRORS = {"sd": ("sd", "se", "standard deviation"), "cv": ("cv",), "variance": ("variance", "var")}
+_YEAR = re.compile(r"[12][0-9]{3}([.,]0+)?")
 _AUTOMATIC_NAME = re.compile(r"[VX]?[0-9]+", re.IGNORECASE)
 
 
@@ -74,7 +76,7 @@ def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
         first = table.texts(0)
         if table.has_row_names and first[0] in ("0", "1"):
             raise InputError("the rows are numbered, not dated. Add a column headed 'year'", file=table.file)
-        if not any(len(cell) == 4 and cell.isdigit() for cell in first):
+        if not any(_YEAR.fullmatch(cell) for cell in first):
             raise InputError("there are no years. Add a column headed 'year'", file=table.file)
     years = read_years(table, year_column, findings)
     dated = [row for row, year in enumerate(years) if year is not None]
@@ -92,6 +94,9 @@ def read_errors(table: Table, role: str, variables: list[str], findings: Finding
     _refuse_if_too_large(table, max(len(table.header) - 1, len(table.rows)), 0)
     if not table.rows:
         raise InputError("there is nothing below the headings", file=table.file)
+    if is_number(table.header[0]) and not table.header[0].isdigit():
+        raise InputError("the first row must name the variables, which are matched by name", file=table.file)
+    table = table if table.has_row_names else table.with_labels_first()
     if role == "sigma":
         return Errors(_read_covariance(table, variables, findings), False, table)
     if len(table.header) == 2 and not any(map(is_number, table.texts(0))):
@@ -162,11 +167,11 @@ def read_long(table: Table, findings: Findings) -> list[Output]:
     years = read_years(table, year, findings)
     numbers = table.numbers([value, *error_columns.values()], findings)
 
-    spellings: dict[tuple[int, str], str] = {}
+    spellings: dict[int, Spellings] = defaultdict(Spellings)
     rows: dict[tuple[str, str | None], dict[tuple[int | None, str], int]] = defaultdict(dict)
 
     def spelt(cells: list[str], column: int) -> str:
-        return spellings.setdefault((column, cells[column].casefold()), cells[column])
+        return spellings[column].first(cells[column])
 
     for row, cells in enumerate(table.rows):
         if blank := [column for column in (source, variable) if not cells[column]]:

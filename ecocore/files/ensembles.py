@@ -52,6 +52,9 @@ def ensemble_from_tables(
     for output in simulators:
         output.values.columns = [spellings.find(label) or label for label in output.values.columns]
         _check_observed(output, spellings.known, findings)
+    reported = {label for output in simulators for label in output.values.columns}
+    if simulators and (alone := [label for label in spellings.known if label not in reported]):
+        findings.note(f"no simulator reports {frames.quoted(alone)}", observed[0].table.file)
     for output in outputs:
         _match_errors(output, findings)
     question = apply_scale(outputs, scale, findings)

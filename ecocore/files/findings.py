@@ -37,8 +37,11 @@ class Findings:
                 self.stop_if_any()
 
     def stop_if_any(self) -> None:
+        if self.problems:
+            raise self.error()
+
+    def error(self) -> InputError:
         problems = list(dict.fromkeys(self.problems))
         if len(problems) > MOST_PROBLEMS:
             problems[MOST_PROBLEMS:] = [Problem(f"Checking stopped after {MOST_PROBLEMS} problems.")]
-        if problems:
-            raise InputError(problems)
+        return InputError(problems)

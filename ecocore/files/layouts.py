@@ -90,6 +90,7 @@ def kind_by_headings(table: Table) -> str | None:
     keys = set(map(key, table.header))
     if is_long(table) and keys.intersection(YEAR + VALUE):
         return "ensemble"
-    if "catch" in keys or ("year" in keys and any(heading.startswith("index") for heading in keys)):
+    has_index = any(heading.startswith(("index", "cpue")) for heading in keys)
+    if "catch" in keys or (has_index and any(heading.startswith(("year", "catch")) for heading in keys)):
         return "production"
     return "calibration" if keys & {"time", "t"} else None

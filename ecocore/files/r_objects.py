@@ -37,7 +37,7 @@ def _tables_in(value: RValue, name: str, path: str, depth: int) -> _Found:
     def inside(member: str) -> str:
         return f"{path}${member}" if path else member
 
-    if _is_table(value) or (ensemble_role(name) and "names" in value.attributes and not value.is_list):
+    if _is_table(value) or (ensemble_role(name) and isinstance(value.items, np.ndarray)):
         yield name, path, value
     elif {"model", "diet"} <= members.keys():
         stanzas = members.get("stanzas", RValue()).members()

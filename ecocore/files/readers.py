@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ecocore import frames
-from ecocore.errors import InputError, Problem
+from ecocore.errors import InputError
 from ecocore.files.building import build
 from ecocore.files.discovery import Discovery
 from ecocore.files.findings import Findings
@@ -68,7 +68,5 @@ def _read(source: Input, kind: str, scale: str | None = None) -> Any:
     if not found:
         if others := located.candidates(Discovery()):
             raise InputError(f"this is {NOUNS[others[0].kind]}, not {NOUNS[kind]}", file=others[0].label)
-        raise InputError(
-            discovery.passed_over[:10] or [Problem(f"nothing here is {NOUNS[kind]}", located.name)]
-        )
+        raise InputError(discovery.nothing_found(located.name))
     return build(found[0], Findings(), scale=scale, details=located.details)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecocore import frames, limits
-from ecocore.errors import InputError, suggestion
+from ecocore.errors import InputError, Problem, suggestion
 from ecocore.files.findings import Findings
 from ecocore.files.names import Names, key
 from ecocore.files.numerals import is_missing
@@ -24,7 +24,7 @@ def web_from_tables(
     tables: Mapping[str, Table], name: str, checksums: dict[str, str], findings: Findings
 ) -> FoodWeb:
     """`tables` is keyed by role: model and diet, and perhaps pedigree, stanza_groups and stanzas."""
-    tables = {role: table.without_row_numbers() for role, table in tables.items()}
+    tables = {role: table.with_labels_first() for role, table in tables.items()}
     parts = _read_model(tables["model"], findings)
     groups = parts["groups"]
     # Stand-ins for a table that cannot be laid out let the checks of the other tables go ahead.
@@ -54,6 +54,11 @@ def checked_web(
     if len(uneven := sums[eats & ((sums - 1).abs() > 0.01)]) and not findings.problems:
         listed = ", ".join(f"{group} ({total:.3g})" for group, total in uneven.head(8).items())
         findings.note(f"{len(uneven)} of the diets do not add up to 1 and are used as given: {listed}")
+    if "pedigree" in parts and (largest := parts["pedigree"].max().max()) > 1:
+        findings.note(
+            f"the pedigree goes up to {largest:g}. It should hold relative errors from 0 to 1, not rank codes "
+            "or percentages"
+        )
     with relocating(origins, findings):
         web = FoodWeb(**parts, name=name, checksums=checksums, notes=tuple(findings.notes))
     findings.stop_if_any()
@@ -102,13 +107,11 @@ def _read_model(table: Table, findings: Findings) -> dict[str, pd.DataFrame]:
     names = table.texts(0)
     groups = pd.DataFrame(table.numbers(range(1, 10), findings), names, GROUP_COLUMNS)
     kind = groups["Type"]
-    outline = Findings()
-    for cause in frames.name_faults(names, "group"):
-        outline.problem(cause, table.file)
-    for row in np.flatnonzero(~(kind.between(0, PRODUCER) | kind.isin([DETRITUS, FLEET]))):
-        cause = "the type must be 0 (consumer) to 1 (producer), 2 (detritus) or 3 (fleet)"
-        outline.problem(cause, table.file, table.place(int(row), 1))
-    outline.stop_if_any()
+    faults = [Problem(cause, table.file) for cause in frames.name_faults(names, "group")]
+    cause = "the type must be 0 (consumer) to 1 (producer), 2 (detritus) or 3 (fleet)"
+    unknown = np.flatnonzero(~(kind.between(0, PRODUCER) | kind.isin([DETRITUS, FLEET])))
+    if faults := faults + [Problem(cause, table.file, table.place(int(row), 1)) for row in unknown]:
+        raise InputError(faults)
     groups = groups.iloc[np.argsort(kind.clip(lower=PRODUCER).to_numpy(), kind="stable")]
 
     stocks = _named(groups, 0, DETRITUS)

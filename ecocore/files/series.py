@@ -1,5 +1,6 @@
 """Builds the inputs of the production and calibration models from tables."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from ecocore import frames
 from ecocore.errors import InputError, suggestion
 from ecocore.files.findings import Findings
 from ecocore.files.layouts import TIME
-from ecocore.files.names import Names, key
+from ecocore.files.names import Names, Spellings, key
 from ecocore.files.numerals import is_missing
 from ecocore.files.relocate import relocating
 from ecocore.files.table import Table
@@ -21,12 +22,23 @@ if TYPE_CHECKING:
 
 _SYNONYMS = {"yr": "year", "years": "year", "catches": "catch", "truebiomass": "true_biomass"}
 _RATE_COLUMNS = ("PB", "QB", "B", "EE", "U")
+_TYPES = {
+    **{name: name for name in ("consumer", "producer", "detritus")},
+    **{"hetero": "consumer", "auto": "producer"},  # ecostate's words
+}
+_WITH_UNIT = re.compile(r"(year|catch|mass|index\w*|cpue) ?[(\[].*[)\]]")
 _MOST_SERIES = 100
+
+
+def _plain_heading(heading: str) -> str:
+    """In lower case and without its unit: 'catch' for 'Catch (t)'."""
+    plain = match[1] if (match := _WITH_UNIT.fullmatch(heading.casefold())) else heading.casefold()
+    return _SYNONYMS.get(key(plain), plain)
 
 
 def _frame(table: Table, is_numeric: Callable[[str], bool], findings: Findings) -> pd.DataFrame:
     """Headings in lower case, and numbers in the columns whose heading `is_numeric`."""
-    header = [_SYNONYMS.get(key(heading), heading.casefold()) for heading in table.header]
+    header = [_plain_heading(heading) for heading in table.header]
     columns = [
         table.numbers([j], findings)[:, 0] if is_numeric(heading) else table.texts(j)
         for j, heading in enumerate(header)
@@ -68,20 +80,23 @@ def production_from_tables(
     from ecocore.production.data import ProductionData
 
     tables = {role: table.without_row_numbers() for role, table in tables.items()}
+    for table in tables.values():
+        if not table.rows:
+            findings.problem("there is nothing below the headings", table.file)
     rates = diet = None
     if "rates" in tables:
         with findings.collecting():
             rates = _read_rates(tables["rates"], findings)
     if "diet" in tables:
         with findings.collecting():
-            diet = _read_diet(tables["diet"], rates, findings)
+            diet = _read_diet(tables["diet"].with_labels_first(), rates, findings)
     index, catch = (
         _frame(tables[role], ("year", "mass").__contains__, findings) for role in ("survey", "catch")
     )
-    spellings = {} if rates is None else {taxon.casefold(): taxon for taxon in rates.index}
+    spellings = Spellings(() if rates is None else rates.index)
     for frame in (index, catch):
         if list(frame.columns).count("taxon") == 1:
-            frame["taxon"] = [_spelt(taxon, spellings) for taxon in frame["taxon"]]
+            frame["taxon"] = [spellings.first(taxon) for taxon in frame["taxon"]]
     with findings.collecting():
         data = ProductionData.from_long(
             catch,
@@ -97,11 +112,6 @@ def production_from_tables(
     return data
 
 
-def _spelt(name: str, spellings: dict[str, str]) -> str:
-    """The first spelling that was met, among those that differ only in case."""
-    return spellings.setdefault(name.casefold(), name)
-
-
 def _read_rates(table: Table, findings: Findings) -> pd.DataFrame:
     taxon, kind = table.find("taxon", "group") or 0, table.find("type")
     columns = {name: j for name in _RATE_COLUMNS if (j := table.find(name)) is not None}
@@ -113,7 +123,10 @@ def _read_rates(table: Table, findings: Findings) -> pd.DataFrame:
     with relocating({"rates": table}, findings):
         if problems := list(frames.cell_problems(rates, rates < 0, "{value:g} is negative", "rates")):
             raise InputError(problems)
-    rates.insert(0, "type", [cell.casefold() for cell in table.texts(kind)])
+    rates.insert(0, "type", [_TYPES.get(key(cell)) for cell in table.texts(kind)])
+    for row in np.flatnonzero(rates["type"].isna()):
+        cause = f"the type must be consumer, producer or detritus, not '{table.rows[row][kind][:40]}'"
+        findings.problem(cause, table.file, table.place(int(row), kind))
     return rates.rename_axis("taxon")
 
 
@@ -150,13 +163,12 @@ def calibration_from_table(
     labels = ["series"] * len(table.rows) if split is None else table.texts(split)
     if "" in labels:
         findings.problem("the series has no name", table.file, table.place(labels.index(""), split))
-    spellings: dict[str, str] = {}
-    labels = [_spelt(label, spellings) for label in labels]
-    if len(spellings) > _MOST_SERIES:
+    labels = list(map(Spellings().first, labels))
+    if len(set(labels)) > _MOST_SERIES:
         raise InputError(f"there are more series than the limit of {_MOST_SERIES}", file=table.file)
     frame = pd.DataFrame(numbers[:, 1:], numbers[:, 0], [table.header[j] for j in columns])
     series = []
-    for name in spellings.values() or ["series"]:
+    for name in dict.fromkeys(labels or ["series"]):
         with findings.collecting():
             rows = np.array([label == name for label in labels], dtype=bool) & frame.index.notna()
             series.append(TimeSeries(frame[rows], name, table.file, checksums))

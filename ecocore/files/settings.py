@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ecocore import frames, limits
 from ecocore.errors import InputError
 from ecocore.files.document import Document, Location, load, refuse_if_large
+from ecocore.files.names import tidy
 from ecocore.files.text import decode
 
 if TYPE_CHECKING:
@@ -37,17 +38,31 @@ def read_record(source: Location | Document) -> Any:
         return parse(plain, document.name)
 
 
+def _tidied(value: Any) -> Any:
+    """Names are tidied as they are in tables, so that the two match."""
+    if isinstance(value, dict):
+        tidied = {tidy(name): _tidied(item) for name, item in value.items()}
+        return tidied if len(tidied) == len(value) else value
+    if isinstance(value, list):
+        return [_tidied(item) for item in value]
+    return tidy(value) if isinstance(value, str) and "\n" not in value else value
+
+
 def _syntax_error(language: str, cause: str, text: str, line: int, file: str, place: str) -> InputError:
     shown = "".join(text.split("\n")[line - 1 : line]).strip() if line else ""
     cause = f"not valid {language}: {cause[:1].lower()}{cause[1:]}" + (f", in: {shown[:80]}" if shown else "")
     if _DECIMAL_COMMA.search(shown):
         cause += ". Write decimals with a point"
+    elif language == "JSON" and shown.startswith(("//", "/*", "#")):
+        cause += ". JSON cannot hold comments"
+    elif language == "JSON" and shown.startswith(("}", "]")):
+        cause += ". Is there a comma after the last item?"
     return InputError(cause, file=file, place=place)
 
 
 def _parse_toml(text: str, file: str) -> Any:
     try:
-        return tomllib.loads(text)
+        return _tidied(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         if match := _TOML_PLACE.fullmatch(str(error)):
             raise _syntax_error("TOML", match[1], text, int(match[3] or 0), file, match[2]) from None
@@ -61,7 +76,7 @@ def _parse_json(text: str, file: str) -> Any:
         return dict(pairs)
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
+        return _tidied(json.loads(text, object_pairs_hook=without_repeats))
     except InputError:
         raise
     except json.JSONDecodeError as error:

@@ -12,6 +12,9 @@ from ecocore.files.names import key
 from ecocore.files.numerals import MISSING_CODES, Notation, is_missing, is_number
 
 _ROWS_BEFORE_HEADER = 50
+_MOST_FAULTS_PER_COLUMN = 10
+_REMARK_HEADINGS = ("remark", "remarks", "note", "notes", "comment", "comments", "reference", "references")
+_TOTAL_LABELS = ("total", "totals", "sum", "1sum", "grandtotal")
 _ROW_NAME_HEADINGS = ("", "x", "x1", "1", "unnamed0", "rownames", "rowname")
 
 
@@ -47,12 +50,17 @@ class Table:
     def numbers(self, columns: Sequence[int], findings: Findings) -> np.ndarray:
         """Rows by `columns`, with NaN for a missing cell. A cell that is no number is a problem."""
         values = np.full((len(self.rows), len(columns)), np.nan)
-        for i, row in enumerate(self.rows):
-            for j, column in enumerate(columns):
+        for j, column in enumerate(columns):
+            faults = 0
+            for i, row in enumerate(self.rows):
                 try:
                     values[i, j] = self.notation.read(row[column])
                 except ValueError as error:
-                    findings.problem(str(error), self.file, self.place(i, column))
+                    if (faults := faults + 1) <= _MOST_FAULTS_PER_COLUMN:
+                        findings.problem(str(error), self.file, self.place(i, column))
+            if faults > _MOST_FAULTS_PER_COLUMN:
+                cause = f"{faults - _MOST_FAULTS_PER_COLUMN} more cells cannot be read as numbers"
+                findings.problem(cause, self.file, f"column '{self.header[column]}'")
         for code in MISSING_CODES:
             if (coded := values == code).any():
                 findings.note(f"{code:.0f} was read as a missing value", self.file)
@@ -91,6 +99,14 @@ class Table:
         if len(self.header) > 1 and self.has_row_names and all(cell.isdigit() for cell in self.texts(0)):
             return self.select(columns=range(1, len(self.header)))
         return self
+
+    def with_labels_first(self) -> "Table":
+        """With its one column of names at the front, where they label the rows."""
+        table = self.without_row_numbers()
+        worded = [j for j in range(len(table.header)) if table.rows and all(map(_is_word, table.texts(j)))]
+        if len(worded) != 1 or any(map(_is_word, table.texts(0))):
+            return table
+        return table.select(columns=sorted(range(len(table.header)), key=lambda j: j != worded[0]))
 
 
 @dataclass(frozen=True)
@@ -150,20 +166,38 @@ def table_from_grid(
         findings.note(f"the text from line {footnotes[0]} on was taken for a footnote", file)
         del lines[-len(footnotes) :]
     lines = [line for line in lines if not all(map(is_missing, grid[line]))]
+    while len(lines) > 1 and key(next(filter(None, grid[lines[-1]]))) in _TOTAL_LABELS:
+        findings.note(f"the totals on line {lines.pop()} were left out", file)
 
     width = max(len(grid[line]) for line in [header_line, *lines])
-    header, *rows = (grid[line] + [""] * (width - len(grid[line])) for line in [header_line, *lines])
-    used = [j for j in range(width) if header[j] or any(row[j] for row in rows)]
-    notation = Notation.of((cell for row in rows for cell in row), delimiter)
-    table = Table(name, file, header, rows, lines, notation)
+    padded, *rows = (grid[line] + [""] * (width - len(grid[line])) for line in [header_line, *lines])
+    table = Table(name, file, padded, rows, lines)
+    columns = _columns_in_use(table, len(header), delimiter, findings)
+    if columns != list(range(width)):
+        table = table.select(columns=columns)
+    return replace(table, notation=Notation.of((cell for row in table.rows for cell in row), delimiter))
+
+
+def _columns_in_use(table: Table, header_length: int, delimiter: str, findings: Findings) -> list[int]:
+    """Without empty columns or remarks. Only the row names may lack a heading, and they come first."""
+    header = table.header
+    used = [j for j, heading in enumerate(header) if heading or any(row[j] for row in table.rows)]
+    for j in used[1:]:
+        if key(header[j]) in _REMARK_HEADINGS:
+            findings.note(f"the column '{header[j]}' was not used", table.file)
+            used.remove(j)
+    last = used[-1]
+    # A sheet's rows all have one length, so there an unheaded last column is just a stray one.
+    if header[used[0]] and not header[last] and last < header_length and delimiter and all(table.texts(last)):
+        used.insert(0, used.pop())
     for j in used[1:]:
         if not header[j]:
-            row = next(i for i, cells in enumerate(rows) if cells[j])
-            cause = f"'{rows[row][j][:40]}' is in a column with no heading"
-            if delimiter == "," and j == used[-1]:
+            row = next(i for i, cells in enumerate(table.rows) if cells[j])
+            cause = f"'{table.rows[row][j][:40]}' is in a column with no heading"
+            if delimiter == "," and j == last:
                 cause += ". A decimal comma, or a comma in a name, needs quotes around its cell"
-            raise InputError(cause, file=file, place=table.place(row, j))
-    return table if len(used) == width else table.select(columns=used)
+            raise InputError(cause, file=table.file, place=table.place(row, j))
+    return used
 
 
 def find_header(grid: dict[int, list[str]]) -> int:
@@ -182,7 +216,11 @@ def find_header(grid: dict[int, list[str]]) -> int:
 
 
 def _all_words(row: Collection[str]) -> bool:
-    return not any(is_number(cell) or is_missing(cell) for cell in row if cell)
+    return all(_is_word(cell) for cell in row if cell)
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell) and not is_missing(cell)
 
 
 def _footnotes(grid: dict[int, list[str]], lines: list[int]) -> list[int]:
