@@ -1,5 +1,29 @@
 """Production models: what a stock can sustain, given its catches and a biomass index."""
 
+from ecocore.production.analysis import compare, reference_points, retrospective, stock_status
+from ecocore.production.classic import ClassicConfig, export_classic
+from ecocore.production.configs import Config, configuration, parse_config
 from ecocore.production.data import ProductionData
+from ecocore.production.mass_balance.config import MassBalanceConfig
+from ecocore.production.models import biomass_draws, fit, prior_predictive, project
+from ecocore.production.simulation import example, simulate
 
-__all__ = ["ProductionData"]
+__all__ = [
+    "ClassicConfig",
+    "Config",
+    "MassBalanceConfig",
+    "ProductionData",
+    "biomass_draws",
+    "compare",
+    "configuration",
+    "example",
+    "export_classic",
+    "fit",
+    "parse_config",
+    "prior_predictive",
+    "project",
+    "reference_points",
+    "retrospective",
+    "simulate",
+    "stock_status",
+]

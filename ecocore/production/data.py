@@ -149,7 +149,7 @@ class ProductionData:
             raise InputError(cause, file=self.name)
         indices = {name: of for name, of in self.index_taxon.items() if of == taxon}
         one = replace(self, catch=self.catch[[taxon]], index=self.index[list(indices)], index_taxon=indices)
-        seen = one.catch.join(one.index, rsuffix=" index").dropna(how="all").index
+        seen = pd.concat([one.catch, one.index], axis=1).dropna(how="all").index
         return one.between(int(seen[0]), int(seen[-1]))
 
     def between(self, first: int | None = None, last: int | None = None) -> "ProductionData":

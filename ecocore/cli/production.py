@@ -1,0 +1,129 @@
+"""`ecocore production`: fit what a stock can sustain."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecocore.cli.common import Out, Seed, finish, progress_bar
+from ecocore.errors import InputError
+
+if TYPE_CHECKING:
+    from ecocore.production import Config
+
+commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
+
+_NAMES = "one_species, two_species, age_structured, multi_stanza, ebs, schaefer, fox, pella_tomlinson"
+
+Data = Annotated[
+    str, typer.Argument(metavar="DATA", help="A registry name, a table, or a folder of long tables.")
+]
+ConfigOption = Annotated[
+    str, typer.Option("--config", metavar="NAME_OR_FILE", help=f"{_NAMES}, or a TOML file.")
+]
+Taxon = Annotated[str | None, typer.Option(metavar="NAME", help="The stock to fit, if DATA has several.")]
+
+
+def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "Config":
+    from ecocore.files import read_production_config
+    from ecocore.production.configs import NAMES, configuration, with_options
+
+    path = Path(name_or_file)
+    is_file = name_or_file not in NAMES and (path.suffix or len(path.parts) > 1 or path.is_file())
+    config = read_production_config(path) if is_file else configuration(name_or_file)
+    return with_options(config, taxon=taxon, match_ecostate=match_ecostate)
+
+
+@commands.command("fit")
+def fit_command(
+    data: Data,
+    config: ConfigOption,
+    out: Out,
+    match_ecostate: Annotated[bool, typer.Option("--match-ecostate", help="Keep ecostate's slips.")] = False,
+    taxon: Taxon = None,
+    peels: Annotated[
+        int, typer.Option("--retrospective", metavar="N", min=0, help="Refit without the last 1 to N years.")
+    ] = 0,
+    years: Annotated[int, typer.Option(metavar="N", min=1, help="The length of a projection.")] = 15,
+    catch: Annotated[float | None, typer.Option(min=0, help="Project under this yearly catch.")] = None,
+    fishing: Annotated[float | None, typer.Option(min=0, help="Project under this fishing rate.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Fit a model. If it does not converge, the results are still written, and the exit status is 1."""
+    from ecocore.files import read_production_series
+    from ecocore.production import fit, project, retrospective, tables
+    from ecocore.production.models import check_projection
+
+    series, model = read_production_series(data), _config(config, taxon, match_ecostate)
+    projects = catch is not None or fishing is not None
+    if projects:
+        check_projection(years, catch, fishing)
+    with progress_bar("Fitting") as progress:
+        result = fit(series, model, seed=seed, progress=progress)
+        files = tables.of_fit(result)
+        if result.attrs["converged"] and peels:
+            peeled = retrospective(series, result, peels=peels, seed=seed, progress=progress)
+            files["retrospective.csv"] = tables.of_retrospective(peeled)
+        if result.attrs["converged"] and projects:
+            projection = project(result, years=years, catch=catch, fishing=fishing, seed=seed)
+            files["projection.csv"] = tables.of_projection(result, projection)
+    print(files["reference_points.csv"].to_string(index=False, float_format="{:.6g}".format, na_rep="none"))
+    finish(out, result, files)
+    if not result.attrs["converged"]:
+        raise typer.Exit(1)
+
+
+@commands.command("prior")
+def prior_command(
+    data: Data,
+    config: ConfigOption,
+    out: Out,
+    taxon: Taxon = None,
+    draws: Annotated[int, typer.Option(metavar="N", min=1, help="Draws from the priors.")] = 1000,
+    seed: Seed = 0,
+) -> None:
+    """What the priors imply for biomass under the observed catches."""
+    from ecocore.files import read_production_series
+    from ecocore.production import prior_predictive, tables
+    from ecocore.production.warm_up import warm_up_simulation
+    from ecocore.results import Stopwatch, stamp
+
+    series, model = read_production_series(data), _config(config, taxon)
+    warm_up_simulation()
+    stopwatch = Stopwatch()
+    result = prior_predictive(series, model, draws=draws, seed=seed)
+    share = float(result["impossible"].mean())
+    stamp(
+        result,
+        "production prior",
+        stopwatch,
+        inputs=series.checksums,
+        settings={**model.to_record(), "draws": draws},
+        seed=seed,
+        warnings=series.warnings,
+        impossible_share=share,
+    )
+    print(f"The observed catches would have been impossible in {share:.0%} of the draws.")
+    finish(out, result, {"biomass.csv": tables.quantiles(result["biomass_draws"]).reset_index()})
+
+
+@commands.command("config")
+def config_command(name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {_NAMES}.")]) -> None:
+    """Print a built-in model as TOML, to start your own from."""
+    from ecocore.production.configs import as_toml
+
+    print(as_toml(_config(name)), end="")
+
+
+@commands.command("export")
+def export_command(data: Data, config: ConfigOption, out: Out, taxon: Taxon = None) -> None:
+    """Write a classic model's Stan program and data, to run elsewhere."""
+    from ecocore.files import read_production_series
+    from ecocore.production import ClassicConfig, export_classic
+
+    model = _config(config, taxon)
+    if not isinstance(model, ClassicConfig):
+        raise InputError("only schaefer, fox and pella_tomlinson are Stan programs.", place="--config")
+    print(
+        f"Wrote the Stan program and its data to {export_classic(read_production_series(data), model, out)}"
+    )

@@ -1,0 +1,1 @@
+"""Exact derivatives of a model that repeats one step: recorded once in Python, replayed by compiled code."""

@@ -1,0 +1,107 @@
+"""Fit a mass-balance model, and say whatever its user should know about the fit."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ecocore.production.data import ProductionData
+from ecocore.production.mass_balance.binding import Bound, bind
+from ecocore.production.mass_balance.config import MODEL, MassBalanceConfig
+from ecocore.production.mass_balance.forward import HIGHEST_FISHING
+from ecocore.production.mass_balance.likelihood import Likelihood
+from ecocore.production.mass_balance.optimise import optimise
+from ecocore.production.mass_balance.summary import summarise
+from ecocore.production.warm_up import warm_up_fit
+from ecocore.progress import OnProgress, Progress
+from ecocore.results import Stopwatch, stamp
+
+_DRAWS = 1000
+_VAGUE_SE = 2.0
+_POOR_FIT = 2.0
+
+
+def fit_mass_balance(
+    data: ProductionData, config: MassBalanceConfig, seed: int, progress: OnProgress
+) -> xr.Dataset:
+    bound = bind(config, data)
+    progress(Progress(None, "Loading the model. The first time, this compiles it"))
+    warm_up_fit()
+    # Threads only slow down matrices this small. A trial point may overflow, and the search then steps back.
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        stopwatch = Stopwatch()
+        likelihood = Likelihood(bound)
+        optimum = optimise(likelihood, progress)
+        progress(Progress(None, "Working out reference points"))
+        fit = summarise(optimum, _DRAWS, seed)
+
+    warnings = [optimum.trouble] if optimum.trouble else []
+    warnings += [*data.warnings, *_data_warnings(bound), *_fit_warnings(fit, bound)]
+    record = bound.config.to_record()
+    fit.attrs.update(
+        kind=MODEL,
+        model=config.name,
+        target=config.target,
+        stock=bound.stock,
+        unit=data.unit,
+        biomass_timing="end",
+        converged=int(not optimum.trouble),
+        marginal_nll=optimum.mode.marginal,
+        warnings=json.dumps(warnings),
+        config=json.dumps(record),
+    )
+    return stamp(
+        fit,
+        "production fit",
+        stopwatch,
+        inputs=data.checksums,
+        settings=record,
+        seed=seed,
+        warnings=warnings,
+        converged=not optimum.trouble,
+        marginal_nll=optimum.mode.marginal,
+        joint_nll={"total": optimum.mode.joint, **likelihood.parts()},
+        max_abs_gradient=np.abs(optimum.mode.gradient).max(initial=0.0),
+        outer_steps=optimum.steps,
+    )
+
+
+def _data_warnings(bound: Bound) -> Iterator[str]:
+    data = replace(bound.data, catch=bound.data.catch.rename(columns={bound.config.target: bound.stock}))
+    yield from data.missing_catch_warnings(skip_first_year=True)
+    if not bound.fished:
+        yield "No modelled group has a catch after the first year, so nothing is fished."
+    elif (data.catch.iloc[0] > 0).any():
+        yield f"The catch of {data.years[0]} is not used, since the model starts at the end of that year."
+
+
+def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
+    for name, efficiency in fit["equilibrium"].sel(rate="EE").to_series().items():
+        if efficiency > 1 + 1e-9:
+            yield (
+                f"The ecotrophic efficiency of {name} is {efficiency:.3g}. Above 1, its predators eat more than "
+                "it produces. Raise its B or PB, or lower their QB or its share of their diet."
+            )
+        elif efficiency < 0:
+            yield f"The ecotrophic efficiency of {name} is estimated below 0. Give it a prior, or fix it."
+    for name, se in fit["se"].to_series().items():
+        if se > _VAGUE_SE:
+            yield f"The data say little about {name}, whose standard error is {se:.2g}. A prior would help."
+    for name, residuals in fit["residual"].to_pandas().items():
+        if (spread := np.sqrt((residuals**2).mean())) > _POOR_FIT:
+            yield (
+                f"The index '{name}' scatters {spread:.1f} times as much as its observation error allows, so the "
+                "intervals are too narrow. Raise index_sd, or estimate it."
+            )
+    if fit["fishing"].max() > HIGHEST_FISHING:
+        yield f"The fit needs a fishing rate of {float(fit['fishing'].max()):.3g} a year. Check the units of the catch."
+    if np.isnan(fit["reference"].sel(quantity="MSY")):
+        yield (
+            f"There is no MSY: the steady yield of {bound.stock} still rises at the highest fishing rate with a "
+            "steady state, so in this model the stock cannot be overfished."
+            if fit.sizes["point"]
+            else f"There is no MSY: no steady state was found for {bound.stock} under constant fishing."
+        )
