@@ -24,6 +24,7 @@ class _Markup(pn.viewable.Viewer):
         super().__init__(**own)
         fixed = "width" in params
         layout = {"sizing_mode": None if fixed else "stretch_width", "margin": (4, 10), **params}
+        self._styles = layout.get("styles", {})
         self._pane = pn.pane.HTML(stylesheets=[_STYLE], disable_math=True, **layout)
         self.param.watch(self._refresh, list(self.param))
         self._refresh()
@@ -36,7 +37,9 @@ class _Markup(pn.viewable.Viewer):
 
     def _refresh(self, *events: Any) -> None:
         html = self._html()
-        self._pane.param.update(object=html, visible=self.visible and bool(html))
+        # Panel's own `visible` throws in the browser if it is set on a pane that is not yet drawn.
+        hiding = {} if self.visible and html else {"display": "none"}
+        self._pane.param.update(object=html, styles=self._styles | hiding)
 
 
 class Text(_Markup):
