@@ -1,9 +1,9 @@
-"""The entry script, which the server runs once for each browser tab."""
+"""The entry script of `panel serve`, which runs it once for each browser tab."""
 
-import panel as pn
+from .access import admitted, refusal
+from .shell import open_tab
 
-from .shell import Shell
-from .state import WORKSPACE
-
-pn.extension(notifications=True, reconnect=True, respect_explicit_sizing=True)
-Shell(WORKSPACE).servable(title="ecocore")
+if admitted():
+    open_tab()
+else:
+    refusal().servable(title="ecocore")

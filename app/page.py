@@ -115,7 +115,7 @@ def beside(controls: Sequence[Any], results: Sequence[Any]) -> pn.Row:
             *controls,
             width=CONTROLS_WIDTH,
             sizing_mode="stretch_height",
-            styles=scrolls | divider,
+            styles=scrolls | divider | {"min-width": f"calc({CONTROLS_WIDTH}px * var(--type-scale, 1))"},
             stylesheets=[keep_heights],
         ),
         pn.Column(

@@ -10,10 +10,11 @@ from ecocore import InputError
 
 from .page import Page
 from .preparing import Preparing, is_ready
-
+from .presenter import PresenterSwitch
 from .shared.text import Notice
 from .shared.theme import BRAND_COLOUR, THEME
 from .state import Workspace
+from .workshop.desk import DESK, Desk
 
 # Each key names a folder here whose `page.py` has the class given, and is the page's `?page=` in the address.
 PAGES = {
@@ -32,12 +33,17 @@ def page_class(key: str) -> type[Page]:
     return getattr(import_module(f".{key}.page", __package__), PAGES[key][1])
 
 
-class Shell(pn.viewable.Viewer):
+def open_tab() -> None:
+    """Fill the facilitator's new browser tab."""
+    pn.extension(notifications=True, reconnect=True, respect_explicit_sizing=True)
+    Shell(DESK.workspace).follow(DESK).servable(title="ecocore")
+
+
+class Shell(Page):
     """One tab's view of the workspace. A page is imported and built when it is first opened."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace = workspace
+        super().__init__(workspace)
         self._pages: dict[str, Page] = {}
         asked = pn.state.session_args.get("page", [b""])[0].decode("utf-8", "replace")
         self._menu = pmui.TabMenu(
@@ -53,9 +59,10 @@ class Shell(pn.viewable.Viewer):
         self._body = pn.Column(
             sizing_mode="stretch_width", margin=0, styles={"height": f"calc(100vh - {_HEADER_HEIGHT}px)"}
         )
-        self._frame = pmui.Page(
+        presenter = PresenterSwitch(align="center", styles={"margin-left": "auto"})
+        self.layout = pmui.Page(
             title="ecocore",
-            header=[self._menu],
+            header=[self._menu, self.link(presenter, workspace, "presenting")],
             main=[self._body],
             site_url="",
             busy_indicator=None,
@@ -68,8 +75,19 @@ class Shell(pn.viewable.Viewer):
         self._menu.param.watch(self._choose, "active")
         self._show()
 
-    def __panel__(self) -> Any:
-        return self._frame
+    def follow(self, desk: Desk) -> "Shell":
+        """Say, on whichever page is open, when work is not being saved; and reload for another workshop."""
+
+        def warn() -> None:
+            if desk.trouble:
+                pn.state.notifications.error(desk.trouble, duration=0)
+
+        def reload() -> None:
+            pn.state.location.reload = True
+
+        self.watch(desk, "trouble", warn)
+        self.watch(desk, "workspace", reload)
+        return self
 
     @property
     def _key(self) -> str:
@@ -94,10 +112,10 @@ class Shell(pn.viewable.Viewer):
     def _build(self, key: str) -> Page:
         kind = page_class(key)
         if is_ready(kind):
-            return kind(self._workspace)
+            return kind(self.workspace)
 
         def open_when_ready() -> None:
             del self._pages[key]
             self._show()
 
-        return Preparing(self._workspace, kind, open_when_ready)
+        return Preparing(self.workspace, kind, open_when_ready)

@@ -164,7 +164,7 @@ class Concordance:
             return _chance(2 * betaincinv(shape, shape, PROBABILITIES) - 1)
         if current.family == "concordance":
             return _points(realised_chances(size, _pair_parameters(current), watched, _REPORT_UPDATES))
-        from ecocore.ensemble.prior_draws import draw_parameters
+        from ecocore.ensemble import draw_parameters
 
         drawn = draw_parameters(subject.data, subject.prior, draws=400, seed=0)
         covariance = drawn["individual_long_term_covariance"].to_numpy()

@@ -37,6 +37,15 @@ class Question:
     def about_pairs(self) -> bool:
         return self.unit == "chance"
 
+    @property
+    def typed_unit(self) -> str:
+        """The unit in which people type and read numbers. A chance is then in per cent."""
+        return {"factor": "factor", "years": "years", "chance": "%"}.get(self.unit, self.amount_unit)
+
+    @property
+    def typed_scale(self) -> float:
+        return 100.0 if self.unit == "chance" else 1.0
+
     def format(self, value: float) -> str:
         if self.unit == "chance":
             return f"{value:.0%}"

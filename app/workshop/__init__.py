@@ -1,0 +1,1 @@
+"""The Workshop page, the open workshop file, and the participants' pages."""

@@ -1,0 +1,66 @@
+"""The inputs that the Workshop page's views have in common."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from ecocore.elicitation import Answer, Question
+from ecocore.workshop import Round
+
+from ..shared.controls import COMPACT
+from .room_views import typed_answer
+
+
+def text_box(label: str, limit: int, rows: int = 2) -> pmui.TextAreaInput:
+    return pmui.TextAreaInput(
+        label=label, rows=rows, max_length=limit, sizing_mode="stretch_width", margin=(6, 10)
+    )
+
+
+def empty(*boxes: Any) -> None:
+    for box in boxes:
+        box.param.update(value="", value_input="")
+
+
+def offer(select: pmui.Select, options: dict[str, Any]) -> None:
+    """Change what a list offers, and keep its choice if that is still there."""
+    if options != select.options:
+        values = list(options.values())
+        select.param.update(
+            options=options, value=select.value if select.value in values else next(iter(values), None)
+        )
+
+
+def group(*items: Any) -> pn.Column:
+    return pn.Column(*items, sizing_mode="stretch_width", margin=0)
+
+
+class AnswerFields:
+    """Three numbers in a row, read by the same rules as a participant's."""
+
+    def __init__(self, name: str, on_change: Callable[[], None] | None = None) -> None:
+        self._name = name
+        self._boxes = {
+            key: pmui.TextInput(**{**COMPACT, "margin": (6, 3)}) for key in ("low", "best", "high")
+        }
+        self.row = pn.Row(*self._boxes.values(), sizing_mode="stretch_width", margin=(0, 7))
+        self._filling = False
+        for box in self._boxes.values():
+            box.param.watch(lambda event: on_change and not self._filling and on_change(), "value")
+
+    def fill(self, question: Question, answer: Answer | None) -> None:
+        unit = {"factor": "×"}.get(question.unit, question.typed_unit)
+        texts = ["", "", ""]
+        for digits in range(3, 18) if answer else ():
+            texts = [f"{float(f'{value * question.typed_scale:.{digits}g}'):.15g}" for value in answer.values]
+            if len(set(texts)) == 3:
+                break
+        self._filling = True
+        for (key, box), text in zip(self._boxes.items(), texts, strict=True):
+            box.param.update(label=f"{self._name} {key} ({unit})".strip().capitalize(), value=text)
+        self._filling = False
+
+    def answer(self, asked: Round) -> Answer:
+        return typed_answer(asked, {key: box.value for key, box in self._boxes.items()})

@@ -1,0 +1,29 @@
+"""Who said what, what did we agree, and where is the report?"""
+
+from ..page import Page, beside
+from ..shared.controls import Views
+from ..state import Workspace
+from .desk import CONCORDANCE_KERNEL, DESK, Desk
+from .disagreement import DisagreementView
+from .invitation import InvitationView
+from .meeting import MeetingView
+from .record import RecordView
+
+
+class WorkshopPage(Page):
+    warm_ups = (CONCORDANCE_KERNEL,)
+    preparing = "the plain questions"
+
+    def __init__(self, workspace: Workspace, desk: Desk = DESK) -> None:
+        super().__init__(workspace)
+        self.views = Views(
+            {
+                "Questions": lambda: MeetingView(self, desk).parts,
+                "Participants": lambda: InvitationView(self, desk).parts,
+                "Does our disagreement matter?": lambda: DisagreementView(self, desk).parts,
+                "Record": lambda: RecordView(self, desk).parts,
+            }
+        )
+        if desk.sharing and not desk.minutes.rounds:
+            self.views.choose("Participants")
+        self.layout = beside([self.views.controls], [self.views])

@@ -1,0 +1,180 @@
+"""The workshop file, its notes and pinned charts, and the report."""
+
+import base64
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from ecocore import InputError
+from ecocore.workshop import Facilitator, Workshop, exports, report_html
+from ecocore.workshop.limits import MAX_NOTE, MAX_REASON
+from ecocore.workshop.minutes import Note, Pin
+
+from ..page import Page
+from ..priors.state import PriorState
+from ..shared.controls import COMPACT, button, download_button, fold
+from ..shared.text import Notice, Text
+from .desk import Desk
+from .fields import empty, group, text_box
+
+
+class RecordView:
+    def __init__(self, page: Page, desk: Desk) -> None:
+        self._desk, self._workspace = desk, page.workspace
+        self._where, self._notice, self._file_notice = Notice(), Notice(), Notice()
+        self._title = pmui.TextInput(label="Title of the workshop", max_length=200, **COMPACT)
+        self._title.param.watch(self._retitle, "value")
+        self._note, self._rationale = (
+            text_box("A note for the record", MAX_NOTE),
+            text_box("Rationale", MAX_NOTE),
+        )
+        self._summary, self._notes, self._pins = Text(), group(), pn.FlexBox(sizing_mode="stretch_width")
+        self._cards: dict[Pin | Note, Any] = {}
+        self._discarding = self._shown_title = ""
+        self._path = pmui.TextInput(
+            label="File", value=str(Path(f"workshop-{date.today()}.ecocore").absolute()), **COMPACT
+        )
+        files = [self._path, button("Save as this file", self._save_as)]
+        # The room's links and seats belong to the open workshop.
+        files += [] if desk.sharing else [button("Open this file", self._open)]
+        files += [
+            self._file_notice,
+            download_button("Download a copy", "workshop.ecocore", self._stored(Workshop.to_bytes)),
+        ]
+        self.parts = (
+            [
+                self._title,
+                download_button(
+                    "Download the report", "report.html", self._stored(report_html), variant="contained"
+                ),
+                download_button(
+                    "Judgements as CSV", "judgements.csv", lambda: exports.judgements_csv(desk.minutes)
+                ),
+                download_button(
+                    "Judgements as xlsx", "judgements.xlsx", lambda: exports.judgements_xlsx(desk.minutes)
+                ),
+                fold("Save and open", *files, opened=desk.path is None),
+                fold(
+                    "Agree the whole prior",
+                    Text("Records the prior as it now stands on the Priors page.", kind="hint"),
+                    self._rationale,
+                    button("Record it as agreed", self._agree),
+                ),
+                self._notice,
+            ],
+            [
+                self._where,
+                self._summary,
+                Text("Notes", kind="heading"),
+                self._notes,
+                pn.Row(
+                    self._note,
+                    button("Add the note", self._add_note, width=150, sizing_mode=None, align="center"),
+                    sizing_mode="stretch_width",
+                ),
+                Text("Pinned charts", kind="heading"),
+                Text("Pin, above any chart on any page, keeps it for the report.", kind="hint"),
+                self._pins,
+            ],
+        )
+        page.watch(desk, ["minutes", "path", "trouble"], self._show)
+        self._show()
+
+    def _stored(self, make: Callable[[Workshop], str | bytes]) -> Callable[[], str | bytes]:
+        def content() -> str | bytes:
+            self._desk.save_now()
+            return make(self._desk.workshop)
+
+        return content
+
+    def _act(self, action: Callable[..., None], *arguments: Any) -> bool:
+        """Call a method of `Facilitator`, and say whether it went through."""
+        with self._notice.catching(), self._desk.facilitating() as chair:
+            action(chair, *arguments)
+        return not self._notice.message
+
+    def _retitle(self, event: Any) -> None:
+        if event.new != self._desk.minutes.title:
+            self._act(Facilitator.set_title, event.new)
+
+    def _add_note(self) -> None:
+        if self._act(Facilitator.add_note, self._note.value):
+            empty(self._note)
+
+    def _agree(self) -> None:
+        if self._act(Facilitator.agree_prior, self._workspace.get(PriorState).prior, self._rationale.value):
+            empty(self._rationale)
+            self._notice.show("Recorded.", "success")
+
+    def _chosen_path(self) -> str:
+        # Windows puts quotes round a path that is copied from Explorer.
+        if path := self._path.value.strip().strip('"'):
+            return path
+        raise InputError("Give the path of a file.")
+
+    def _save_as(self) -> None:
+        with self._file_notice.catching():
+            self._desk.save_as(self._chosen_path())
+
+    def _open(self) -> None:
+        with self._file_notice.catching():
+            path = self._chosen_path()
+            workshop = Workshop(path)
+            if self._desk.path is None and self._discarding != path:
+                workshop.close()
+                self._discarding = path
+                warning = "The present work is not saved, and would be lost. Click again to open anyway."
+                self._file_notice.show(warning, "warning")
+            else:
+                self._desk.open(workshop)
+
+    def _show(self) -> None:
+        desk, minutes = self._desk, self._desk.minutes
+        if desk.trouble:
+            self._where.error(desk.trouble)
+        elif desk.path:
+            self._where.show(f"Every change is saved in {desk.path}", "success")
+        else:
+            self._where.show("Nothing is saved yet. Save a file, and every change will go to it.", "warning")
+        if minutes.title != self._shown_title:
+            self._shown_title = self._title.value = minutes.title
+        revealed = [asked for asked in minutes.rounds if asked.revealed]
+        self._summary.text = (
+            f"Participants: {len(minutes.present)}. Rounds revealed: {len(revealed)}. "
+            f"Judgements: {sum(len(asked.judgements) for asked in revealed)}. "
+            f"Agreements: {len(minutes.agreements)}."
+        )
+        self._cards = {
+            item: self._cards.get(item)
+            or (self._pin_card(item) if isinstance(item, Pin) else self._note_card(item))
+            for item in (*minutes.notes, *minutes.pins)
+        }
+        self._notes.objects = [self._cards[note] for note in minutes.notes]
+        self._pins.objects = [self._cards[pin] for pin in minutes.pins]
+
+    def _note_card(self, note: Note) -> pn.Row:
+        remove = partial(self._act, Facilitator.remove_note, note.id)
+        return pn.Row(
+            Text(note.text),
+            button("Delete", remove, variant="text", width=90, sizing_mode=None, margin=0),
+            sizing_mode="stretch_width",
+        )
+
+    def _pin_card(self, pin: Pin) -> pn.Column:
+        encoded = base64.b64encode(self._desk.workshop.blob(pin.picture)).decode()
+        picture = f'<img src="data:image/png;base64,{encoded}" alt="A pinned chart" style="width: 100%">'
+        caption = pmui.TextInput(label="Caption", value=pin.caption, max_length=MAX_REASON, **COMPACT)
+        caption.param.watch(lambda event: self._act(Facilitator.set_caption, pin.id, event.new), "value")
+        unpin = button(
+            "Unpin", partial(self._act, Facilitator.unpin, pin.id), variant="text", width=90, sizing_mode=None
+        )
+        return pn.Column(
+            pn.pane.HTML(picture, sizing_mode="stretch_width"),
+            pn.Row(caption, unpin, sizing_mode="stretch_width"),
+            width=440,
+        )

@@ -1,0 +1,135 @@
+"""Each participant's own prior, and whether the differences between them reach the forecast."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore import ensemble
+from ecocore.elicitation import Answer, solve_all
+from ecocore.elicitation.question import rounded
+from ecocore.ensemble import EnsembleData, Prior
+from ecocore.errors import InputError
+from ecocore.progress import OnProgress, Progress, ignore_progress
+from ecocore.results import Stopwatch, stamp
+from ecocore.workshop.figures import bands_of, in_units
+from ecocore.workshop.minutes import Minutes
+
+COMMAND = "workshop disagreement"
+# Beyond these, medians differ by enough of the band, or bands by enough of a ratio, to change a decision.
+_SHIFT_THAT_MATTERS = 0.25
+_WIDTH_RATIO_THAT_MATTERS = 1.5
+
+
+def personal_answers(minutes: Minutes) -> dict[str, list[Answer]]:
+    """Each person's latest revealed answer to each question, by name.
+
+    If any of those was revealed anonymously, everyone is numbered instead, in an order that tells nothing.
+    """
+    latest: dict[int, dict[Any, tuple[Answer, str]]] = defaultdict(dict)
+    for asked in minutes.rounds:
+        for judgement in asked.judgements:
+            latest[judgement.participant][asked.topic] = judgement.answer, asked.status
+    people = [person for person in minutes.present if person.id in latest]
+    answers = {person.name: [answer for answer, _ in latest[person.id].values()] for person in people}
+    if all(status == "named" for person in people for _, status in latest[person.id].values()):
+        return answers
+    ordered = sorted(answers.values(), key=lambda own: [answer.values for answer in own])
+    return {f"Anonymous {number}": own for number, own in enumerate(ordered, 1)}
+
+
+def compare_participants(
+    data: EnsembleData,
+    prior: Prior,
+    answers: Mapping[str, list[Answer]],
+    *,
+    seed: int = 0,
+    progress: OnProgress = ignore_progress,
+    **fit_options: Any,
+) -> xr.Dataset:
+    """Fit `prior`, and then `prior` as changed by each person's answers, all with the same seed.
+
+    `room` (quantile, year, variable) is the posterior of the truth under `prior`, and `truth` is the same
+    for each participant, with `converged` and the TOML of each `prior`. Values are on the model's scale.
+
+    >>> result = compare_participants(data, Prior(), personal_answers(minutes))  # doctest: +SKIP
+    >>> result["truth"].sel(quantile=0.5, year=2050)  # doctest: +SKIP
+    """
+    if len(answers) < 2:
+        raise InputError("This needs revealed answers from at least two participants.")
+    priors = [prior, *(solve_all(own, prior, data)[0] for own in answers.values())]
+    names, stopwatch = ["the room", *answers], Stopwatch()
+    bands: list[xr.DataArray] = []
+    verdicts = []
+    for place, (name, own) in enumerate(zip(names, priors, strict=True)):
+        partial = _gathered(data, names, priors, bands, verdicts) if place > 1 else None
+        progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
+        fitted = ensemble.fit(data, own, seed=seed, **fit_options)
+        bands.append(bands_of(ensemble.draws_of(fitted)["truth"]))
+        verdicts.append(ensemble.convergence(fitted))
+    warnings = [
+        f"The fit for {name} did not converge. {verdict.message}"
+        for name, verdict in zip(names, verdicts, strict=True)
+        if not verdict.converged
+    ]
+    result = _gathered(data, names, priors, bands, verdicts)
+    return stamp(
+        result, COMMAND, stopwatch, inputs=data.checksums, settings=fit_options, seed=seed, warnings=warnings
+    )
+
+
+def _gathered(
+    data: EnsembleData, names: list[str], priors: list[Prior], bands: list[xr.DataArray], verdicts: list[Any]
+) -> xr.Dataset:
+    done = slice(1, len(bands))
+    observed = data.observations.values.reindex(index=data.years, columns=data.variables)
+    return xr.Dataset(
+        {
+            "room": bands[0],
+            "truth": xr.concat(bands[done], "participant"),
+            "observations": (("year", "variable"), observed.to_numpy()),
+            "converged": ("participant", [int(verdict.converged) for verdict in verdicts[done]]),
+            "prior": ("participant", [own.to_toml() for own in priors[done]]),
+        },
+        coords={"participant": names[done]},
+        attrs={
+            "data": data.name,
+            "log_scale": int(data.log_scale),
+            "unit": data.unit,
+            "prior": priors[0].to_toml(),
+        },
+    )
+
+
+def disagreement_table(result: xr.Dataset) -> pd.DataFrame:
+    """For each stock in the last year: how far apart the participants' forecasts are, and if that matters.
+
+    It matters if their medians differ by more than a quarter of the typical 90% band, or if the widest band
+    is more than one and a half times the narrowest.
+
+    >>> disagreement_table(result)["Matters"]  # doctest: +SKIP
+    """
+    final = result["truth"].isel(year=-1).transpose("quantile", "participant", "variable")
+    low, _, medians, _, high = final.to_numpy()
+    widths = high - low
+    shift, ratio = (
+        np.ptp(medians, axis=0) / np.median(widths, axis=0),
+        widths.max(axis=0) / widths.min(axis=0),
+    )
+    amounts = in_units(medians, bool(result.attrs["log_scale"]))
+    return pd.DataFrame(
+        {
+            "Stock": result["variable"].to_numpy(),
+            f"Medians in {int(final['year'])} ({result.attrs['unit']})": [
+                f"{rounded(own.min())} to {rounded(own.max())}" for own in amounts.T
+            ],
+            "Their gap, as a share of the band": [f"{value:.0%}" for value in shift],
+            "Widest band over narrowest": [f"{value:.1f}" for value in ratio],
+            "Matters": np.where(
+                (shift > _SHIFT_THAT_MATTERS) | (ratio > _WIDTH_RATIO_THAT_MATTERS), "Yes", "No"
+            ),
+        }
+    )

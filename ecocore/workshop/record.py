@@ -1,0 +1,213 @@
+"""The workshop file: opening it, writing to it safely, and the state of each page within it."""
+
+import hashlib
+import json
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+
+from ecocore.atomic import replacing_file
+from ecocore.errors import InputError
+from ecocore.results import Result, from_bytes, to_bytes
+from ecocore.workshop import schema
+from ecocore.workshop.minutes import Minutes, read_minutes
+
+_RESULT = "$result"
+_UNUSED_BLOBS = """
+    DELETE FROM blobs WHERE sha256 NOT IN (
+        SELECT state FROM pages UNION SELECT content FROM results
+        UNION SELECT picture FROM pins UNION SELECT numbers FROM pins WHERE numbers IS NOT NULL
+    )
+"""
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def store_blob(file: sqlite3.Connection, content: bytes) -> str:
+    digest = hashlib.sha256(content).hexdigest()
+    file.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", (digest, content))
+    return digest
+
+
+class Workshop:
+    """One SQLite file that holds a meeting. `Facilitator` and `Seat` change it; `minutes` reads it.
+
+    Without a `path` it lives in memory until `save_as`. A missing file is an error unless `create` is set.
+    A file that is damaged, foreign or newer raises `InputError` and is left as it was; an older one is
+    upgraded. It may be used from several threads.
+
+    >>> with Workshop() as workshop:
+    ...     workshop.minutes.rounds
+    ()
+    """
+
+    def __init__(self, path: str | Path | None = None, *, create: bool = False) -> None:
+        self.path = None if path is None else Path(path).expanduser().absolute()
+        self._lock = threading.RLock()
+        # Results that are already stored, by page and identity, so that a save need not encode them again.
+        self._stored: dict[str, dict[int, tuple[Result, str]]] = {}
+        if self.path is None:
+            self._file = _blank()
+        else:
+            if create and not self.path.exists():
+                with closing(_blank()) as blank:
+                    _copy(blank, self.path)
+            self._file = _open(self.path)
+        self.minutes: Minutes = read_minutes(self._file)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._file.close()
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """One transaction. `minutes` shows it only once it is on disk, so readers never wait or see ahead."""
+        with self._lock:
+            if self._file.in_transaction:
+                yield self._file
+                return
+            try:
+                self._file.execute("BEGIN IMMEDIATE")
+                yield self._file
+                minutes = read_minutes(self._file)
+                self._file.commit()
+            except sqlite3.DatabaseError as error:
+                raise InputError(f"nothing was saved ({error}).", file=self.path or "") from error
+            finally:
+                self._file.rollback()
+            if minutes != self.minutes:
+                self.minutes = minutes
+
+    def save_as(self, path: str | Path) -> None:
+        """Copy the workshop to a new file, and carry on in that file."""
+        target = Path(path).expanduser().absolute()
+        if target.exists():
+            raise InputError("something has this name already. Choose another, or open it.", file=target)
+        with self._lock:
+            _copy(self._file, target)
+            copied = _open(target)
+            self._file.close()
+            self._file, self.path = copied, target
+
+    def to_bytes(self) -> bytes:
+        """The content of the file, as of the last finished write."""
+        with self._lock:
+            return self._file.serialize()
+
+    def blob(self, sha256: str) -> bytes:
+        with self._lock:
+            row = self._file.execute("SELECT content FROM blobs WHERE sha256 = ?", (sha256,)).fetchone()
+        if row is None:
+            raise schema.damaged(self.path, "a stored result is missing")
+        return row[0]
+
+    @property
+    def pages(self) -> list[str]:
+        with self._lock:
+            return [name for (name,) in self._file.execute("SELECT name FROM pages ORDER BY rowid")]
+
+    def save_page(self, name: str, state: Mapping[str, Any]) -> None:
+        """Replace a page's state: anything that JSON can hold, with xarray results at any depth."""
+        earlier, used, fresh = self._stored.get(name, {}), {}, {}
+
+        def refer(value: Any) -> Any:
+            if not isinstance(value, xr.Dataset | xr.DataTree):
+                return _plain(value)
+            if id(value) in earlier:
+                used[id(value)] = earlier[id(value)]
+            elif id(value) not in used:
+                content = to_bytes(value)
+                used[id(value)] = value, hashlib.sha256(content).hexdigest()
+                fresh[id(value)] = content
+            return {_RESULT: used[id(value)][1]}
+
+        text = json.dumps(state, default=refer)
+        with self._lock:
+            with self.writing() as file:
+                for content in fresh.values():
+                    store_blob(file, content)
+                file.execute(
+                    "INSERT INTO pages VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET state = ?2, saved = ?3",
+                    (name, store_blob(file, text.encode()), now()),
+                )
+                file.execute("DELETE FROM results WHERE page = ?", (name,))
+                kept = [(name, digest) for _, digest in used.values()]
+                file.executemany("INSERT OR IGNORE INTO results VALUES (?, ?)", kept)
+                file.execute(_UNUSED_BLOBS)
+            self._stored[name] = used
+
+    def load_page(self, name: str) -> dict[str, Any] | None:
+        """The state last given to `save_page`, or None."""
+        loaded: dict[str, Result] = {}
+
+        def resolve(item: dict[str, Any]) -> Any:
+            if item.keys() != {_RESULT} or not isinstance(digest := item[_RESULT], str):
+                return item
+            if digest not in loaded:
+                loaded[digest] = from_bytes(self.blob(digest), self.path or "")
+            return loaded[digest]
+
+        with self._lock:
+            row = self._file.execute("SELECT state FROM pages WHERE name = ?", (name,)).fetchone()
+            if row is None:
+                return None
+            state = json.loads(self.blob(row[0]), object_hook=resolve)
+            self._stored[name] = {id(result): (result, digest) for digest, result in loaded.items()}
+        return state
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"A workshop file cannot hold a {type(value).__name__}.")
+
+
+def _blank() -> sqlite3.Connection:
+    file = schema.connect(None)
+    schema.migrate(file)
+    file.execute("INSERT INTO workshop VALUES (?, 'Workshop', ?, 0)", (uuid.uuid4().hex, now()))
+    return file
+
+
+def _copy(source: sqlite3.Connection, path: Path) -> None:
+    try:
+        with replacing_file(path) as scratch, closing(schema.connect(scratch)) as target:
+            source.backup(target)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot be written ({error}).", file=path) from error
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    schema.check_header(path)
+    file = None
+    try:
+        file = schema.connect(path)
+        schema.check_content(file, path)
+        schema.migrate(file)
+        read_minutes(file)
+    except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+        if file:
+            file.close()
+        if isinstance(error, InputError) and error.problems[0].file:
+            raise
+        if getattr(error, "sqlite_errorname", "").startswith(
+            ("SQLITE_BUSY", "SQLITE_READONLY", "SQLITE_CANT")
+        ):
+            raise InputError(f"cannot be opened ({error}).", file=path) from error
+        raise schema.damaged(path, error) from error
+    return file

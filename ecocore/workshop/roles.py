@@ -1,0 +1,268 @@
+"""What a facilitator and a participant may each do to a workshop."""
+
+import hashlib
+import json
+import secrets
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import asdict
+from string import ascii_uppercase
+from typing import TYPE_CHECKING
+
+from ecocore.elicitation import Answer, Question, Solution
+from ecocore.elicitation.answer import check_subject
+from ecocore.errors import InputError
+from ecocore.workshop.limits import (
+    MAX_NAME,
+    MAX_NOTE,
+    MAX_PARTICIPANTS,
+    MAX_REASON,
+    MAX_WEIGHT,
+    clean_text,
+)
+from ecocore.workshop.minutes import Participant, Round
+from ecocore.workshop.record import Workshop, now, store_blob
+
+if TYPE_CHECKING:
+    from ecocore.ensemble import Prior
+
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+
+
+class NotSeated(InputError):
+    """A token that belongs to nobody in the room."""
+
+
+class Seat:
+    """One participant's place. Its secret `token` is checked anew at every use.
+
+    >>> seat = Seat.join(Workshop(), "Participant A")
+    >>> seat.participant.name
+    'Participant A'
+    """
+
+    def __init__(self, workshop: Workshop, token: str) -> None:
+        self._workshop, self.token = workshop, token
+
+    @classmethod
+    def join(cls, workshop: Workshop, name: str) -> "Seat":
+        seat = cls(workshop, secrets.token_urlsafe(24))
+        _add_participant(workshop, name, _digest(seat.token))
+        return seat
+
+    @property
+    def participant(self) -> Participant:
+        digest = _digest(self.token)
+        for person in self._workshop.minutes.present:
+            if person.token_sha256 == digest:
+                return person
+        raise NotSeated("You are not in this workshop. Ask the facilitator for the link.")
+
+    def answer(self, round_id: int, low: float, best: float, high: float, reason: str = "") -> None:
+        """Give or change this participant's answer in the open round. It is on disk on return."""
+        with self._workshop.writing() as file:
+            asked = self._workshop.minutes.round(round_id)
+            _store_judgement(file, asked, self.participant, (low, best, high), reason)
+
+
+class Facilitator:
+    """The conduct of a meeting, in the order of the SHELF protocol: ask, reveal, weigh, agree.
+
+    Every method has written to disk when it returns, or has raised `InputError` and changed nothing.
+
+    >>> chair = Facilitator(Workshop())
+    >>> chair.add_note("The 2019 survey was cut short by weather.")
+    """
+
+    def __init__(self, workshop: Workshop) -> None:
+        self._workshop = workshop
+
+    def ask(
+        self, question: Question, *, about: tuple[str, ...] = (), horizon: int = 10, briefing: str = ""
+    ) -> Round:
+        """Open a round. Asking the same thing again makes a further round, and keeps the earlier ones."""
+        check_subject(question.key, about, horizon)
+        briefing = clean_text(briefing, "briefing", MAX_REASON)
+        horizon = horizon if question.key == "stock_movement" else Answer.horizon
+        with self._workshop.writing() as file:
+            rounds = self._workshop.minutes.rounds
+            if rounds and rounds[-1].status == "open":
+                raise InputError("A question is still open. Reveal or withdraw it first.")
+            topic = (question.key, frozenset(about), horizon)
+            number = 1 + sum(past.topic == topic and past.revealed for past in rounds)
+            file.execute(
+                "INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?, ?, 'open')",
+                (json.dumps(asdict(question)), json.dumps(about), horizon, number, briefing, now()),
+            )
+        return self._workshop.minutes.rounds[-1]
+
+    def answer_for(self, name: str, low: float, best: float, high: float, reason: str = "") -> None:
+        """Type in the open round's answer of someone who has no device, adding them if they are new."""
+        with self._workshop.writing() as file:
+            asked, person = self._open_round(), _named(self._workshop, name)
+            if person and person.token_sha256:
+                raise InputError(f"{person.name} has joined on a device, and only they can answer.")
+            person = person or _add_participant(self._workshop, name, None)
+            _store_judgement(file, asked, person, (low, best, high), reason)
+
+    def reveal(self, *, anonymous: bool = False) -> Round:
+        """Close the open round and show its judgements. Aliases are dealt at random in each round."""
+        with self._workshop.writing() as file:
+            asked = self._open_round()
+            if not asked.sealed:
+                raise InputError("Nobody has answered yet.")
+            status = "anonymous" if anonymous else "named"
+            file.execute("UPDATE rounds SET status = ? WHERE id = ?", (status, asked.id))
+            if anonymous:
+                file.executemany(
+                    "UPDATE judgements SET alias = ? WHERE round = ? AND participant = ?",
+                    [(alias, asked.id, person) for person, alias in deal_aliases(asked.answered).items()],
+                )
+        return self._workshop.minutes.round(asked.id)
+
+    def withdraw(self) -> None:
+        """Close the open round for good, with its answers unseen."""
+        with self._workshop.writing() as file:
+            file.execute("UPDATE rounds SET status = 'withdrawn' WHERE id = ?", (self._open_round().id,))
+
+    def weigh(self, round_id: int, weights: Mapping[str, float]) -> None:
+        """Set weights in a revealed round's pool, by the label under which each judgement is shown."""
+        with self._workshop.writing() as file:
+            shown = {item.label: item for item in self._revealed(round_id).judgements}
+            for label, weight in weights.items():
+                if label not in shown:
+                    raise InputError(f"'{label}' has no judgement in this round.")
+                if not 0 <= weight <= MAX_WEIGHT:
+                    raise InputError(f"A weight lies between 0 and {MAX_WEIGHT:,}.")
+            if not any(weights.get(label, item.weight) for label, item in shown.items()):
+                raise InputError("At least one weight must be above 0.")
+            file.executemany(
+                "UPDATE judgements SET weight = ? WHERE round = ? AND participant = ?",
+                [(float(weight), round_id, shown[label].participant) for label, weight in weights.items()],
+            )
+
+    def agree(self, round_id: int, solution: Solution, rationale: str) -> None:
+        """Record the answer that the room settled on after a round, the prior solved from it, and why."""
+        asked, revealed = solution.asked, self._revealed(round_id)
+        if (asked.question, frozenset(asked.about)) != revealed.topic[:2]:
+            raise InputError("That answer is not to this round's question.")
+        answers = (json.dumps(answer.to_record()) for answer in (asked, solution.achieved))
+        self._store_agreement((round_id, *answers, solution.message), solution.prior, rationale)
+
+    def agree_prior(self, prior: "Prior", rationale: str) -> None:
+        """Record a whole prior as agreed, however it was reached."""
+        self._store_agreement((None, None, None, ""), prior, rationale)
+
+    def remove(self, participant_id: int) -> None:
+        """Shut someone out. What they said in revealed rounds stays; an answer in the open round goes."""
+        with self._workshop.writing() as file:
+            file.execute("UPDATE participants SET removed = ? WHERE id = ?", (now(), participant_id))
+            file.execute(
+                "DELETE FROM judgements WHERE participant = ?"
+                " AND round IN (SELECT id FROM rounds WHERE status = 'open')",
+                (participant_id,),
+            )
+
+    def renew_link(self) -> None:
+        """Stop the participants' link from admitting anyone. Those who have joined stay."""
+        self._write("UPDATE workshop SET link_number = link_number + 1")
+
+    def set_title(self, title: str) -> None:
+        self._write("UPDATE workshop SET title = ?", clean_text(title, "title", 200, required=True))
+
+    def add_note(self, text: str) -> None:
+        text = clean_text(text, "note", MAX_NOTE, required=True)
+        self._write("INSERT INTO notes VALUES (NULL, ?, ?)", text, now())
+
+    def remove_note(self, note_id: int) -> None:
+        self._write("DELETE FROM notes WHERE id = ?", note_id)
+
+    def pin(
+        self, title: str, picture: bytes, *, caption: str = "", reading: str = "", numbers: str = ""
+    ) -> None:
+        """Keep a chart for the report: its PNG picture, how to read it, and its numbers as CSV text."""
+        if not picture.startswith(PNG_SIGNATURE):
+            raise InputError("The picture of a pinned chart must be a PNG.")
+        texts = [clean_text(text, "caption", MAX_REASON) for text in (title, caption, reading)]
+        with self._workshop.writing() as file:
+            blobs = store_blob(file, picture), store_blob(file, numbers.encode()) if numbers else None
+            file.execute("INSERT INTO pins VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*texts, *blobs, now()))
+
+    def set_caption(self, pin_id: int, caption: str) -> None:
+        caption = clean_text(caption, "caption", MAX_REASON)
+        self._write("UPDATE pins SET caption = ? WHERE id = ?", caption, pin_id)
+
+    def unpin(self, pin_id: int) -> None:
+        self._write("DELETE FROM pins WHERE id = ?", pin_id)
+
+    def _write(self, statement: str, *values: object) -> None:
+        with self._workshop.writing() as file:
+            file.execute(statement, values)
+
+    def _store_agreement(self, outcome: tuple[object, ...], prior: "Prior", rationale: str) -> None:
+        rationale = clean_text(rationale, "rationale", MAX_NOTE, required=True)
+        statement = "INSERT INTO agreements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+        self._write(statement, *outcome, json.dumps(prior.to_record()), rationale, now())
+
+    def _open_round(self) -> Round:
+        current = self._workshop.minutes.current
+        if current is None or current.status != "open":
+            raise InputError("No question is open.")
+        return current
+
+    def _revealed(self, round_id: int) -> Round:
+        found = self._workshop.minutes.round(round_id)
+        if not found.revealed:
+            raise InputError("This round has not been revealed.")
+        return found
+
+
+def deal_aliases(participants: set[int]) -> dict[int, str]:
+    """Expert A to Expert Z, then Expert A2 and so on, in an order that tells nothing."""
+    order = secrets.SystemRandom().sample(sorted(participants), len(participants))
+    return {
+        person: f"Expert {ascii_uppercase[place % 26]}{place // 26 + 1 if place >= 26 else ''}"
+        for place, person in enumerate(order)
+    }
+
+
+def _digest(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+def _clean_name(name: str) -> str:
+    return " ".join(clean_text(name, "name", MAX_NAME, required=True).split())
+
+
+def _named(workshop: Workshop, name: str) -> Participant | None:
+    folded = _clean_name(name).casefold()
+    return next((person for person in workshop.minutes.present if person.name.casefold() == folded), None)
+
+
+def _add_participant(workshop: Workshop, name: str, token_sha256: str | None) -> Participant:
+    with workshop.writing() as file:
+        if len(workshop.minutes.present) >= MAX_PARTICIPANTS:
+            raise InputError(f"The room is full: it holds {MAX_PARTICIPANTS} participants.")
+        if _named(workshop, name):
+            raise InputError("Someone has joined under that name already. Add an initial to yours.")
+        values = _clean_name(name), now(), None, token_sha256
+        added = file.execute("INSERT INTO participants VALUES (NULL, ?, ?, ?, ?)", values)
+    return Participant(added.lastrowid or 0, *values)
+
+
+def _store_judgement(
+    file: sqlite3.Connection,
+    asked: Round,
+    person: Participant,
+    values: tuple[float, float, float],
+    reason: str,
+) -> None:
+    if asked.status != "open":
+        raise InputError("This round has closed, so the answer was not saved.")
+    answer = Answer(asked.question.key, *values, asked.about, asked.horizon)
+    asked.question.check(answer)
+    file.execute(
+        "REPLACE INTO judgements (round, participant, low, best, high, reason, made)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (asked.id, person.id, *answer.values, clean_text(reason, "reason", MAX_REASON), now()),
+    )

@@ -1,0 +1,74 @@
+"""A running `ecocore serve`, and visitors to it who speak plain HTTP. All of it stays on loopback."""
+
+import json
+import re
+from dataclasses import dataclass
+from http.cookiejar import CookieJar
+from urllib.error import HTTPError
+from urllib.parse import urlencode
+from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
+
+from ecocore.elicitation import questions
+from ecocore.files import read_ensemble
+from ecocore.workshop import Facilitator, Workshop
+from tests.browser.driver import Server, free_port
+from tests.support import wait_until
+
+AWKWARD_NAME = '<img src=x onerror=alert(1)> "O\'Neil"'
+AWKWARD_REASON = "=HYPERLINK(\"x\") </p><script>alert('y')</script> '); DROP TABLE judgements; --"
+
+
+def workshop_with_open_question(path, key="model_gap"):
+    with Workshop(path, create=True) as workshop:
+        return Facilitator(workshop).ask(questions(read_ensemble("marrow-sea"))[key])
+
+
+class SharedServer(Server):
+    def __init__(self, path, *, port=None, launcher=("-m", "ecocore")):
+        port = port or free_port()
+        self.site = f"http://127.0.0.1:{port}"
+        super().__init__(
+            (*launcher, "serve", "--workshop", path, "--share", "--address", "127.0.0.1"), port=port
+        )
+        wait_until(lambda: "Ctrl+C" in self.log or self.process.poll() is not None)
+        self.participant_link = re.search(r"http\S+/join/\S+", self.log).group()
+        self.facilitator_link = self.site + re.search(r"/facilitator/\S+", self.log).group()
+
+
+@dataclass
+class Reply:
+    status: int
+    text: str
+    headers: dict
+
+    @property
+    def json(self):
+        return json.loads(self.text)
+
+
+class Visitor:
+    def __init__(self, site):
+        self.site, self.cookies = site, CookieJar()
+        self._opener = build_opener(ProxyHandler({}), HTTPCookieProcessor(self.cookies))
+
+    def send(self, address, body=None, headers=None, method=None):
+        url = address if address.startswith("http") else self.site + address
+        try:
+            response = self._opener.open(Request(url, body, headers or {}, method=method), timeout=120)
+        except HTTPError as refusal:
+            response = refusal
+        with response:
+            return Reply(response.status, response.read().decode(errors="replace"), dict(response.headers))
+
+    def join(self, link, name):
+        return self.send(link, urlencode({"name": name}).encode())
+
+    def answer(self, round_id, low, best, high, reason="", *, to="answer", **extra):
+        fields = {"round": round_id, "low": str(low), "best": str(best), "high": str(high), "reason": reason}
+        return self.send(
+            f"/room/{to}", json.dumps(fields | extra).encode(), {"Content-Type": "application/json"}
+        )
+
+    @property
+    def cookie_header(self):
+        return "; ".join(f"{cookie.name}={cookie.value}" for cookie in self.cookies)
