@@ -13,8 +13,9 @@
 // out the state, and treats the bias as regression coefficients (de Jong 1991), which are then integrated out
 // too. The generated quantities draw the bias, and then the states (Durbin and Koopman 2002).
 functions {
-  matrix covariance_of(vector variance, matrix correlation_root) {
-    return tcrossprod(diag_pre_multiply(sqrt(variance), correlation_root));
+  // The g-th run of n values.
+  vector share(vector values, int g, int n) {
+    return segment(values, (g - 1) * n + 1, n);
   }
 
   // The entries above the diagonal, row by row.
@@ -72,13 +73,12 @@ functions {
     return block_diagonal(blocks);
   }
 
-  // The Cholesky factor of the bias's prior covariance. Member k takes the covariance matrix numbered own[k].
-  matrix bias_root(vector shared_sd, array[] vector variance, array[] matrix correlation_root,
-                   array[] int own) {
+  // The Cholesky factor of the bias's prior covariance. Member k takes the factor numbered own[k].
+  matrix bias_root(vector shared_sd, array[] matrix covariance_root, array[] int own) {
     array[size(own) + 1] matrix[rows(shared_sd), rows(shared_sd)] blocks;
     blocks[1] = diag_matrix(shared_sd);
     for (k in 1:size(own)) {
-      blocks[k + 1] = diag_pre_multiply(sqrt(variance[own[k]]), correlation_root[own[k]]);
+      blocks[k + 1] = covariance_root[own[k]];
     }
     return block_diagonal(blocks);
   }
@@ -283,16 +283,19 @@ parameters {
   array[n_matrices] cholesky_factor_corr[d] correlation_root;
   array[n_members + 1] vector<lower=-1, upper=1>[d] ar;  // eta's, then each member's
 
-  // Hyperparameters of the individual short-term part, if its prior has any.
-  array[n_variance_pools] vector[d] log_variance_mean;
-  array[n_variance_pools] vector<lower=0>[d] log_variance_spread;  // a variance
-  array[n_correlation_pools] vector<lower=0>[n_pairs] correlation_alpha;
-  array[n_correlation_pools] vector<lower=0>[n_pairs] correlation_beta;
+  // Hyperparameters of the individual short-term part, if its prior has any, one group after the other.
+  // They are flat because a JSON file of starting values cannot give the shape of an empty array.
+  vector[n_variance_pools * d] log_variance_mean;
+  vector<lower=0>[n_variance_pools * d] log_variance_spread;  // a variance
+  vector<lower=0>[n_correlation_pools * n_pairs] correlation_alpha;
+  vector<lower=0>[n_correlation_pools * n_pairs] correlation_beta;
 }
 transformed parameters {
+  array[n_matrices] matrix[d, d] covariance_root;
   array[n_matrices] matrix[d, d] covariance;
   for (c in 1:n_matrices) {
-    covariance[c] = covariance_of(variance[c], correlation_root[c]);
+    covariance_root[c] = diag_pre_multiply(sqrt(variance[c]), correlation_root[c]);
+    covariance[c] = tcrossprod(covariance_root[c]);
   }
 }
 model {
@@ -309,11 +312,13 @@ model {
     } else if (variance_family[p] == 2) {
       variance[c] ~ inv_gamma(variance_prior[p, 1], variance_prior[p, 2]);
     } else {
-      variance[c] ~ lognormal(log_variance_mean[group[c - 2]], sqrt(log_variance_spread[group[c - 2]]));
+      variance[c] ~ lognormal(share(log_variance_mean, group[c - 2], d),
+                              sqrt(share(log_variance_spread, group[c - 2], d)));
     }
     if (d > 1 && correlation_family[p] >= 4) {
-      correlation_root[c] ~ correlation(4, 1, correlation_scale[p], correlation_alpha[group[c - 2]],
-                                        correlation_beta[group[c - 2]]);
+      correlation_root[c] ~ correlation(4, 1, correlation_scale[p],
+                                        share(correlation_alpha, group[c - 2], n_pairs),
+                                        share(correlation_beta, group[c - 2], n_pairs));
     } else if (d > 1) {
       correlation_root[c] ~ correlation(correlation_family[p], correlation_strength[p],
                                         correlation_scale[p], pair_prior[p, 1], pair_prior[p, 2]);
@@ -321,19 +326,20 @@ model {
   }
 
   for (g in 1:n_variance_pools) {
-    log_variance_mean[g] ~ normal(variance_prior[1, 1], variance_prior[1, 2]);
-    log_variance_spread[g] ~ inv_gamma(variance_prior[1, 3], variance_prior[1, 4]);
+    target += normal_lupdf(share(log_variance_mean, g, d) | variance_prior[1, 1], variance_prior[1, 2]);
+    target += inv_gamma_lupdf(share(log_variance_spread, g, d) | variance_prior[1, 3], variance_prior[1, 4]);
   }
   for (g in 1:n_correlation_pools) {
-    vector[n_pairs] a = correlation_alpha[g];
-    vector[n_pairs] b = correlation_beta[g];
+    vector[n_pairs] a = share(correlation_alpha, g, n_pairs);
+    vector[n_pairs] b = share(correlation_beta, g, n_pairs);
     if (correlation_family[1] == 4) {
       target += gamma_lupdf(a | pair_prior[1, 1], pair_prior[1, 2]);
       target += gamma_lupdf(b | pair_prior[1, 3], pair_prior[1, 4]);
     } else {
       vector[n_pairs] log_p = log_inv_logit(pair_prior[1, 2]) + log_inv_logit(pair_prior[1, 1]);
       vector[n_pairs] log_q = log_inv_logit(pair_prior[1, 2]) + log1m_inv_logit(pair_prior[1, 1]);
-      target += dot_product(pair_prior[1, 3], a .* log_p + b .* log_q - lgamma(a) - lgamma(b) + lgamma(a + b));
+      vector[n_pairs] log_beta = lgamma(a) + lgamma(b) - lgamma(a + b);
+      target += dot_product(pair_prior[1, 3], a .* log_p + b .* log_q - log_beta);
     }
   }
 
@@ -346,7 +352,7 @@ model {
     likelihood_form(start_mean, state_start(covariance[1:n_moving], ar, initial_variance),
                     state_persistence(ar), block_diagonal(covariance[1:n_moving]), design, bias_design, error,
                     count, series, value),
-    bias_root(shared_long_term_sd, variance, correlation_root, long_term_matrix));
+    bias_root(shared_long_term_sd, covariance_root, long_term_matrix));
 }
 generated quantities {
   matrix[n_years, d] truth;
@@ -361,16 +367,18 @@ generated quantities {
 
     matrix[n_biases + 1, n_biases + 1] Q = likelihood_form(start_mean, start, persistence, noise, design,
                                                            bias_design, error, count, series, value);
-    matrix[n_biases, n_biases] root = bias_root(shared_long_term_sd, variance, correlation_root,
-                                                long_term_matrix);
+    matrix[n_biases, n_biases] root = bias_root(shared_long_term_sd, covariance_root, long_term_matrix);
     matrix[n_biases, n_biases] L = precision_root(Q, root);
     vector[n_biases] whitened = mdivide_left_tri_low(L, root' * Q[2:, 1])
                                 + to_vector(standard_normal_rng(n_biases, 1));
     vector[n_biases] bias = root * mdivide_right_tri_low(whitened', L)';
 
     // Simulate states and values of mean zero, then add the smoothed mean of what the real values differ by.
-    matrix[n_states, n_years] states = cholesky_decompose(noise) * standard_normal_rng(n_states, n_years);
-    states[:, 1] = cholesky_decompose(start) * to_vector(standard_normal_rng(n_states, 1));
+    matrix[n_states, n_years] states = block_diagonal(covariance_root[1:n_moving])
+                                       * standard_normal_rng(n_states, n_years);
+    // Some priors put correlations within rounding of 1, where the factorisation needs a nudge.
+    states[:, 1] = cholesky_decompose(add_diag(start, 1e-12 * diagonal(start)))
+                   * to_vector(standard_normal_rng(n_states, 1));
     for (t in 2:n_years) {
       states[:, t] = persistence .* states[:, t - 1] + states[:, t];
     }

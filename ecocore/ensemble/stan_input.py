@@ -108,13 +108,13 @@ def _start(inputs: dict[str, Any], rng: np.random.Generator) -> dict[str, np.nda
     variance = np.vstack([step, *[step / 3] * (members + 1), *[step * 10] * groups])
     variance_pools = groups if inputs["variance_family"][0] == 3 else 0
     correlation_pools = groups if inputs["correlation_family"][0] >= 4 and d > 1 else 0
-    pairs = (correlation_pools, d * (d - 1) // 2)
+    pairs = correlation_pools * d * (d - 1) // 2
     return {
         "variance": variance * rng.lognormal(0, 0.7, variance.shape),
         "correlation_root": np.tile(np.eye(d), (len(variance), 1, 1)),
         "ar": rng.uniform(0.2, 0.9, (members + 1, d)),
-        "log_variance_mean": np.tile(np.log(step / 3), (variance_pools, 1)),
-        "log_variance_spread": np.ones((variance_pools, d)),
+        "log_variance_mean": np.tile(np.log(step / 3), variance_pools),
+        "log_variance_spread": np.ones(variance_pools * d),
         "correlation_alpha": rng.uniform(1, 3, pairs),
         "correlation_beta": rng.uniform(1, 3, pairs),
     }
@@ -144,5 +144,5 @@ def named_draws(draws: StanDraws, task: StanTask) -> dict[str, np.ndarray]:
         }
         for name in ("log_variance_mean", "log_variance_spread", "correlation_alpha", "correlation_beta"):
             if task.inits[0][name].size:
-                named[f"{prefix}_{name}"] = draws[name][:, :, group]
+                named[f"{prefix}_{name}"] = np.split(draws[name], len(groups), axis=2)[group]
     return named

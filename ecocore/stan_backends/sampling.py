@@ -54,16 +54,13 @@ def sample(
     sampler = _sampler(task, prepare(task.program, backend=backend, progress=progress))
     seeds = np.random.default_rng(seed)
     with reporting(settings.chains, progress, "Stan"):
-        draws = sampler.run(task, int(seeds.integers(2**31)), workers, None)
+        draws = _finite(sampler.run(task, int(seeds.integers(2**31)), workers, None), task)
     while draws.per_chain < settings.max_draws and not until(draws):
         more = min(max(draws.per_chain // 2, 10), max(settings.max_draws - draws.per_chain, 10))
         onward = replace(task, inits=_last_values(task, draws), settings=replace(settings, draws=more))
         with reporting(settings.chains, progress, f"Stan, not converged after {draws.per_chain} draws"):
             later = sampler.run(onward, int(seeds.integers(2**31)), workers, draws.adaptation)
-        draws = draws.followed_by(later)
-    broken = [name for name, values in draws.variables.items() if not np.isfinite(values).all()]
-    if broken:
-        raise StanError(f"{task.program.name} gave values that are not finite for {', '.join(broken)}.")
+        draws = draws.followed_by(_finite(later, task))
     progress(Progress(1.0, "Stan has finished"))
     return draws
 
@@ -77,6 +74,13 @@ def _sampler(task: StanTask, backend: str) -> Sampler:
     from ecocore.stan_backends.interpreter import StanliSampler
 
     return StanliSampler(task)
+
+
+def _finite(draws: StanDraws, task: StanTask) -> StanDraws:
+    broken = [name for name, values in draws.variables.items() if not np.isfinite(values).all()]
+    if broken:
+        raise StanError(f"{task.program.name} gave values that are not finite for {', '.join(broken)}.")
+    return draws
 
 
 def _last_values(task: StanTask, draws: StanDraws) -> list[dict[str, np.ndarray]]:

@@ -41,11 +41,16 @@ class StanSettings:
         for name, least in {"chains": 2, "warmup": 20, "draws": 10, "max_draws": self.draws}.items():
             if getattr(self, name) < least:
                 raise InputError(f"must be at least {least}, not {getattr(self, name)}.", place=name)
+        if not 0 < self.adapt_delta < 1:
+            raise InputError(f"must lie between 0 and 1, not {self.adapt_delta}.", place="adapt_delta")
 
 
 @dataclass(frozen=True, eq=False)
 class StanTask:
-    """A program, its data, its settings, and for each chain a starting value of every parameter."""
+    """A program, its data, its settings, and for each chain a starting value of every parameter.
+
+    A parameter of size zero must have one dimension: CmdStan cannot read the shape of an empty array.
+    """
 
     program: Path
     data: Mapping[str, Any]

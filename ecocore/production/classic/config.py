@@ -23,7 +23,7 @@ class ClassicConfig:
     Every prior is lognormal: `*_median` is its median and `*_sd` the standard deviation of its logarithm.
 
     - `r`: the intrinsic growth rate, per year.
-    - `k`: the carrying capacity K, in the unit of the catch. The median defaults to 8 times the largest catch.
+    - `k`: the carrying capacity K, in the unit of the catch. Its default median is 8 × the largest catch.
     - `depletion`: B / K at the start of the first year.
     - `shape`: m, for "pella_tomlinson" only. "schaefer" has m = 2 and "fox" the limit at m = 1.
     - `process`, `observation`: the standard deviations of the log errors in growth and in each index.

@@ -80,9 +80,9 @@ def fit_classic(
     if not converged:
         worst = np.argmax(rhat) if not np.all(rhat <= LARGEST_RHAT) else np.argmin(ess)
         warnings.append(
-            f"The fit has not converged after {draws.per_chain} draws a chain. The trouble is {names[worst]}, "
-            f"with R-hat {rhat[worst]:.3f} (the limit is {LARGEST_RHAT}) and {ess[worst]:.0f} effective draws "
-            f"({SMALLEST_ESS} are needed). Narrower priors often help."
+            f"The fit has not converged after {draws.per_chain} draws a chain. The trouble is "
+            f"{names[worst]}, with R-hat {rhat[worst]:.3f} (the limit is {LARGEST_RHAT}) and "
+            f"{ess[worst]:.0f} effective draws ({SMALLEST_ESS} are needed). Narrower priors often help."
         )
     warnings += draws.warnings() + _conflicts(fit, config)
     verdict = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}

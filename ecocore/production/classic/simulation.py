@@ -95,7 +95,7 @@ def project_classic(
     for z in np.random.default_rng(seed).standard_normal((years, biomass.size)):
         available = grown(biomass, r, capacity, shape, process_sd * z)
         taken = np.minimum(catch if catch is not None else fishing * biomass, available)
-        # A vanished stock keeps the rate that was asked of it, so that a collapse never reads as light fishing.
+        # A vanished stock keeps the rate asked of it, so that a collapse never reads as light fishing.
         asked = fishing if fishing is not None else float(bool(catch))
         rate = np.divide(taken, biomass, out=np.full(biomass.size, float(asked)), where=biomass > 0)
         history.append((biomass, taken, rate))
