@@ -31,6 +31,16 @@ class Checked:
     notes: tuple[str, ...] = ()
     asks_scale: bool = False
 
+    @property
+    def checksums(self) -> dict[str, str]:
+        """The sha256 of each file, once the input is sound."""
+        return getattr(_first(self.value), "checksums", {})
+
+
+def _first(value: Any) -> Any:
+    """Calibration's input is several series, which share their origin."""
+    return value[0] if isinstance(value, tuple | list) else value
+
 
 @dataclass(frozen=True)
 class Report:
@@ -94,6 +104,13 @@ def _checked(candidate: Candidate, located: Located, scale: str | None) -> Check
     except InputError as error:
         return Checked(*about, None, error.problems, tuple(findings.notes), isinstance(error, ScaleQuestion))
     return Checked(*about, value, notes=tuple(dict.fromkeys([*findings.notes, *doubts])))
+
+
+def checked_value(kind: str, value: Any) -> Checked:
+    """The same account of an input that is already in memory."""
+    first = _first(value)
+    notes = (*getattr(first, "notes", ()), *_doubts(kind, value))
+    return Checked(kind, getattr(first, "file", "") or first.name, tuple(first.checksums), value, notes=notes)
 
 
 def _doubts(kind: str, value: Any) -> list[str]:

@@ -14,7 +14,12 @@ class Findings:
     """`problems` stop the input from being used. `notes` say what was assumed on the user's behalf."""
 
     problems: list[Problem] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    _files_by_note: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> list[str]:
+        """Each note once, after the files that it concerns."""
+        return [str(Problem(text, ", ".join(files))) for text, files in self._files_by_note.items()]
 
     def problem(self, cause: str, file: str = "", place: str = "") -> None:
         self.problems.append(Problem(cause, file, place))
@@ -22,9 +27,12 @@ class Findings:
             self.stop_if_any()
 
     def note(self, text: str, file: str = "") -> None:
-        line = str(Problem(text, file))
-        if line not in self.notes:
-            self.notes.append(line)
+        self._files_by_note.setdefault(text, {})[file] = None
+
+    def add(self, other: "Findings") -> None:
+        self.problems += other.problems
+        for text, files in other._files_by_note.items():
+            self._files_by_note.setdefault(text, {}).update(files)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

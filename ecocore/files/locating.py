@@ -11,7 +11,7 @@ from ecocore.files import registry
 from ecocore.files.discovery import Candidate, Discovery, File, files_at
 from ecocore.files.document import Document, Location
 
-Input = Location | Document | Sequence[Document]
+Input = Location | registry.Dataset | Document | Sequence[Document]
 
 NOUNS = {
     "ensemble": "an ensemble",
@@ -48,7 +48,7 @@ def locate(source: Input, kind: str | None = None) -> Located:
     if isinstance(source, Document):
         return Located([File(source)], source.stem)
     if isinstance(source, Sequence) and not isinstance(source, str):
-        return Located([File(document) for document in source], "uploaded files")
+        return Located([File(document) for document in source], "uploaded")
     if (dataset := named_dataset(source)) is not None:
         if kind not in (None, dataset.kind):
             others = frames.quoted(other.name for other in registry.list_datasets(kind))
@@ -72,6 +72,8 @@ def locate(source: Input, kind: str | None = None) -> Located:
 
 def named_dataset(source: Input) -> registry.Dataset | None:
     """The registry's entry, if `source` is its name. The user's own files by that name come first."""
+    if isinstance(source, registry.Dataset):
+        return source
     if not isinstance(source, str | Path) or (dataset := registry.lookup(str(source))) is None:
         return None
     path = Path(source)

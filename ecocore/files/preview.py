@@ -9,16 +9,20 @@ import pandas as pd
 from ecocore.files.writing import ensemble_tables, foodweb_tables, with_row_names
 
 OBSERVED = "observations"
+GIVEN, SOLVED, UNBALANCED = "Biomass given", "Biomass solved for", "Does not balance"
 
 
 @dataclass(frozen=True)
 class Preview:
-    """`panels` maps a title to a table with a column per line. A web has `bars` instead."""
+    """`panels` maps a title to a table with a column per line.
+
+    A web has `groups` instead: the Biomass, TL and `standing` of each living group, after the balance.
+    """
 
     summary: str
     tables: dict[str, pd.DataFrame]
     panels: dict[str, pd.DataFrame] = field(default_factory=dict)
-    bars: pd.Series | None = None
+    groups: pd.DataFrame | None = None
     x_label: str = "Year"
     y_label: str = ""
 
@@ -72,6 +76,8 @@ def _ensemble(data: Any) -> Preview:
 
 
 def _foodweb(web: Any) -> Preview:
+    from ecocore.foodweb import balance
+
     living, pools, fleets = len(web.diet.columns), len(web.fates.columns), len(web.landings.columns)
     summary = (
         f"{counted(living, 'living group')}, {counted(pools, 'detritus pool')} and {counted(fleets, 'fleet')}"
@@ -81,7 +87,11 @@ def _foodweb(web: Any) -> Preview:
         summary += f" Stanzas for {counted(len(web.stanza_groups), 'species', 'species')}."
     summary += " No pedigree." if web.pedigree is None else " A pedigree is given."
     tables = {name: table for name, table in foodweb_tables(web).items() if len(table)}
-    return Preview(summary, tables, bars=web.groups["Biomass"].iloc[:living], y_label="Biomass per unit area")
+    balanced = balance(web)
+    groups = balanced.table.iloc[:living][["Biomass", "TL"]].copy()
+    groups["standing"] = np.where(web.groups["Biomass"].iloc[:living].isna(), SOLVED, GIVEN)
+    groups.loc[groups.index.isin(list(balanced.faults)), "standing"] = UNBALANCED
+    return Preview(summary, tables, groups=groups, y_label="Biomass per unit area")
 
 
 def _production(data: Any) -> Preview:

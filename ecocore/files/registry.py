@@ -138,7 +138,7 @@ def _catalogue() -> dict[str, Dataset]:
 
 def lookup(name: str) -> Dataset | None:
     """The data set of this name, in any case. Anything that looks like a path names none."""
-    return None if set(name) & set("./\\") else _catalogue().get(key(name))
+    return None if set(name) & set("./\\:") else _catalogue().get(key(name))
 
 
 def list_datasets(kind: str | None = None) -> list[Dataset]:

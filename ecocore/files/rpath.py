@@ -56,8 +56,8 @@ def checked_web(
         findings.note(f"{len(uneven)} of the diets do not add up to 1 and are used as given: {listed}")
     if "pedigree" in parts and (largest := parts["pedigree"].max().max()) > 1:
         findings.note(
-            f"the pedigree goes up to {largest:g}. It should hold relative errors from 0 to 1, not rank codes "
-            "or percentages"
+            f"the pedigree goes up to {largest:g}. It should hold relative errors from 0 to 1, not rank "
+            "codes or percentages"
         )
     with relocating(origins, findings):
         web = FoodWeb(**parts, name=name, checksums=checksums, notes=tuple(findings.notes))

@@ -132,8 +132,7 @@ class Entry:
         if self._table is None:
             self._findings = Findings()
             self._table = self._read(self._findings, row_limit)
-        findings.problems += self._findings.problems
-        findings.notes += [note for note in self._findings.notes if note not in findings.notes]
+        findings.add(self._findings)
         return self._table
 
 

@@ -20,8 +20,8 @@ def as_text(preview: Preview, encoding: str | None = None) -> str:
         lines.append(f"(the start of {len(table)} rows and {len(table.columns)} columns)")
     for title, panel in list(preview.panels.items())[:_MOST_PLOTTED]:
         lines += ["", *_sparklines(title, panel, preview.y_label, levels)]
-    if preview.bars is not None:
-        lines += ["", *_bars(preview.bars, levels[-1])]
+    if preview.groups is not None:
+        lines += ["", *_bars(preview.groups["Biomass"], levels[-1])]
     return "\n".join(f"  {line}".rstrip() for line in [*lines, ""])
 
 
@@ -47,4 +47,4 @@ def _bars(biomass: pd.Series, block: str) -> list[str]:
         f"  {str(name)[:24]:<25}{block * max(1, round(_WIDTH * (value / largest.iloc[0])))} {value:.3g}"
         for name, value in largest.items()
     )
-    return ["The largest biomasses that are given", *bars]
+    return ["The largest living groups, by biomass per unit area", *bars]

@@ -1,0 +1,1 @@
+"""The Data page: what is loaded, where it is from, and whether it is sound."""
