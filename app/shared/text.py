@@ -14,6 +14,7 @@ from ecocore import InputError
 from ecocore.paths import ASSETS
 
 _STYLE = (ASSETS / "styles" / "text.css").read_text(encoding="utf-8")
+_HIDDEN = ":host(.empty) { display: none !important; }"
 
 
 class _Markup(pn.viewable.Viewer):
@@ -24,8 +25,7 @@ class _Markup(pn.viewable.Viewer):
         super().__init__(**own)
         fixed = "width" in params
         layout = {"sizing_mode": None if fixed else "stretch_width", "margin": (4, 10), **params}
-        self._styles = layout.get("styles", {})
-        self._pane = pn.pane.HTML(stylesheets=[_STYLE], disable_math=True, **layout)
+        self._pane = pn.pane.HTML(stylesheets=[_STYLE, _HIDDEN], disable_math=True, **layout)
         self.param.watch(self._refresh, list(self.param))
         self._refresh()
 
@@ -38,8 +38,7 @@ class _Markup(pn.viewable.Viewer):
     def _refresh(self, *events: Any) -> None:
         html = self._html()
         # Panel's own `visible` throws in the browser if it is set on a pane that is not yet drawn.
-        hiding = {} if self.visible and html else {"display": "none"}
-        self._pane.param.update(object=html, styles=self._styles | hiding)
+        self._pane.param.update(object=html, css_classes=[] if self.visible and html else ["empty"])
 
 
 class Text(_Markup):
