@@ -118,20 +118,16 @@ def compare_command(
 ) -> None:
     """Fit several webs to the same series, and print them in order of AIC."""
     from ecocore.files import read_calibration_model, read_calibration_series
-    from ecocore.piecewise import compare, fit
+    from ecocore.piecewise.comparison import fit_and_compare
     from ecocore.spreadsheet import csv_text
 
     series, segments = read_calibration_series(data), _segments(segment_size, number, listed, overlap)
     webs = {name: read_calibration_model(name) for name in models}
     with progress_bar("Fitting") as progress:
-        fits = {
-            name: fit(series, web, segments=segments, loss=loss.value, seed=seed, progress=progress)
-            for name, web in webs.items()
-        }
-    for name, calibration in fits.items():
-        for note in calibration.notes:
-            typer.echo(f"Warning: {name}: {note}", err=True)
-    print(csv_text(compare(fits).reset_index()), end="")
+        table = fit_and_compare(
+            series, webs, segments=segments, loss=loss.value, seed=seed, progress=progress
+        )
+    print(csv_text(table.reset_index()), end="")
 
 
 def _segments(size: int | None, number: int | None, listed: list[str] | None, overlap: bool) -> "Segments":
@@ -160,7 +156,7 @@ def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.Da
     import numpy as np
     import pandas as pd
 
-    from ecocore.piecewise.calibration import forecast_table
+    from ecocore.piecewise.forecasting import forecast_table
 
     tables = []
     for series in calibration.series:

@@ -1,55 +1,17 @@
 """Which of several models explains the same series best."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecocore.errors import InputError
 from ecocore.piecewise.calibration import Calibration
-from ecocore.piecewise.objective import Objective
-from ecocore.piecewise.optimisers import Descent
-from ecocore.piecewise.uncertainty import Uncertainty
-
-_LOG_TWO_PI = math.log(2 * math.pi)
-
-
-def aic(objective: Objective, descent: Descent, uncertainty: Uncertainty) -> float:
-    """n ln(2π RSS/n) + n + 2(k + 1), where k counts the initial states as well as the parameters."""
-    count = objective.seen.sum()
-    variance = max(descent.evaluation.misfit / count, np.finfo(float).tiny)
-    return float(count * (_LOG_TWO_PI + math.log(variance) + 1) + 2 * (uncertainty.unknowns + 1))
-
-
-def log_evidence(objective: Objective, descent: Descent, uncertainty: Uncertainty) -> float:
-    """Laplace's −U + ½ k ln 2π − ½ ln det ∇²U over parameters and states. NaN unless every prior is proper.
-
-    Each initial state has a normal prior on the optimiser's scale, centred on the compartment's typical size,
-    with a standard deviation of 2. The noise is held at its estimate.
-    """
-    observations, normal = objective.observations, descent.evaluation.normal
-    priors = [observations.model.parameters[i].prior for i in objective.free]
-    if not all(priors) or objective.initial_penalty or not uncertainty.noise:
-        return math.nan
-    unbounded, states = objective.split(descent.point)
-    values, slope = objective.parameter_bounds.to_natural(unbounded)
-    variance, state_variance = uncertainty.noise**2, 4.0
-    centre = objective.state_bounds.to_unbounded(objective.state_bounds.inside(observations.level))
-
-    log_joint = (
-        -(descent.evaluation.misfit / variance + objective.seen.sum() * (_LOG_TWO_PI + math.log(variance)))
-        / 2
-        + sum(prior.log_density(value) for prior, value in zip(priors, values, strict=True) if prior)
-        + np.log(slope).sum()
-        - ((states - centre) ** 2 / state_variance + _LOG_TWO_PI + math.log(state_variance)).sum() / 2
-    )
-    blocks = normal.states / variance + np.eye(states.shape[1]) / state_variance
-    coupling = normal.coupling / variance
-    removed = np.tensordot(coupling, np.linalg.solve(blocks, coupling), axes=([0, 1], [0, 1]))
-    reduced = normal.parameters / variance - removed
-    log_determinant = np.linalg.slogdet(blocks)[1].sum() + np.linalg.slogdet(reduced)[1]
-    return float(log_joint + (len(descent.point) * _LOG_TWO_PI - log_determinant) / 2)
+from ecocore.piecewise.dynamics import Dynamics
+from ecocore.piecewise.fitting import fit
+from ecocore.piecewise.series import TimeSeries
+from ecocore.progress import OnProgress, Progress, ignore_progress
 
 
 def compare(calibrations: Mapping[str, Calibration]) -> pd.DataFrame:
@@ -82,6 +44,27 @@ def compare(calibrations: Mapping[str, Calibration]) -> pd.DataFrame:
     support = np.exp(-table["delta_aic"] / 2)
     table.insert(5, "weight", support / support.sum())
     return table
+
+
+def fit_and_compare(
+    series: Sequence[TimeSeries],
+    models: Mapping[str, Dynamics],
+    *,
+    progress: OnProgress = ignore_progress,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit each model with the same options of `fit`. The table of `compare` gains each fit's notes."""
+    fits: dict[str, Calibration] = {}
+    for name, model in models.items():
+
+        def report(within: Progress, name: str = name) -> None:
+            progress(Progress((len(fits) + (within.fraction or 0)) / len(models), f"Fitting {name}"))
+
+        try:
+            fits[name] = fit(series, model, progress=report, **options)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return compare(fits).assign(notes=pd.Series({name: " ".join(one.notes) for name, one in fits.items()}))
 
 
 def _difference(first: Calibration, second: Calibration) -> str:

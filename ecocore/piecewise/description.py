@@ -18,8 +18,8 @@ Pair = tuple[int, int]
 # The order in which parameters are listed, and in which the kernel takes them.
 SYMBOLS = ("H", "q", "r", "A", "K", "c", "W")
 _ONE_UNLESS_FREED = ("K", "c", "W")
-_ENDS = {"link": ("predator", "prey"), "competition": ("on", "by")}
-_SYMBOLS_OF = {"compartment": ("r", "K", "c"), "link": ("q", "H", "W"), "competition": ("A",)}
+ENDS = {"link": ("predator", "prey"), "competition": ("on", "by")}
+SYMBOLS_OF = {"compartment": ("r", "K", "c"), "link": ("q", "H", "W"), "competition": ("A",)}
 _RESERVED = ("time", "series", "segment")
 
 
@@ -46,8 +46,8 @@ def parse(record: Mapping[str, Any], file: object) -> dict[str, Any]:
     if version > FORMAT:
         raise InputError(f"this model has format {version}. Upgrade ecocore to open it", file=file)
     reader = _Reader(str(file))
-    reader.refuse_unknown(record, ("format", "name", *_SYMBOLS_OF), "")
-    tables = {kind: reader.tables(record, kind) for kind in _SYMBOLS_OF}
+    reader.refuse_unknown(record, ("format", "name", *SYMBOLS_OF), "")
+    tables = {kind: reader.tables(record, kind) for kind in SYMBOLS_OF}
     names = reader.names(tables["compartment"])
     links = reader.pairs(tables["link"], "link", names)
     competition = reader.pairs(tables["competition"], "competition", names)
@@ -56,7 +56,7 @@ def parse(record: Mapping[str, Any], file: object) -> dict[str, Any]:
     owners = {"compartment": range(len(names)), "link": links, "competition": competition}
     given = {
         (symbol, where): table.get(symbol)
-        for kind, symbols in _SYMBOLS_OF.items()
+        for kind, symbols in SYMBOLS_OF.items()
         for where, table in zip(owners[kind], tables[kind], strict=True)
         for symbol in symbols
     }
@@ -85,12 +85,12 @@ def describe(model: "WebModel") -> dict[str, Any]:
     def settings(kind: str, where: int | Pair) -> dict[str, Any]:
         entries = {
             symbol: _entry(model.parameter(parameter_name(symbol, where, len(names))), where in consumers)
-            for symbol in _SYMBOLS_OF[kind]
+            for symbol in SYMBOLS_OF[kind]
         }
         return {symbol: entry for symbol, entry in entries.items() if entry is not None}
 
     def pairs(kind: str, listed: tuple[Pair, ...]) -> list[dict[str, Any]]:
-        first, second = _ENDS[kind]
+        first, second = ENDS[kind]
         return [{first: names[i], second: names[j], **settings(kind, (i, j))} for i, j in listed]
 
     compartments = [{"name": name, **settings("compartment", i)} for i, name in enumerate(names)]
@@ -181,8 +181,8 @@ class _Reader:
             self.fault(kind, f"write each {kind} under its own [[{kind}]] heading")
             return []
         for number, table in enumerate(tables, 1):
-            keys = _ENDS.get(kind, ("name", "initial"))
-            self.refuse_unknown(table, (*keys, *_SYMBOLS_OF[kind]), f"{kind} {number}")
+            keys = ENDS.get(kind, ("name", "initial"))
+            self.refuse_unknown(table, (*keys, *SYMBOLS_OF[kind]), f"{kind} {number}")
         return tables
 
     def names(self, tables: list[Mapping[str, Any]]) -> tuple[str, ...]:
@@ -206,7 +206,7 @@ class _Reader:
         pairs: list[Pair] = []
         for number, table in enumerate(tables, 1):
             place, ends = f"{kind} {number}", []
-            for key in _ENDS[kind]:
+            for key in ENDS[kind]:
                 name = str(table.get(key, "")).strip()
                 if not name:
                     self.fault(place, f"'{key}' is missing")

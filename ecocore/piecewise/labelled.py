@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.piecewise import comparison
+from ecocore.piecewise import scores
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.optimisers import Descent
 from ecocore.piecewise.search import HISTORY_COLUMNS
@@ -31,13 +31,13 @@ def label(
             "loss": descent.evaluation.loss,
             "noise": uncertainty.noise,
             "unknowns": uncertainty.unknowns,
-            "aic": comparison.aic(objective, descent, uncertainty),
-            "log_evidence": comparison.log_evidence(objective, descent, uncertainty),
+            "aic": scores.aic(objective, descent, uncertainty),
+            "log_evidence": scores.log_evidence(objective, descent, uncertainty),
             **{
                 f"history_{name}": ("record", column if name == "loss" else column.astype(int))
                 for name, column in zip(HISTORY_COLUMNS, history.T, strict=True)
             },
-            **_last_segments(objective, descent, uncertainty),
+            **_for_forecasts(objective, descent, uncertainty),
         },
         coords={
             "parameter": names,
@@ -50,18 +50,18 @@ def label(
     )
 
 
-def _last_segments(objective: Objective, descent: Descent, uncertainty: Uncertainty) -> dict[str, Any]:
-    """For each series, the parameters and last initial state on the optimiser's scale, and their spread."""
+def _for_forecasts(objective: Objective, descent: Descent, uncertainty: Uncertainty) -> dict[str, Any]:
+    """The estimates on the optimiser's scale, the roots of their covariance, and the maps back."""
     parameters, states = objective.split(descent.point)
-    count, unknowns = len(objective.observations.series), len(parameters) + states.shape[1]
-    time, centre, root = (np.full((count, *[unknowns] * axes), np.nan) for axes in range(3))
-    for series, (segment, covariance_root) in uncertainty.ends.items():
-        time[series] = objective.times[objective.layout.offsets[segment]]
-        centre[series], root[series] = np.append(parameters, states[segment]), covariance_root
-    bounds = [[b.lower, b.upper, b.scale] for b in (objective.parameter_bounds, objective.state_bounds)]
+    parameter_bounds, state_bounds = (
+        [bounds.lower, bounds.upper, bounds.scale]
+        for bounds in (objective.parameter_bounds, objective.state_bounds)
+    )
     return {
-        "end_time": ("end", time),
-        "end_centre": (("end", "unknown"), centre),
-        "end_root": (("end", "unknown", "unknown_2"), root),
-        "end_bounds": (("lower_upper_scale", "unknown"), np.hstack(bounds)),
+        "parameter_centre": ("parameter", parameters),
+        "parameter_root": (("parameter", "parameter_2"), uncertainty.root),
+        "parameter_bounds": (("lower_upper_scale", "parameter"), np.array(parameter_bounds)),
+        "state_centre": (("initial_state", "compartment"), states),
+        "state_root": (("initial_state", "compartment", "error"), uncertainty.state_root),
+        "state_bounds": (("lower_upper_scale", "compartment"), np.array(state_bounds)),
     }

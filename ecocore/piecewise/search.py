@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecocore.errors import InputError
-from ecocore.piecewise.dynamics import Accuracy, IntegrationFailure
+from ecocore.piecewise.dynamics import Accuracy, Dynamics, IntegrationFailure
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.observations import Observations
 from ecocore.piecewise.optimisers import Descent, LevenbergMarquardt, Optimiser
+from ecocore.piecewise.series import TimeSeries
 from ecocore.progress import OnProgress, Progress
 
 HISTORY_COLUMNS = ("start", "step", "segment_size", "loss")
@@ -58,6 +59,21 @@ def starting_values(observations: Observations, count: int, rng: np.random.Gener
             values = np.where(np.isnan(given) | bool(start % 2), guess, values)
         starts.append(values[free])
     return np.array(starts)
+
+
+def rough_guess(series: Sequence[TimeSeries], model: Dynamics, seed: int) -> Dynamics:
+    """The model with a random start, of the kind that a search tries, for each parameter that has none."""
+    guess = starting_values(Observations(series, model, "squared"), 2, np.random.default_rng(seed))[1]
+    free = [parameter for parameter in model.parameters if not parameter.fixed]
+    return model.with_values(
+        {
+            parameter.name: value
+            for parameter, value in zip(free, guess, strict=True)
+            if parameter.value is None
+            and parameter.prior is None
+            and parameter.lower < value < parameter.upper
+        }
+    )
 
 
 def shorter_sizes(observations: Observations, longest: int) -> list[int]:

@@ -19,19 +19,21 @@ _INVISIBLE = 1e-6
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """On the optimiser's scale. `ends` maps a series to its last segment and a root of that one's covariance.
-
-    Such a root R has a row for each free parameter and then for each initial state, and R Rᵀ is their
-    covariance. A series is left out if the data do not determine the state of its last segment.
+    """On the optimiser's scale. For standard normal z and z_k, the error in the parameters is `root` z, and
+    that in the initial state of segment k is `state_root[k]` (z, z_k). That is NaN if the data do not fix it.
     """
 
     noise: float
     unknowns: int
-    covariance: np.ndarray
+    root: np.ndarray
+    state_root: np.ndarray
     blind: np.ndarray  # (direction, parameter), orthonormal on the scale `norms`
     blind_without_priors: np.ndarray
     norms: np.ndarray
-    ends: dict[int, tuple[int, np.ndarray]]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.root @ self.root.T
 
 
 @dataclass(frozen=True)
@@ -100,19 +102,23 @@ def assess(objective: Objective, descent: Descent, known_noise: float | None) ->
     pull = np.vstack([np.zeros((count, len(parameters))), prior])
     for block in blocks:
         np.add.at(pull, block.observation, block.gain[:, None] * block.reduced)
-    influence = noise * pull @ inverse
+    basis, triangle = np.linalg.qr(noise * pull @ inverse)
+    state_root = np.array([_state_root(block, basis, triangle.T, noise) for block in blocks])
+    return Uncertainty(noise, unknowns, triangle.T, state_root, blind, blind_without_priors, norms)
 
-    ends = {}
-    owner = objective.observations.owner[objective.layout.first_rows]
-    final_rows = objective.layout.rows[objective.layout.offsets[1:] - 1]
-    for series in np.unique(owner):
-        segment = int(np.where(owner == series, final_rows, -1).argmax())
-        block = blocks[segment]
-        if block.rank == len(block.state_inverse):
-            on_state = -influence @ (block.state_inverse @ block.by_parameter).T
-            np.add.at(on_state, block.observation, noise * (block.state_inverse * block.gain).T)
-            ends[int(series)] = (segment, np.linalg.qr(np.hstack([influence, on_state]), mode="r").T)
-    return Uncertainty(noise, unknowns, influence.T @ influence, blind, blind_without_priors, norms, ends)
+
+def _state_root(block: _Block, basis: np.ndarray, root: np.ndarray, noise: float) -> np.ndarray:
+    """An initial state errs with its own observations, and to make up for the error in the parameters."""
+    size = len(block.state_inverse)
+    if block.rank < size:
+        return np.full((size, len(root) + size), np.nan)
+    observations, row_of = np.unique(block.observation, return_inverse=True)
+    own = np.zeros((size, len(observations)))
+    np.add.at(own.T, row_of, noise * (block.state_inverse * block.gain).T)
+    shared = own @ basis[observations]
+    variances, axes = np.linalg.eigh(own @ own.T - shared @ shared.T)
+    making_up = block.state_inverse @ block.by_parameter @ root
+    return np.hstack([shared - making_up, axes * np.sqrt(variances.clip(0))])
 
 
 def tangled_groups(blind: np.ndarray) -> list[np.ndarray]:

@@ -54,6 +54,8 @@ def test_errors_forecast_and_aic_are_those_of_the_regression(overlap):
 
     ahead = np.zeros(unknowns)
     ahead[[0, -1]] = 23 - 18, 1
+    early = np.log(calibration.forecast([0], draws=2000)["draws"])
+    assert early.std() == pytest.approx(np.sqrt(covariance[1, 1]), rel=0.06)
     forecast = calibration.forecast([23], draws=2000)
     assert np.log(forecast["best"]).item() == pytest.approx(ahead @ estimate, rel=1e-4)
     assert np.log(forecast["draws"]).std() == pytest.approx(np.sqrt(ahead @ covariance @ ahead), rel=0.06)
@@ -150,10 +152,16 @@ def test_curves_pass_through_the_fit(fitted):
     assert_allclose(both["Consumer_x"], both["Consumer_y"], rtol=1e-4)
 
 
-def test_a_forecast_needs_a_state_to_start_from(published, fitted):
-    with pytest.raises(InputError, match=r"at time 572\.727, not before"):
-        fitted.forecast([500])
+def test_a_forecast_passes_over_a_segment_with_no_data(published, fitted):
+    with pytest.raises(InputError, match="at time 300, not before"):
+        fitted.forecast([200])
     values = published.series.values.copy()
     values.iloc[90:] = np.nan
-    with pytest.raises(InputError, match="last segment has too few observations"):
-        fit(TimeSeries(values), starts=1).forecast([610])
+    gappy, cut_short = (fit(TimeSeries(table), starts=1) for table in (values, values.iloc[:90]))
+    assert_allclose(gappy.forecast([590])["quantiles"], cut_short.forecast([590])["quantiles"], rtol=0.01)
+
+
+def test_within_the_data_a_forecast_is_the_fit(fitted):
+    trajectory = fitted.trajectory
+    best = fitted.forecast(trajectory["time"], draws=2)["best"]
+    assert_allclose(best, trajectory[list(fitted.model.compartments)], rtol=1e-5)
