@@ -9,8 +9,10 @@ from ecocore.ensemble.prior import Prior
 if TYPE_CHECKING:
     from ecocore.ensemble.diagnostics import Convergence, convergence
     from ecocore.ensemble.fixed import conditional_truth, log_likelihood
+    from ecocore.ensemble.mode import point_estimate
     from ecocore.ensemble.prior_views import draw_parameters, sample_prior, simulate_prior
     from ecocore.ensemble.results import draws_of
+    from ecocore.ensemble.sampler import fit
     from ecocore.ensemble.tables import parameter_table, truth_table
 
 __all__ = [
@@ -22,8 +24,10 @@ __all__ = [
     "convergence",
     "draw_parameters",
     "draws_of",
+    "fit",
     "log_likelihood",
     "parameter_table",
+    "point_estimate",
     "sample_prior",
     "simulate_prior",
     "truth_table",
@@ -33,8 +37,10 @@ __all__ = [
 _MODULES = {
     "diagnostics": ("Convergence", "convergence"),
     "fixed": ("conditional_truth", "log_likelihood"),
+    "mode": ("point_estimate",),
     "prior_views": ("draw_parameters", "sample_prior", "simulate_prior"),
     "results": ("draws_of",),
+    "sampler": ("fit",),
     "tables": ("parameter_table", "truth_table"),
 }
 

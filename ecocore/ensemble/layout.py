@@ -74,6 +74,11 @@ class Run:
     covariance: np.ndarray  # (d, d), meaningful where values are seen
     terms: tuple[Term, ...]
 
+    @classmethod
+    def exact(cls, length: int, d: int, terms: tuple[Term, ...]) -> "Run":
+        """A made-up source that sees the sum of some terms with no error. The caller supplies its values."""
+        return cls(np.zeros((length, d)), np.zeros((d, d)), terms)
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -95,6 +100,12 @@ class Layout:
     @property
     def constant_terms(self) -> tuple[Term, ...]:
         return tuple(term._replace(constant=True) for term in self.moving_terms[1:])
+
+    @property
+    def spans(self) -> dict[str, slice]:
+        """Where each group's members lie among the moving terms."""
+        firsts = {group: self.moving_terms.index(Term(group)) for group in self.members}
+        return {group: slice(first, first + len(self.members[group])) for group, first in firsts.items()}
 
     def terms_of(self, group: str) -> list[Term]:
         return [Term(group, member) for member in range(len(self.members[group]))]
@@ -122,7 +133,7 @@ def layout_of(data: EnsembleData) -> Layout:
             terms += [SHARED, Term("individual", members["individual"].index(source.name))]
         if source.driver is not None:
             terms.append(Term("driver", drivers.index(source.driver)))
-        values = source.values.reindex(index=years, columns=variables).to_numpy(float)
+        values = source.values.reindex(index=years, columns=variables).to_numpy(float).copy()
         covariance = source.covariance.reindex(index=variables, columns=variables).to_numpy(float)
         runs.append(Run(values, covariance, tuple(terms)))
     seen = np.isfinite([run.values for run in runs]).any(axis=(0, 1))

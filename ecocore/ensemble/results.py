@@ -31,9 +31,12 @@ def bytes_per_draw(layout: Layout) -> int:
     return layout.d * (4 * len(layout.years) * 2 * terms + 8 * layout.d * (terms + 2))
 
 
-def require_room(layout: Layout, draws: int) -> None:
-    if (size := draws * bytes_per_draw(layout)) > _LARGEST_BYTES:
-        raise InputError(f"{draws:,} draws of these data would take {size / 1e9:,.0f} GB. Ask for fewer")
+def require_room(layout: Layout, draws: int, working_bytes: int = 0) -> None:
+    if (size := draws * bytes_per_draw(layout) + working_bytes) > _LARGEST_BYTES:
+        raise InputError(
+            f"{draws:,} draws of these data would need about {size / 1e9:,.0f} GB of memory. "
+            "Use fewer draws, years, variables or simulators"
+        )
 
 
 def draws_of(result: xr.DataTree) -> xr.Dataset:
@@ -117,10 +120,12 @@ def result_from_parameters(
     sample_stats: Mapping[str, np.ndarray] | None = None,
     attrs: Mapping[str, Any] | None = None,
     until: str = "truth",
+    verdict: Convergence | None = None,
 ) -> xr.DataTree:
     """A fit, with its log prior and verdict, from posterior draws shaped (chain, draw, ...).
 
-    The states, and the long-term discrepancies, are drawn here if `parameters` lacks them.
+    The states, and the long-term discrepancies, are drawn here if `parameters` lacks them. A `verdict`
+    that `judge` has already given on these draws saves judging them again.
     """
     prior, layout, arrays = prior or Prior(), layout_of(data), dict(parameters)
     resolved, shape = resolve(prior, layout.variables), arrays["shared_ar"].shape[:2]
@@ -137,7 +142,7 @@ def result_from_parameters(
         if entries:
             result[group] = xr.Dataset({name: (_LEADING, array) for name, array in entries.items()}, counts)
     divergences = int(np.sum((sample_stats or {}).get("diverging", 0)))
-    result.attrs |= asdict(judge(arrays, until, divergences)) | dict(attrs or {})
+    result.attrs |= asdict(verdict or judge(arrays, until, divergences)) | dict(attrs or {})
     return result
 
 

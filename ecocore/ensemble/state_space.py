@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecocore.ensemble.kernels.kalman import Design, draw_states, new_filter, new_system
+from ecocore.ensemble.kernels.kalman import Design, System, draw_states, new_filter, new_system
 from ecocore.ensemble.kernels.lanes import lane_zeros
 from ecocore.ensemble.layout import Layout, Run, Term
 
@@ -20,7 +20,7 @@ class Measurements:
         self.runs, self.free = tuple(runs), tuple(free)
         years, self.d = runs[0].values.shape
         seen = np.isfinite([run.values for run in runs])
-        self.year, self.run, variable = np.nonzero(seen.transpose(1, 0, 2))
+        self.year, self.run, variable = np.argwhere(seen.transpose(1, 0, 2)).T.copy()
         whiteners = np.array([_whiteners(run) for run in runs])
         self.weights = whiteners[self.run, self.year, variable]
         filled = np.nan_to_num([run.values for run in runs])
@@ -57,9 +57,9 @@ def all_measurements(layout: Layout, with_constants: bool) -> Measurements:
 class Smoother:
     """Draws the free terms given the values. Fill in `system` first."""
 
-    def __init__(self, measurements: Measurements) -> None:
+    def __init__(self, measurements: Measurements, system: System | None = None) -> None:
         self.design, blocks, d = measurements.design, len(measurements.free), measurements.d
-        self.system = new_system(self.design, blocks, d)
+        self.system = system or new_system(self.design, blocks, d)
         self.filter = new_filter(self.design, blocks * d, for_gradient=False)
         self._roots = lane_zeros(2, d, d)
         self._states = lane_zeros(len(self.filter.mean), blocks * d)

@@ -1,10 +1,14 @@
 """Sharing independent pieces of work between threads."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 from ecocore.errors import InputError
+
+Task = Callable[[], None]
+RunAll = Callable[[Sequence[Task]], None]
 
 
 def thread_count(workers: int | None) -> int:
@@ -27,3 +31,24 @@ def share_out(work: Callable[[range], None], count: int, workers: int | None) ->
         return
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, (range(first, count, threads) for first in range(threads))))
+
+
+def in_turn(tasks: Iterable[Task]) -> None:
+    for task in tasks:
+        task()
+
+
+@contextmanager
+def team(threads: int) -> Iterator[RunAll]:
+    """Give a function that runs short, independent tasks on this thread and its helpers, and waits for all."""
+    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+
+        def run_all(tasks: Sequence[Task]) -> None:
+            waiting = iter(tasks)
+            helpers = [pool.submit(in_turn, waiting) for _ in range(min(threads, len(tasks)) - 1)]
+            in_turn(waiting)
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+
+        yield run_all

@@ -8,6 +8,7 @@ from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.layout import SHARED, TRUTH, Layout, Run, Term
 from ecocore.ensemble.prior import Prior, resolve
 from ecocore.ensemble.prior_draws import draw_parameter_arrays
+from ecocore.ensemble.sweep import Chains
 
 _VARIABLES = ["a", "b", "c"]
 _LAYOUT = Layout(
@@ -23,3 +24,11 @@ def prior_views() -> None:
     """Compile what `sample_prior` and `simulate_prior` need."""
     prior = resolve(Prior(), _VARIABLES)
     draw_given_parameters(_LAYOUT, prior, draw_parameter_arrays(prior, {"individual": 1}, 1, 0), seed=0)
+
+
+@cache
+def sampler() -> None:
+    """Compile what `fit` and `point_estimate` need."""
+    chains = Chains(_LAYOUT, resolve(Prior(), _VARIABLES), [0])
+    chains.sweep()
+    chains.groups[0].shift_consensus()

@@ -167,10 +167,10 @@ def draw_states(
 
 @kernel
 def differentiate(design: Design, system: System, out: Filter, slope: System, variances: np.ndarray) -> None:
-    """Write the log likelihood's gradient with respect to `ar`, `start` and `step`, after `run_filter`.
+    """Write the log likelihood's gradient with respect to all of the system but its mean, after `run_filter`.
 
     The slope of a symmetric matrix is that of each of its d² entries taken alone. `variances`
-    (years, k, lanes) receives the conditional variance of the first k states, and k may be zero.
+    (years, k, lanes) receives the conditional variance of the first k states, unless it is empty.
     """
     ar, means, covariances, gains = lanes(system.ar), lanes(out.mean), lanes(out.covariance), lanes(out.gain)
     score, information, product = lanes(out.score), lanes(out.information), lanes(out.vector)
@@ -194,7 +194,7 @@ def differentiate(design: Design, system: System, out: Filter, slope: System, va
             information[i, i] *= own_ar * own_ar
         for i in range(n):
             score[i] *= ar[i]
-        for k in range(variances.shape[1]):
+        for k in range(variances.shape[1] if len(variances) else 0):
             total = covariance[k, k]
             for i in range(n):
                 for j in range(n):
@@ -215,6 +215,7 @@ def differentiate(design: Design, system: System, out: Filter, slope: System, va
             for i in range(n):
                 error -= gain[i] * score[i]
                 spread += gain[i] * product[i]
+            lanes(slope.values)[row] = -error
             for term in range(first, end):
                 score[design.state[term]] += design.weight[term] * error
                 product[design.state[term]] -= 0.5 * design.weight[term] * spread
