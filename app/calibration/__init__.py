@@ -1,0 +1,1 @@
+"""The Calibration page: which rates explain these time series?"""
