@@ -63,6 +63,8 @@ def run_scenario(
         )
     whole = scenario.delayed(burn_years) if after_burn_in else scenario
     run = _Run(webs, whole, workers, recorded_years=whole.years - burn_years, progress=progress)
+    if not any(edit.is_forcing for edit in whole.edits):
+        webs._unperturbed_ends[whole.years] = run.end
     if run.forced_in_burn_in:
         warnings.append(
             "The scenario acts before the burn-in ends. Webs were retained without it and then run again from "

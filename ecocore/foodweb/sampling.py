@@ -86,12 +86,16 @@ class Variates(NamedTuple):
     handling: np.ndarray
 
 
+def starting_pedigree(balanced: Balance) -> pd.DataFrame:
+    """The web's own pedigree, or else the default."""
+    own = balanced.web.pedigree
+    return pd.DataFrame(DEFAULT_PEDIGREE, index=balanced.groups) if own is None else own
+
+
 def pedigree_of(balanced: Balance, pedigree: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The given pedigree, or else the web's, or else the default, checked and in the order of the groups."""
+    """The given pedigree, or else the starting one, checked and in the order of the groups."""
     if pedigree is None:
-        pedigree = balanced.web.pedigree
-    if pedigree is None:
-        return pd.DataFrame(DEFAULT_PEDIGREE, index=balanced.groups)
+        pedigree = starting_pedigree(balanced)
     table = pedigree.reindex(index=balanced.groups, columns=list(DEFAULT_PEDIGREE)).astype(float)
     highest = np.array([1.0, 1.0, 1.0, 100.0])
     problems = [

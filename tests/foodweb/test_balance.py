@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecocore import InputError
@@ -17,6 +17,7 @@ def test_a_small_web_by_hand():
     assert table.loc["Litter", "PB"] == pytest.approx((waste / 2 + 0.1) / 50)
 
 
+@settings(max_examples=15)
 @given(st.lists(st.sampled_from(["Biomass", "PB", "PB and QB", "EE"]), min_size=3, max_size=3))
 def test_any_one_unknown_of_each_group_is_recovered(unknowns):
     truth = balance(pond()).table

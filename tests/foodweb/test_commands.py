@@ -20,9 +20,9 @@ def scenario_file(folder, record):
 
 
 def test_balance_prints_the_table_at_full_precision(cli):
-    printed = pd.read_csv(StringIO(cli("foodweb", "balance", "marrow-web").out), float_precision="round_trip")
+    printed = pd.read_csv(StringIO(cli("foodweb", "balance", "marrow-web").out), dtype=str)
     assert list(printed.columns) == ["Group", "Type", "Biomass", "PB", "QB", "EE", "GE", "TL"]
-    assert (printed.set_index("Group").to_numpy() == marrow().table.to_numpy()).all()
+    assert (printed.set_index("Group").map(float).to_numpy() == marrow().table.to_numpy()).all()
 
 
 def test_run_writes_rpaths_annual_tables(cli, shared, tmp_path):

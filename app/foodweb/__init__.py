@@ -1,0 +1,1 @@
+"""The Food web page."""

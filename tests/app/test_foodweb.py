@@ -1,0 +1,268 @@
+"""The Food web page, driven through its widgets with no browser."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import panel as pn
+import pytest
+import xarray as xr
+from bokeh.models import ColumnDataSource, Plot
+
+from app.foodweb.page import FoodWebPage
+from app.foodweb.plan import PRIMARY_PRODUCTION, Change, Plan
+from app.foodweb.state import FoodWebState
+from app.shared.chart import OUT_OF_DATE, Chart
+from app.state import Workspace
+from app.task import Task
+from ecocore import InputError
+from ecocore.foodweb import EcosenseSettings, Edit, Scenario, run_scenario
+from tests.foodweb.webs import NAN, changed, pond
+
+
+@pytest.fixture(autouse=True)
+def tasks_run_here(monkeypatch):
+    def start(task, function, *args, inputs=None, **kwargs):
+        try:
+            task.hold(function(*args, **kwargs), inputs)
+        except InputError as error:
+            task.param.update(status="failed", error=str(error))
+
+    monkeypatch.setattr(Task, "start", start)
+
+
+def small_page(web=None):
+    workspace = Workspace()
+    state = workspace.get(FoodWebState)
+    if web is not None:
+        state.set_web(web)
+    state.param.update(keep=16, settings=EcosenseSettings(burn_years=3), plan=state.plan.lasting(6))
+    return FoodWebPage(workspace)
+
+
+@pytest.fixture
+def page():
+    return small_page()
+
+
+def charts(view):
+    return [chart for part in view.results for chart in pn.panel(part).select() if isinstance(chart, Chart)]
+
+
+def picture(view):
+    """All that the view's charts draw, as comparable text."""
+    roots = [pane.object for chart in charts(view) for pane in chart.body]
+    plots = [plot for root in roots for plot in root.select({"type": Plot})]
+    sources = [source for root in roots for source in root.select({"type": ColumnDataSource})]
+    data = [repr({name: np.asarray(v).tolist() for name, v in source.data.items()}) for source in sources]
+    return sorted(data + [type(plot.y_scale).__name__ for plot in plots])
+
+
+def medians(page):
+    data = page.view("Responses").boxes.source.data
+    return dict(zip(data["category"], data["q50"], strict=True))
+
+
+def assert_each_changes_the_picture(view, moves, then=lambda: None):
+    for widget, value in moves:
+        before = picture(view)
+        widget.value = value
+        then()
+        assert picture(view) != before, widget.label
+
+
+def test_the_page_opens_on_the_librarys_answer(page):
+    scenario = Scenario(6, [Edit("FishingMultiplier", 2, group="Marrow cod")])
+    expected = run_scenario(page.state.webs, scenario, after_burn_in=True).response_to_unperturbed
+    np.testing.assert_allclose(list(medians(page).values()), expected.median("draw"))
+    assert page.status.text.startswith("16 webs retained of")
+    assert "No run failed" in page.view("Responses").chart.reading
+
+
+def test_every_scenario_control_changes_the_boxes(page):
+    builder, levers = page.builder, page.builder.levers
+    moves = [
+        (levers["fishing"], 0.5),
+        (levers["added_rate"], 0.2),
+        (levers["mortality"], 1.5),
+        (builder.span, (3, 5)),
+        (builder.years, 8),
+        (builder.subject, "Beam trawlers"),
+        (levers["fishing"], 3),
+        (builder.subject, PRIMARY_PRODUCTION),
+        (levers["production"], 0.8),
+    ]
+    assert_each_changes_the_picture(page.view("Responses"), moves)
+    assert page.state.scenario == Scenario(8, [Edit("ForcedPrey", 0.8, "Outside", years=(3, 5))])
+
+
+@pytest.mark.parametrize(
+    ("label", "moves"),
+    [
+        (
+            "Responses",
+            {
+                "relative_to": "burn-in",
+                "order": "Fall to rise",
+                "filter": "Fished groups",
+                "search": "cod",
+                "fall": 0.5,
+                "log": True,
+            },
+        ),
+        (
+            "Over time",
+            {
+                "group": "Spotted plaice",
+                "relative": True,
+                "spawners": True,
+                "single_webs": False,
+                "log": True,
+            },
+        ),
+        (
+            "Fishing curve",
+            {"fished": "Beam trawlers", "highest": 2, "group": "Dab", "relative_to": "burn-in"},
+        ),
+        ("Diagram", {"group": "Dab"}),
+    ],
+)
+def test_every_option_of_a_view_changes_it(page, label, moves):
+    view = page.view(label)
+    assert_each_changes_the_picture(view, [(getattr(view, name), value) for name, value in moves.items()])
+    assert all(len(chart._csv().splitlines()) > 2 for chart in charts(view))
+
+
+def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
+    view, webs = page.view("Uncertainty"), page.state.webs
+    editor = view.editor
+    editor.group.value = "Marrow cod"
+    assert_each_changes_the_picture(view, [(slider, 0.8) for slider in editor.pedigree.values()])
+    assert_each_changes_the_picture(view, [(slider, (-1, 2)) for slider in editor.ranges.values()])
+    assert_each_changes_the_picture(view, [(view.quantity, "Biomass")])
+    data = view.boxes.source.data
+    assert data["q95"][data["category"].index("Marrow cod")] == pytest.approx(1 + 0.8 * 0.9, abs=0.06)
+    assert set(data["series"]) == {"Drawn"}
+    assert page.state.webs is webs
+    assert page.view("Responses").chart.flag == OUT_OF_DATE
+    assert page.state.simulator_draws() is None
+
+    page.state.draw()
+    assert page.view("Responses").chart.flag == ""
+    assert set(page.view("Uncertainty").boxes.source.data["series"]) == {"Drawn", "Kept by the burn-in"}
+
+
+def test_every_setting_changes_the_next_draw(page):
+    editor = page.view("Uncertainty").editor
+    moves = [(editor.keep, 9), (editor.burn_years, 4), (editor.limits, (-1, 1)), (editor.seed, 5)]
+    moves += [(editor.match_rpath, True), (editor.method, "RK4")]
+
+    def draw():
+        assert page.state.stale
+        page.state.draw()
+
+    assert_each_changes_the_picture(page.view("Responses"), moves, then=draw)
+
+
+def test_several_changes_are_saved_compared_and_reopened(page):
+    builder, state = page.builder, page.state
+    builder.name.value = "More cod fishing"
+    builder.save.clicks += 1
+    builder.add.clicks += 1
+    builder.levers["fishing"].value = 0
+    assert [edit.target for edit in state.scenario.edits] == ["FishingMultiplier", "ForcedEffort"]
+    assert [label for label, *_ in page.view("Responses").chart.key] == [state.plan.words, "More cod fishing"]
+    assert len(page.view("Responses").boxes.source.data["q50"]) == 2 * len(state.balanced.groups)
+    assert len(page.view("Over time").biomass.chart.key) == 3
+    builder.remove(1)
+    assert state.plan == state.saved["More cod fishing"]
+    state.forget("More cod fishing")
+    assert not state.compared
+
+
+def test_a_click_on_a_box_shows_that_group(page):
+    boxes = page.view("Responses").boxes
+    boxes.source.selected.indices = [boxes.source.data["category"].index("Dab")]
+    assert page.views.chosen == "Over time"
+    assert page.view("Over time").biomass.chart.title == "Biomass: Dab"
+
+
+def test_the_cap_on_added_fishing_is_announced(page):
+    page.builder.levers["added_rate"].value = 2
+    assert "Less was caught than asked for from Marrow cod" in page.run_notice.message
+
+
+def test_the_scenario_file_gives_the_same_result_and_reads_back(page):
+    state = page.state
+    scenario = Scenario.from_record(json.loads(page.builder.file()))
+    np.testing.assert_array_equal(run_scenario(state.webs, scenario).biomass, state.simulator_draws())
+    assert Plan.from_scenario(scenario, state.balanced, 3) == state.plan
+
+
+def test_a_scenario_from_a_file_keeps_edits_that_have_no_slider(page):
+    edits = [
+        Edit("ForcedMort", 2, "Dab", years=(1, 4)),
+        Edit("ForcedCatch", 0.1, "Dab", years=(2, 4), months=(1, 2)),
+    ]
+    page.state.set_scenario(Scenario(4, edits))
+    assert page.state.scenario == Scenario(4, edits)
+    assert page.builder.levers["mortality"].value == 2
+    assert Plan.from_record(json.loads(json.dumps(page.state.plan.to_record()))) == page.state.plan
+    with pytest.raises(InputError, match="changes parameters"):
+        page.state.set_scenario(Scenario(4, [Edit("COUPLED", 0)]))
+
+
+def test_shortening_a_plan_trims_its_changes():
+    plan = Plan(30, (Change("A", (1, 30)), Change("B", (5, 20)), Change("C", (25, 30))))
+    assert [change.years for change in plan.lasting(10).changes] == [(1, 10), (5, 10)]
+    assert [change.years for change in plan.lasting(40).changes] == [(1, 40), (5, 20), (25, 40)]
+
+
+def test_faults_drift_and_a_default_pedigree_are_announced():
+    page = small_page(changed(pond(), groups={("Grazers", "Biomass"): 1.2, ("Perch", "BioAcc"): 0.1}))
+    view = page.view("Balance")
+    assert view.table.marked == ["Grazers"]
+    assert "Perch (100%)" in view.table.frame.iloc[0]["Why it does not balance"]
+    assert "Perch (+" in view.drift.message
+    assert "Not balanced: Grazers" in page.web_notice.message
+    assert "no pedigree" in page.view("Uncertainty").editor.announcement.message
+
+
+def test_a_new_web_reaches_every_open_view_and_a_bad_one_changes_nothing(page):
+    labels = ["Over time", "Fishing curve", "Uncertainty", "Balance", "Diagram", "Responses"]
+    for label in labels:
+        page.view(label)
+    before = medians(page)
+    with pytest.raises(InputError, match="cannot be balanced"):
+        cannibal = {("Perch", "Perch"): 0.5, ("Grazers", "Perch"): 0.5}
+        page.state.set_web(
+            changed(pond(), groups={("Perch", "Biomass"): NAN, ("Perch", "EE"): 0.5}, diet=cannibal)
+        )
+    assert medians(page) == before
+    page.view("Fishing curve")
+    page.state.set_web(pond())
+    for label in labels:
+        assert "Marrow" not in "".join(picture(page.view(label)))
+    assert list(medians(page)) == ["Perch", "Grazers", "Algae", "Litter", "Mud"]
+
+
+def test_no_survivors_is_explained_and_the_old_webs_stay(page, monkeypatch):
+    monkeypatch.setattr("ecocore.foodweb.ecosense._DEFAULT_DRAWS_TO_KEEP", 250)
+    before = medians(page)
+    page.state.settings = replace(page.state.settings, limits=(0.999, 1.001))
+    page.state.draw()
+    assert "Try more draws" in page.state.drawing.error
+    assert medians(page) == before
+    assert page.view("Responses").chart.flag == OUT_OF_DATE
+
+
+def test_a_restored_page_has_the_same_result(page):
+    page.state.set_pedigree(["Dab"], "PB", 0.05)
+    page.state.draw()
+    page.state.save("First")
+    workspace = Workspace()
+    workspace.restore(json.loads(json.dumps(page.workspace.to_records())))
+    restored = FoodWebPage(workspace).state
+    assert restored.to_record() == page.state.to_record()
+    xr.testing.assert_identical(restored.simulator_draws(), page.state.simulator_draws())
+    assert restored.simulator_draws().attrs["scenario"] == "First"
