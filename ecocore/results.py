@@ -4,6 +4,7 @@ import json
 import platform
 import time
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.metadata import version
 from io import BytesIO
 from pathlib import Path
@@ -47,6 +48,12 @@ class Stopwatch:
         return time.perf_counter() - self._wall
 
 
+@cache
+def _versions() -> dict[str, str]:
+    packages = {package: version(package) for package in ("numpy", "scipy", "numba")}
+    return {"ecocore": ecocore.__version__, "python": platform.python_version(), **packages}
+
+
 def _plain(value: Any) -> Any:
     """`value` in the types of strict JSON, which has no NaN or infinity."""
     if isinstance(value, Mapping):
@@ -81,11 +88,7 @@ def stamp(
         "warnings": list(warnings),
         "cpu_seconds": stopwatch.cpu_seconds,
         "wall_seconds": stopwatch.wall_seconds,
-        "versions": {
-            "ecocore": ecocore.__version__,
-            "python": platform.python_version(),
-            **{package: version(package) for package in ("numpy", "scipy", "numba")},
-        },
+        "versions": _versions(),
         **extra,
     }
     result.attrs.update(format=FORMAT, run=json.dumps(_plain(record)))
