@@ -42,8 +42,8 @@ def drift_warning(balanced: Balance) -> str:
         return f"With no forcing at all, the run fails through {listed(changes.index[changes.isna()])}."
     moves = listed((f"{group} ({change:+.0%})" for group, change in changes.items()), most=12)
     return (
-        f"This web is not at rest. In 50 years with no forcing, these groups drift: {moves}. Biomass accumulation "
-        "is the usual cause. Responses relative to the same web left alone remove the drift."
+        f"This web is not at rest. In 50 years with no forcing, these groups drift: {moves}. Biomass "
+        "accumulation is the usual cause. Responses relative to the same web left alone remove it."
     )
 
 

@@ -69,7 +69,7 @@ class ScenarioBuilder:
         self._show_saved()
 
     def file(self) -> str:
-        """The scenario with its years counted from the start of the burn-in, as `ecocore ecosense` reads it."""
+        """The scenario with the burn-in counted in its years, as `ecocore ecosense` reads it."""
         state = self._state
         scenario = replace(state.scenario.delayed(state.settings.burn_years), note=state.plan.words)
         return json.dumps(scenario.to_record(), indent=2, ensure_ascii=False)
@@ -143,7 +143,8 @@ class ScenarioBuilder:
         caught = (
             balanced.web.landings.loc[change.subject].sum() + balanced.web.discards.loc[change.subject].sum()
         )
-        return f"Its fishing rate in the balance is {caught / balanced.table.at[change.subject, 'Biomass']:.2g} per year."
+        rate = caught / balanced.table.at[change.subject, "Biomass"]
+        return f"Its fishing rate in the balance is {rate:.2g} per year."
 
     def _show_list(self) -> None:
         plan = self._state.plan

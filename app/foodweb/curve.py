@@ -112,13 +112,13 @@ class FishingCurve(View):
                 )
             flag = self.standing or ("Computing" if self._answered != self._asked else "")
             self.charts[name].param.update(title=f"{name.capitalize()}: {group}", flag=flag)
-        years = self.state.plan.years
-        self.charts[
-            "biomass"
-        ].reading = f"After {years} years at each level of fishing on or by {self.fished.value}. {BANDS}"
-        self.charts[
-            "catch"
-        ].reading = f"In year {years}. The level replaces any multiplier that the scenario sets for {self.fished.value}; its other changes apply."
+        years, fished = self.state.plan.years, self.fished.value
+        whose = f"by {fished}" if fished in self.state.balanced.fleets else f"on {fished}"
+        self.charts["biomass"].reading = f"After {years} years at each level of fishing {whose}. {BANDS}"
+        self.charts["catch"].reading = (
+            f"In year {years}. Each level replaces the scenario's multiplier of fishing {whose}. "
+            "Its other changes apply."
+        )
 
 
 def _compute(*asked: Any) -> tuple[tuple[Any, ...], xr.Dataset]:

@@ -50,8 +50,8 @@ class Diagram(View):
             color=palette.NEUTRAL,
             source=self.links,
         )
-        columns = ("x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE")
-        self.nodes = ColumnDataSource({name: [] for name in columns}, name="nodes")
+        facts = ("x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE")
+        self.nodes = ColumnDataSource({name: [] for name in facts}, name="nodes")
         dots = plot.scatter("x", "y", size="size", color="colour", alpha="alpha", source=self.nodes)
         look = {"text_font_size": "12px", "text_baseline": "middle", "x_offset": 11, "text_color": _INK}
         names = plot.text("x", "y", "name", text_alpha="alpha", source=self.nodes, **look)
@@ -69,8 +69,8 @@ class Diagram(View):
         self.chart = Chart(
             plot,
             title="Who eats whom",
-            reading="Larger dots hold more biomass. Lines join a feeder to each prey that is over 5% of its diet. "
-            "Click a group to follow it. Crowded groups are nudged up or down.",
+            reading="Larger dots hold more biomass. Lines join a feeder to prey that is over 5% of its "
+            "diet. Click a group to follow it. Crowded groups are nudged up or down.",
             numbers=lambda: self._flows[["prey", "taker", "flow", "share"]],
             workspace=page.workspace,
         )

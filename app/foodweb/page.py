@@ -111,6 +111,9 @@ class FoodWebPage(Page):
         if name and name != self.state.source:
             self.load_notice.show("Loading the web…")
             self._loading.request(lambda: (name, read_foodweb(name)))
+        elif self.load_notice.severity == "info":
+            self._loading.drop()
+            self.load_notice.clear()
 
     def _take_web(self, loaded: tuple[str, FoodWeb]) -> None:
         with self.load_notice.catching():

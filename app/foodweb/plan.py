@@ -64,7 +64,9 @@ class Change:
 
     def about(self, subject: str, balanced: Balance) -> "Change":
         """The same change to something else, as far as it applies."""
-        kept = {name: value for name, value in self.moved.items() if name in levers_of(subject, balanced)}
+        kept: dict[str, Any] = {
+            name: value for name, value in self.moved.items() if name in levers_of(subject, balanced)
+        }
         return Change(subject, self.years, **kept)
 
     def words(self, years: int) -> str:
@@ -101,7 +103,8 @@ class Change:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Change":
         verbatim = record["verbatim"] and Scenario.from_record(record["verbatim"]).edits[0]
-        return cls(**record | {"years": tuple(record["years"]), "verbatim": verbatim})
+        fields: dict[str, Any] = record | {"years": tuple(record["years"]), "verbatim": verbatim}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)

@@ -124,8 +124,8 @@ class Responses(View):
             f" Shown: medians that move by over {_NOTICEABLE:.0%}." if self.filter.value == FILTERS[1] else ""
         )
         return (
-            f"1 is no change. {WHISKERS} The bars on top give the chance of falling by over {self.fall.value:.0%}. "
-            f"Click a box to follow that group over time. {counted}{moving}"
+            f"1 is no change. {WHISKERS} The bars on top give the chance of falling by over "
+            f"{self.fall.value:.0%}. Click a box to follow that group over time. {counted}{moving}"
         )
 
     def _numbers(self) -> pd.DataFrame | None:

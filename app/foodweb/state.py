@@ -175,8 +175,11 @@ class FoodWebState(State):
         )
 
     def _take_webs(self, event: Any) -> None:
-        run = partial(run_scenario, self.webs, after_burn_in=True)
-        self.result_of = _no_webs if self.webs is None else lru_cache(_RESULTS_REMEMBERED)(run)
+        if self.webs is None:
+            self.result_of = _no_webs
+        else:
+            run = partial(run_scenario, self.webs, after_burn_in=True)
+            self.result_of = lru_cache(_RESULTS_REMEMBERED)(run)
         self._revise()
 
     def _revise(self, *events: Any) -> None:

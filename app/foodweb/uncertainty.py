@@ -130,7 +130,7 @@ class Uncertainty(View):
 def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:
     feeders = sample["feeder"].values
     if quantity == "Diet":
-        columns = {}
+        columns: dict[Any, Any] = {}
         for link in (feeders == feeder).nonzero()[0]:
             prey = str(sample["prey"].values[link])
             columns[prey] = columns.get(prey, 0) + sample["diet"].values[:, link]

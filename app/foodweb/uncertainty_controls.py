@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import panel_material_ui as pmui
@@ -82,18 +83,16 @@ class UncertaintyControls:
         ]
 
         for column, slider in self.pedigree.items():
-            self._on(
-                slider, lambda value, c=column: state.set_pedigree(self._groups, c, round(value, 4)), column
-            )
+            self._on(slider, partial(self._set_pedigree, column), column)
         for name, slider in self.ranges.items():
-            self._on(slider, lambda ends, name=name: self._set(**{name: ends}), name)
+            self._on(slider, partial(self._set, name), name)
         self._on(self.keep, lambda count: setattr(state, "keep", min(max(count, 1), MOST_KEPT)))
         self._on(self.seed, lambda seed: setattr(state, "seed", max(seed, 0)))
-        self._on(self.burn_years, lambda years: self._set(burn_years=years))
+        self._on(self.burn_years, partial(self._set, "burn_years"))
         self._on(
-            self.limits, lambda ends: self._set(limits=(10.0 ** min(ends[0], -1), 10.0 ** max(ends[1], 1)))
+            self.limits, lambda ends: self._set("limits", (10.0 ** min(ends[0], -1), 10.0 ** max(ends[1], 1)))
         )
-        self._on(self.method, lambda method: self._set(method=method))
+        self._on(self.method, partial(self._set, "method"))
         self._on(self.match_rpath, state.set_match_rpath)
         self.group.param.watch(lambda event: page.soon(self._show), "value")
         page.watch(state, ["balanced", "pedigree", "settings", "keep", "seed"], self._show)
@@ -114,8 +113,11 @@ class UncertaintyControls:
 
         self._edits.on(widget, changed)
 
-    def _set(self, **changes: Any) -> None:
-        self._state.settings = replace(self._state.settings, **changes)
+    def _set_pedigree(self, column: str, value: float) -> None:
+        self._state.set_pedigree(self._groups, column, round(value, 4))
+
+    def _set(self, name: str, value: Any) -> None:
+        self._state.settings = replace(self._state.settings, **{name: value})
 
     def _reset(self) -> None:
         self._state.param.update(

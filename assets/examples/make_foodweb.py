@@ -67,9 +67,10 @@ PEDIGREE = {
 # Percentages, before the scatter that stomach samples would add.
 DIETS = {
     "Minke whales": "Sandeels 30, Blue herring 25, Silver sprat 15, Mackerel 4, Krill 11, Import 15",
-    "Porpoises": "Whiting 18, Sandeels 22, Blue herring 20, Silver sprat 18, Gobies 14, Juvenile cod 3, Squid 5",
-    "Grey seals": "Sandeels 34, Marrow cod 12, Juvenile cod 4, Whiting 8, Haddock 8, Spotted plaice 9, Dab 10, "
-    "Blue herring 12, Skates 1, Squid 2",
+    "Porpoises": "Whiting 18, Sandeels 22, Blue herring 20, Silver sprat 18, Gobies 14, "
+    "Juvenile cod 3, Squid 5",
+    "Grey seals": "Sandeels 34, Marrow cod 12, Juvenile cod 4, Whiting 8, Haddock 8, Spotted plaice 9, "
+    "Dab 10, Blue herring 12, Skates 1, Squid 2",
     "Diving seabirds": "Sandeels 44, Silver sprat 36, Blue herring 11, Whiting 3, Juvenile cod 1, Gobies 5",
     "Gulls": "Discards 34, Sandeels 20, Silver sprat 16, Edible crabs 5, Bivalves 10, Import 15",
     "Spiny dogfish": "Blue herring 30, Silver sprat 12, Mackerel 10, Whiting 6, Dab 6, Squid 10, "
@@ -78,12 +79,12 @@ DIETS = {
     "Worms 13",
     "Juvenile cod": "Shrimps 26, Krill 18, Amphipods 18, Copepods 10, Gobies 10, Worms 8, Silver sprat 6, "
     "Sandeels 4",
-    "Marrow cod": "Silver sprat 27, Blue herring 17, Sandeels 9, Whiting 4, Haddock 4, Dab 7, Juvenile cod 2, "
-    "Juvenile plaice 2, Langoustine 7, Edible crabs 7, Shrimps 9, Worms 4, Squid 1",
+    "Marrow cod": "Silver sprat 27, Blue herring 17, Sandeels 9, Whiting 4, Haddock 4, Dab 7, "
+    "Juvenile cod 2, Juvenile plaice 2, Langoustine 7, Edible crabs 7, Shrimps 9, Worms 4, Squid 1",
     "Whiting": "Silver sprat 24, Sandeels 17, Blue herring 7, Shrimps 18, Krill 18, Gobies 7, "
     "Juvenile cod 1.5, Whiting 2, Worms 4, Squid 1.5",
-    "Haddock": "Worms 26, Starfish and urchins 20, Bivalves 12, Amphipods 16, Shrimps 8, Sandeels 10, Krill 7, "
-    "Langoustine 1",
+    "Haddock": "Worms 26, Starfish and urchins 20, Bivalves 12, Amphipods 16, Shrimps 8, Sandeels 10, "
+    "Krill 7, Langoustine 1",
     "Juvenile plaice": "Worms 48, Amphipods 28, Bivalves 18, Shrimps 6",
     "Spotted plaice": "Worms 46, Bivalves 30, Amphipods 10, Starfish and urchins 7, Shrimps 4, Sandeels 3",
     "Dab": "Worms 30, Amphipods 24, Starfish and urchins 20, Bivalves 16, Shrimps 7, Gobies 3",

@@ -50,6 +50,8 @@ def run_web(
     match_rpath: MatchRpath = False,
 ) -> None:
     """Run the balanced web through a scenario, and write yearly biomass and catch."""
+    import pandas as pd
+
     from ecocore.files import read_foodweb, read_scenario
     from ecocore.foodweb import balance, simulate
 
@@ -57,5 +59,8 @@ def run_web(
     with progress_bar("Preparing the food-web kernels") as progress:
         result = simulate(balanced, changes, method=method.value, progress=progress)
     names = ["biomass", "catch", *(["spawning_biomass"] if balanced.species else [])]
-    tables = {f"{name}.csv": result[name].to_pandas().reset_index(allow_duplicates=True) for name in names}
+    tables = {
+        f"{name}.csv": pd.DataFrame(result[name].to_pandas()).reset_index(allow_duplicates=True)
+        for name in names
+    }
     finish(out, result, tables)

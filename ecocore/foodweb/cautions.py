@@ -51,10 +51,11 @@ def _stiffness(engine: Engine) -> str:
         return " Try a larger RK4_STEPS, or milder forcing."
     if not stiff.any():
         return " Try the RK4 method, or milder forcing."
+    names = listed(np.array(model.balance.groups)[stiff])
     return (
-        f" A monthly step is too long for {listed(np.array(model.balance.groups)[stiff])}. As in Rpath, a group "
-        "gets the stable step only if its other mortality times its biomass passes 24, which depends on the "
-        "unit. Give biomass in t/km², set NoIntegrate to 0 for these groups, or use RK4."
+        f" A monthly step is too long for {names}. As in Rpath, a group gets the stable step only if its "
+        "other mortality times its biomass passes 24, which depends on the unit. Give biomass in t/km², set "
+        "NoIntegrate to 0 for these groups, or use RK4."
     )
 
 
@@ -71,8 +72,9 @@ def burn_in_cautions(
     cautions = []
     if count := int((engine.trait(retained.traits, "respiration") < 0).any(axis=1).sum()):
         cautions.append(
-            f"In {count} {of_all}, some group has negative respiration, and so creates energy. Ecosense draws "
-            "production and consumption apart, and keeps such webs. Narrower PB and QB ranges make them rarer."
+            f"In {count} {of_all}, some group has negative respiration, and so creates energy. Ecosense "
+            "draws production and consumption apart, and keeps such webs. A narrower pedigree for PB and QB "
+            "makes them rarer."
         )
     if limits == (1e-4, 1e4) and (count := beyond(*_STATED_LIMITS)):
         cautions.append(

@@ -29,6 +29,7 @@ from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch
 
 MOST_DRAWS = 10_000_000
+MOST_BYTES = 4_000_000_000
 _DEFAULT_DRAWS = 1000
 _DEFAULT_DRAWS_TO_KEEP = 200_000
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -206,6 +207,7 @@ class _Tally:
     def __init__(self, engine: Engine, draws: int, keep: int | None, progress: OnProgress) -> None:
         self.draws, self.keep, self.progress = draws, keep, progress
         self.drawn = self.kept = 0
+        self.bytes_per_web = 8 * (engine.trait.width + engine.state.width)
         self.cpu_seconds = self.last_report = 0.0
         self.failures = np.zeros(len(engine.model.kind) - 1, int)
         self.crash_years: list[np.ndarray] = []
@@ -219,6 +221,11 @@ class _Tally:
             chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[self.keep - self.kept - 1] + 1)
         self.drawn += len(chunk.crash_year)
         self.kept += len(chunk.retained)
+        if self.kept * self.bytes_per_web > MOST_BYTES:
+            raise InputError(
+                f"{self.kept:,} webs are retained after {self.drawn:,} draws, and more would take over "
+                f"{MOST_BYTES / 1e9:g} GB. Draw fewer, or say how many to keep."
+            )
         self.cpu_seconds += chunk.cpu_seconds
         self.failures += chunk.failed_groups.sum(axis=0)
         self.crash_years.append(chunk.crash_year)
@@ -235,8 +242,9 @@ def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:
     worst = listed(f"{group} ({count:,})" for group, count in failures[failures > 0].head(3).items())
     return (
         f"none of the {len(crash_year):,} draws survived the burn-in. Half had failed by year "
-        f"{np.ceil(np.median(crash_year)):.0f}, most often through {worst}. Try more draws, a narrower pedigree "
-        "for those groups and their predators, a narrower vulnerability range, a shorter burn-in or wider limits."
+        f"{np.ceil(np.median(crash_year)):.0f}, most often through {worst}. Try more draws, a narrower "
+        "pedigree for those groups and their predators, a narrower vulnerability range, a shorter burn-in or "
+        "wider limits."
     )
 
 

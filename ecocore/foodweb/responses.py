@@ -9,7 +9,7 @@ import xarray as xr
 
 from ecocore.errors import InputError
 from ecocore.foodweb.cautions import run_cautions
-from ecocore.foodweb.ecosense import WebEnsemble, parameter_edits
+from ecocore.foodweb.ecosense import MOST_BYTES, WebEnsemble, parameter_edits
 from ecocore.foodweb.engine import Batch
 from ecocore.foodweb.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.lanes import WIDTH
@@ -21,7 +21,6 @@ from ecocore.results import Stopwatch, stamp
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 RESPONSES = {"burn-in": "response", "unperturbed": "response_to_unperturbed"}
 _MOST_WEBS_PER_PIECE = 256
-_MOST_RECORDED_VALUES = 500_000_000
 
 
 def run_scenario(
@@ -58,8 +57,8 @@ def run_scenario(
     if not after_burn_in and scenario.years <= burn_years:
         after_burn_in = True
         warnings.append(
-            f"The scenario's {scenario.years} years would end within the burn-in of {burn_years}, so they are "
-            "counted from the end of the burn-in."
+            f"The scenario's {scenario.years} years would end within the burn-in of {burn_years}, so they "
+            "are counted from the end of the burn-in."
         )
     whole = scenario.delayed(burn_years) if after_burn_in else scenario
     run = _Run(webs, whole, workers, recorded_years=whole.years - burn_years, progress=progress)
@@ -67,8 +66,8 @@ def run_scenario(
         webs._unperturbed_ends[whole.years] = run.end
     if run.forced_in_burn_in:
         warnings.append(
-            "The scenario acts before the burn-in ends. Webs were retained without it and then run again from "
-            "the start, so `response` is relative to a state that the scenario has already changed."
+            "The scenario acts before the burn-in ends. Webs were retained without it and then run again "
+            "from the start, so the end of the burn-in is a state that the scenario has already changed."
         )
     warnings += run_cautions(engine, run.batch)
     if run.batch.failed.any():
@@ -128,7 +127,7 @@ def response_curve(
     scenario: Scenario | None = None,
     workers: int | None = None,
 ) -> xr.Dataset:
-    """Each group's response when fishing on one group, or by one fleet, is multiplied by each of `multipliers`.
+    """Each group's response to several multiples of the fishing on one group, or by one fleet.
 
     The multiplier holds throughout `scenario`, whose years count from the end of the burn-in. By default that
     is 50 years with no other change. The result has `response` and `response_to_unperturbed`, as from
@@ -241,9 +240,10 @@ def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
             "giving draw_webs this scenario.",
             file=scenario.file,
         )
-    if 2 * len(webs) * recorded_years * len(webs.balance.groups) > _MOST_RECORDED_VALUES:
+    if 16 * len(webs) * recorded_years * len(webs.balance.groups) > MOST_BYTES:
         raise InputError(
-            f"{recorded_years} years of {len(webs):,} webs would take over 4 GB. Keep fewer webs or years.",
+            f"{recorded_years} years of {len(webs):,} webs would take over {MOST_BYTES / 1e9:g} GB. "
+            "Keep fewer webs or years.",
             file=scenario.file,
         )
 

@@ -29,7 +29,7 @@ _SMALLEST_GAMMA = 1e-8
 class EcosenseSettings:
     """How webs are drawn and tested. The defaults are those of Rpath's Ecosense vignette.
 
-    vulnerability, handling: each link's V - 1 and D - 1 are multiplied by exp(u), with u uniform on this range.
+    vulnerability, handling: a link's V - 1 and D - 1 are multiplied by exp(u), with u uniform on the range.
     burn_years: the length of the unforced burn-in. As in Rpath, its last year is not tested.
     limits: a draw fails if a group's biomass leaves this range, relative to its start.
     method: "AB" or "RK4".
@@ -129,7 +129,7 @@ class Sampler:
             random.random(gamma.shape) if low < high else np.zeros((1, len(shape)))
             for low, high in (self.settings.vulnerability, self.settings.handling)
         ]
-        return Variates(*by_group, gamma, *by_link)
+        return Variates._make([*by_group, gamma, *by_link])
 
     def parameters(self, variates: Variates) -> Parameters:
         model, base = self.model, self.model.base

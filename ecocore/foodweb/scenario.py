@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from ecocore.errors import InputError, Problem, suggestion
 from ecocore.foodweb.web import FoodWeb
@@ -175,7 +175,7 @@ class Scenario:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    return isinstance(value, Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300
 
 
 def _is_whole(value: Any) -> bool:

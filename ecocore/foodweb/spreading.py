@@ -69,7 +69,7 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            "no Dask scheduler answers here. Start one with `dask scheduler`, and give the address it prints.",
+            "no Dask scheduler answers here. Start one with `dask scheduler`, and give its address.",
             place=address,
         ) from error
 

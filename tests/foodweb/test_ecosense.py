@@ -134,6 +134,12 @@ def test_no_survivors_says_what_to_try():
         draw_webs(marrow(), replace(SHORT, limits=(0.999, 1.001)), draws=50)
 
 
+def test_more_webs_than_memory_holds_are_refused(monkeypatch):
+    monkeypatch.setattr("ecocore.foodweb.ecosense.MOST_BYTES", 100_000)
+    with pytest.raises(InputError, match="say how many to keep"):
+        draw_webs(balance(pond()), SHORT)
+
+
 def test_a_web_without_a_pedigree_gets_an_announced_default():
     webs = draw_webs(balance(pond()), SHORT, draws=20)
     assert "no pedigree" in webs.warnings[0]
