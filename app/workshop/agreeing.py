@@ -14,9 +14,10 @@ from ..forecast.state import ForecastState
 from ..page import Page
 from ..priors.state import PriorState
 from ..shared.controls import COMPACT, TaskControls, button, fold
+from ..shared.edits import offer
 from ..shared.text import Notice, Text
 from .desk import Desk
-from .fields import AnswerFields, empty, group, offer, text_box
+from .fields import AnswerFields, empty, group, text_box
 
 
 class Agreeing:

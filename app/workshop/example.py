@@ -7,9 +7,9 @@ from ecocore.files import read_ensemble
 from ecocore.workshop import Facilitator, Minutes, Workshop
 
 _JUDGEMENTS = (
-    ("Participant A", 1.15, 1.3, 1.7, "The models were tuned to the same surveys."),
-    ("Participant B", 1.25, 1.6, 2.6, "They treat predation on young fish very differently."),
-    ("Participant C", 1.5, 2.2, 4.0, "None has been tested in a sea this warm."),
+    ("Participant A", 1.03, 1.25, 1.9, "The models are built in very different ways."),
+    ("Participant B", 1.1, 1.5, 3.0, "They were all tuned to the same surveys."),
+    ("Participant C", 1.3, 2.0, 5.0, "None has been tested in a sea this warm."),
 )
 
 
@@ -17,7 +17,7 @@ _JUDGEMENTS = (
 def example_minutes() -> Minutes:
     with Workshop() as workshop:
         chair = Facilitator(workshop)
-        chair.ask(questions(read_ensemble("marrow-sea"))["model_gap"])
+        chair.ask(questions(read_ensemble("marrow-sea"))["shared_bias"])
         for judgement in _JUDGEMENTS:
             chair.answer_for(*judgement)
         chair.reveal()

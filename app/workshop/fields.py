@@ -24,15 +24,6 @@ def empty(*boxes: Any) -> None:
         box.param.update(value="", value_input="")
 
 
-def offer(select: pmui.Select, options: dict[str, Any]) -> None:
-    """Change what a list offers, and keep its choice if that is still there."""
-    if options != select.options:
-        values = list(options.values())
-        select.param.update(
-            options=options, value=select.value if select.value in values else next(iter(values), None)
-        )
-
-
 def group(*items: Any) -> pn.Column:
     return pn.Column(*items, sizing_mode="stretch_width", margin=0)
 

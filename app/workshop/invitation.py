@@ -11,9 +11,10 @@ from ecocore.workshop.limits import MAX_PARTICIPANTS
 
 from ..page import Page
 from ..shared.controls import COMPACT, button
+from ..shared.edits import offer
 from ..shared.text import Notice, Table, Text
 from .desk import Desk
-from .fields import group, offer
+from .fields import group
 
 _NOT_SHARED = (
     "Only this computer can reach ecocore. You can type in answers given on paper, under Questions.\n\n"

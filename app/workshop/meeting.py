@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
@@ -14,11 +13,12 @@ from ecocore.workshop.limits import MAX_NAME, MAX_REASON
 from ..page import Page
 from ..priors.state import PriorState
 from ..shared.controls import COMPACT, button, fold
-from ..shared.text import Notice, Table, Text
+from ..shared.edits import offer
+from ..shared.text import Notice, Text
 from .agreeing import Agreeing
 from .desk import Desk
 from .example import example_minutes
-from .fields import AnswerFields, empty, group, offer, text_box
+from .fields import AnswerFields, empty, group, text_box
 from .reveal import Reveal
 
 _EVERY = ""
@@ -36,7 +36,8 @@ class MeetingView:
         self._next = fold("Next question", self._asking)
 
         self._title, self._definition, self._briefing = Text(kind="title"), Text(), Notice()
-        self._count, self._roster, self._reveal = Text(kind="heading"), Table(), Reveal(page.workspace)
+        self._count, self._thinking, self._answered = Text(kind="title"), Notice(), Notice()
+        self._reveal = Reveal(page.workspace)
         self._outcome = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0"})
         self._drawn: Any = None
         self._latest: int | None = None
@@ -137,13 +138,12 @@ class MeetingView:
         self._definition.text = f"For {asked.stocks}. {asked.question.definition}"
         self._briefing.show(asked.briefing)
         if not asked.revealed:
-            present = minutes.present
-            answered = [person.id in asked.answered for person in present]
-            self._count.text = f"Round {asked.number}: {sum(answered)} of {len(present)} have answered"
-            rows = sorted(zip(answered, (person.name for person in present), strict=True))
-            states = [(name, "Answered" if done else "Thinking") for done, name in rows]
-            self._roster.frame = pd.DataFrame(states, columns=["Participant", "State"]) if rows else None
-            self._arrange(self._outcome, self._count, self._roster)
+            done = sorted(person.name for person in minutes.present if person.id in asked.answered)
+            waiting = sorted(person.name for person in minutes.present if person.id not in asked.answered)
+            self._count.text = f"Round {asked.number}: {len(done)} of {len(minutes.present)} have answered"
+            self._answered.show(f"Answered: {' · '.join(done)}" if done else "", "success")
+            self._thinking.show(f"Still thinking: {' · '.join(waiting)}" if waiting else "", "warning")
+            self._arrange(self._outcome, self._count, self._answered, self._thinking)
             return
         drawn = asked, minutes.revealed_like(asked), minutes.agreement_on(asked.id)
         if drawn != self._drawn:

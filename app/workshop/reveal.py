@@ -16,7 +16,7 @@ from ..shared.plots import add_hover, figure
 from ..shared.text import Table
 from ..state import Workspace
 
-_ROW_HEIGHT, _FRAME_HEIGHT = 26, 210
+_ROW_HEIGHT, _FRAME_HEIGHT = 20, 170
 _POOL_ROWS = 1.8
 _LONGEST_LABEL = 24
 
@@ -26,12 +26,13 @@ class Reveal:
         self._rows = pd.DataFrame()
         self.chart = Chart(
             pn.Spacer(),
+            min_height=None,
             numbers=lambda: self._rows.drop(columns=["colour", "y"]),
             workspace=workspace,
             reading="Each dot is a best guess, and each bar runs from 5% to 95%. The pool mixes everyone's "
             "judgement: its hill is highest where the room puts most belief.",
         )
-        self.reasons = Table()
+        self.reasons = Table(styles={"flex-shrink": "0"})
 
     def show(self, minutes: Minutes, asked: Round, note: str = "") -> None:
         question = asked.question
@@ -54,9 +55,9 @@ class Reveal:
             ],
             columns=["who", "low", "best", "high", "judgement", "colour", "reason"],
         ).assign(y=lambda rows: -(rows.index + (_POOL_ROWS - 0.5) * (rows.index >= above_pool)))
-        self.chart.param.update(
-            title=note + asked.heading, key=key, min_height=_FRAME_HEIGHT + _ROW_HEIGHT * len(bars)
-        )
+        least_height = f"calc({_FRAME_HEIGHT + _ROW_HEIGHT * len(bars)}px * var(--type-scale, 1))"
+        styles = self.chart.styles | {"min-height": least_height}
+        self.chart.param.update(title=note + asked.heading, key=key, styles=styles)
         self.chart.show(self._plot(asked, self._rows["y"][above_pool]))
         self.reasons.frame = pd.DataFrame(
             [
@@ -85,7 +86,9 @@ class Reveal:
         plot.ygrid.visible, plot.xgrid.ticker = False, plot.xaxis[0].ticker
         values, density = figures.pool_density(asked.pool, axis)
         plot.varea(x=values, y1=pool_y, y2=pool_y + _POOL_ROWS * density, color=palette.PRIOR, alpha=0.3)
-        source = ColumnDataSource(rows.assign(low=np.maximum(rows["low"], axis.low)), name="judgements")
+        source = ColumnDataSource(
+            rows.assign(low=np.maximum(rows["low"], axis.low)).to_dict("list"), name="judgements"
+        )
         bars = plot.segment(
             "low", "y", "high", "y", color="colour", line_width=6, line_cap="round", source=source
         )

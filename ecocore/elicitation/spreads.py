@@ -129,6 +129,9 @@ class Variance:
         too_narrow = reached[0] < target[0] and reached[2] > target[2]
         if too_narrow and hasattr(getattr(subject.resolved, self.part), "ar"):
             return "Doubt about how long such errors last already makes the range wider than this."
+        family = getattr(subject.resolved, self.part).variance.family
+        if family == "hierarchical" or subject.is_partial:
+            return f"Its {family.replace('_', ' ')} form, which this answer keeps, cannot lean that far."
         return LOPSIDED
 
     def _values(self, subject: Subject, stock: int) -> Hyperparameters:

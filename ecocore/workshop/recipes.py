@@ -54,6 +54,7 @@ def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
         options["point-estimate"] = True
     elif run["command"] == "ensemble fit":
         options |= {name: settings.get(name) for name in ("engine", "until")}
+        options["max-sweeps"] = settings.get("max_sweeps")
     else:
         options |= {name: settings.get(name) for name in ("years", "draws")}
     return Recipe(

@@ -84,6 +84,7 @@ class Workshop:
             try:
                 self._file.execute("BEGIN IMMEDIATE")
                 yield self._file
+                schema.seal(self._file)
                 minutes = read_minutes(self._file)
                 self._file.commit()
             except sqlite3.DatabaseError as error:
@@ -181,6 +182,7 @@ def _blank() -> sqlite3.Connection:
     file = schema.connect(None)
     schema.migrate(file)
     file.execute("INSERT INTO workshop VALUES (?, 'Workshop', ?, 0)", (uuid.uuid4().hex, now()))
+    schema.seal(file)
     return file
 
 

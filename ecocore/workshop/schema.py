@@ -1,6 +1,7 @@
 """The layout of a workshop file, its migrations, and the checks made before it is trusted."""
 
 import hashlib
+import json
 import sqlite3
 import struct
 from contextlib import closing
@@ -16,6 +17,7 @@ MIGRATIONS = [
     CREATE TABLE workshop (
         id TEXT NOT NULL, title TEXT NOT NULL, created TEXT NOT NULL, link_number INTEGER NOT NULL
     );
+    CREATE TABLE seal (sha256 TEXT NOT NULL);
     CREATE TABLE blobs (sha256 TEXT PRIMARY KEY, content BLOB NOT NULL);
     CREATE TABLE participants (
         id INTEGER PRIMARY KEY, name TEXT NOT NULL, joined TEXT NOT NULL, removed TEXT,
@@ -70,7 +72,25 @@ def migrate(connection: sqlite3.Connection, to: int | None = None) -> None:
     steps = MIGRATIONS[_format_of(connection) : to]
     if steps:
         marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {to};"
-        connection.executescript(f"BEGIN IMMEDIATE; {'; '.join(steps)}; {marks} COMMIT;")
+        connection.executescript(f"BEGIN IMMEDIATE; {'; '.join(steps)}; {marks}")
+        seal(connection)
+        connection.commit()
+
+
+def seal(connection: sqlite3.Connection) -> None:
+    """Store a checksum of every entry, since SQLite does not notice a changed digit or letter."""
+    connection.execute("REPLACE INTO seal (rowid, sha256) VALUES (1, ?)", (_checksum(connection),))
+
+
+def _checksum(connection: sqlite3.Connection) -> str:
+    listing = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    # A blob is named by its own checksum.
+    tables = sorted({name for (name,) in connection.execute(listing)} - {"seal", "blobs"})
+    rows = [
+        sorted(json.dumps(tuple(row)) for row in connection.execute(f"SELECT * FROM {name}"))
+        for name in tables
+    ]
+    return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
 
 def damaged(path: Path | None, cause: object) -> InputError:
@@ -112,6 +132,8 @@ def check_content(connection: sqlite3.Connection, path: Path) -> None:
             raise damaged(path, "its tables are not those of its format")
     if connection.execute("PRAGMA foreign_key_check").fetchone():
         raise damaged(path, "an entry refers to one that is missing")
+    if [digest for (digest,) in connection.execute("SELECT sha256 FROM seal")] != [_checksum(connection)]:
+        raise damaged(path, "its entries do not match their checksum")
     for digest, content in connection.execute("SELECT sha256, content FROM blobs"):
         if not isinstance(content, bytes) or hashlib.sha256(content).hexdigest() != digest:
             raise damaged(path, "a stored result or picture does not match its checksum")

@@ -1,5 +1,6 @@
 """A running `ecocore serve`, and visitors to it who speak plain HTTP. All of it stays on loopback."""
 
+import asyncio
 import json
 import re
 from dataclasses import dataclass
@@ -8,9 +9,13 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
 
+from tornado.httpclient import HTTPRequest
+from tornado.websocket import websocket_connect
+
 from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.workshop import Facilitator, Workshop
+from ecocore.workshop.links import Links
 from tests.browser.driver import Server, free_port
 from tests.support import wait_until
 
@@ -24,11 +29,11 @@ def workshop_with_open_question(path, key="model_gap"):
 
 
 class SharedServer(Server):
-    def __init__(self, path, *, port=None, launcher=("-m", "ecocore")):
+    def __init__(self, path, *, port=None):
         port = port or free_port()
         self.site = f"http://127.0.0.1:{port}"
         super().__init__(
-            (*launcher, "serve", "--workshop", path, "--share", "--address", "127.0.0.1"), port=port
+            ("-m", "ecocore", "serve", "--workshop", path, "--share", "--address", "127.0.0.1"), port=port
         )
         wait_until(lambda: "Ctrl+C" in self.log or self.process.poll() is not None)
         self.participant_link = re.search(r"http\S+/join/\S+", self.log).group()
@@ -43,7 +48,7 @@ class Reply:
 
     @property
     def json(self):
-        return json.loads(self.text)
+        return json.loads(self.text) if self.headers["Content-Type"].startswith("application/json") else {}
 
 
 class Visitor:
@@ -72,3 +77,35 @@ class Visitor:
     @property
     def cookie_header(self):
         return "; ".join(f"{cookie.name}={cookie.value}" for cookie in self.cookies)
+
+    def open_app(self, query="", headers=None, *, token=None):
+        """Load the app as a browser does, and give the document that comes down its websocket."""
+        token = token or session_token(self.send(f"/app{query}", headers=headers).text)
+        headers = {"Origin": self.site, "Cookie": self.cookie_header, **(headers or {})}
+        return asyncio.run(_pull(f"ws{self.site[4:]}/app/ws", token, headers))
+
+
+def session_token(page):
+    return re.search(r'"token":\s*"([^"]+)"', page).group(1)
+
+
+async def _pull(url, token, headers):
+    socket = await websocket_connect(
+        HTTPRequest(url, headers=headers, request_timeout=120), subprotocols=["bokeh", token]
+    )
+
+    async def content():
+        return [await socket.read_message() for _ in ("header", "metadata", "content")][-1]
+
+    try:
+        await content()
+        for part in ({"msgid": "1", "msgtype": "PULL-DOC-REQ"}, {}, {}):
+            await socket.write_message(json.dumps(part))
+        return await content()
+    finally:
+        socket.close()
+
+
+def link(site, workshop, role):
+    route = "join" if role == "participant" else role
+    return f"{site}/{route}/{Links().key(workshop.minutes, role)}"

@@ -1,0 +1,132 @@
+import asyncio
+
+import pytest
+import xarray as xr
+
+from app.priors.state import PriorState
+from app.shared.chart import PinnedChart
+from app.shell import PAGES, page_class
+from app.state import State, Workspace
+from app.workshop import desk as desk_module
+from app.workshop.desk import Desk
+from app.workshop.meeting import MeetingView
+from app.workshop.page import WorkshopPage
+from app.workshop.record import RecordView
+from ecocore import InputError
+from ecocore.elicitation import implied
+from ecocore.ensemble import Prior
+from ecocore.workshop import Workshop, report_html
+from ecocore.workshop.roles import PNG_SIGNATURE
+
+CHANGED = Prior().updated({"shared_long_term.sd": 0.3})
+
+
+@pytest.fixture
+def desk():
+    made = Desk(Workspace())
+    yield made
+    made.workshop.close()
+
+
+@pytest.fixture
+def page(desk):
+    return WorkshopPage(desk.workspace, desk)
+
+
+def states(kind=State):
+    for child in kind.__subclasses__():
+        yield from [child] * ("key" in vars(child) and child.__module__.startswith("app."))
+        yield from states(child)
+
+
+def plain(record):
+    return {name: None if isinstance(v, xr.Dataset | xr.DataTree) else v for name, v in record.items()}
+
+
+def test_every_page_is_saved_and_reopened(desk, tmp_path):
+    for key in PAGES:
+        page_class(key)
+    kinds = list(states())
+    assert len({kind.key for kind in kinds}) == len(kinds) >= len(PAGES)
+    for kind in kinds:
+        desk.workspace.get(kind)
+    desk.workspace.get(PriorState).set_prior(CHANGED)
+    desk.save_as(tmp_path / "saved.ecocore")
+    saved, before = desk.workspace.to_records(), desk.workspace
+
+    desk.open(Workshop(tmp_path / "other.ecocore", create=True))
+    assert desk.workspace.get(PriorState).prior == Prior()
+    desk.open(Workshop(tmp_path / "saved.ecocore"))
+    assert desk.workspace is not before
+    for kind in kinds:
+        assert plain(desk.workspace.get(kind).to_record()) == plain(saved[kind.key])
+    assert "Repeating the work" in report_html(desk.workshop)
+
+
+def test_changes_are_saved_unasked_and_a_failed_save_is_shown_and_tried_again(desk, tmp_path, monkeypatch):
+    monkeypatch.setattr(desk_module, "_SAVE_AFTER_SECONDS", 0)
+    monkeypatch.setattr(desk_module, "_RETRY_AFTER_SECONDS", 0.01)
+    desk.save_as(tmp_path / "saved.ecocore")
+
+    def refuse(name, record):
+        raise InputError("the disk is full")
+
+    async def until(condition):
+        async with asyncio.timeout(60):
+            while not condition():
+                await asyncio.sleep(0.01)
+
+    async def work():
+        with monkeypatch.context() as failing:
+            failing.setattr(desk.workshop, "save_page", refuse)
+            desk.workspace.get(PriorState).set_prior(CHANGED)
+            await until(lambda: "the disk is full" in desk.trouble)
+        await until(lambda: not desk.trouble)
+
+    asyncio.run(work())
+    with Workshop(desk.path) as reopened:
+        assert reopened.load_page("priors")["prior"] == CHANGED.to_record()
+
+
+def test_a_chart_pinned_on_any_page_is_kept(desk):
+    desk.workspace.pinned = PinnedChart("Title", "Caption", "Reading", PNG_SIGNATURE, "a\n1\n")
+    (pin,) = desk.minutes.pins
+    assert (pin.caption, desk.workshop.blob(pin.numbers)) == ("Caption", b"a\n1\n")
+    desk.workspace.pinned = PinnedChart("Title", "", "", b"<svg>", "")
+    assert "not pinned" in desk.trouble
+
+
+def test_one_person_can_hold_a_round_and_agree(desk, page):
+    view, priors = MeetingView(page, desk), desk.workspace.get(PriorState)
+    assert view._reveal.chart.title.startswith("Fictional example")
+    view._question.value, view._stock.value, view._other.value = "concordance", "Marrow cod", "Blue herring"
+    view._ask()
+    for name, texts in [("Participant A", ("50", "60%", "70")), ("Participant B", ("60", "70", "80"))]:
+        view._name.value = name
+        for box, text in zip(view._typed.row, texts, strict=True):
+            box.value = text
+        view._answer_for()
+    assert view._count.text == "Round 1: 2 of 2 have answered"
+    view._act("reveal")
+    assert view._reveal.reasons.frame["Judgement"].tolist() == ["60% (50% to 70%)", "70% (60% to 80%)"]
+
+    view._agreeing._agree()
+    assert "rationale is needed" in view._agreeing._notice.message and priors.prior == Prior()
+    view._agreeing._rationale.value = "The pool"
+    view._agreeing._agree()
+    (agreement,) = desk.minutes.agreements
+    assert agreement.prior == priors.prior.to_record()
+    now = implied(priors.prior, priors.data, "concordance", about=("Marrow cod", "Blue herring"))
+    assert now.best == pytest.approx(0.65, abs=0.01)
+
+
+def test_opening_a_file_warns_of_unsaved_work_and_a_bad_file_changes_nothing(desk, page, tmp_path):
+    view, workspace = RecordView(page, desk), desk.workspace
+    (tmp_path / "bad").write_text("not a workshop", encoding="utf-8")
+    Workshop(tmp_path / "good", create=True).close()
+    for name, message in [("bad", "not an ecocore workshop"), ("good", "Click again")]:
+        view._path.value = str(tmp_path / name)
+        view._open()
+        assert message in view._file_notice.message and desk.workspace is workspace
+    view._open()
+    assert desk.path == tmp_path / "good"

@@ -1,0 +1,207 @@
+"""A whole meeting: a facilitator at a projector, and three participants on phones."""
+
+import pytest
+from playwright.sync_api import expect
+
+from ecocore.workshop import Facilitator, Workshop
+from tests.browser.driver import column, go_to, open_tab
+from tests.support import wait_until
+from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON, SharedServer
+
+NAMES = ("Participant A", AWKWARD_NAME, "Participant C")
+PHONE = {"width": 390, "height": 780}
+
+
+@pytest.fixture
+def start(browser, tmp_path):
+    """Start the server on one workshop file, first killing the one before."""
+    servers = []
+
+    def stop():
+        log = servers[-1].log
+        servers[-1].stop()
+        assert "Traceback" not in log, log
+
+    def start_again():
+        if servers:
+            stop()
+        servers.append(SharedServer(tmp_path / "meeting.ecocore", port=servers[-1].port if servers else None))
+        return servers[-1]
+
+    yield start_again
+    stop()
+
+
+def click(tab, label):
+    tab.get_by_role("button", name=label, exact=True).click()
+
+
+def see(tab, text):
+    expect(tab.get_by_text(text).first).to_be_visible()
+
+
+def join(phone, name):
+    expect(phone.get_by_label("Your name")).to_be_focused()
+    phone.keyboard.type(name)
+    phone.keyboard.press("Enter")
+    see(phone, "You have joined")
+
+
+def answer_by_keyboard(phone, round_number, low, best, high, reason=""):
+    see(phone, f"round {round_number}")
+    expect(phone.get_by_role("heading", level=1)).to_be_focused()
+    for text in (low, high, best, reason):
+        phone.keyboard.press("Tab")
+        phone.keyboard.insert_text(str(text))
+    phone.keyboard.press("Tab")
+    phone.keyboard.press("Enter")
+    see(phone, "Saved.")
+
+
+def fits_the_screen(phone):
+    return phone.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+def test_a_whole_meeting(start, browser, visit, tmp_path):
+    server = start()
+    chair = open_tab(browser, server.facilitator_link)
+    see(chair, server.participant_link)
+    expect(chair.get_by_alt_text("QR code of the link")).to_be_visible()
+    assert "facilitator" not in chair.url
+
+    phones = [open_tab(browser, server.participant_link, **PHONE) for _ in NAMES]
+    received, dialogs = [], []
+    phones[2].on("response", lambda response: response.ok and received.append(response.text()))
+    for tab in (chair, *phones):
+        tab.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
+    for phone, name in zip(phones, NAMES, strict=True):
+        join(phone, name)
+    see(chair, "3 in the room")
+
+    # Judge alone.
+    go_to(chair, "Questions")
+    click(chair, "Open the question")
+    answer_by_keyboard(phones[0], 1, 1.01, 1.137, 1.5, "A private thought")
+    answer_by_keyboard(phones[1], 1, 1.1, 2, 7, AWKWARD_REASON)
+    see(chair, "Still thinking: Participant C")
+    answer_by_keyboard(phones[2], 1, 1.05, 1.5, 3)
+    see(phones[2], "What your answer implies")
+    see(phones[2], "There is a 1 in 20 chance that Marrow cod exceeds")
+    assert fits_the_screen(phones[2])
+    phones[0].reload()
+    expect(phones[0].get_by_label("Best guess")).to_have_value("1.137")
+    assert len(received) > 3
+    assert not any(
+        secret in text for text in received for secret in ("1.137", "private thought", "HYPERLINK")
+    )
+
+    # Reveal.
+    see(chair, "3 of 3 have answered")
+    click(chair, "Reveal with names")
+    for tab in (chair, phones[2]):
+        see(tab, AWKWARD_REASON)
+    assert wait_until(lambda: column(chair, "judgements", "best"))[:3] == [1.137, 1.5, 2]
+    assert fits_the_screen(phones[2])
+    hover_over_third_bar(chair)
+    expect(chair.locator(".bk-tooltip-row-value").first).to_have_text(AWKWARD_NAME)
+
+    # A second round, through a crash of the server.
+    click(chair, "Ask another round")
+    answer_by_keyboard(phones[0], 2, 1.02, 1.3, 2)
+    phones[1].get_by_label("Low end").fill("1.04")
+    assert not [fault for tab in (chair, *phones) for fault in tab.faults]
+    chair.goto("about:blank")
+    server = start()
+    phones[1].reload()
+    expect(phones[1].get_by_label("Low end")).to_have_value("1.04")
+    phones[1].get_by_label("High end").fill("3")
+    phones[1].get_by_label("Best guess").fill("1,5")
+    phones[1].keyboard.press("Enter")
+    chair.goto(f"{server.site}/app?page=workshop")
+    see(chair, "2 of 3 have answered")
+    click(chair, "Reveal anonymously")
+    see(phones[2], "Expert B")
+
+    # Agree, fit and compare.
+    chair.get_by_label("Rationale").fill("The pool, as the surveys are shared")
+    click(chair, "Record the agreement")
+    see(phones[0], "The pool, as the surveys are shared")
+    click(chair, "Pin")
+    chair.get_by_label("Caption for the report").fill("Where we ended")
+    chair.keyboard.press("Enter")
+    click(chair, "Fit the agreed prior")
+    see(chair, "on the Forecast page")
+    go_to(chair, "Does our disagreement matter?")
+    click(chair, "Fit each participant's prior")
+    see(chair, "Widest band over narrowest")
+    see(chair, "Anonymous 3")
+
+    def type_size():
+        return chair.get_by_text("Widest band over narrowest").evaluate(
+            "e => parseFloat(getComputedStyle(e).fontSize)"
+        )
+
+    ordinary = type_size()
+    click(chair, "Presenter")
+    wait_until(lambda: type_size() > 1.3 * ordinary)
+    click(chair, "Presenter")
+
+    # Remove someone, and renew the link.
+    go_to(chair, "Participants")
+    click(chair, "Remove from the workshop")
+    see(phones[0], "No entry")
+    click(chair, "Renew the link")
+    expect(chair.get_by_text(server.participant_link)).to_have_count(0)
+    assert phones[0].goto(server.participant_link).status == 403
+    see(phones[1], "What everyone said")
+
+    # Report.
+    go_to(chair, "Record")
+    with chair.expect_download() as download:
+        click(chair, "Download the report")
+    download.value.save_as(tmp_path / "report.html")
+    report = visit((tmp_path / "report.html").as_uri())
+    for text in (
+        *NAMES,
+        AWKWARD_REASON,
+        "Where we ended",
+        "Made with the agreed prior",
+        "ecocore ensemble fit DATA",
+    ):
+        see(report, text)
+    assert report.locator(".pin img").evaluate("picture => picture.naturalWidth") > 500
+    assert not dialogs and not chair.faults
+    assert not [fault for phone in phones for fault in phone.faults if "Failed to load resource" not in fault]
+    with Workshop(tmp_path / "meeting.ecocore") as workshop:
+        assert [len(asked.judgements) for asked in workshop.minutes.rounds] == [3, 2]
+
+
+def hover_over_third_bar(tab):
+    x, y = tab.wait_for_function(
+        """() => {
+            const plot = [...Bokeh.index.all_views()].find((view) => view.frame && view.el.isConnected)
+            if (!plot) return false
+            const { left, top, width } = plot.canvas_view.el.getBoundingClientRect()
+            return width > 0 && [left + plot.frame.x_scale.compute(3), top + plot.frame.y_scale.compute(-2)]
+        }"""
+    ).json_value()
+    tab.mouse.move(x - 20, y)
+    tab.mouse.move(x, y, steps=3)
+
+
+def test_one_person_saves_and_reopens_under_plain_panel_serve(server, visit, tmp_path):
+    with Workshop(tmp_path / "earlier.ecocore", create=True) as earlier:
+        Facilitator(earlier).add_note("From an earlier day")
+    tab = visit(f"{server.url}?page=workshop")
+    go_to(tab, "Record")
+    see(tab, "Nothing is saved yet")
+    tab.get_by_label("File", exact=True).fill(str(tmp_path / "today.ecocore"))
+    click(tab, "Save as this file")
+    see(tab, "Every change is saved in")
+    tab.get_by_label("File", exact=True).fill(str(earlier.path))
+    with tab.expect_navigation():
+        click(tab, "Open this file")
+    go_to(tab, "Record")
+    see(tab, "From an earlier day")
+    with Workshop(tmp_path / "today.ecocore") as today:
+        assert "priors" in today.pages
