@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import panel as pn
 import xarray as xr
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d, Span
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d
 
 from ecocore import palette
 from ecocore.piecewise import Calibration, TimeSeries
@@ -108,7 +108,7 @@ class LossChart:
     def __init__(self, workspace: Workspace, **layout: int) -> None:
         plot = figure(x_label="Step of the search", y_label="Loss", log_y=True, x_range=DataRange1d(start=0))
         plot.xaxis.ticker.min_interval = 1
-        plot.yaxis.ticker.desired_num_ticks = 3
+        self._decades = plot.y_range = Range1d(1, 10)
         columns: dict[str, list] = {"step": [], "loss": [], "segment_size": []}
         self._others, self.best = (
             ColumnDataSource(dict(columns)),
@@ -121,7 +121,7 @@ class LossChart:
         self.chart = Chart(
             plot,
             title="The loss as it falls",
-            reading="The loss is the distance from the data. Stopping high means that the search is stuck.",
+            reading="The distance from the data. If it stays high, the search is stuck.",
             numbers=lambda: self._history,
             workspace=workspace,
             **layout,
@@ -136,6 +136,8 @@ class LossChart:
         ):
             lines = _with_gaps(ordered[rows], ordered["start"][rows])
             source.data = {column: lines[column].to_numpy() for column in source.data}
+        decades = np.log10(history["loss"].clip(1e-20, 1e20))
+        _set_range(self._decades, 10 ** np.floor(decades.min()), 10 ** (np.floor(decades.max()) + 1))
         several = history["start"].nunique() > 1
         self.chart.key = [
             ("Best start", palette.POSTERIOR, "line"),
@@ -156,18 +158,17 @@ class EstimatesChart:
         self._plot = plot = figure(
             x_label="", x_range=Range1d(-1, 1), y_range=Range1d(1, 0), min_border_left=16
         )
-        plot.yaxis.visible = plot.ygrid.visible = False
+        plot.yaxis.visible = plot.grid.visible = False
         plot.xaxis.formatter = CustomJSTickFormatter(code="return (tick > 0 ? '+' : '') + tick + '%'")
         plot.xaxis.ticker.desired_num_ticks = 5
-        self._truth = Span(location=0, dimension="height", line_color=palette.KNOWN_TRUTH, line_width=2)
-        plot.add_layout(self._truth)
-        shown = ("row", "left", "words", "at", "low", "high")
+        shown = ("row", "left", "words", "at", "low", "high", "truth")
         self.source = ColumnDataSource(
             {column: [] for column in (*shown, "name", "estimate", "lower", "upper")}, name="estimates"
         )
         plot.segment("low", "row", "high", "row", source=self.source, color=palette.POSTERIOR, line_width=3)
+        plot.scatter("truth", "row", source=self.source, marker="diamond", color=palette.KNOWN_TRUTH, size=14)
         dots = plot.scatter("at", "row", source=self.source, color=palette.POSTERIOR, size=8)
-        look = {"y_offset": -4, "text_font_size": "12px", "text_color": WORDS}
+        look = {"y_offset": -5, "text_font_size": "12px", "text_color": WORDS}
         plot.text("left", "row", text="words", source=self.source, **look)
         rows = {
             "Parameter": "@name",
@@ -195,6 +196,7 @@ class EstimatesChart:
             "row": np.arange(len(table)),
             "left": np.full(len(table), -reach),
             "words": words,
+            "truth": np.where(table["name"].isin(truth), 0, np.nan),
             **{
                 name: values.clip(-reach, reach)
                 for name, values in (("at", at), ("low", low), ("high", high))
@@ -204,7 +206,6 @@ class EstimatesChart:
         }
         _set_range(self._plot.x_range, -1.03 * reach, 1.03 * reach)
         _set_range(self._plot.y_range, len(table) - 0.7, -0.8)
-        self._truth.visible = bool(truth)
         self.chart.param.update(
             min_height=_WORDS_HEIGHT + _ROW_HEIGHT * len(table),
             reading="A good fit's bars cross the true value."
@@ -212,6 +213,6 @@ class EstimatesChart:
             else "The shorter a bar, the better the data pin that rate down.",
             key=[
                 ("95% interval", palette.POSTERIOR, "line"),
-                *[("Truth", palette.KNOWN_TRUTH, "line")] * bool(truth),
+                *[("Truth", palette.KNOWN_TRUTH, "point")] * bool(truth),
             ],
         )

@@ -11,8 +11,10 @@ import panel_material_ui as pmui
 from ecocore.piecewise import Parameter, WebModel, editing
 
 from ..page import Page
-from ..priors.widgets import UserEdits, number_input, offer, select
+from ..priors.widgets import select
 from ..shared.controls import COMPACT, button
+from ..shared.edits import UserEdits, offer
+from ..shared.number_box import as_text, number_box, read, require
 from ..shared.text import Notice, Table, Text, number
 from .diagram import WebDiagram
 from .views import FILL, View
@@ -50,7 +52,7 @@ class EditorView(View):
             fixed = {"sizing_mode": "fixed", "width": 90, "align": "center"}
             return button(label, lambda: self._apply(change, self.structure_notice), **fixed)
 
-        self.add = action("Add", lambda web: editing.add_compartment(web, self.new_name.value_input))
+        self.add = action("Add", lambda web: editing.add_compartment(web, self.new_name.value))
         self.remove = action("Remove", lambda web: editing.remove_compartment(web, self.doomed.value))
         self.toggle = button("Link", lambda: self._apply(self._toggled, self.structure_notice))
         return [
@@ -65,7 +67,7 @@ class EditorView(View):
     def _parameter_form(self) -> list[Any]:
         self.parameter = self._edits.on(select("Parameter"), self._show_parameter)
         self.numbers = {
-            key: number_input(label, value=None)
+            key: number_box(label, **COMPACT)
             for key, label in (
                 ("value", "Value or start"),
                 ("lower", "Lower bound"),
@@ -74,7 +76,7 @@ class EditorView(View):
         }
         self.fixed = pmui.Checkbox(label="Hold it at this value", **COMPACT)
         self.family = select("Prior", _PRIORS)
-        self.centre, self.sd = number_input("Median", value=None), number_input("Sd", value=None)
+        self.centre, self.sd = number_box("Median", **COMPACT), number_box("Sd", **COMPACT)
         self.apply = button("Apply", lambda: self._apply(self._with_parameter, self.parameter_notice))
         return [
             Text("What is known of each rate", kind="heading"),
@@ -122,21 +124,17 @@ class EditorView(View):
         parameter = self.state.model.parameter(self.parameter.value)
         entry = editing.parameter_entry(self.state.model, parameter.name) | {"value": parameter.value}
         for key, box in self.numbers.items():
-            box.value = None if isinstance(entry.get(key), str) else entry.get(key)
+            box.value = as_text(None if entry.get(key) is None else float(entry[key]))
         prior = parameter.prior
         self.fixed.value, self.family.value = parameter.fixed, prior.family if prior else ""
-        self.centre.value, self.sd.value = (prior.centre, prior.sd) if prior else (None, None)
+        self.centre.value, self.sd.value = (as_text(prior.centre), as_text(prior.sd)) if prior else ("", "")
 
     def _with_parameter(self, model: WebModel) -> WebModel:
-        name = self.parameter.value
-        # A box cannot show an infinite bound, so one that a file stated stands until a number replaces it.
-        entry = {k: v for k, v in editing.parameter_entry(model, name).items() if isinstance(v, str)}
-        entry |= {key: box.value for key, box in self.numbers.items() if box.value is not None}
+        entry: dict[str, Any] = {key: read(box) for key, box in self.numbers.items() if box.value.strip()}
         entry["fixed"] = self.fixed.value
-        if self.family.value:
-            given = (math.nan if box.value is None else box.value for box in (self.centre, self.sd))
-            entry["prior"] = dict(zip(("centre", "sd"), given, strict=True), family=self.family.value)
-        return editing.set_parameter(model, name, entry)
+        if family := self.family.value:
+            entry["prior"] = {"family": family, "centre": require(self.centre), "sd": require(self.sd)}
+        return editing.set_parameter(model, self.parameter.value, entry)
 
     def _apply(self, change: Callable[[WebModel], WebModel], notice: Notice) -> None:
         with notice.catching():

@@ -14,8 +14,9 @@ from ecocore.files.document import Document
 from ecocore.spreadsheet import csv_text
 
 from ..page import Page, beside
-from ..priors.widgets import UserEdits, number_input, offer, select
+from ..priors.widgets import number_input, select
 from ..shared.controls import COMPACT, Views, button, download_button, fold
+from ..shared.edits import UserEdits, offer
 from ..shared.text import Notice, Text, number
 from ..state import Workspace
 from .editor import EditorView
@@ -64,12 +65,14 @@ class CalibrationPage(Page):
         self.noise = pmui.FloatSlider(
             label="Noise in the data", start=0, end=0.5, step=0.01, format="0%", **COMPACT
         )
-        self.thorough = pmui.Switch(label="Search thoroughly", **COMPACT)
+        self.thorough = pmui.Switch(
+            label="Thorough search", **COMPACT | {"sizing_mode": "fixed", "width": 170}
+        )
         self.series_menu = self._edits.on(
             select("Series shown"), lambda: state.param.update(shown_series=self.series_menu.value)
         )
         self._guess = button(
-            "Another guess", lambda: state.param.update(guess=state.guess + 1), variant="text"
+            "Another guess", lambda: state.param.update(guess=state.guess + 1), variant="text", margin=(6, 2)
         )
         self._bar = pmui.LinearProgress(variant="determinate", sizing_mode="stretch_width", margin=(2, 10))
         self._cancel = button("Cancel", state.fitting.cancel)
@@ -184,5 +187,5 @@ class CalibrationPage(Page):
                 if calibration.result.attrs["loss"] == "log"
                 else number(calibration.noise)
             )
-            lines = [f"The fit typically misses an observation by {size}.", *calibration.notes]
+            lines = [f"The fit typically misses by {size}.", *calibration.notes]
             self.verdict.show("\n".join(lines), "warning" if calibration.notes else "success")

@@ -1,7 +1,5 @@
 """The series, the web and the settings of a calibration, which refits whenever one of them changes."""
 
-import hashlib
-import json
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,6 +15,7 @@ from ecocore.piecewise.observations import match_columns
 from ecocore.piecewise.search import rough_guess
 from ecocore.piecewise.web import food_chain
 
+from ..shared.digest import digest
 from ..state import Record, State, Workspace
 
 FORMAT = 1
@@ -40,10 +39,6 @@ def _simpler_chains() -> dict[str, WebModel]:
     }
 
 
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
 class CalibrationState(State):
     key = "calibration"
 
@@ -59,7 +54,7 @@ class CalibrationState(State):
     segment_size = param.Integer(11, bounds=(2, None))
     loss = param.Selector(default="log", objects=["log", "sqrt", "squared"])
     thorough = param.Boolean(doc="Many starts and short segments first, rather than one rough guess.")
-    guess = param.Integer(0, doc="The seed of the starts.")
+    guess = param.Integer(6, doc="The seed of the starts. The first is a guess that long segments defeat.")
     optimiser = param.Selector(default="lm", objects=["lm", "adam"])
     step = param.Number(0.01, allow_None=True)
     epochs = param.Integer(250, allow_None=True)
@@ -98,12 +93,12 @@ class CalibrationState(State):
     def inputs(self) -> str:
         """A digest of all that a fit depends on."""
         settings = {name: getattr(self, name) for name in _SETTINGS}
-        return _digest([self._series_and_digest()[1], self.model.to_record(), settings])
+        return digest([self._series_and_digest()[1], self.model.to_record(), settings])
 
     @property
     def comparison_inputs(self) -> str:
         webs = {name: web.to_record() for name, web in self._contenders().items()}
-        return _digest([self._series_and_digest()[1], webs, self.segment_size, self.loss])
+        return digest([self._series_and_digest()[1], webs, self.segment_size, self.loss])
 
     @property
     def is_out_of_date(self) -> bool:
@@ -123,11 +118,16 @@ class CalibrationState(State):
         table = pd.concat([one.values.reset_index().assign(series=one.name) for one in self.series])
         return table if len(self.series) > 1 else table.drop(columns="series")
 
+    def series_shown(self, calibration: Calibration) -> TimeSeries:
+        return next(
+            (one for one in calibration.series if one.name == self.shown_series), calibration.series[0]
+        )
+
     def forecast_end(self, series: TimeSeries) -> float:
         return float(series.times[-1] + self.horizon / 100 * (series.times[-1] - series.times[0]))
 
     def truth_of(self, calibration: Calibration) -> dict[str, float]:
-        """The true values of a fit to the example. An edited web numbers them afresh, so meanings match them."""
+        """The true values of a fit to the example. An edit renumbers them, so they are matched by meaning."""
         if any(one.file or one.name != bundled.NAME for one in calibration.series):
             return {}
         true_web = piecewise.three_species_chain().with_values(piecewise.example().truth)
@@ -247,7 +247,7 @@ class CalibrationState(State):
         if recipe != self._series[0]:
             series = self.uploaded or (piecewise.example(noise=self.noise, seed=self.noise_seed).series,)
             content = [one.to_record() for one in self.uploaded] or recipe
-            self._series = recipe, series, _digest(content)
+            self._series = recipe, series, digest(content)
         return self._series[1:]
 
     def _usable_series(self) -> list[TimeSeries]:
@@ -263,7 +263,7 @@ class CalibrationState(State):
 
     def _optimiser(self) -> piecewise.Adam | piecewise.LevenbergMarquardt:
         if self.optimiser == "lm":
-            return piecewise.LevenbergMarquardt(iterations=200 if self.thorough else 60)
+            return piecewise.LevenbergMarquardt()
         if self.step is None or self.epochs is None:
             raise InputError("Adam needs a step and a number of epochs.")
         return piecewise.Adam(step=self.step, epochs=self.epochs, batch_size=self.batch_size)

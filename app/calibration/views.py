@@ -15,10 +15,12 @@ from ecocore.piecewise.search import HISTORY_COLUMNS
 from ecocore.results import to_bytes
 from ecocore.spreadsheet import csv_text
 
+from ..linking.button import UseAsSimulator
 from ..page import Page
-from ..priors.widgets import offer, select
+from ..priors.widgets import select
 from ..shared.chart import OUT_OF_DATE
 from ..shared.controls import COMPACT, TaskControls, button, download_button
+from ..shared.edits import offer
 from ..shared.latest import Latest
 from ..shared.text import Notice, Table, Text
 from .charts import EstimatesChart, LossChart, PathChart, estimates_table
@@ -48,11 +50,6 @@ class View:
         arriving = self.state.fitting.status == "running" and not self.state.is_slow
         return OUT_OF_DATE if self.state.is_out_of_date and not arriving else ""
 
-    def shown_series(self, calibration: Calibration) -> TimeSeries:
-        return next(
-            (one for one in calibration.series if one.name == self.state.shown_series), calibration.series[0]
-        )
-
 
 class FitView(View):
     def __init__(self, page: Page) -> None:
@@ -77,7 +74,7 @@ class FitView(View):
         self.diagram.show(state.model)
         if calibration is not None and self._shown != (calibration, state.shown_series):
             self._shown = calibration, state.shown_series
-            self.paths.show_segments(calibration, self.shown_series(calibration))
+            self.paths.show_segments(calibration, self.state.series_shown(calibration))
             self.estimates.show(calibration, state.truth_of(calibration))
         so_far = state.fitting.progress.partial if state.fitting.status == "running" else None
         if so_far is not None and len(so_far) > 1:
@@ -137,7 +134,8 @@ class ForecastView(View):
         self.forecast: xr.Dataset | None = None
         self.notice = Notice()
         horizon = pmui.IntSlider(label="Look ahead (% of the series' length)", start=1, end=100, **COMPACT)
-        self.controls = [page.link(horizon, self.state, "horizon"), self.notice]
+        self.linking = UseAsSimulator(page, "calibration")
+        self.controls = [page.link(horizon, self.state, "horizon"), self.notice, self.linking]
         self.results = [self.paths.chart]
         self._latest = Latest(page, self._paint, self._fail)
         self._asked: tuple[Any, ...] = ()
@@ -146,7 +144,7 @@ class ForecastView(View):
         calibration, horizon = self.state.calibration, self.state.horizon
         if calibration is None:
             return
-        series = self.shown_series(calibration)
+        series = self.state.series_shown(calibration)
         if self._asked == (calibration, series, horizon):
             self.paths.chart.flag = OUT_OF_DATE if self.notice.severity == "error" else self.flag
             return
@@ -196,8 +194,8 @@ class ComparisonView(View):
             pn.Row(*self._kept_buttons, sizing_mode="stretch_width"),
         ]
         reading = Text(
-            "Each web gets a thorough search on the same data and segments. AIC rewards a close fit and charges "
-            "for each unknown, so lower is better. A web that is more than 10 behind has almost no support.",
+            "Each web gets a thorough search on the same data and segments. AIC rewards a close fit and "
+            "charges for each unknown, so lower is better. A web more than 10 behind has almost no support.",
             kind="hint",
         )
         self.results = [
@@ -227,8 +225,8 @@ class ComparisonView(View):
         headings = {"model": "Web", "weight": "Support", "aic": "AIC", "delta_aic": "Behind the best by"}
         headings |= {"noise": "Typical miss", "unknowns": "Unknowns", "log_evidence": "Log evidence"}
         shown = table.reset_index()[[*headings, "notes"]].dropna(axis=1, how="all")
-        self.table.param.update(frame=shown.rename(columns=headings | {"notes": "Notes"}), marked=[0])
+        self.table.param.update(frame=shown.rename(columns=headings | {"notes": "Notes"}))
 
     def _keep(self) -> None:
         with self.notice.catching():
-            self.state.keep_rival(self.name.value_input or self.name.value)
+            self.state.keep_rival(self.name.value)

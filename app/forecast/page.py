@@ -10,6 +10,7 @@ from ecocore import ensemble
 from ecocore.results import to_bytes
 from ecocore.spreadsheet import csv_text
 
+from ..linking.scenarios import Scenarios
 from ..page import Page, beside
 from ..priors.display import Display
 from ..priors.widgets import select
@@ -31,6 +32,7 @@ VIEWS: dict[str, Callable[[Page], View]] = {
     "Chances": Chances,
     "Prior's influence": Influence,
     "Compare fits": Comparison,
+    "Scenarios": Scenarios,
     "Simulators": Simulators,
     "Hindcast": Hindcast,
     "Sampler": Sampler,

@@ -100,16 +100,17 @@ class Calibration:
         >>> calibration.forecast(np.linspace(600, 700, 101))["quantiles"].sel(compartment="Predator")
         """
         wanted = np.array(times, dtype=float, ndmin=1)
-        name = self._series_name(series)
+        name = self.find_series(series).name
         return forecast(self.result, self.model, self._theta(), name, wanted, draws, seed)
 
     def _theta(self) -> np.ndarray:
         return np.array([parameter.value for parameter in self.model.parameters], dtype=float)
 
-    def _series_name(self, series: str | None) -> str:
+    def find_series(self, series: str | None) -> TimeSeries:
+        """The series of this name, or the only one."""
         names = [one.name for one in self.series]
         if series is None and len(names) > 1:
             raise InputError(f"say which series to forecast: {', '.join(names)}")
         if series is not None and series not in names:
             raise InputError(f"there is no series '{series}'.{suggestion(series, names)}")
-        return series or names[0]
+        return self.series[0 if series is None else names.index(series)]

@@ -1,0 +1,164 @@
+"""Put links into an ensemble, and fit it once for each scenario."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ecocore import ensemble, frames
+from ecocore.ensemble.data import EnsembleData, Source
+from ecocore.errors import InputError, suggestion
+from ecocore.linking.links import Link
+from ecocore.progress import OnProgress, Progress, ignore_progress
+from ecocore.results import Stopwatch, run_record, stamp
+
+
+def with_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
+    """The ensemble with each link as one more simulator. What the links assumed joins its `notes`.
+
+    >>> ensemble.fit(with_links(data, [cod_link]))  # doctest: +SKIP
+    """
+    for link in links:
+        if objection := objection_to(link, data):
+            raise InputError(objection, place=link.label)
+    return replace(
+        data,
+        simulators=(*data.simulators, *(link.source for link in links)),
+        notes=(*data.notes, *(note for link in links for note in _notes(link))),
+    )
+
+
+def without_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
+    """The inverse of `with_links`, for those of the links that the ensemble has."""
+    present = [link for link in links if is_in(link, data)]
+    if not present:
+        return data
+    labels, notes = (
+        {link.source.label for link in present},
+        {note for link in present for note in _notes(link)},
+    )
+    return replace(
+        data,
+        simulators=tuple(source for source in data.simulators if source.label not in labels),
+        notes=tuple(note for note in data.notes if note not in notes),
+    )
+
+
+def is_in(link: Link, data: EnsembleData) -> bool:
+    return any(
+        source.label == link.source.label and source.values.equals(link.source.values)
+        for source in data.simulators
+    )
+
+
+def objection_to(link: Link, data: EnsembleData) -> str:
+    """Why a link cannot join this ensemble, or nothing if it can."""
+    if (link.log_scale, link.unit) != (data.log_scale, data.unit):
+        return "this link was made for an ensemble on another scale, or in other units"
+    if unknown := [stock for stock in link.source.values if stock not in data.variables]:
+        return f"the ensemble has no stock {frames.quoted(unknown)}"
+    if any(source.label == link.source.label for source in data.sources):
+        return f"the ensemble already has a source called '{link.source.label}'. Choose another name"
+    if (link.source.driver is None) != (data.simulators[0].driver is None):
+        return "either every simulator names a driver, or none does"
+    return ""
+
+
+def scenario_names(links: Sequence[Link]) -> list[str]:
+    return list(dict.fromkeys(link.scenario for link in links if link.scenario))
+
+
+def scenario_data(
+    data: EnsembleData, links: Sequence[Link], scenario: str, other_forecasts: bool
+) -> EnsembleData:
+    """The ensemble of one scenario: `data`, that scenario's links, and links that name no scenario."""
+    if scenario not in (names := scenario_names(links)):
+        raise InputError(f"no link has the scenario '{scenario}'.{suggestion(scenario, names)}")
+    data = without_links(data, links)
+    joined = with_links(data, [link for link in links if link.scenario in ("", scenario)])
+    if other_forecasts:
+        return joined
+    last = data.observations.values.dropna(how="all").index[-1]
+    hindcasts = filter(None, (_until(source, last) for source in data.simulators))
+    return replace(joined, simulators=(*hindcasts, *joined.simulators[len(data.simulators) :]))
+
+
+def _until(source: Source, year: int) -> Source | None:
+    past = source.values.loc[:year].dropna(axis=1, how="all")
+    if past.empty:
+        return None
+    return replace(source, values=past, covariance=source.covariance.loc[past.columns, past.columns])
+
+
+def fit_scenarios(
+    data: EnsembleData,
+    links: Sequence[Link],
+    prior: "ensemble.Prior | None" = None,
+    *,
+    scenarios: Sequence[str] | None = None,
+    other_forecasts: bool = False,
+    seed: int = 0,
+    progress: OnProgress = ignore_progress,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit the ensemble once for each scenario, with that scenario's links and any link that names none.
+
+    The simulators of `data` were not run under these scenarios, so they are used only up to the last
+    observation. With `other_forecasts` they are used throughout, and then draw the scenarios together.
+    Further `options` go to `ensemble.fit`. The result has `truth` (scenario, draw, year, variable) on the
+    ensemble's scale, and each fit's `converged` and `verdict`.
+
+    >>> fit_scenarios(data, [usual, doubled])["truth"].median("draw").sel(year=2060)  # doctest: +SKIP
+    """
+    names = scenario_names(links) if scenarios is None else list(dict.fromkeys(scenarios))
+    if not names:
+        raise InputError("no link names a scenario")
+    ensembles = [scenario_data(data, links, name, other_forecasts) for name in names]
+    fits: list[xr.DataTree] = []
+    for name, joined in zip(names, ensembles, strict=True):
+
+        def report(within: Progress, name: str = name) -> None:
+            progress(Progress((len(fits) + (within.fraction or 0)) / len(names), f"{name}: {within.message}"))
+
+        fits.append(ensemble.fit(joined, prior, seed=seed, progress=report, **options))
+
+    verdicts = [ensemble.convergence(fit) for fit in fits]
+    result = xr.Dataset(
+        {
+            "truth": xr.concat(_pooled_truths(fits), "scenario", join="outer"),
+            "converged": ("scenario", [verdict.converged for verdict in verdicts]),
+            "verdict": ("scenario", [verdict.message for verdict in verdicts]),
+        },
+        coords={"scenario": names},
+        attrs={"log_scale": int(data.log_scale), "unit": data.unit},
+    )
+    records = [run_record(fit) for fit in fits]
+    return stamp(
+        result,
+        "ensemble scenarios",
+        Stopwatch(),
+        inputs=data.checksums | {link.label: link.fingerprint for link in links},
+        settings={"other_forecasts": other_forecasts, "fits": [record["settings"] for record in records]},
+        seed=seed,
+        warnings=dict.fromkeys(warning for record in records for warning in record["warnings"]),
+        **{clock: sum(record[clock] for record in records) for clock in ("cpu_seconds", "wall_seconds")},
+    )
+
+
+def _pooled_truths(fits: list[xr.DataTree]) -> list[xr.DataArray]:
+    """Each fit's draws from all chains, thinned evenly to as many as the shortest fit has."""
+    truths = [ensemble.draws_of(fit)["truth"] for fit in fits]
+    fewest = min(truth.sizes["chain"] * truth.sizes["draw"] for truth in truths)
+    pooled = []
+    for truth in truths:
+        values = truth.values.reshape(-1, *truth.shape[2:]).astype(np.float32)
+        kept = np.linspace(0, len(values) - 1, fewest).round().astype(int)
+        labels = {"year": truth["year"].values, "variable": truth["variable"].values}
+        pooled.append(xr.DataArray(values[kept], labels, ("draw", "year", "variable")))
+    return pooled
+
+
+def _notes(link: Link) -> list[str]:
+    return [f"Simulator {link.label}: {note}" for note in (*link.assumptions, *link.warnings)]
