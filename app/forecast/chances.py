@@ -73,7 +73,7 @@ class Chances(View):
         when = f"in {first}" if first == last else f"in any year from {first} to {last}"
         self.stocks.chart.param.update(
             title=f"The chance of being below the line {when}",
-            reading="Each heading gives the share of possible futures below the line in the grey years. "
+            reading="Headings give the share of futures below the line in the grey years. "
             f"{self.display.band_reading}",
             flag=doubts(outcome),
         )

@@ -11,8 +11,9 @@ from ecocore.ensemble.analysis import compare_fits
 
 from ..page import Page
 from ..priors.stock_chart import Layer, StockChart
-from ..priors.widgets import offer, select
+from ..priors.widgets import select
 from ..shared.controls import COMPACT, button
+from ..shared.edits import offer
 from ..shared.text import Notice, Table, Text
 from .overview import RememberedQuantiles
 from .state import KeptFit

@@ -10,9 +10,10 @@ from ecocore.results import run_record
 
 from ..page import Page
 from ..priors.stock_chart import Layer, StockChart
-from ..priors.widgets import offer, select
+from ..priors.widgets import select
 from ..shared.chart import OUT_OF_DATE
 from ..shared.controls import COMPACT, TaskControls
+from ..shared.edits import offer
 from ..shared.text import Notice, Table, Text
 from .view import View
 
@@ -60,14 +61,14 @@ class Hindcast(View):
             return
         data, stocks = task.result_inputs.data, self.stocks
         scores = task.result.sel(correction="bias_removed" if self.corrected.value else "raw", drop=True)
-        rivals, hidden = scores["method"].to_numpy().tolist()[1:], scores["year"].to_numpy().tolist()
+        rivals, hidden = scores["forecaster"].to_numpy().tolist()[1:], scores["year"].to_numpy().tolist()
         with self.edits.showing():
             offer(self.rival, {name: name for name in rivals}, self.rival.value or RANDOM_WALK)
         if stocks.arrange(data, self.scale(data), years=range(data.years[0], hidden[-1] + 1)):
             stocks.show_series([])
         stocks.restyle("rival", label=self.rival.value)
-        for layer, method in (("ensemble", ENSEMBLE), ("rival", self.rival.value)):
-            forecast = scores["forecast"].sel(method=method, drop=True)
+        for layer, forecaster in (("ensemble", ENSEMBLE), ("rival", self.rival.value)):
+            forecast = scores["forecast"].sel(forecaster=forecaster, drop=True)
             # A band over a single year would have no width to be seen by.
             widened = forecast.isel(year=[0, 0]).assign_coords(year=[hidden[0] - 0.4, hidden[0] + 0.4])
             stocks.show(layer, forecast if len(hidden) > 1 else widened)
@@ -81,7 +82,7 @@ class Hindcast(View):
 
 def _score_table(scores: xr.Dataset) -> pd.DataFrame:
     columns = {
-        "Forecast, best first": "method",
+        "Forecast, best first": "forecaster",
         "Error": "overall_rmse",
         "CRPS": "overall_crps",
         "CRPS against the ensemble's": "relative_crps",

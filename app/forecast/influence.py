@@ -13,7 +13,8 @@ from ecocore.ensemble.analysis.tables import flat, learning_table, quantile_colu
 from ..page import Page
 from ..priors.intervals import COLUMNS, READING, Axis, IntervalChart
 from ..priors.parts import PART_NAMES, PART_OPTIONS, interval_table, quantity_axes
-from ..priors.widgets import offer, select, year_input
+from ..priors.widgets import select, year_input
+from ..shared.edits import offer
 from ..shared.text import Table, Text
 from .state import Outcome
 from .view import AnalysisView, Either, doubts
@@ -81,10 +82,15 @@ class PowerScaling(AnalysisView):
         return power_scaling(result, year=choice)
 
     def paint(self, analysed: xr.Dataset, outcome: Outcome) -> None:
-        scale, year, part = self.scale(outcome.inputs.data), analysed.attrs["year"], self.part.value
+        scale, year, part = (
+            self.scale(outcome.inputs.data, gaps=True),
+            analysed.attrs["year"],
+            self.part.value,
+        )
         truth = analysed["truth"].sel(part=part, drop=True)
+        truth = truth - truth.sel(power=1, quantile=0.5, drop=True)
         table = flat(quantile_columns(truth.copy(data=scale.to_axis(truth))))
-        axis = Axis(f"The truth in {year}", scale.label, log=scale.log_axis)
+        axis = Axis(f"The truth in {year}, against its fitted median", scale.label, log=scale.log_axis)
         table = table.assign(panel=axis.title, series=table["power"].map(_POWERS), row=table["variable"])
         colours = dict(
             zip(_POWERS.values(), (palette.NEUTRAL, palette.POSTERIOR, palette.COMPARISON), strict=True)

@@ -46,7 +46,9 @@ class Overview(View):
         self.whole_prior = self.edits.on(
             pmui.Switch(label="Zoom out to the whole prior", **COMPACT), self.refresh
         )
-        self.controls = [*display_controls(page, self.display), self.whole_prior]
+        outputs = pmui.Switch(label="Show the simulators", value=True, **COMPACT)
+        self.outputs = self.edits.on(outputs, self.refresh)
+        self.controls = [*display_controls(page, self.display), self.outputs, self.whole_prior]
         self._quantiles = RememberedQuantiles()
         self._predicting = Latest(page, self._receive_prior, self.notice.error)
         self._asked: tuple[Inputs, tuple[float, ...]] | None = None
@@ -59,13 +61,14 @@ class Overview(View):
         inputs, truth, label, flag = self._subject()
         self._predict(inputs)
         stocks = self.stocks
-        stocks.arrange(inputs.data, self.scale(inputs.data))
+        framing = (self.whole_prior.value, self.outputs.value, truth is None)
+        if afresh := stocks.arrange(inputs.data, self.scale(inputs.data)) or framing != self._framing:
+            stocks.show_simulators(inputs.data.simulators if self.outputs.value else ())
         stocks.restyle("truth", label=label)
         stocks.restyle("prior", sets_axis=self.whole_prior.value or truth is None)
         stocks.show("truth", truth)
         stocks.show("prior", self._predicted)
-        framing = (self.whole_prior.value, truth is None)
-        stocks.fit_axes(afresh=framing != self._framing)
+        stocks.fit_axes(afresh=afresh)
         self._framing = framing
         reading = (
             f"Where the real stocks were and will be. {self.display.band_reading} Dashes mark the prior's."

@@ -10,7 +10,7 @@ from ecocore import ensemble
 from ecocore.results import to_bytes
 from ecocore.spreadsheet import csv_text
 
-from ..linking.scenarios import Scenarios
+from ..linking.scenarios import Scenarios, stale_link_notice
 from ..page import Page, beside
 from ..priors.display import Display
 from ..priors.widgets import select
@@ -53,11 +53,13 @@ class ForecastPage(Page):
         self.preview = button("Quick preview of the new inputs", self._start_preview, variant="text")
         self.tabs: dict[str, View] = {}
         self.views = Views({label: partial(self._build, label) for label in VIEWS})
+        self.views.controls.margin = (8, 0, 0, 0)
         self.views.menu.param.watch(lambda event: self.soon(self._refresh), "active")
         controls = [
             self.run,
             self.verdict,
             self.preview,
+            stale_link_notice(self),
             self.views.controls,
             self._settings(),
             self._downloads(),
@@ -78,6 +80,7 @@ class ForecastPage(Page):
 
     def _build(self, label: str) -> tuple[list[Any], list[Any]]:
         view = self.tabs[label] = VIEWS[label](self)
+        view.refresh()
         return view.controls, view.results
 
     def _settings(self) -> Any:

@@ -13,8 +13,9 @@ from ecocore.ensemble.analysis.tables import flat
 from ecocore.ensemble.diagnostics import LARGEST_RHAT, LEAST_ESS
 
 from ..page import Page
-from ..priors.widgets import offer, select
+from ..priors.widgets import select
 from ..shared.chart import Chart
+from ..shared.edits import offer
 from ..shared.plots import Lines, figure
 from ..shared.text import Table, Text
 from .state import Outcome
@@ -75,13 +76,13 @@ class Sampler(AnalysisView):
             title=str(chosen["label"].item()).replace("_", " "), flag=doubts(outcome)
         )
         self.rank_chart.title = (
-            f"Ranks (R-hat {float(chosen['rhat']):.3f}, ESS {float(chosen['ess_bulk']):,.0f})"
+            f"Ranks (R-hat {float(chosen['rhat']):.3f}, ESS {np.floor(float(chosen['ess_bulk'])):,.0f})"
         )
         self.rank_chart.flag = doubts(outcome)
 
         groups = rows.groupby("quantity", sort=False)
         summary = pd.DataFrame(
-            {"Largest R-hat": groups["rhat"].max(), "Smallest ESS": groups["ess_bulk"].min()}
+            {"Largest R-hat": groups["rhat"].max(), "Smallest ESS": groups["ess_bulk"].min() // 1}
         )
         good = (summary["Largest R-hat"] <= LARGEST_RHAT) & (summary["Smallest ESS"] >= LEAST_ESS)
         summary.insert(0, "Quantity", summary.index.str.replace("_", " "))

@@ -14,8 +14,9 @@ from ecocore.results import run_record
 from ..page import Page
 from ..priors.intervals import COLUMNS, READING, Axis, IntervalChart
 from ..priors.stock_chart import Layer, StockChart, simulator_colours
-from ..priors.widgets import offer, select
+from ..priors.widgets import select
 from ..shared.controls import TaskControls
+from ..shared.edits import offer
 from ..shared.text import Notice, Table, Text
 from .state import Outcome
 from .view import AnalysisView, Either, View, doubts

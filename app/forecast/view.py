@@ -10,8 +10,9 @@ from ecocore.ensemble.data import EnsembleData
 
 from ..page import Page
 from ..priors.display import Display, Scale
-from ..priors.widgets import UserEdits, switcher
+from ..priors.widgets import switcher
 from ..shared.chart import OUT_OF_DATE
+from ..shared.edits import UserEdits
 from ..shared.latest import Latest
 from ..shared.text import Notice
 from ..task import Task

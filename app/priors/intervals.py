@@ -13,7 +13,7 @@ from bokeh.transform import dodge
 from ecocore import palette
 
 from ..shared.chart import Chart
-from ..shared.plots import add_hover, figure, grid, readable_ticks
+from ..shared.plots import add_hover, figure, grid, ratio_ticks, readable_ticks
 from ..state import Workspace
 
 COLUMNS = ("q05", "q25", "q50", "q75", "q95")
@@ -71,9 +71,11 @@ class IntervalChart(pn.viewable.Viewer):
             min_border_right=16,
             **({"x_range": Range1d(*axis.limits)} if axis.limits else {}),
         )
-        plot.title.align = "right"
+        plot.title.align = "center"
         plot.xaxis.formatter = readable_ticks()
         plot.xaxis.ticker.desired_num_ticks = 3
+        if axis.log:
+            plot.xaxis.ticker = ratio_ticks(4)
         plot.ygrid.visible = False
         if axis.neutral is not None:
             plot.add_layout(Span(location=axis.neutral, dimension="height", line_color=palette.NEUTRAL))

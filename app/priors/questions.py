@@ -14,9 +14,10 @@ from ecocore.elicitation.answer import MAX_HORIZON
 
 from ..page import Page
 from ..shared.controls import COMPACT
+from ..shared.edits import UserEdits, offer
 from ..shared.text import Notice, Table, Text
 from .state import PriorState
-from .widgets import UserEdits, number_input, offer, select, subjects
+from .widgets import number_input, select, subjects
 
 _STEP = 0.002
 

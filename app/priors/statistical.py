@@ -13,11 +13,12 @@ from ecocore.ensemble.prior import CHOICES
 
 from ..page import Page
 from ..shared.controls import COMPACT
+from ..shared.edits import UserEdits, offer
 from ..shared.text import Notice, Text
 from .editing import Hyperparameter, hyperparameters, node_at, specifications, with_family
 from .parts import PART_OPTIONS
 from .state import PriorState
-from .widgets import UserEdits, number_input, offer, select, subjects, switcher
+from .widgets import number_input, select, subjects, switcher
 
 _SHORT_TERM = {"Variance": ".variance", "Correlation": ".correlation", "AR": ".ar"}
 _SECTIONS = {

@@ -16,7 +16,7 @@ from ecocore.ensemble.analysis.tables import flat, quantile_columns
 from ecocore.ensemble.data import EnsembleData, Source
 
 from ..shared.chart import Chart
-from ..shared.plots import Lines, Points, Ribbon, figure, grid
+from ..shared.plots import Lines, Points, Ribbon, figure, grid, ratio_ticks
 from ..state import Workspace
 from .display import Scale
 
@@ -69,6 +69,9 @@ class StockPanel:
         )
         self.plot.xaxis.ticker.update(desired_num_ticks=4, min_interval=1)
         self.plot.yaxis.ticker.desired_num_ticks = 4
+        if scale.log_axis:
+            self.plot.yaxis.ticker = ratio_ticks()
+        self.lines = Lines(self.plot, hover=True, line_width=1.1, line_alpha=0.8)
         self.ribbons = {
             key: Ribbon(
                 self.plot,
@@ -81,7 +84,6 @@ class StockPanel:
         }
         self.draws = ColumnDataSource({"x": [], "y": []})
         self.draws_line = self.plot.line("x", "y", source=self.draws, line_width=0.8, line_alpha=0.55)
-        self.lines = Lines(self.plot, hover=True, line_width=1.2, line_alpha=0.9)
         self.observed = Points(self.plot, palette.OBSERVED, size=4.5)
         self.span: tuple[float, float] | None = None
 
@@ -111,7 +113,9 @@ class StockChart(pn.viewable.Viewer):
         assert self._scale is not None, "call arrange first"
         return self._scale
 
-    def arrange(self, data: EnsembleData, scale: Scale, *, years: range | None = None) -> bool:
+    def arrange(
+        self, data: EnsembleData, scale: Scale, *, years: range | None = None, columns: int = 0
+    ) -> bool:
         """Make the panels and draw the data, unless they are already so. Says whether it did."""
         years = years or data.years
         if (scale, years) == (self._scale, self._years):
@@ -122,7 +126,7 @@ class StockChart(pn.viewable.Viewer):
         }
         self.show_observed(pd.DataFrame() if scale.gaps else data.observations.values)
         self.show_simulators(() if scale.gaps else data.simulators)
-        columns = min(math.ceil(math.sqrt(len(self.panels))), _MOST_COLUMNS)
+        columns = columns or min(math.ceil(math.sqrt(len(self.panels))), _MOST_COLUMNS)
         self.chart.min_height = _WORDS_HEIGHT + _PANEL_HEIGHT * math.ceil(len(self.panels) / columns)
         self.chart.show(grid([panel.plot for panel in self.panels.values()], columns))
         return True

@@ -19,6 +19,7 @@ from ecocore.ensemble.data import EnsembleData
 
 from ..page import Page
 from ..shared.chart import OUT_OF_DATE, Chart
+from ..shared.edits import UserEdits, offer
 from ..shared.latest import Latest
 from ..shared.text import Notice, Text
 from . import intervals
@@ -26,7 +27,7 @@ from .display import Display, Scale
 from .parts import PART_OPTIONS, interval_table, quantity_axes
 from .state import PriorState
 from .stock_chart import Layer, Series, StockChart, simulator_colours
-from .widgets import UserEdits, offer, select, title_of, year_input
+from .widgets import select, title_of, year_input
 
 QUICK_DRAWS, REFINED_DRAWS = 200, 1000
 _REST_SECONDS = 0.5

@@ -1,7 +1,5 @@
 """Small pieces that the ensemble's controls share."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from itertools import combinations
 from typing import Any
 
@@ -15,41 +13,6 @@ from ..shared.controls import COMPACT
 from .display import SCALES, Display
 
 _NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1}}
-
-
-class UserEdits:
-    """Tells a user's change of a widget from the page's own, and one gesture from the next."""
-
-    def __init__(self, page: Page) -> None:
-        self.gesture = object()
-        self._page = page
-        self._showing = False
-
-    @contextmanager
-    def showing(self) -> Iterator[None]:
-        before, self._showing = self._showing, True
-        try:
-            yield
-        finally:
-            self._showing = before
-
-    def on(self, widget: Any, action: Callable[[], None]) -> Any:
-        """Call `action()` soon after the user changes the widget: once, if a drag outruns the server."""
-
-        def changed(event: Any) -> None:
-            if not self._showing:
-                self._page.soon(action)
-                if not is_slider:
-                    self._page.soon(self._end_gesture)
-
-        is_slider = "show_value" in widget.param
-        widget.param.watch(changed, "value")
-        if is_slider:
-            widget.param.watch(lambda event: self._page.soon(self._end_gesture), "value_throttled")
-        return widget
-
-    def _end_gesture(self) -> None:
-        self.gesture = object()
 
 
 def number_input(label: str, **params: Any) -> pmui.FloatInput:
@@ -73,13 +36,6 @@ def select(label: str, options: Any = (), **params: Any) -> pmui.Select:
 
 def switcher(*labels: str) -> pmui.RadioButtonGroup:
     return pmui.RadioButtonGroup(options=list(labels), value=labels[0], **COMPACT)
-
-
-def offer(widget: pmui.Select, options: Mapping[str, Any], value: Any = None) -> None:
-    """Set a menu's options, and keep its choice if that is still among them."""
-    values = list(options.values())
-    wanted = widget.value if value is None else value
-    widget.param.update(options=dict(options), value=wanted if wanted in values else next(iter(values), None))
 
 
 def subjects(variables: list[str], *, single: bool, pairs: bool) -> dict[str, tuple[str, ...]]:

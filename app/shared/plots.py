@@ -11,6 +11,7 @@ from bokeh.models import (
     ColumnDataSource,
     CustomJS,
     CustomJSHover,
+    CustomJSTicker,
     CustomJSTickFormatter,
     GridBox,
     HoverTool,
@@ -24,6 +25,22 @@ const size = Math.abs(tick)
 if (size >= 1e15 || (size > 0 && size < 1e-4)) return tick.toExponential(0)
 const [unit, suffix] = [[1e12, " tn"], [1e9, " bn"], [1e6, " M"]].find(([unit]) => size >= unit) ?? [1, ""]
 return (tick / unit).toLocaleString("en", {maximumSignificantDigits: 6}) + suffix
+"""
+_RATIO_TICKS = """
+const [start, end] = [cb_data.start, cb_data.end].sort((a, b) => a - b)
+if (!(start > 0 && end > start && isFinite(end))) return []
+const [first, last] = [Math.floor(Math.log10(start)), Math.ceil(Math.log10(end))]
+const decades = Array.from({length: last - first + 1}, (_, i) => first + i)
+const inside = (ticks) => ticks.filter((tick) => tick >= start && tick <= end)
+const at = (digits) => inside(decades.flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`))))
+if (end / start < 3.5) {
+    const unit = 10 ** Math.floor(Math.log10((end - start) / most))
+    const step = unit * [1, 2, 5, 10].find((digit) => (end - start) / (unit * digit) <= most)
+    return inside(Array.from({length: most + 2}, (_, i) => (Math.floor(start / step) + i) * step))
+}
+const stride = Math.ceil(at([1]).length / most)
+const sparse = at([1]).filter((tick) => Math.round(Math.log10(tick)) % stride == 0)
+return [at([1, 2, 3, 5]), at([1, 2, 5]), at([1, 3])].find((ticks) => ticks.length <= most) ?? sparse
 """
 _VALUE = "return Number.isFinite(value) ? value.toLocaleString('en', {maximumSignificantDigits: 3}) : '–'"
 
@@ -58,6 +75,11 @@ def figure(
 def readable_ticks() -> CustomJSTickFormatter:
     """Ticks such as 250,000 and 1.5 M, also on a log axis."""
     return CustomJSTickFormatter(code=_TICK)
+
+
+def ratio_ticks(most: int = 5) -> CustomJSTicker:
+    """Round ticks spread along a log axis. Bokeh's own bunch at one end of a short range."""
+    return CustomJSTicker(major_code=_RATIO_TICKS, args={"most": most})
 
 
 def grid(plots: Sequence[Any], columns: int | None = None) -> GridBox:

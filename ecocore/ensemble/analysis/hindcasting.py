@@ -50,18 +50,19 @@ def hindcast(
     on the output, and "bias_removed" first subtracts the mean of those errors. The random walk starts at the
     last observation kept, and its variance grows by the mean squared yearly change.
 
-    `forecast` is (correction, method, quantile, year, variable) and `observed` is (year, variable). By
-    (correction, method, variable), `rmse` and `crps` are better when smaller, `coverage` is the share of
+    `forecast` is (correction, forecaster, quantile, year, variable) and `observed` is (year, variable). By
+    (correction, forecaster, variable), `rmse` and `crps` are better when smaller, `coverage` is the share of
     hidden values inside the 90% interval, and `count` is the number scored. The `overall_` scores pool the
-    variables. Methods may lack different cells, so rank them by `relative_crps`: a method's CRPS over the
-    ensemble's on the same cells. Scores are NaN exactly where `count` is 0.
+    variables. Forecasters may lack different cells, so rank them by `relative_crps`: a forecaster's CRPS over
+    the ensemble's on the same cells. Scores are NaN exactly where `count` is 0.
 
     >>> hindcast(data, years=10)["relative_crps"].sel(correction="bias_removed")  # doctest: +SKIP
 
     Source: Gneiting and Raftery (2007), Journal of the American Statistical Association 102, 359-378.
     """
     prior = prior or Prior()
-    if not 1 <= years <= (most := most_hidden_years(data)):
+    most = most_hidden_years(data)
+    if not 1 <= years <= most:
         allowed = f"hide between 1 and {most} years, not {years}" if most else "there are too few to hide any"
         raise InputError(
             f"a hindcast must keep {FEWEST_YEARS} years of observations: {allowed}.", file=data.name
@@ -143,16 +144,16 @@ def _scored(
     normals = [[forms[correction] for _, forms in rivals] for correction in CORRECTIONS]
     forecast = xr.DataArray(
         [[own_quantiles, *(mean + z * sd for mean, sd in row)] for row in normals],
-        dims=("correction", "method", "quantile", "year", "variable"),
+        dims=("correction", "forecaster", "quantile", "year", "variable"),
         coords={
             "correction": list(CORRECTIONS),
-            "method": [ENSEMBLE, *(name for name, _ in rivals)],
+            "forecaster": [ENSEMBLE, *(name for name, _ in rivals)],
             "quantile": list(QUANTILES),
         },
     )
     crps = xr.DataArray(
         [[own_crps, *(crps_of_normal(mean, sd, outcome) for mean, sd in row)] for row in normals],
-        dims=("correction", "method", "year", "variable"),
+        dims=("correction", "forecaster", "year", "variable"),
     )
     observed = xr.DataArray(outcome, dims=("year", "variable"))
     low, median, high = (forecast.sel(quantile=q, drop=True) for q in (0.05, 0.5, 0.95))
@@ -166,6 +167,6 @@ def _scored(
         summary[f"{prefix}crps"] = crps.sum(over) / divisor
         summary[f"{prefix}coverage"] = inside.sum(over) / divisor
         summary[f"{prefix}count"] = count
-    same_cells = crps.isel(method=0).where(scored).sum(["year", "variable"])
+    same_cells = crps.isel(forecaster=0).where(scored).sum(["year", "variable"])
     summary["relative_crps"] = crps.sum(["year", "variable"]) / same_cells.where(same_cells > 0)
     return summary

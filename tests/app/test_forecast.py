@@ -1,0 +1,198 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from app.forecast import state as state_module
+from app.forecast.chances import ONE_YEAR
+from app.forecast.page import VIEWS, ForecastPage
+from app.forecast.state import ForecastState
+from app.priors.inputs import Inputs
+from app.state import Workspace
+from ecocore import InputError, ensemble
+from ecocore.ensemble import Prior, analysis
+from ecocore.results import from_bytes, to_bytes
+from tests.forecast.cases import COD, PLAICE, driven_sea, small_fit, small_sea, unconverged_fit
+
+FIRM = Prior().updated({"shared_long_term.sd": 0.5})
+
+
+@pytest.fixture
+def state():
+    state = Workspace().get(ForecastState)
+    state.priors.set_data(small_sea())
+    state.fitting.hold(small_fit(), state.priors.inputs)
+    return state
+
+
+@pytest.fixture
+def page(state):
+    return ForecastPage(state.workspace)
+
+
+def tab(page, label):
+    page.views.choose(label)
+    return page.tabs[label]
+
+
+def flag(page):
+    return page.tabs["Ribbons"].stocks.chart.flag
+
+
+def test_the_page_opens_on_a_labelled_preview_and_fits_on_request(state):
+    state.fitting.hold(None)
+    page = ForecastPage(state.workspace)
+    state.estimating.wait()
+    assert (flag(page), page.verdict.severity) == ("Point estimate only", "warning")
+    assert "needs a full fit" in tab(page, "Sampler").notice.message
+    page.views.choose("Ribbons")
+
+    state.start_fit("Agreed")
+    state.fitting.wait()
+    assert (flag(page), page.verdict.severity) == ("", "success")
+    assert [fit.label for fit in state.kept] == ["Agreed"]
+    drawn = page.tabs["Ribbons"].stocks.panels[COD].ribbons
+    median = small_fit()["posterior"]["truth"].sel(variable=COD).median(["chain", "draw"])
+    np.testing.assert_allclose(drawn["truth"].source.data["median"], np.exp(median), rtol=1e-6)
+    assert drawn["prior"].source.data["outer_high"][-1] > 100 * drawn["truth"].source.data["outer_high"][-1]
+
+
+def test_a_result_is_out_of_date_exactly_while_its_inputs_differ(page):
+    priors = page.state.priors
+    priors.set_prior(FIRM)
+    assert (flag(page), page.verdict.severity, page.preview.visible) == ("Out of date", "warning", True)
+    priors.undo()
+    assert (flag(page), page.verdict.severity, page.preview.visible) == ("", "success", False)
+    priors.set_data(small_sea((COD,)))
+    assert flag(page) == "Out of date"
+    assert list(page.tabs["Ribbons"].stocks.panels) == [COD, PLAICE]
+
+
+def test_a_fit_that_did_not_converge_says_so_on_every_chart(page):
+    page.state.fitting.hold(unconverged_fit(), page.state.priors.inputs)
+    assert (page.verdict.severity, "did not converge" in page.verdict.message) == ("error", True)
+    charts = [tab(page, label).stocks.chart for label in ("Ribbons", "Chances")]
+    charts += [tab(page, "Sampler").trace_chart, page.tabs["Sampler"].rank_chart]
+    charts += [tab(page, "Simulators").views["Bias and wander"].intervals.chart]
+    influence = tab(page, "Prior's influence")
+    influence.switch.value = "Power-scaling"
+    charts += [view.intervals.chart for view in influence.views.values()]
+    assert [chart.flag for chart in charts] == ["Not converged"] * 7
+    assert "truth" in page.tabs["Sampler"].table.marked
+
+
+def test_a_cancelled_fit_leaves_the_last_one_in_place(page):
+    page.state.start_fit()
+    page.state.fitting.cancel()
+    assert page.state.fit.result is small_fit()
+    assert (flag(page), page.state.kept) == ("", [])
+
+
+def test_levels_can_be_typed_or_dragged(page):
+    chances = tab(page, "Chances")
+    truth = np.exp(small_fit()["posterior"]["truth"])
+    chances.years.value = (2028, 2031)
+    chances.boxes[COD].value = 123_456
+    chances.lines[PLAICE].location = 150_321.7
+    assert (chances.lines[COD].location, chances.boxes[PLAICE].value) == (123_456, 150_000)
+    below = (truth < np.array([123_456, 150_000])).sel(year=slice(2028, 2031))
+    title = chances.stocks.panels[COD].plot.title.text.text
+    assert title == f"{COD}: {float(below.sel(variable=COD).any('year').mean()):.0%}"
+    at_once = float(below.all("variable").any("year").mean())
+    assert chances.joint.frame["All of them in the same year"].item() == f"{at_once:.0%}"
+
+    chances.boxes[COD].value = -5
+    assert "above zero" in chances.level_notice.message
+    assert chances.lines[COD].location == 123_456
+    chances.span.value = ONE_YEAR
+    assert chances.stocks.chart.title.endswith("in 2031")
+    chances.counted[COD].value = False
+    assert chances.joint.frame is None
+
+
+def test_two_fits_of_different_data_and_priors_are_compared(page):
+    state, cod_only = page.state, small_sea((COD,))
+    comparison = tab(page, "Compare fits")
+    state.keep("", state.priors.inputs, small_fit())
+    assert "fit again" in comparison.notice.message
+    state.keep("", Inputs(cod_only, FIRM), unconverged_fit(cod_only))
+    assert "shared long term sd: 5 → 0.5" in comparison.differences.text
+    assert "The data differ" in comparison.differences.text
+    comparison.name.value = "<b>Cod</b>"
+    assert comparison.stocks.chart.flag == "Not converged: <b>Cod</b>"
+    comparison.name.value = "Fit 1"
+    assert "already called" in comparison.name_notice.message
+    assert state.compared == ["Fit 1", "<b>Cod</b>"]
+
+
+def test_named_fits_outlast_numbered_ones(state, monkeypatch):
+    monkeypatch.setattr(state_module, "MOST_KEPT", 3)
+    for label in ("Agreed", "", "", "Agreed"):
+        state.keep(label, state.priors.inputs, unconverged_fit())
+    assert [fit.label for fit in state.kept] == ["Agreed", "Fit 2", "Agreed (2)"]
+
+
+def test_every_tab_draws_for_drivers_and_data_that_are_not_logs(page):
+    state, data = page.state, driven_sea()
+    state.priors.set_data(data)
+    inputs = state.priors.inputs
+    state.fitting.hold(unconverged_fit(data), inputs)
+    state.hindcasting.hold(analysis.hindcast(data, years=1, draws=10), inputs)
+    state.leaving_out.hold(analysis.leave_one_out(data, draws=10), inputs)
+    for _ in range(2):
+        state.keep("", inputs, unconverged_fit(data))
+    for label in VIEWS:
+        view = tab(page, label)
+        for choice in getattr(view, "choices", [None]):
+            if choice:
+                view.switch.value = choice
+            shown = view.views[choice] if choice else view
+            assert label == "Scenarios" or not shown.notice.message
+    simulators = page.tabs["Simulators"].views
+    assert "warm (driver)" in simulators["Bias and wander"].intervals.table["series"].tolist()
+    assert simulators["Leave one out"].table.frame.iloc[:, 0].tolist() == ["a", "b"]
+    assert len(page.tabs["Hindcast"].scores.frame) == 6
+
+
+def test_bad_settings_are_refused_with_their_cause(page):
+    state = page.state
+    state.hidden_years = 99
+    state.start_hindcast()
+    state.hindcasting.wait()
+    assert "between 1 and 15 years" in state.hindcasting.error
+    state.seed = None
+    with pytest.raises(InputError, match="seed"):
+        state.start_fit()
+
+
+def test_the_engine_is_the_one_chosen_and_its_program_can_be_exported(page, monkeypatch):
+    started = []
+    monkeypatch.setattr(page.state.fitting, "start", lambda engine, *a, **k: started.append(engine.__name__))
+    page.engine.value = "stan"
+    page.state.start_fit()
+    assert started == ["fit_with_stan"]
+    with zipfile.ZipFile(io.BytesIO(page.stan_export.callback().read())) as archive:
+        assert {"ensemble.stan", "data.json"} <= {name.rpartition("/")[2] for name in archive.namelist()}
+
+
+def test_saved_fits_reopen_as_current(state):
+    state.keep("Agreed", state.priors.inputs, small_fit())
+    state.hindcasting.hold(analysis.hindcast(small_sea(), years=2, draws=10), state.priors.inputs)
+
+    def stored(value):
+        is_result = isinstance(value, xr.Dataset | xr.DataTree)
+        return from_bytes(to_bytes(value)) if is_result else json.loads(json.dumps(value))
+
+    records = state.workspace.to_records()
+    reopened = Workspace()
+    reopened.restore(
+        {key: {name: stored(v) for name, v in record.items()} for key, record in records.items()}
+    )
+    page = ForecastPage(reopened)
+    assert (flag(page), page.verdict.message) == ("", ensemble.convergence(small_fit()).message)
+    assert [fit.label for fit in page.state.kept] == ["Agreed"]
+    assert len(tab(page, "Hindcast").scores.frame) == 6
+    assert len(tab(page, "Simulators").views["Bias and wander"].steadiest.frame) == 2

@@ -1,0 +1,104 @@
+"""The Priors and Forecast pages in a real browser: `python -m tests.benchmarks.pages [DATA]`.
+
+A move is timed in the browser, from the mouse event to the frame after the last stock's ribbon is drawn.
+"""
+
+import statistics
+import sys
+import time
+
+from ecocore.files import list_datasets, read_ensemble
+from tests.benchmarks.harness import report, use_real_data
+from tests.browser.driver import Server, chromium, find_chromium, go_to, open_tab
+from tests.browser.ensemble_pages import choose, ribbon, start_fit
+
+MOVES = 30
+_WATCH = """(name) => {
+    const source = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
+    window.paints = []
+    document.addEventListener("mousemove", (event) => (window.movedAt = event.timeStamp), true)
+    // Bokeh draws in the next frame, which is on the screen by the start of the one after.
+    const afterPaint = (note) => requestAnimationFrame(() => requestAnimationFrame(note))
+    source.properties.data.change.connect(() => afterPaint(() => paints.push(performance.now() - movedAt)))
+}"""
+
+
+def drag_times(tab, server, carry_on=lambda: True):
+    """Milliseconds for each move of one drag, and the most memory in use meanwhile."""
+    thumb = tab.get_by_role("slider").first.locator("..").bounding_box()
+    x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
+    tab.mouse.move(x, y)
+    tab.mouse.down()
+    times, memory = [], []
+    for move in range(1, MOVES + 1):
+        tab.evaluate("paints.length = 0")
+        tab.mouse.move(x - 4 * min(move, MOVES + 0.5 - move), y)
+        times.append(tab.wait_for_function("paints[0]").json_value())
+        memory.append(server.memory_mb())
+        if not carry_on():
+            break
+    tab.mouse.up()
+    return times, max(memory)
+
+
+def summary(times):
+    return f"{statistics.median(times):.0f} ms (slowest {max(times):.0f}, of {len(times)} moves)"
+
+
+def is_sampling(server):
+    """Whether a worker is using the processor."""
+    workers = server.process.children()
+    before = sum(sum(worker.cpu_times()[:2]) for worker in workers)
+    time.sleep(0.05)
+    return sum(sum(worker.cpu_times()[:2]) for worker in workers) > before
+
+
+def load(tab, dataset):
+    go_to(tab, "Data")
+    choose(tab, "Look at", dataset.title)
+    tab.get_by_role("button", name="Use this on").click()
+    tab.get_by_text("Now in use").wait_for()
+    go_to(tab, "Priors")
+
+
+def main(name="north-sea-4"):
+    use_real_data()
+    datasets = {dataset.name: dataset for dataset in list_datasets("ensemble")}
+    if not find_chromium():
+        sys.exit("chromium is not on PATH.")
+    if not datasets[name].find():
+        print(f"{name} has not been fetched, so the bundled example stands in for it.")
+        name = "marrow-sea"
+    source = f"predicted prior {read_ensemble(name).variables[-1]}"
+    with Server() as server, chromium() as browser:
+        tab = open_tab(browser, server.url)
+        if name != "marrow-sea":
+            load(tab, datasets[name])
+        ribbon(tab, source)
+        tab.evaluate(_WATCH, source)
+        time.sleep(2)
+        idle, _ = drag_times(tab, server)
+        report(f"{name}: drag to painted ribbon, median", summary(idle), "150 ms")
+
+        go_to(tab, "Forecast")
+        tab.get_by_role("button", name="Engine").click()
+        choose(tab, "Run until", "Every parameter has converged")
+        start_fit(tab)
+        tab.get_by_text("Still fitting").wait_for()
+        go_to(tab, "Priors")
+        busy, memory = drag_times(tab, server, lambda: is_sampling(server))
+        report("the same while a fit runs", summary(busy), "300 ms")
+
+        go_to(tab, "Forecast")
+        while tab.get_by_role("button", name="Cancel").is_visible() or is_sampling(server):
+            memory = max(memory, server.memory_mb())
+        report(
+            "most memory of the server and its workers",
+            f"{max(memory, server.memory_mb()):.0f} MB",
+            "1,500 MB",
+        )
+        assert not tab.faults, tab.faults
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
