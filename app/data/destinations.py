@@ -10,7 +10,7 @@ from ..state import Workspace
 
 @dataclass(frozen=True)
 class Destination:
-    """`receive` takes the state, the input and its registry name. `holding` gives the state's present data."""
+    """`receive` takes the state, the input and its registry name. `holding` gives the present data."""
 
     pages: str
     package: str

@@ -1,5 +1,6 @@
 """The chart of a preview."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,8 @@ from ..shared.chart import Chart
 from ..shared.plots import Lines, Points, add_hover, figure, grid
 from ..state import Workspace
 
-_MOST_PANELS, _MOST_LABELS = 12, 110
+_MOST_PANELS, _MOST_LABELS = 18, 110
+_HEADER_HEIGHT, _ROW_HEIGHT = 70, 215
 _STANDINGS = {GIVEN: palette.OBSERVED, SOLVED: palette.POSTERIOR, UNBALANCED: palette.TROUBLE}
 
 
@@ -39,10 +41,11 @@ def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
             allow_duplicates=True
         )
 
-    columns = 1 if len(plots) < 4 else None
-    return Chart(
-        grid(plots, columns), title=name, reading=reading, key=key, numbers=numbers, workspace=workspace
-    )
+    # Up to four panels share the view. More keep their height, and scroll.
+    columns = 1 if len(plots) < 3 else 2 if len(plots) < 5 else 3
+    size = {"min_height": _HEADER_HEIGHT + _ROW_HEIGHT * math.ceil(len(plots) / 3)} if len(plots) > 6 else {}
+    panels = grid(plots, columns)
+    return Chart(panels, title=name, reading=reading, key=key, numbers=numbers, workspace=workspace, **size)
 
 
 def _panel(title: str, panel: pd.DataFrame, preview: Preview, colours: dict[str, str]) -> Any:
@@ -88,7 +91,7 @@ def _web_chart(groups: pd.DataFrame, y_label: str, name: str, workspace: Workspa
     return Chart(
         plot,
         title=name,
-        reading="Living groups from the top predator down, on a log axis. Biomass usually rises to the right.",
+        reading="Living groups, top predators first, on a log axis. Biomass usually rises to the right.",
         key=[
             (label, colour, "point")
             for label, colour in _STANDINGS.items()

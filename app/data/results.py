@@ -18,7 +18,7 @@ from ..shared.text import Notice, Table, Text
 from .plots import preview_chart
 from .state import DataState
 
-_MOST_ROWS, _MOST_COLUMNS, _NOTES_IN_VIEW = 200, 60, 2
+_MOST_ROWS, _MOST_COLUMNS, _NOTES_IN_VIEW = 200, 60, 3
 _FILLS = {"sizing_mode": "stretch_both"}
 _SCALE_ANSWERS = {
     "tonnes": "Tonnes: take their logs",
@@ -54,9 +54,9 @@ def _sound(state: DataState, found: Checked, report: Report) -> list[Any]:
     verdict = Notice(
         message=f"{noun[0].upper()}{noun[1:]}, with no problems. {first_look.summary}", severity="success"
     )
-    warnings = list(found.notes[:_NOTES_IN_VIEW])
-    if len(found.notes) > _NOTES_IN_VIEW:
-        warnings.append(f"{len(found.notes) - _NOTES_IN_VIEW} more under Files and notes.")
+    warnings = list(found.notes)
+    if len(warnings) > _NOTES_IN_VIEW:
+        warnings[_NOTES_IN_VIEW - 1 :] = [f"{len(warnings) - _NOTES_IN_VIEW + 1} more under Files and notes."]
     if report.unused and state.dataset is None:
         warnings.append(f"Not used: {'; '.join(problem.file for problem in report.unused[:5])}.")
     title = state.dataset.title if state.dataset else found.name

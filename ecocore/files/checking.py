@@ -9,7 +9,7 @@ from ecocore.errors import InputError, Problem
 from ecocore.files.building import build
 from ecocore.files.discovery import Candidate, Discovery
 from ecocore.files.findings import Findings
-from ecocore.files.locating import Input, Located, locate
+from ecocore.files.locating import Input, Located, locate, named_dataset
 from ecocore.files.scale import ScaleQuestion
 
 _DEEPEST_FOLDER = 3
@@ -72,7 +72,8 @@ def check(source: Input, *, scale: str | None = None) -> Report:
 
 
 def _check(source: Input, scale: str | None, depth: int) -> Report:
-    discovery = Discovery()
+    dataset = named_dataset(source)
+    discovery = Discovery(dataset.kind if dataset else None)
     try:
         located = locate(source)
         candidates = located.candidates(discovery)

@@ -117,7 +117,7 @@ def _read_outputs(tables: Sequence[Table], unreadable: Sequence[str], findings: 
                 output.errors = read_errors(table, role, list(output.values.columns), findings)
         elif output.errors is None and not excused.intersection(labels) and not output.errors_refused:
             name = output.name
-            cause = f"the uncertainty of '{name}' is not given. Add Sigma_{name} (a covariance), SD_{name} or CV_{name}"
+            cause = f"the uncertainty of '{name}' is not given. Add Sigma_{name}, SD_{name} or CV_{name}"
             cause += ", or fill in a column headed sd or cv" if is_long(output.table) else ""
             findings.problem(cause, output.table.file)
     for _, label, table in (found for name, found in error_tables.items() if name not in excused):

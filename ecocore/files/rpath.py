@@ -35,9 +35,14 @@ def web_from_tables(
     if "pedigree" in tables and tables["pedigree"].rows:
         with findings.collecting():
             parts["pedigree"] = _read_pedigree(tables["pedigree"], groups, findings)
-    with findings.collecting():
+    try:
         in_file_order = tables["model"].texts(_model_columns(tables["model"])[0])
         parts |= read_stanzas(tables.get("stanza_groups"), tables.get("stanzas"), in_file_order, findings)
+    except InputError as error:
+        findings.problems += error.problems
+        # Without their tables, young stanzas would be blamed for the values that they may leave out.
+        listed = {cell for row in tables["stanzas"].rows for cell in row} if "stanzas" in tables else set()
+        groups.loc[groups.index.isin(listed), ["Biomass", "QB"]] = 1.0
     origins = {**tables, **dict.fromkeys(("groups", "fates", "landings", "discards"), tables["model"])}
     return checked_web(parts, origins, name, checksums, findings)
 

@@ -39,7 +39,8 @@ def apply_scale(outputs: Sequence[Output], scale: str | None, findings: Findings
         relocate(problems, {"values": output.table}, findings)
         output.values = np.log(values.where(values > 0))
     if in_tonnes:
-        findings.note(f"natural logs were taken of {frames.quoted(output.name for output in in_tonnes)}")
+        names = dict.fromkeys(output.name for output in in_tonnes)
+        findings.note(f"Natural logs were taken of {frames.quoted(names)}")
     return _question(large) if large and scale is None else None
 
 

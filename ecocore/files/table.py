@@ -211,7 +211,13 @@ def find_header(grid: dict[int, list[str]]) -> int:
         set_apart = line - 1 not in grid
         if set_apart or filled[line] > filled[header] or not _all_words(grid[header]):
             header = line
-    return header
+    # Numbers alone are data. The row above is their header, though it is too short for them.
+    above = [cell for cell in grid.get(header - 1, ()) if cell]
+    return (
+        header - 1
+        if len(above) > 1 and _all_words(above) and not any(map(_is_word, grid[header]))
+        else header
+    )
 
 
 def _all_words(row: Collection[str]) -> bool:

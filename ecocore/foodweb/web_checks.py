@@ -20,6 +20,7 @@ PRODUCER, DETRITUS, FLEET = 1, 2, 3
 
 _NEEDED = "a number is needed here"
 _NEGATIVE = "{value:g} is negative"
+_LARGEST, _TOO_LARGE = 1e30, "{value:g} is too large to be meant"
 _OLDEST_MONTH = 5999
 
 
@@ -46,7 +47,8 @@ def checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
         except InputError as error:
             problems += error.problems
             continue
-        problems += cell_problems(table, ~np.isfinite(table), _NEEDED, name)
+        problems += cell_problems(table, table.isna(), _NEEDED, name)
+        problems += cell_problems(table, table > _LARGEST, _TOO_LARGE, name)
         problems += cell_problems(table, table < 0, _NEGATIVE, name)
     try:
         tables["stanza_groups"], tables["stanzas"] = _stanza_tables(given["stanza_groups"], given["stanzas"])
@@ -107,7 +109,7 @@ def _checked_outline(groups: pd.DataFrame) -> pd.DataFrame:
 
 def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem]:
     """`derived` are the stanzas whose biomass and consumption follow from their leading stanza."""
-    yield from cell_problems(groups, np.isinf(groups), "{value} is not a finite number", "groups")
+    yield from cell_problems(groups, groups.abs() > _LARGEST, _TOO_LARGE, "groups")
     rates = groups.drop(columns="BioAcc")
     yield from cell_problems(rates, rates < 0, _NEGATIVE, "groups")
     required = groups.loc[groups["Type"] < FLEET, ["BioAcc", "Unassim"]]
@@ -166,10 +168,10 @@ def _stanza_tables(species: Any, stanzas: Any) -> tuple[pd.DataFrame | None, pd.
 def _stanza_problems(species: pd.DataFrame, stanzas: pd.DataFrame, living: pd.DataFrame) -> Iterator[Problem]:
     yield from cell_problems(species, ~np.isfinite(species), _NEEDED, "stanza_groups")
     for table, name, column, low, high, cause in (
-        (species, "stanza_groups", "VBGF_Ksp", 0, np.inf, "must be above 0"),
+        (species, "stanza_groups", "VBGF_Ksp", 1e-4, 100, "is not a growth rate per year"),
         (species, "stanza_groups", "VBGF_d", 0, 1, "must lie between 0 and 1"),
         (species, "stanza_groups", "Wmat", -1e-300, 1, "must be a share of the greatest weight, below 1"),
-        (stanzas, "stanzas", "Z", 0, np.inf, "must be above 0"),
+        (stanzas, "stanzas", "Z", 0, 1000, "is not a mortality rate per year"),
     ):
         values = table[[column]]
         yield from cell_problems(values, (values <= low) | (values >= high), "{value:g} " + cause, name)
