@@ -12,7 +12,7 @@ from .page import Page
 from .preparing import Preparing, is_ready
 from .presenter import PresenterSwitch
 from .shared.text import Notice
-from .shared.theme import BRAND_COLOUR, THEME
+from .shared.theme import BRAND_COLOUR, THEME, in_current_theme
 from .state import Workspace
 from .workshop.desk import DESK, Desk
 
@@ -107,7 +107,7 @@ class Shell(Page):
         except InputError as error:
             self._body.objects = [Notice(message=str(error), severity="error")]
         else:
-            self._body.objects = [self._pages[self._key].layout]
+            self._body.objects = in_current_theme([self._pages[self._key].layout])
 
     def _build(self, key: str) -> Page:
         kind = page_class(key)

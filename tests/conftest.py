@@ -8,6 +8,9 @@ from hypothesis import settings
 from ecocore.cli import main
 from tests.support import unavailable
 
+# A data set that is not on this machine is then an error, never a download.
+os.environ["ECOCORE_OFFLINE"] = "1"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

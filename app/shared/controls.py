@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 from ..page import Page
 from ..task import Task
 from .text import Notice, Text
+from .theme import in_current_theme
 
 # Spread into a Material widget, so that it is compact and fills the column of controls.
 COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 10)}
@@ -37,7 +38,7 @@ def fold(title: str, *controls: Any, opened: bool = False) -> pn.Column:
     inside = pn.Column(sizing_mode="stretch_width", margin=0)
 
     def show(unfolded: bool) -> None:
-        inside.objects = panes if unfolded else []
+        inside.objects = in_current_theme(panes) if unfolded else []
         header.icon = "expand_more" if unfolded else "chevron_right"
 
     look = {
@@ -134,4 +135,4 @@ class Views(pn.viewable.Viewer):
             controls, results = view if isinstance(view, tuple) else ([], [view])
             self._built[self.chosen] = ([*map(pn.panel, controls)], [*map(pn.panel, results)])
         with pn.io.hold():
-            self.controls.objects, self._results.objects = self._built[self.chosen]
+            self.controls.objects, self._results.objects = map(in_current_theme, self._built[self.chosen])
