@@ -11,7 +11,7 @@ from ecocore.production.classic.config import MODELS as CLASSIC_MODELS
 from ecocore.production.classic.config import ClassicConfig
 from ecocore.production.mass_balance.built_in import BUILT_IN
 from ecocore.production.mass_balance.config import MODEL as MASS_BALANCE
-from ecocore.production.mass_balance.config import MassBalanceConfig
+from ecocore.production.mass_balance.config import MassBalanceConfig, Prior
 from ecocore.production.mass_balance.parsing import parse_mass_balance
 
 Config = MassBalanceConfig | ClassicConfig
@@ -57,6 +57,15 @@ def with_options(config: Config, *, taxon: str | None = None, match_ecostate: bo
             raise InputError(f"ecostate has no {config.model} model to match. Leave that option out.")
         config = replace(config, match_ecostate=True)
     return config if taxon is None else replace(config, taxon=taxon)
+
+
+def with_estimate(config: MassBalanceConfig, name: str, prior: Prior | None) -> MassBalanceConfig:
+    """The model with one more estimated parameter, or with no prior given, one fewer."""
+    estimate = tuple(other for other in config.estimate if other != name)
+    priors = {other: kept for other, kept in config.priors.items() if other != name}
+    if prior is None:
+        return replace(config, estimate=estimate, priors=priors)
+    return replace(config, estimate=(*estimate, name), priors=priors | {name: prior})
 
 
 def as_toml(config: Config) -> str:

@@ -1,13 +1,16 @@
 """Results of the production models as flat tables, for CSV files and downloads."""
 
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ecocore.production.analysis import has_msy, reference_points, stock_status
+from ecocore.production.mass_balance.config import split_name, to_natural
 
+_NATURAL_NAMES = {"xi": "X", "delta": "first_depletion"}
 _LEVELS = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 
 
@@ -15,6 +18,27 @@ def quantiles(draws: xr.DataArray) -> pd.DataFrame:
     """The median and the 50% and 95% limits, by year, of an array (draw, year)."""
     limits = np.quantile(draws.transpose("draw", "year").to_numpy(), list(_LEVELS.values()), axis=0)
     return pd.DataFrame(limits.T, draws.indexes["year"], list(_LEVELS))
+
+
+def normal_quantiles(mean: xr.DataArray, se: xr.DataArray) -> pd.DataFrame:
+    """The same table for a yearly estimate with normal errors. The median stands even without them."""
+    z = np.array([NormalDist().inv_cdf(level) for level in _LEVELS.values()])
+    limits = mean.to_numpy()[:, None] + np.outer(se, z)
+    return pd.DataFrame(limits, mean.indexes["year"], list(_LEVELS)).assign(q50=mean.to_numpy())
+
+
+def natural_parameters(result: xr.Dataset) -> pd.DataFrame:
+    """Estimates and 95% limits on the scale on which people think of them: B rather than log_B."""
+    columns = [name for name in ("estimate", "lower", "upper", "rhat", "ess_bulk") if name in result]
+    table = result[columns].to_dataframe().rename_axis("name")
+    if result.attrs["kind"] == "mass_balance":
+        names = []
+        for name in table.index:
+            kind, subject = split_name(name)
+            table.loc[name] = [to_natural(kind, min(value, 700.0)) for value in table.loc[name]]
+            names.append(f"{_NATURAL_NAMES.get(kind, kind.removeprefix('log_'))}[{subject}]")
+        table.index = pd.Index(names, name="name")
+    return table.reset_index()
 
 
 def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -57,6 +81,8 @@ def of_projection(result: xr.Dataset, projection: xr.Dataset) -> pd.DataFrame:
     parts = [
         quantiles(stock[f"{name}_draws"]).add_prefix(f"{name}_") for name in ("biomass", "catch", "fishing")
     ]
+    is_low = stock["biomass_draws"] < 0.2 * result["reference_draws"].sel(quantity="K")
+    parts.append(is_low.mean("draw").to_series().to_frame("p_below_fifth_of_K"))
     if has_msy(result):
         chances = pd.DataFrame(stock_status(result, projection)["probability"].to_pandas())
         parts.append(chances.rename(columns=lambda quadrant: "p_" + quadrant.replace(" ", "_")))

@@ -1,8 +1,7 @@
 """What a mass-balance model consists of: its groups, its age structure, and what is estimated."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 FORMAT = 1
@@ -125,9 +124,6 @@ class MassBalanceConfig:
         """Whether B is an input, so that the balance solves for the group's efficiency."""
         given = self.groups[group].B is not None or f"log_B[{group}]" in self.estimate
         return given or self.population_of(group) is not None
-
-    def with_priors(self, priors: Mapping[str, Prior]) -> "MassBalanceConfig":
-        return replace(self, priors=dict(priors))
 
     def to_record(self) -> dict[str, Any]:
         """The configuration as its TOML file holds it. `parse_config` is the inverse."""

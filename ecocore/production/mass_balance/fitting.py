@@ -40,6 +40,7 @@ def fit_mass_balance(
 
     warnings = [optimum.trouble] if optimum.trouble else []
     warnings += [*data.warnings, *_data_warnings(bound), *_fit_warnings(fit, bound)]
+    notes = list(_notes(fit, bound))
     record = bound.config.to_record()
     fit.attrs.update(
         kind=MODEL,
@@ -51,6 +52,7 @@ def fit_mass_balance(
         converged=int(not optimum.trouble),
         marginal_nll=optimum.mode.marginal,
         warnings=json.dumps(warnings),
+        notes=json.dumps(notes),
         config=json.dumps(record),
     )
     return stamp(
@@ -61,6 +63,7 @@ def fit_mass_balance(
         settings=record,
         seed=seed,
         warnings=warnings,
+        notes=notes,
         converged=not optimum.trouble,
         marginal_nll=optimum.mode.marginal,
         joint_nll={"total": optimum.mode.joint, **likelihood.parts()},
@@ -74,8 +77,14 @@ def _data_warnings(bound: Bound) -> Iterator[str]:
     yield from data.missing_catch_warnings(skip_first_year=True)
     if not bound.fished:
         yield "No modelled group has a catch after the first year, so nothing is fished."
-    elif (data.catch.iloc[0] > 0).any():
-        yield f"The catch of {data.years[0]} is not used, since the model starts at the end of that year."
+
+
+def _notes(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
+    """What is normal for this model, but might surprise."""
+    if (bound.data.catch.iloc[0] > 0).any():
+        yield f"The catch of {bound.data.years[0]} is not used, since the model starts at the end of that year."
+    if fit["reference_log_se"].sel(quantity="F_MSY") < 1e-3:
+        yield "F_MSY follows from rates that this model holds fixed, so its interval has no width."
 
 
 def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:

@@ -146,7 +146,13 @@ def prior_predictive(data: ProductionData, config: MassBalanceConfig, *, draws: 
             "K": ("draw", unfished[target]),
         },
         coords={"year": list(bound.data.years)},
-        attrs={"model": config.name, "target": config.target, "unit": data.unit, "biomass_timing": "end"},
+        attrs={
+            "model": config.name,
+            "target": config.target,
+            "stock": bound.stock,
+            "unit": data.unit,
+            "biomass_timing": "end",
+        },
     )
 
 

@@ -13,7 +13,8 @@ _AT_MODE = 1e-15
 _BELOW_ROUNDING = 1e-8
 _AT_KINK = 1e-2
 
-_NEWTON_STEPS = 40
+_STEPS_FROM_AFAR = 40
+_STEPS_FROM_NEARBY = 12
 _CHEAP_STEPS = 15
 _LONGEST_STEP = 3.0
 
@@ -53,9 +54,10 @@ class Mode:
         integrated = self.likelihood.integrated
         if not len(integrated):
             return np.zeros(len(self.theta))
-        # A lower triangular root: each column leaves the years before its own untouched, which halves the work.
+        # A lower triangular root of the inverse leaves each column's earlier years alone: half the work.
+        backwards = np.linalg.cholesky(self._integrated_block[::-1, ::-1])
         directions = np.zeros((len(self.x), len(integrated)))
-        directions[integrated] = np.linalg.cholesky(np.linalg.inv(self._integrated_block))
+        directions[integrated] = np.tril(np.linalg.inv(backwards).T[::-1, ::-1])
         self.likelihood.evaluate(self.x)
         return 0.5 * self.likelihood.chain.curvature_gradient(directions) @ self.path
 
@@ -68,24 +70,44 @@ class Mode:
         """The Hessian of J(θ, v̂(θ)), which is that of M but for the determinant."""
         return self.hessian[: len(self.theta)] @ self.path
 
+    @property
+    def looseness(self) -> dict[str, float]:
+        """For each kind of deviation, its largest variance given the data, over its variance without them.
+
+        Far above 1, the mode is about to split or vanish. The determinant then heads for 0 and drags M down
+        without limit, which is a fault of the approximation and no sign of a better fit.
+        """
+        likelihood, config = self.likelihood, self.likelihood.bound.config
+        estimated = dict(zip(likelihood.names, np.exp(self.theta), strict=True))
+        variance = np.diag(self.inverse)[likelihood.error_slots[1:] - len(self.theta)].max(axis=0)
+        sds = config.error_sds | estimated
+        return {
+            name: largest / np.square(sds[name])
+            for name, largest in zip(config.errors, variance, strict=True)
+        }
+
     def moved(self, step: np.ndarray) -> "Mode | None":
         """The mode at θ + step."""
         along = self.x + self.path @ step
         across = np.concatenate([self.theta + step, self.x[len(step) :]])
         start = min(along, across, key=lambda x: self.likelihood.evaluate(x)[0])
-        return find_mode(self.likelihood, start, self.inverse)
+        return find_mode(self.likelihood, start, self.inverse, _STEPS_FROM_NEARBY)
 
     def marginal_hessian(self, step: float = 1e-6) -> np.ndarray:
         """The Hessian of M: exact for J, and by differences of the exact gradient for the determinant.
 
-        So short a step needs no new inner solve, and hardly ever crosses the kink at maturity.
+        So short a step needs no new inner solve, and hardly ever crosses the kink at maturity. All 0 if
+        the mode itself is on the point of vanishing.
         """
         count, rows = len(self.theta), []
         for direction in self.path.T:
             x = self.x + step * direction
             joint, gradient = self.likelihood.evaluate(x)
             hessian = self.likelihood.hessian()
-            near = Mode(self.likelihood, x, joint, gradient, hessian, np.linalg.inv(hessian[count:, count:]))
+            inverse, is_convex = positive_inverse(np.nan_to_num(hessian[count:, count:]), floor=1.0)
+            if not is_convex:
+                return np.zeros((count, count))
+            near = Mode(self.likelihood, x, joint, gradient, hessian, inverse)
             rows.append((near.determinant_gradient - self.determinant_gradient) / step)
         hessian = self.profile_hessian + np.reshape(rows, (count, count))
         return (hessian + hessian.T) / 2
@@ -95,7 +117,9 @@ class Mode:
         return self.hessian[np.ix_(self.likelihood.integrated, self.likelihood.integrated)]
 
 
-def find_mode(likelihood: Likelihood, x: np.ndarray, inverse: np.ndarray | None = None) -> Mode | None:
+def find_mode(
+    likelihood: Likelihood, x: np.ndarray, inverse: np.ndarray | None = None, steps: int = _STEPS_FROM_AFAR
+) -> Mode | None:
     """Minimise J over v by damped Newton steps from x. None if that fails, which counts as M = ∞.
 
     `inverse` is an inverse Hessian from nearby, if there is one.
@@ -104,7 +128,7 @@ def find_mode(likelihood: Likelihood, x: np.ndarray, inverse: np.ndarray | None 
     joint, gradient = likelihood.evaluate(x)
     if joint == math.inf:
         return None
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         if inverse is not None:
             x, joint, gradient = _quasi_newton(likelihood, x, joint, gradient, inverse)
         hessian = likelihood.hessian()

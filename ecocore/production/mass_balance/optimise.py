@@ -14,7 +14,9 @@ from ecocore.progress import OnProgress, Progress
 _CONVERGED = 1e-10
 _CLOSE_ENOUGH = 1e-2
 
-_MOST_STEPS = 150
+_MOST_STEPS = 100
+_MOST_STALLS = 8
+_LOOSEST = 10.0
 _LONGEST_STEP = 1.5
 _FURTHEST = 15.0
 # On a log scale, a 95% interval that spans more than eight powers of ten either way is no estimate.
@@ -40,7 +42,7 @@ def optimise(likelihood: Likelihood, progress: OnProgress) -> Optimum:
     failed = []
     for mode in sorted(modes, key=lambda mode: mode.marginal):
         optimum = _judged(*_descend(mode, progress))
-        if not optimum.trouble:
+        if not optimum.trouble or _too_loose(optimum.mode):
             return optimum
         failed.append(optimum)
     return min(failed, key=lambda optimum: optimum.mode.marginal)
@@ -50,9 +52,9 @@ def _descend(mode: Mode, progress: OnProgress) -> tuple[Mode, int]:
     """Newton steps with J's exact curvature, and the determinant's learnt by symmetric rank-one updates."""
     start = mode.theta
     learnt = np.zeros((len(start), len(start)))
-    longest = _LONGEST_STEP
-    for steps in range(_MOST_STEPS):
-        progress(Progress(None, f"Step {steps + 1}: negative log-likelihood {mode.marginal:.2f}"))
+    longest, stalls = _LONGEST_STEP, 0
+    for steps in range(1, _MOST_STEPS + 1):
+        progress(Progress(None, f"Step {steps}: negative log-likelihood {mode.marginal:.2f}"))
         step = -positive_inverse(mode.profile_hessian + learnt, floor=1e-3)[0] @ mode.gradient
         if -mode.gradient @ step < _CONVERGED or np.abs(mode.theta - start).max() > _FURTHEST:
             break
@@ -68,6 +70,9 @@ def _descend(mode: Mode, progress: OnProgress) -> tuple[Mode, int]:
         if abs(surprise @ step) > 1e-3 * np.linalg.norm(surprise) * np.linalg.norm(step):
             learnt += np.outer(surprise, surprise) / (surprise @ step)
         mode = better
+        stalls = stalls + 1 if np.abs(step).max() < 1e-3 else 0
+        if stalls == _MOST_STALLS or _too_loose(mode):
+            break
     return mode, steps
 
 
@@ -86,6 +91,13 @@ def _judged(mode: Mode, steps: int) -> Optimum:
     names = mode.likelihood.names
     if not names:
         return Optimum(mode, steps, np.zeros((0, 0)))
+    if loose := _too_loose(mode):
+        trouble = (
+            f"The fit did not converge: the deviations under {loose} grow so large that their Hessian is no "
+            "longer positive definite. The model probably does not suit these data. Narrow that prior, or "
+            "estimate more of the rates. There are no standard errors."
+        )
+        return Optimum(mode, steps, None, trouble)
     curvature, directions = np.linalg.eigh(np.nan_to_num(mode.marginal_hessian()))
     if curvature[0] < _UNDETERMINED_SE**-2:
         fault = "is not positive definite" if curvature[0] <= 0 else "is all but singular"
@@ -104,6 +116,10 @@ def _judged(mode: Mode, steps: int) -> Optimum:
         )
         return Optimum(mode, steps, None, trouble)
     return Optimum(mode, steps, covariance)
+
+
+def _too_loose(mode: Mode) -> str:
+    return " and ".join(name for name, ratio in mode.looseness.items() if ratio > _LOOSEST)
 
 
 def _leading(names: list[str], direction: np.ndarray) -> str:

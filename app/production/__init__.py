@@ -1,0 +1,1 @@
+"""The Production page: what can this stock sustain, given its catches and survey?"""
