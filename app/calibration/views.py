@@ -204,12 +204,12 @@ class ComparisonView(View):
             self._old,
             self.table,
         ]
-        if state.comparing.status == "idle" and state.rivals and not state.uploaded:
-            with self.notice.catching():
-                state.compare()
 
     def refresh(self) -> None:
         state, table = self.state, self.state.comparing.result
+        if state.comparing.status == "idle" and state.rivals and not state.uploaded:
+            with self.notice.catching():
+                state.compare()
         offer(self.kept, {name: name for name in state.rivals})
         for control in self._kept_buttons:
             control.disabled = not state.rivals

@@ -105,7 +105,7 @@ class LinkForm:
         usual_year = observed[0] if self._draws.attrs.get("fitted") else observed[-1] + 1
         self.time = number_box("Simulated time", offer.time, **_TIGHT)
         self.year = number_box("is the year", offer.year or usual_year, **_TIGHT)
-        self.pace = number_box("Time in a year", offer.time_per_year, **_TIGHT)
+        self.pace = number_box("Time in a year", 1, **_TIGHT)
         factor = 1 if unit == wanted else offer.factors.get(wanted)
         self.factor = number_box(
             f"How many {wanted or 'units'} is 1 {unit or 'unit of the model'}?", factor, **_TIGHT

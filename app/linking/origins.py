@@ -26,7 +26,6 @@ class Offer:
     scenario: str = ""
     time: float | None = None
     year: int | None = None
-    time_per_year: float = 1.0
     factors: dict[str, float] = field(default_factory=dict)
     changes_only: bool = False
     hint: str = ""
@@ -93,10 +92,22 @@ class ProductionOrigin(Origin):
         return ProductionState
 
     def stamp(self) -> dict[str, str]:
-        raise NotImplementedError
+        state = self.state
+        models = {f"model {name}": digest(state.config_of(name).to_record()) for name in state.configs}
+        return {"data": digest(state.data.to_record())} | models
 
     def offer(self) -> Offer:
-        raise NotImplementedError
+        state = self.state
+        if (shown := state.simulator_draws()) is None:
+            raise InputError("There is no up-to-date fit with standard errors to project.")
+        stamp, first = self.stamp(), int(shown["year"][0])
+        return Offer(
+            partial(linking.from_production, state.fit, state.projection()),
+            {part: stamp[part] for part in ("data", f"model {state.model}")},
+            scenario=shown.attrs["scenario"],
+            time=first,
+            year=first,
+        )
 
 
 class CalibrationOrigin(Origin):

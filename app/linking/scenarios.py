@@ -42,8 +42,8 @@ def stale_link_notice(page: Page) -> Notice:
         with notice.catching():
             notice.show(describe_staleness(state.out_of_date()), "warning")
 
-    page.watch(page.workspace, "changes", show)
     show()
+    page.watch(page.workspace, "changes", show)
     return notice
 
 
@@ -147,9 +147,10 @@ class Scenarios(View):
         names = [name for name in self.links.compared if name in quantiles]
         names = names if len(names) == len(quantiles) else list(quantiles)
         years = range(int(result["year"][0]), int(result["year"][-1]) + 1)
+        columns = 1 if len(data.variables) <= 5 else 2
         for stocks, name in zip(self.charts, names, strict=False):
             other = next((other for other in names if other != name), "")
-            if stocks.arrange(data, self.scale(data), years=years):
+            if stocks.arrange(data, self.scale(data), years=years, columns=columns):
                 stocks.show_series([])
             stocks.restyle("own", label=name)
             stocks.restyle("other", label=other)

@@ -6,4 +6,6 @@ from typing import Any
 
 
 def digest(record: Any) -> str:
-    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+    # A stored 1 may be read back as 1.0, and is still the same input.
+    alike = json.loads(json.dumps(record), parse_int=float)
+    return hashlib.sha256(json.dumps(alike, sort_keys=True).encode()).hexdigest()
