@@ -50,8 +50,9 @@ def fit_with_stan(
     """
     if until not in ("truth", "all"):
         raise InputError(f"must be 'truth' or 'all', not {until!r}.", place="until")
-    length = {} if draws is None else {"draws": draws, "max_draws": draws}
-    settings = replace(_SETTINGS, chains=chains, warmup=warmup, adapt_delta=adapt_delta, **length)
+    settings = replace(_SETTINGS, chains=chains, warmup=warmup, adapt_delta=adapt_delta)
+    if draws is not None:
+        settings = replace(settings, draws=draws, max_draws=draws)
     task = _task(data, prior, settings, seed)
     require_room(layout_of(data), chains * settings.max_draws)
     backend = stan_backends.prepare(task.program, backend=backend, progress=progress)
@@ -64,16 +65,12 @@ def fit_with_stan(
         until=lambda so_far: judge(named_draws(so_far, task), until).converged,
         progress=progress,
     )
-    statistics = sampled.statistics | {
-        name: sampled.statistics[name].astype(kind)
-        for name, kind in {"diverging": bool, "tree_depth": int, "n_steps": int}.items()
-    }
     result = result_from_parameters(
         data,
         prior,
         named_draws(sampled, task),
         seed=seed,
-        sample_stats=statistics,
+        sample_stats=sampled.sample_stats(),
         attrs=sampled.report(),
         until=until,
     )

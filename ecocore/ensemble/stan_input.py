@@ -63,7 +63,11 @@ def _series(data: EnsembleData) -> dict[str, Any]:
 
 def _hyperparameters(prior: ResolvedPrior, d: int) -> dict[str, Any]:
     """Each family's numbers go in the order of its fields. Places that it does not use hold ones."""
-    parts = (prior.individual_short_term, prior.individual_long_term, prior.shared_short_term)
+    parts: tuple[Any, ...] = (
+        prior.individual_short_term,
+        prior.individual_long_term,
+        prior.shared_short_term,
+    )
     variance_prior, correlation_prior = np.ones((3, 4, d)), np.ones((3, 4, d, d))
     strength, scale = np.ones(3), np.tile(np.eye(d), (3, 1, 1))
     for index, part in enumerate(parts):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,11 +101,12 @@ class CmdStanSampler:
 
         with _without_logging():
             self._model = cmdstanpy.CmdStanModel(exe_file=executable(task.program))
-        self._name = f"CmdStan {_dotted(cmdstanpy.cmdstan_version())}, cmdstanpy {cmdstanpy.__version__}"
+        release = _dotted(cmdstanpy.cmdstan_version() or ())
+        self._name = f"CmdStan {release}, cmdstanpy {cmdstanpy.__version__}"
 
     def run(self, task: StanTask, seed: int, workers: int, adaptation: Adaptation | None) -> StanDraws:
         settings = task.settings
-        tuning: dict[str, object] = {"iter_warmup": settings.warmup, "adapt_delta": settings.adapt_delta}
+        tuning: dict[str, Any] = {"iter_warmup": settings.warmup, "adapt_delta": settings.adapt_delta}
         if adaptation is not None:
             tuning = {
                 "iter_warmup": 0,
@@ -112,10 +114,12 @@ class CmdStanSampler:
                 "step_size": adaptation.step_size.tolist(),
                 "inv_metric": list(adaptation.inverse_metric),
             }
+        # cmdstanpy would write a Python tuple as a Stan tuple.
+        data = {name: np.asarray(value) for name, value in task.data.items()}
         with _without_logging(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             try:
                 fit = self._model.sample(
-                    data=task.data,
+                    data=data,
                     inits=list(task.inits),
                     seed=seed,
                     chains=settings.chains,

@@ -21,8 +21,8 @@ STATISTICS = {
 }
 
 
-class StanError(RuntimeError):
-    """Stan could not compile or sample a program."""
+class StanError(InputError):
+    """Stan could not compile or sample a program. The cure is the user's: another prior or back end."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,11 @@ class StanDraws:
             variables=join(self.variables, later.variables),
             statistics=join(self.statistics, later.statistics),
         )
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        """The sampler's statistics in the types that ArviZ expects."""
+        kinds = {"diverging": "bool", "tree_depth": "int64", "n_steps": "int64"}
+        return {name: values.astype(kinds.get(name, "float64")) for name, values in self.statistics.items()}
 
     def report(self) -> dict[str, Any]:
         """The back end, divergences and tree depth, as attributes for a result."""

@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.stan                 the classic model's speed, and its MSY beside SPiCT's
 python -m tests.benchmarks.stan --coverage 150  coverage over that many simulated series (about 3 s each)
-python -m tests.benchmarks.stan --north-sea     the two engines on the North Sea (about 10 CPU minutes)
+python -m tests.benchmarks.stan --north-sea     the two engines on the North Sea (about 7 CPU minutes)
 """
 
 import argparse
@@ -112,8 +112,8 @@ def compare_engines(by_stan, by_sweeps):
     run = run_record(by_stan)
     report(
         f"north-sea-4, lkj prior, {run['stan_backend']}",
-        f"{run['cpu_seconds']:.0f} CPU s, {run['divergences']} divergences, deepest tree {run['deepest_tree']}. "
-        + ensemble.convergence(by_stan).message,
+        f"{run['cpu_seconds']:.0f} CPU s, {run['divergences']} divergences, "
+        f"deepest tree {run['deepest_tree']}. {ensemble.convergence(by_stan).message}",
     )
     rows, draws = parameter_draws(by_stan)
     pairs = {"parameters": (draws, parameter_draws(by_sweeps)[1])} | {
@@ -122,7 +122,7 @@ def compare_engines(by_stan, by_sweeps):
     for name, pair in pairs.items():
         for summary, z in zip(("means", "sds"), disagreement(*pair), strict=True):
             measured = f"root mean square {np.sqrt(np.mean(z**2)):.2f}, largest {abs(z).max():.1f}"
-            report(f"{z.size} {summary}, {name}: engines' gap over its Monte Carlo error", measured, "1")
+            report(f"{z.size} {summary}, {name}: gap over Monte Carlo error", measured, "1")
 
     published = pd.read_csv(SHARED / "reference/ensemble/published-posterior.csv", keep_default_na=False)
     names = {"EwE": "ewe", "LeMans": "lm", "mizer": "miz", "FishSUMS": "fs"}

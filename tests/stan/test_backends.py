@@ -42,7 +42,7 @@ def task_of(folder, source, data, start, **settings):
 @pytest.fixture
 def coins(tmp_path):
     start = {"chance": np.full((2, 3), 0.5), "nothing": []}
-    return task_of(tmp_path, COINS, {"tosses": 20, "heads": HEADS}, start)
+    return task_of(tmp_path, COINS, {"tosses": 20, "heads": tuple(HEADS)}, start)
 
 
 @pytest.fixture(params=["stanli", "cmdstan"])

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from ecocore.errors import InputError
+from ecocore.production import project
 from ecocore.production.classic import (
     ClassicConfig,
     export_classic,
@@ -120,6 +121,16 @@ def test_trouble_is_reported_in_words(stock, monkeypatch):
     assert "The data pull K to" in text
 
 
+def test_many_divergences_spoil_a_fit_whose_chains_agree(stock, monkeypatch):
+    monkeypatch.setattr(
+        fitting, "_SETTINGS", StanSettings(warmup=200, draws=100, max_draws=100, adapt_delta=0.2)
+    )
+    monkeypatch.setattr(fitting, "within_limits", lambda rhat, ess: True)
+    fit = fit_classic(stock[0], ClassicConfig("fox"), backend="stanli")
+    assert not fit.attrs["converged"]
+    assert "over 0.5% of its draws diverged" in fit.attrs["warnings"]
+
+
 def test_too_short_an_index_is_refused():
     with pytest.raises(InputError, match="at least 3 years"):
         fit_classic(series([1, 2, 3], index=[1, np.nan, 2]), ClassicConfig())
@@ -186,7 +197,7 @@ def test_projections_settle_where_theory_says(fit):
 )
 def test_a_meaningless_projection_is_refused(fit, options):
     with pytest.raises(InputError):
-        project_classic(fit, **{"years": 5, **options})
+        project(fit, **{"years": 5, **options})
 
 
 def test_a_configuration_round_trips():
@@ -205,6 +216,7 @@ def test_a_configuration_round_trips():
         ({"r_sd": "wide"}, "r_sd: must be a finite number"),
         ({"r_sd": float("nan")}, "r_sd: must be a finite number"),
         ({"k_sd": 5000}, "k_sd: is the standard deviation of a logarithm"),
+        ({"k_sd": 0}, "k_sd: must be at least 0.001"),
         ({"index_timing": 6}, "index_timing: must be from 0 to 1"),
         ({"format": 2}, "needs a newer ecocore"),
     ],

@@ -1,6 +1,5 @@
 """The form and priors of the classic model."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from numbers import Real
@@ -13,7 +12,7 @@ FORMAT = 1
 MODELS = ("schaefer", "fox", "pella_tomlinson")
 PRIORS = ("r", "k", "depletion", "shape", "process", "observation")
 _K_PER_LARGEST_CATCH = 8
-_LARGEST_LOG_SD = 10
+_SMALLEST_LOG_SD, _LARGEST_LOG_SD = 0.001, 10
 
 
 @dataclass(frozen=True)
@@ -110,11 +109,14 @@ def _fault(name: str, value: Any) -> str | None:
         return None
     if name == "taxon":
         return None if isinstance(value, str) else f"must be a name, not {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.exp(100):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 1e100):
         return f"must be a finite number, not {value!r}."
     number = float(value)
     if name == "index_timing":
         return None if 0 <= number <= 1 else f"must be from 0 to 1, not {number:g}."
     if name.endswith("_sd") and number > _LARGEST_LOG_SD:
         return f"is the standard deviation of a logarithm, so {number:g} is far too wide. Try 0.1 to 2."
+    if name.endswith("_sd") and number < _SMALLEST_LOG_SD:
+        return f"must be at least {_SMALLEST_LOG_SD}, which in effect fixes the value, not {number:g}."
     return None if number > 0 else f"must be greater than zero, not {number:g}."

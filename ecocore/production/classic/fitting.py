@@ -23,6 +23,7 @@ from ecocore.stan_backends.convergence import LARGEST_RHAT, SMALLEST_ESS, rhat_a
 _SETTINGS = StanSettings(draws=1500, max_draws=12000, adapt_delta=0.98, metric="dense_e")
 _FEWEST_INDEX_VALUES = 3
 _CONFLICT_SDS = 2.5
+_LARGEST_DIVERGENT_SHARE = 0.005
 
 
 def fit_classic(
@@ -42,8 +43,9 @@ def fit_classic(
 
     The chains run until every parameter and every year's biomass has R-hat ≤ 1.01 and a bulk effective
     sample size of 400. If they reach their limit first, `attrs["converged"]` is 0 and a warning names the
-    worst quantity. Estimates are posterior medians on the natural scale. `backend` is "auto", "cmdstan" or
-    "stanli".
+    worst quantity. It is also 0 if over 0.5% of the draws diverged.
+
+    Estimates are posterior medians on the natural scale. `backend` is "auto", "cmdstan" or "stanli".
 
     >>> fit = fit_classic(data, ClassicConfig("fox", r_median=0.3))
     >>> fit["estimate"].sel(parameter="MSY")
@@ -83,6 +85,11 @@ def fit_classic(
             f"The fit has not converged after {draws.per_chain} draws a chain. The trouble is "
             f"{names[worst]}, with R-hat {rhat[worst]:.3f} (the limit is {LARGEST_RHAT}) and "
             f"{ess[worst]:.0f} effective draws ({SMALLEST_ESS} are needed). Narrower priors often help."
+        )
+    elif draws.statistics["diverging"].mean() > _LARGEST_DIVERGENT_SHARE:
+        converged = False
+        warnings.append(
+            f"The fit has not converged: over {_LARGEST_DIVERGENT_SHARE:.1%} of its draws diverged."
         )
     warnings += draws.warnings() + _conflicts(fit, config)
     verdict = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
@@ -175,6 +182,6 @@ def _conflicts(fit: xr.Dataset, config: ClassicConfig) -> list[str]:
         if abs(np.log(estimate / median)) > _CONFLICT_SDS * sd:
             sentences.append(
                 f"The data pull {name} to {estimate:.3g}, far from its prior median of {median:.3g}. "
-                "Check that prior, and the unit of the catches."
+                "Check that prior against the data."
             )
     return sentences

@@ -1,22 +1,13 @@
 """The classic model run forward: from its prior under the observed catches, and from a fit."""
 
-import math
-from numbers import Integral
-
 import numpy as np
 import xarray as xr
 
-from ecocore.errors import InputError
 from ecocore.production.classic.config import PRIORS, ClassicConfig
 from ecocore.production.classic.dynamics import grown, reference_points
 from ecocore.production.data import ProductionData
 
 _FIXED_SHAPES = {"schaefer": 2.0, "fox": 1.0}
-
-
-def _require_count(value: int, name: str) -> None:
-    if not isinstance(value, Integral) or value < 1:
-        raise InputError(f"must be a whole number above zero, not {value!r}.", place=name)
 
 
 def prior_predictive_classic(
@@ -31,7 +22,6 @@ def prior_predictive_classic(
 
     >>> share = float(prior_predictive_classic(data, ClassicConfig("fox"))["impossible"].mean())
     """
-    _require_count(draws, "draws")
     config = config.resolved(data)
     stock = data.stock(config.taxon)
     catch = stock.catch.iloc[:, 0].fillna(0).to_numpy()
@@ -81,12 +71,6 @@ def project_classic(
 
     >>> project_classic(fit, years=10, fishing=0.1)["biomass_draws"].median("draw")
     """
-    _require_count(years, "years")
-    if (catch is None) == (fishing is None):
-        raise InputError("a projection needs either a catch or a fishing rate, and not both.")
-    for name, level in {"catch": catch, "fishing": fishing}.items():
-        if level is not None and not 0 <= level < math.inf:
-            raise InputError(f"must be zero or more, not {level}.", place=name)
     r, capacity, shape, process_sd = (
         fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"]).to_numpy().T
     )
