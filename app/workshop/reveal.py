@@ -86,9 +86,7 @@ class Reveal:
         plot.ygrid.visible, plot.xgrid.ticker = False, plot.xaxis[0].ticker
         values, density = figures.pool_density(asked.pool, axis)
         plot.varea(x=values, y1=pool_y, y2=pool_y + _POOL_ROWS * density, color=palette.PRIOR, alpha=0.3)
-        source = ColumnDataSource(
-            rows.assign(low=np.maximum(rows["low"], axis.low)).to_dict("list"), name="judgements"
-        )
+        source = ColumnDataSource(rows.assign(low=np.maximum(rows["low"], axis.low)).to_dict("list"))
         bars = plot.segment(
             "low", "y", "high", "y", color="colour", line_width=6, line_cap="round", source=source
         )

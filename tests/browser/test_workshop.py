@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ecocore.workshop import Facilitator, Workshop
-from tests.browser.driver import column, go_to, open_tab
+from tests.browser.driver import go_to, open_tab
 from tests.support import wait_until
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON, SharedServer
 
@@ -100,10 +100,10 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     click(chair, "Reveal with names")
     for tab in (chair, phones[2]):
         see(tab, AWKWARD_REASON)
-    assert wait_until(lambda: column(chair, "judgements", "best"))[:3] == [1.137, 1.5, 2]
     assert fits_the_screen(phones[2])
     hover_over_third_bar(chair)
-    expect(chair.locator(".bk-tooltip-row-value").first).to_have_text(AWKWARD_NAME)
+    tooltip = [AWKWARD_NAME, "×2 (×1.1 to ×7)", AWKWARD_REASON]
+    expect(chair.locator(".bk-tooltip-row-value")).to_have_text(tooltip)
 
     # A second round, through a crash of the server.
     click(chair, "Ask another round")
