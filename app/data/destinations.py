@@ -38,7 +38,9 @@ DESTINATIONS = {
         *_PRODUCTION, lambda state, data, name: state.set_data(data), lambda state: state.data
     ),
     "calibration": Destination(
-        *_CALIBRATION, lambda state, series, name: state.use_series(series), lambda state: state.series
+        *_CALIBRATION,
+        lambda state, series, name: state.use_example() if name else state.use_series(series),
+        lambda state: state.series,
     ),
     "prior": Destination(*_PRIORS, lambda state, prior, name: state.set_prior(prior)),
     "scenario": Destination(*_FOOD_WEB, lambda state, scenario, name: state.set_scenario(scenario)),

@@ -11,6 +11,7 @@ from ecocore.errors import InputError
 from ecocore.files.document import Document
 from ecocore.files.findings import Findings
 from ecocore.files.names import tidy
+from ecocore.files.numerals import is_number
 from ecocore.files.table import ANY_ROWS, RowLimit, Table, find_header, refuse_if_too_many, table_from_grid
 from ecocore.files.text import decode
 
@@ -59,6 +60,7 @@ def _split(text: str, delimiter: str, file: str, row_limit: RowLimit) -> dict[in
     lines = map(str.strip, io.StringIO(text)) if delimiter == " " else io.StringIO(text)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     grid: dict[int, list[str]] = {}
+    comment: list[str] = []
     line, widest = 1, 0
     try:
         for cells in reader:
@@ -69,7 +71,12 @@ def _split(text: str, delimiter: str, file: str, row_limit: RowLimit) -> dict[in
             widest = max(widest, len(cells))
             refuse_if_too_many(file, len(grid) + 1, widest, row_limit)
             row = [_TEXT_GUARD.sub("", cell) if cell[:1] == "'" else cell for cell in map(tidy, cells)]
-            if any(row) and not _is_comment(row):
+            if any(row) and _is_comment(row):
+                comment = [row[0].lstrip("# "), *row[1:]]
+            elif any(row):
+                # NumPy writes its headings as a comment.
+                if not grid and len(comment) == len(row) > 1 and is_number(row[0]):
+                    grid[line - 1] = comment
                 grid[line] = row
             line = reader.line_num + 1
     except csv.Error:

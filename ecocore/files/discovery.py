@@ -128,12 +128,12 @@ class Discovery:
             for file in files:
                 if _text_entry(file) is None and file.name != ENSEMBLE_SETTINGS:
                     try:
-                        found += self._inside(file, unzip)
+                        found += self._inside(file, unzip=unzip, alone=len(files) == 1)
                     except InputError as error:
                         self.passed_over += error.problems
         return [candidate for candidate in found if self.kind in (None, candidate.kind)]
 
-    def _inside(self, file: File, unzip: bool) -> list[Candidate]:
+    def _inside(self, file: File, *, unzip: bool, alone: bool) -> list[Candidate]:
         """Go by the content, since files are often misnamed."""
         document = file.document
         start = document.content[:64]
@@ -155,7 +155,7 @@ class Discovery:
         elif file.suffix in (".eiixml", ".xml"):
             return [Candidate("foodweb", file.stem, [file])]
         elif file.suffix in _SETTINGS:
-            return [Candidate(settings.kind_of_settings(document), file.stem, [file])]
+            return [Candidate(settings.kind_of_settings(document, alone=alone), file.stem, [file])]
         elif file.suffix in (".xlsx", ".xlsm", ".zip"):
             raise InputError(f"the file is damaged, or is not what '{file.suffix}' promises", file=file.name)
         else:

@@ -61,6 +61,9 @@ class _Export:
         text = decode(document, findings).lstrip()
         if text.count("<") > 2 * limits.CELLS:
             raise InputError(f"the export has more than the limit of {limits.CELLS:,} rows", file=self.file)
+        groups = text.partition('Name="EcopathGroup"')[2].partition("</Table>")[0]
+        if groups.count("<Row") > limits.GROUPS:
+            raise InputError(f"the web has more than the limit of {limits.GROUPS} groups", file=self.file)
         try:
             root = ElementTree.fromstring(text, forbid_dtd=True)
         except DefusedXmlException:
@@ -101,7 +104,7 @@ class _Export:
                 raise InputError(cause, file=file, place=f"row {number}")
             # The row's number stands first, as its label in messages.
             rows.append([str(number), *map(tidy, cells)])
-        notation = Notation.of((cell for row in rows for cell in row), "")
+        notation = Notation.of(rows, ",")
         table = Table(name, file, ["", *header], rows, [], notation)
         if absent := [column for column in needed if table.find(column) is None]:
             raise InputError(f"there is no column for {frames.quoted(absent)}", file=file)

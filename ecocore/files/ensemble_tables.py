@@ -76,7 +76,10 @@ def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
         first = table.texts(0)
         if table.has_row_names and first[0] in ("0", "1"):
             raise InputError("the rows are numbered, not dated. Add a column headed 'year'", file=table.file)
-        if not any(_YEAR.fullmatch(cell) for cell in first):
+        dates = [int(cell[:4]) for cell in first if _YEAR.fullmatch(cell)]
+        # Under a heading of its own, the column could be a stock of about 2,000 tonnes.
+        regular = table.has_row_names or len(dates) < 2 or np.median(np.abs(np.diff(dates))) <= 5
+        if not dates or not regular:
             raise InputError("there are no years. Add a column headed 'year'", file=table.file)
     years = read_years(table, year_column, findings)
     dated = [row for row, year in enumerate(years) if year is not None]
@@ -102,7 +105,8 @@ def read_errors(table: Table, role: str, variables: list[str], findings: Finding
     if len(table.header) == 2 and not any(map(is_number, table.texts(0))):
         names, spreads = table.texts(0), table.numbers([1], findings)[:, 0]
     elif len(table.rows) == 1:
-        columns = range(table.has_row_names or not is_number(table.rows[0][0]), len(table.header))
+        labelled = len(table.header) > 1 and (table.has_row_names or not is_number(table.rows[0][0]))
+        columns = range(labelled, len(table.header))
         names, spreads = [table.header[j] for j in columns], table.numbers(columns, findings)[0]
     else:
         cause = "expected one row of numbers under the variables' names, or two columns: variable and value"

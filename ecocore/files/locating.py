@@ -9,9 +9,9 @@ from ecocore import frames
 from ecocore.errors import InputError, suggestion
 from ecocore.files import registry
 from ecocore.files.discovery import Candidate, Discovery, File, files_at
-from ecocore.files.document import Document, Location
+from ecocore.files.document import Document, Location, load
 
-Input = Location | registry.Dataset | Document | Sequence[Document]
+Input = Location | registry.Dataset | Document | Sequence[Location | Document]
 
 NOUNS = {
     "ensemble": "an ensemble",
@@ -48,7 +48,7 @@ def locate(source: Input, kind: str | None = None) -> Located:
     if isinstance(source, Document):
         return Located([File(source)], source.stem)
     if isinstance(source, Sequence) and not isinstance(source, str):
-        return Located([File(document) for document in source], "uploaded")
+        return Located([File(load(document)) for document in source], "uploaded")
     if (dataset := named_dataset(source)) is not None:
         if kind not in (None, dataset.kind):
             others = frames.quoted(other.name for other in registry.list_datasets(kind))

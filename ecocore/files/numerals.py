@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 _MISSING_WORDS = frozenset(
     (
@@ -75,10 +76,10 @@ class Notation:
     thousands: str | None = None
 
     @classmethod
-    def of(cls, cells: Iterable[str], delimiter: str) -> "Notation":
+    def of(cls, rows: Sequence[Sequence[str]], delimiter: str) -> "Notation":
         """Judge by the cells that can be read only one way, and failing those by the delimiter."""
         decimals, groupings = set(), set()
-        for cell in cells:
+        for cell in chain.from_iterable(rows):
             if isinstance(cell, Exact) or ("." not in cell and "," not in cell):
                 continue
             text = _bare(cell)
@@ -91,7 +92,8 @@ class Notation:
                 decimals.add(match[2] or _OTHER_MARK[match[1]])
         usual = "," if delimiter == ";" else "."
         if len(decimals) != 1:
-            return cls(None if decimals else usual)
+            doubtful = decimals or (delimiter != "," and any(map(_straddles_1000, zip(*rows, strict=True))))
+            return cls(None if doubtful else usual)
         (decimal,) = decimals
         other = _OTHER_MARK[decimal]
         # A sheet's numbers stored as text were typed by hand, so its other cells prove little.
@@ -122,6 +124,12 @@ class Notation:
         if match := _GROUPED.fullmatch(text):
             return text.replace(match[1], "").replace(",", ".")
         raise ValueError(f"'{cell[:40]}' is not a number")
+
+
+def _straddles_1000(column: Sequence[str]) -> bool:
+    """Beside 987, '1.234' is likelier to be the next thousand than a decimal."""
+    typed = [cell for cell in column if not isinstance(cell, Exact)]
+    return any(len(cell) == 3 and cell.isdecimal() for cell in typed) and any(map(_EITHER.fullmatch, typed))
 
 
 def _bare(cell: str) -> str:

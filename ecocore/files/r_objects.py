@@ -152,7 +152,7 @@ def _columns(value: RValue, file: str, row_limit: RowLimit) -> tuple[list[str], 
         row_names = _cells(value.attributes.get("row.names", RValue()))
         # R stores the default row names, 1 to n, as NA and -n.
         return names, row_names if all(row_names) else [], [_cells(column) for column in value.items]
-    shape = [int(cell) for cell in _cells(value.attributes.get("dim", RValue())) if cell.isdigit()]
+    shape = [int(cell) for cell in _cells(value.attributes.get("dim", RValue())) if cell.isdecimal()]
     rows, width = shape if len(shape) == 2 else (1, len(value.items))
     refuse_if_too_many(file, rows, width, row_limit)
     if rows * width != len(value.items):

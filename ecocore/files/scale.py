@@ -12,8 +12,8 @@ from ecocore.files.findings import Findings
 from ecocore.files.relocate import relocate
 
 SCALES = ("log", "tonnes", "linear")
-# e^40 is more grams than there are of fish in the sea, so a larger value is no log.
-LARGEST_LOG = 40.0
+# e^40 tonnes is a seventh of the mass of the oceans, so a larger value is no log.
+_LARGEST_LOG = 40.0
 _LARGEST_LOG_SD = 3.0
 _SMALLEST_CV = 0.005
 
@@ -22,11 +22,15 @@ class ScaleQuestion(InputError):
     """The values look like tonnes where logs are expected. Read them again with `scale` set."""
 
 
+def looks_like_tonnes(values: pd.DataFrame) -> bool:
+    return bool((values.abs() > _LARGEST_LOG).to_numpy().any())
+
+
 def apply_scale(outputs: Sequence[Output], scale: str | None, findings: Findings) -> ScaleQuestion | None:
     """Convert `outputs` in place, leaving each with a covariance. Returns the question to ask, if any."""
     if scale is not None and scale not in SCALES:
         raise InputError(f"the scale must be one of {frames.quoted(SCALES)}, not '{scale}'")
-    large = [output for output in outputs if (output.values.abs() > LARGEST_LOG).to_numpy().any()]
+    large = [output for output in outputs if looks_like_tonnes(output.values)]
     in_tonnes = _in_tonnes(outputs, large) if scale == "tonnes" else []
     for output in outputs:
         if output.errors:

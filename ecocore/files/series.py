@@ -154,7 +154,7 @@ def calibration_from_table(
     time, split = table.find(*TIME), table.find("series")
     if time is None:
         raise InputError(f"there is no column 'time'.{suggestion('time', table.header)}", file=table.file)
-    first = int(time != 0 and table.has_row_names and all(cell.isdigit() for cell in table.texts(0)))
+    first = int(time != 0 and table.has_row_names)
     columns = [j for j in range(first, len(table.header)) if j not in (time, split)]
     numbers = table.numbers([time, *columns], findings)
     for row, cell in enumerate(table.texts(time)):

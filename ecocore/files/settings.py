@@ -150,14 +150,17 @@ READERS = {
 }
 
 
-def kind_of_settings(document: Document) -> str:
-    """Which of `READERS` suits the file, by its top-level keys."""
-    keys = " ".join(_read_table_of_settings(document)[0]).casefold()
-    for kind, signs in (
-        ("scenario", ("edits",)),
-        ("calibration model", ("compartment",)),
-        ("prior", ("individual_", "shared_", "truth")),
-    ):
-        if any(sign in keys for sign in signs):
-            return kind
-    return "scenario" if document.suffix == ".json" else "prior" if keys == "format" else "production config"
+def kind_of_settings(document: Document, *, alone: bool) -> str:
+    """Which of `READERS` suits the file. One that stands `alone` gets the likeliest, to hear its faults."""
+    keys = set(_read_table_of_settings(document)[0])
+    if "edits" in keys:
+        return "scenario"
+    if "compartment" in keys:
+        return "calibration model"
+    if keys <= {"format", "truth"} or any(name.startswith(("individual_", "shared_")) for name in keys):
+        return "prior"
+    if keys & {"model", "groups", "estimate"}:
+        return "production config"
+    if not alone:
+        raise InputError("not a prior, a scenario or a model's settings", file=document.name)
+    return "scenario" if document.suffix == ".json" else "prior"

@@ -15,7 +15,9 @@ _ROWS_BEFORE_HEADER = 50
 _MOST_FAULTS_PER_COLUMN = 10
 _REMARK_HEADINGS = ("remark", "remarks", "note", "notes", "comment", "comments", "reference", "references")
 _TOTAL_LABELS = ("total", "totals", "sum", "1sum", "grandtotal")
-_ROW_NAME_HEADINGS = ("", "x", "x1", "1", "unnamed0", "rownames", "rowname")
+# What R and pandas head row names with. The short ones could also be a variable's name.
+_ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "rownames", "rowname", "...1")
+_SHORT_ROW_NAME_HEADINGS = ("X", "X1")
 
 
 @dataclass(frozen=True)
@@ -92,11 +94,13 @@ class Table:
     @property
     def has_row_names(self) -> bool:
         """Whether the first column is the unheaded one that R and pandas add."""
-        return key(self.header[0]) in _ROW_NAME_HEADINGS
+        if self.header[0] in _SHORT_ROW_NAME_HEADINGS:
+            return len(self.rows) > 1 and self.texts(0) == [str(n) for n in range(1, len(self.rows) + 1)]
+        return self.header[0].casefold() in _ROW_NAME_HEADINGS
 
     def without_row_numbers(self) -> "Table":
         """Without a first, unheaded column that only numbers the rows."""
-        if len(self.header) > 1 and self.has_row_names and all(cell.isdigit() for cell in self.texts(0)):
+        if len(self.header) > 1 and self.has_row_names and all(cell.isdecimal() for cell in self.texts(0)):
             return self.select(columns=range(1, len(self.header)))
         return self
 
@@ -174,7 +178,7 @@ def table_from_grid(
     columns = _columns_in_use(table, len(header), delimiter, findings)
     if columns != list(range(width)):
         table = table.select(columns=columns)
-    return replace(table, notation=Notation.of((cell for row in table.rows for cell in row), delimiter))
+    return replace(table, notation=Notation.of(table.rows, delimiter))
 
 
 def _columns_in_use(table: Table, header_length: int, delimiter: str, findings: Findings) -> list[int]:

@@ -18,6 +18,7 @@ from ecocore.files.discovery import ENSEMBLE_SETTINGS, files_at
 from ecocore.files.document import Location
 from ecocore.files.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.names import key
+from ecocore.files.scale import looks_like_tonnes
 from ecocore.spreadsheet import csv_text
 
 if TYPE_CHECKING:
@@ -90,7 +91,10 @@ def source_files(source: "Source") -> dict[str, bytes]:
 def ensemble_files(data: "EnsembleData") -> dict[str, bytes]:
     from ecocore.ensemble.data import FORMAT
 
-    about = {"format": FORMAT, "scale": "log" if data.log_scale else "linear", "unit": data.unit}
+    about = {"format": FORMAT, "unit": data.unit}
+    # Ordinary logs are not declared, so that tonnes pasted into these files still raise the question.
+    if not data.log_scale or any(looks_like_tonnes(source.values) for source in data.sources):
+        about["scale"] = "log" if data.log_scale else "linear"
     return {**as_csv(ensemble_tables(data)), ENSEMBLE_SETTINGS: tomli_w.dumps(about).encode()}
 
 

@@ -157,8 +157,14 @@ def workbook(files, title=None):
 
 
 SETTINGS = {
-    "prior.toml": 'format = 1\n# Pêche\n[shared_short_term]\nvariance = { family = "gamma", shape = 2.5, rate = 10 }\n',
-    "scenario.json": (
-        '{\n"years": 20,\n"edits": [{"target": "ForcedFRate", "group": "Sole é", "years": [1, 9], "value": 0.5}]\n}\n'
-    ),
+    "prior.toml": """format = 1
+# Pêche
+[shared_short_term]
+variance = { family = "gamma", shape = 2.5, rate = 10 }
+""",
+    "scenario.json": """{
+"years": 20,
+"edits": [{"target": "ForcedFRate", "group": "Sole é", "years": [1, 9], "value": 0.5}]
+}
+""",
 }

@@ -2,6 +2,7 @@ import pytest
 
 from ecocore.files import check, list_datasets, read_foodweb
 from ecocore.files.templates import TEMPLATES
+from ecocore.paths import EXAMPLES
 from tests.files.samples import ENSEMBLE, EXPORT, R_FILES, WEB, content, documents, edited, write
 from tests.files.test_ensembles import TONNES
 
@@ -27,6 +28,7 @@ def test_the_bundled_examples_are_sound(cli, dataset):
     checked = cli("data", "check", dataset.name)
     assert (checked.status, checked.err) == (0, "")
     assert "No problems found." in checked.out
+    assert not check(EXAMPLES / dataset.name).problems
 
 
 def test_check_previews_what_is_sound_and_lists_the_problems_of_the_rest(cli, tmp_path):

@@ -102,6 +102,7 @@ def test_every_problem_is_listed_once_with_its_file_and_place():
         (edited(ENSEMBLE, "SSB_a.csv", "1991", "1991.5"), "'1991.5' is not a year"),
         (edited(ENSEMBLE, "SSB_a.csv", "1991", "3991"), "2,002 years (1990 to 3991) are more than the limit"),
         ({**ENSEMBLE, "SSB_a.csv": '"",Cod,Sole é\n1,12.5,11\n2,12.6,11\n'}, "numbered, not dated"),
+        ({**ENSEMBLE, "SSB_a.csv": "Cod,Sole é\n1500,11\n1900,11\n"}, "there are no years"),
         ({**ENSEMBLE, "SSB_a.csv": "stock,1990,1991\nCod,12.5,12.6\n"}, "Give a row to each year"),
         ({**ENSEMBLE, "Sigma_a.csv": "0.02,0.01\n0.01,0.09\n"}, "the first row must name the variables"),
         ({**NO_ERRORS, "SD_a.csv": "Cod,Sole é\n0.1,-0.3\n"}, "the SD of 'Sole é' must be above 0"),
@@ -147,6 +148,13 @@ def test_values_may_be_modelled_as_they_are_and_are_written_so(tmp_path):
     assert [source.covariance.iat[0, 0] for source in data.sources] == pytest.approx([1e8, 16e8])
     write_ensemble(data, tmp_path)
     assert content(read_ensemble(tmp_path)) == content(data)
+
+
+def test_tonnes_pasted_into_written_files_still_raise_the_question(tmp_path):
+    write_ensemble(read(ENSEMBLE), tmp_path)
+    write(edited(ENSEMBLE, "SSB_a.csv", "12.5", "250000"), tmp_path)
+    with pytest.raises(ScaleQuestion):
+        read_ensemble(tmp_path)
 
 
 def test_only_the_sources_in_tonnes_are_logged():

@@ -101,6 +101,7 @@ def numbers(table):
         ("a;b\n1 234,5;1'000\n", [[1234.5, 1000]]),
         ('a,b\n"0,5","1,234"\n', [[0.5, 1.234]]),
         ("a,b\n20%,−1.5E-2\n", [[0.2, -0.015]]),
+        ("# a,b\n1.5,2\n", [[1.5, 2]]),
         ("a  b\n 1.5   2\n", [[1.5, 2]]),
         ('"a" "b"\n"1990" 1.5 2\n', [[1990, 1.5, 2]]),
     ],
@@ -114,6 +115,7 @@ def test_numbers_are_read_by_the_notation_of_their_table(table, expected):
     [
         ("a;b\n1.234;2\n", "line 2, column 'a': '1.234' is ambiguous"),
         ("a\tb\n2\t1,234\n", "'1,234' is ambiguous"),
+        ("a\tb\n1\t987\n2\t1.234\n", "'1.234' is ambiguous"),
         ("a;b\n0,5;0.5\n1;1,234\n", "'1,234' is ambiguous"),
         ("a,b\n1990,12,5\n1991,13,1\n", "A decimal comma"),
         ("a,b,c\n1,2,\n4,6\n7,8,9\n", "line 3: the row has 2 cells, and there are 3 headings"),

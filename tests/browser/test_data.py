@@ -1,0 +1,30 @@
+from playwright.sync_api import expect
+
+from ecocore.files import check
+from tests.browser.driver import column, go_to
+from tests.files.samples import edited, write
+from tests.files.test_ensembles import TONNES
+from tests.support import wait_until
+
+
+def test_an_upload_is_mended_asked_about_and_used(server, visit, tmp_path):
+    tab = visit(server.url + "?page=data")
+    expect(tab.get_by_text("An ensemble, with no problems")).to_be_visible()
+    tab.get_by_role("button", name="Templates to fill in").click()
+    with tab.expect_download() as download:
+        tab.get_by_role("button", name="Food web: workbook").click()
+    download.value.save_as(tmp_path / "template.xlsx")
+    assert not check(tmp_path / "template.xlsx").problems
+
+    broken = write(edited(TONNES, "SSB_a.csv", "250000", "<i>many</i>"), tmp_path / "broken")
+    tab.locator("input[type=file]").first.set_input_files(sorted(broken.iterdir()))
+    expect(tab.get_by_text("'<i>many</i>' is not a number")).to_be_visible()
+    expect(tab.get_by_role("button", name="Use this")).to_be_disabled()
+
+    tab.locator("input[type=file]").last.set_input_files(write(TONNES, tmp_path / "mended") / "SSB_a.csv")
+    tab.get_by_role("button", name="Tonnes: take their logs").click()
+    wait_until(lambda: [round(y) for y in column(tab, "preview points", "y") or ()] == [90000, 110000])
+    go_to(tab, "Tables")
+    expect(tab.get_by_role("cell", name="observations")).to_be_visible()
+    tab.get_by_role("button", name="Use this on Priors and Forecast").click()
+    expect(tab.get_by_text("Now in use on Priors and Forecast.")).to_be_visible()
