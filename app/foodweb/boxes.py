@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bokeh.models import ColumnDataSource, FactorRange, FixedTicker, Range1d, Span, TapTool
+from bokeh.models import ColumnDataSource, FactorRange, Range1d, Span, TapTool
 
 from ecocore import palette
 from ecocore.foodweb.responses import QUANTILES
 
-from ..shared.plots import add_hover, figure
+from ..shared.plots import add_hover, figure, ratio_ticks
 
 WHISKERS = "A box holds the middle half of the webs, and its whiskers 9 in 10; a very long one is cut off."
 LEFT_BORDER = 78
@@ -51,7 +51,7 @@ class Boxes:
         plot.xaxis.update(axis_label=None, major_label_orientation=0.95, major_label_standoff=2)
         plot.xgrid.visible = False
         if log:
-            plot.yaxis.ticker = FixedTicker(ticks=[1])
+            plot.yaxis.ticker = ratio_ticks(7)
         if reference is not None:
             plot.add_layout(
                 Span(location=reference, line_color=palette.NEUTRAL, line_width=1.5, level="underlay")
@@ -97,8 +97,6 @@ class Boxes:
             table[f"{name}_y"] = table[name].clip(lower=floor * 1.03 if self._log else None)
         self.plot.x_range.factors = list(categories) or [""]
         self.plot.y_range.update(start=floor, end=ceiling, reset_start=floor, reset_end=ceiling)
-        if self._log:
-            self.plot.yaxis.ticker.ticks = _log_ticks(floor, ceiling)
         self.plot.xaxis.major_label_text_font_size = "12px" if len(categories) < 45 else "11px"
         self.source.data = {
             name: values.tolist() if name in ("colour", "category", "series") else np.array(values, float)
@@ -124,13 +122,3 @@ class Boxes:
             category = self.source.data["category"][new[0]]
             self.source.selected.indices = []
             self._on_click(category)
-
-
-def _log_ticks(low: float, high: float) -> list[float]:
-    """Round numbers. Bokeh's own are evenly spaced in value when the range is short, and pile up."""
-    decades = np.log10(high / low)
-    if decades < 0.5:
-        return np.unique(np.round(np.linspace(low, high, 6), 1 - int(np.log10(high)))).tolist()
-    steps = (1,) if decades > 3 else (1, 2, 5)
-    ticks = (step * 10.0**power for power in range(-20, 20) for step in steps)
-    return [tick for tick in ticks if low <= tick <= high]

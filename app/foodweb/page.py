@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
 
@@ -13,6 +12,7 @@ from ecocore.foodweb import FoodWeb, Scenario, WebEnsemble
 from ecocore.foodweb.cautions import listed
 from ecocore.results import run_record
 
+from ..linking.button import UseAsSimulator
 from ..page import Page, beside
 from ..shared.controls import COMPACT, TaskControls, Views
 from ..shared.latest import Latest
@@ -55,8 +55,8 @@ class FoodWebPage(Page):
         self.status = Text(kind="hint", margin=(2, 10, 6, 10))
         self.drawing = TaskControls(self, state.drawing, "Draw webs", state.draw)
         self.builder = ScenarioBuilder(self, state)
-        self.actions = pn.Row(sizing_mode="stretch_width", margin=0)
-        self.scenario_controls = [self.builder.layout, self.actions]
+        self.linking = UseAsSimulator(self, "foodweb")
+        self.scenario_controls = [self.builder.layout, self.linking]
         self._loading = Latest(self, self._take_web, self._refuse_web)
         self._running = Latest(self, self._take_outcomes, self.run_notice.error)
         self.views = Views({label: partial(self._build, label) for label in VIEWS})

@@ -10,7 +10,7 @@ from ecocore import palette
 from ecocore.foodweb.responses import QUANTILES, quantiles
 
 from ..shared.chart import Chart
-from ..shared.plots import Lines, Ribbon, figure
+from ..shared.plots import Lines, Ribbon, figure, ratio_ticks
 from .view import Outcome, View, charts_across, offer_names, row
 
 if TYPE_CHECKING:
@@ -36,6 +36,8 @@ class _Panel:
             self._built_for = wanted
             plot = figure(x_label="Years after the burn-in", y_label=y_label, log_y=log)
             plot.x_range.range_padding = 0
+            if log:
+                plot.yaxis.ticker = ratio_ticks(7)
             self._lines = Lines(plot, line_alpha=0.35, line_width=1, name=f"{self._name} webs")
             self._ribbons = [
                 Ribbon(plot, outcome.colour, filled=position == 0, name="" if position else self._name)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from ecocore.foodweb import Scenario, simulate
+from ecocore.foodweb.engine import Engine
+from ecocore.foodweb.forcing import build_forcing
 from ecocore.foodweb.model import DRAWN_ARRAYS, SHARED_ARRAYS, build_model
 from tests.foodweb.reference import MODELS, assert_matches, balanced, scenario_record, stored
 
@@ -74,6 +76,19 @@ def test_age_structure(shared, name):
         }
         for key, values in pairs.items():
             assert_matches(values, expected[key], key)
+
+
+@pytest.mark.parametrize("name", ["EBS", "REco", "Toy"])
+def test_rates_away_from_the_balance(shared, name):
+    expected = stored(shared, f"rsim_params/{name}.json.gz")["derivative"]
+    model = build_model(balanced(shared, name))
+    engine = Engine(model, "AB")
+    batch, records = engine.start(model.base), engine.new_records(1, 12)
+    engine.state(batch.states, "biomass")[:] = expected["Biomass"]
+    engine.state(batch.states, "foraging")[:] = expected["Ftime"]
+    engine.advance(batch, build_forcing(model, Scenario(1)), range(1), records=records, months_per_record=1)
+    assert_matches(engine.state(batch.states[0], "previous_change")[1:], expected["DerivT"][1:])
+    assert_matches(engine.ledger(records[0, 0], "intake")[1:], expected["FoodGain"][1:])
 
 
 def test_every_stored_scenario_is_run(shared):
