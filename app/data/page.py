@@ -1,5 +1,6 @@
 """What is loaded, where is it from, and is it sound?"""
 
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -21,7 +22,7 @@ from .results import results
 from .state import IN_USE, NAMED_KINDS, UPLOADS, DataState
 
 _LEFT = {"justifyContent": "flex-start"}
-_EXPORTS = {
+_EXPORTS: dict[str, tuple[str, Callable[[Any], dict[str, bytes]]]] = {
     "ensemble": ("Save as SSB and Sigma CSV files", writing.ensemble_files),
     "foodweb": ("Save as Rpath's CSV files", writing.foodweb_files),
 }

@@ -145,7 +145,11 @@ def _value_problems(values: pd.DataFrame, file: str) -> Iterator[Problem]:
     if values.isna().to_numpy().all():
         yield Problem("there are no values", file)
     for year in values.index:
-        if not isinstance(year, int | float | np.number) or not 0 <= year <= _LAST_YEAR or year % 1:
+        if (
+            not isinstance(year, int | float | np.integer | np.floating)
+            or not 0 <= year <= _LAST_YEAR
+            or year % 1
+        ):
             yield Problem(f"the rows must be labelled with whole years, not {year!r}", file)
             return
     for year in values.index[values.index.duplicated()].unique():

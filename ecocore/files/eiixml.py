@@ -263,13 +263,15 @@ def _stanzas(export: _Export, given: pd.DataFrame, groups: dict[float, str]) -> 
     names = dict(zip(species["StanzaID"], species["StanzaName"], strict=True))
     stages["Species"] = export.by_name(stages["StanzaID"], names, "StanzaLifeStage")
     stages["Group"] = export.by_name(stages["GroupID"], groups, "StanzaLifeStage")
+    # One end for all, since Rpath recomputes the oldest age only of the species that end latest.
+    nominal_end = stages["AgeStart"].max() + _NOMINAL_SPAN
     growth, rows = {}, []
     for one in species.to_dict("records"):
         ages = stages[stages["StanzaID"] == one["StanzaID"]].sort_values("AgeStart").to_dict("records")
         lead = int(one["LeadingLifeStage"]) if 1 <= one["LeadingLifeStage"] <= len(ages) else len(ages)
         for number, stage in enumerate(ages, 1):
             group = given.loc[stage["Group"]]
-            end = ages[number]["AgeStart"] if number < len(ages) else stage["AgeStart"] + _NOMINAL_SPAN
+            end = ages[number]["AgeStart"] if number < len(ages) else nominal_end
             mortality = stage["Mortality"] if stage["Mortality"] > 0 else group["ProdBiom"]
             rows.append(
                 [stage["Group"], one["StanzaName"], stage["AgeStart"], end - 1, mortality, number == lead]

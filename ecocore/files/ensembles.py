@@ -84,7 +84,7 @@ def _read_outputs(tables: Sequence[Table], unreadable: Sequence[str], findings: 
     outputs: list[Output] = []
     error_tables: dict[str, tuple[str, str, Table]] = {}
     # Sources that have a reported fault already, and need no second one for the table that they lack.
-    excused = {key(role[1]) for name in unreadable if (role := ensemble_role(name))}
+    excused = {key(named[1]) for named in map(ensemble_role, unreadable) if named}
     for table in tables:
         role, label = ensemble_role(table.name) or ("", "")
         try:

@@ -12,7 +12,7 @@ from ecocore.files.findings import Findings
 from ecocore.files.relocate import relocate
 
 SCALES = ("log", "tonnes", "linear")
-# e^40 tonnes is a seventh of the mass of the oceans, so a larger value is no log.
+# e^40 tonnes is a sixth of the mass of the oceans, so a larger value is no log.
 _LARGEST_LOG = 40.0
 _LARGEST_LOG_SD = 3.0
 _SMALLEST_CV = 0.005

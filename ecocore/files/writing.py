@@ -110,7 +110,7 @@ def ensemble_tables(data: "EnsembleData") -> dict[str, pd.DataFrame]:
         raise InputError(
             f"the files of {frames.quoted(clashing)} could not be told from another's. Rename them"
         )
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for source, label in zip(data.sources, labels, strict=True):
         tables |= _source_tables(source, label)
     return tables

@@ -54,7 +54,7 @@ def main():
     ):
         small, large = seconds(read, usual), seconds(read, tenfold)
         report(what, f"{small:.3f} s and {large:.3f} s ({large / small:.1f} times)", "about 10 times")
-    strings = struct.pack(">ii", 16, 200_000) + (struct.pack(">ii", 9, 1) + b"a") * 200_000
+    strings = struct.pack(">ii", 16, 149_000) + (struct.pack(">ii", 9, 1) + b"a") * 149_000
     refusals = {case: make for case, (make, _) in CASES.items()} | {
         "49 MB of rows": lambda: {**ENSEMBLE, "SSB_a.csv": "year,Cod\n" + "1990,1\n" * 7_000_000},
         "unpacked workbook": lambda: {"t.xlsx": zipped({"xl/workbook.xml": bytes(101_000_000)})},

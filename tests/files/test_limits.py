@@ -35,7 +35,7 @@ CASES = {
     "R sequence": (lambda: {"t.rds": (R_FILES / "two-billion-integers.rds").read_bytes()}, "long sequences"),
     "R list": (
         lambda: {"t.rds": R_HEADER + struct.pack(">ii", 19, 2_000_000_000)},
-        "limit of 250,000 objects",
+        "limit of 150,000 objects",
     ),
 }
 
