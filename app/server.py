@@ -71,8 +71,6 @@ async def _serve(path: Path | None, share: bool, port: int, address: str | None,
         reachable = [address] if address and address != "0.0.0.0" else network_addresses()
         url = url or f"http://{reachable[0]}:{port}"
         hosts += [urlsplit(url).netloc, *(f"{name}:{port}" for name in reachable)]
-        if url.startswith("https") and not urlsplit(url).port:
-            hosts.append(f"{urlsplit(url).netloc}:443")
     routes = room_routes(DESK) if share else []
     server = _listen(port, address if share else "127.0.0.1", hosts, routes)
     if path:

@@ -86,6 +86,7 @@ class Shell(Page):
             pn.state.location.reload = True
 
         self.watch(desk, "trouble", warn)
+        self.watch(desk, "pins_kept", lambda: pn.state.notifications.success("Pinned for the report."))
         self.watch(desk, "workspace", reload)
         return self
 

@@ -36,6 +36,7 @@ class Desk(param.Parameterized):
     minutes = param.Parameter(doc="The workshop's minutes, for pages to watch.")
     path = param.Parameter()
     sharing = param.Parameter(doc="A `Sharing`, if participants can join.")
+    pins_kept = param.Integer()
     trouble = param.String(doc="Why the latest work is not on disk.")
 
     def __init__(self, workspace: Workspace) -> None:
@@ -115,6 +116,8 @@ class Desk(param.Parameterized):
                 )
         except InputError as error:
             self.trouble = f"The chart was not pinned: {error}"
+        else:
+            self.pins_kept += 1
 
     def _save_after(self, seconds: float) -> None:
         if self.path is None or self._timer is not None:

@@ -43,11 +43,9 @@ class AnswerFields:
 
     def fill(self, question: Question, answer: Answer | None) -> None:
         unit = {"factor": "×"}.get(question.unit, question.typed_unit)
-        texts = ["", "", ""]
-        for digits in range(3, 18) if answer else ():
-            texts = [f"{float(f'{value * question.typed_scale:.{digits}g}'):.15g}" for value in answer.values]
-            if len(set(texts)) == 3:
-                break
+        texts = (
+            _distinct_texts([value * question.typed_scale for value in answer.values]) if answer else [""] * 3
+        )
         self._filling = True
         for (key, box), text in zip(self._boxes.items(), texts, strict=True):
             box.param.update(label=f"{self._name} {key} ({unit})".strip().capitalize(), value=text)
@@ -55,3 +53,12 @@ class AnswerFields:
 
     def answer(self, asked: Round) -> Answer:
         return typed_answer(asked, {key: box.value for key, box in self._boxes.items()})
+
+
+def _distinct_texts(values: list[float]) -> list[str]:
+    """The values to three significant digits, or as many more as it takes to tell them apart."""
+    for digits in range(3, 16):
+        texts = [f"{float(f'{value:.{digits}g}'):.15g}" for value in values]
+        if len(set(texts)) == len(values):
+            break
+    return texts

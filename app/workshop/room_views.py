@@ -83,7 +83,7 @@ def forecast(answer: Answer, prior: Prior, data: EnsembleData) -> str:
     drawn = ensemble.sample_prior(
         data, elicitation.solve(answer, prior, data).prior, draws=_FORECAST_DRAWS, workers=1
     )
-    bands = figures.future_of(figures.bands_of(drawn["prior"]["truth"]), data)
+    bands = figures.future_of(figures.bands_of(ensemble.draws_of(drawn)["truth"]), data)
     if bands.sizes["year"] < 2:
         return ""
     bands = bands.sel(variable=list(answer.about or data.variables))

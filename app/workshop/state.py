@@ -1,13 +1,11 @@
 """The one result that belongs to the Workshop page. Judgements go straight to the workshop file."""
 
-import hashlib
-import json
-
 from ecocore import InputError
 from ecocore.frames import reading_record
 from ecocore.workshop import Minutes, compare_participants, personal_answers
 
 from ..priors.state import PriorState
+from ..shared.digest import digest
 from ..state import Record, State, Workspace
 
 FORMAT = 1
@@ -26,7 +24,7 @@ class DisagreementState(State):
         answers = {
             name: [item.to_record() for item in own] for name, own in personal_answers(minutes).items()
         }
-        return hashlib.sha256(json.dumps([self.priors.inputs.to_record(), answers]).encode()).hexdigest()
+        return digest([self.priors.inputs.to_record(), answers])
 
     def start(self, minutes: Minutes) -> None:
         answers = personal_answers(minutes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecocore.ensemble import EnsembleData, Prior
 from ecocore.ensemble.hyperparameters import OTHERS
-from ecocore.ensemble.prior import ResolvedPrior, resolve
+from ecocore.ensemble.prior import resolve
 from ecocore.errors import InputError, suggestion
 
 
@@ -18,7 +18,8 @@ class Subject:
     prior: Prior
     data: EnsembleData
     variables: list[str]
-    resolved: ResolvedPrior
+    # A `ResolvedPrior`, in which every hyperparameter is a number or an array.
+    resolved: Any
     about: tuple[str, ...]
     horizon: int
 

@@ -144,7 +144,8 @@ class Variance:
         memories = [(ar.alpha[stock], ar.beta[stock]) for stock in subject.chosen] if ar else []
         if len(set(memories)) == 1:
             memories = memories[:1]
-        return np.log(self.multiple) + np.array([_log_inflation(*memory) for memory in memories] or [[0.0]])
+        inflations = [_log_inflation(*memory) for memory in memories] or [np.zeros(1)]
+        return np.log(self.multiple) + np.array(inflations)
 
     def _fit(self, subject: Subject, family: str, target: np.ndarray) -> tuple[Hyperparameters, np.ndarray]:
         current, offsets = self._values(subject, subject.chosen[0]), self._offsets(subject)

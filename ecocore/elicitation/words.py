@@ -5,10 +5,10 @@ import xarray as xr
 from scipy.special import chdtri, stdtrit
 
 from ecocore.elicitation.answer import PROBABILITIES
+from ecocore.elicitation.law import Subject
 from ecocore.elicitation.question import rounded
 from ecocore.elicitation.solving import implied, question_for
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.prior import resolve
 from ecocore.errors import InputError
 
 _ABSURD_FACTOR = 100
@@ -94,7 +94,7 @@ def consequence(
     answer = implied(prior, data, key, about=about, horizon=horizon)
     question = question_for(data, key, horizon)
     _, typical, _ = question.to_size(answer.values)
-    centre = np.log(1e5) if data.log_scale else 10.0 ** np.round(np.log10(question.limits[1] / 10))
+    centre = float(np.log(1e5) if data.log_scale else 10 ** np.round(np.log10(question.limits[1] / 10)))
     example = _amount(centre, data)
 
     def between(size: float) -> str:
@@ -118,7 +118,8 @@ def consequence(
         nine_in_ten = between(typical * 1.645 / 0.674)
         return f"If all the models agreed on {example}, the real stock would be {nine_in_ten}, 9 times in 10."
     if key == "stock_movement":
-        freedom = resolve(prior, data.variables).truth.step_covariance.df - len(data.variables) + 1
+        df = Subject.of(prior, data, about, horizon).resolved.truth.step_covariance.df
+        freedom = df - len(data.variables) + 1
         # The change is Student's t, and the typical size was worked out at the median variance.
         scale = typical / 0.674 * np.sqrt(chdtri(freedom, 0.5) / freedom)
         nine_in_ten = between(scale * stdtrit(freedom, 0.95))

@@ -63,7 +63,7 @@ def compare_participants(
     priors = [prior, *(solve_all(own, prior, data)[0] for own in answers.values())]
     names, stopwatch = ["the room", *answers], Stopwatch()
     bands: list[xr.DataArray] = []
-    verdicts = []
+    verdicts: list[ensemble.Convergence] = []
     for place, (name, own) in enumerate(zip(names, priors, strict=True)):
         partial = _gathered(data, names, priors, bands, verdicts) if place > 1 else None
         progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
@@ -124,7 +124,7 @@ def disagreement_table(result: xr.Dataset) -> pd.DataFrame:
         {
             "Stock": result["variable"].to_numpy(),
             f"Medians in {int(final['year'])} ({result.attrs['unit']})": [
-                f"{rounded(own.min())} to {rounded(own.max())}" for own in amounts.T
+                f"{rounded(own.min(), 3)} to {rounded(own.max(), 3)}" for own in amounts.T
             ],
             "Their gap, as a share of the band": [f"{value:.0%}" for value in shift],
             "Widest band over narrowest": [f"{value:.1f}" for value in ratio],

@@ -27,7 +27,8 @@ class Axis:
         shown = shown[np.isfinite(shown) & ((shown > 0) | (not log))]
         low, high = (np.log(shown) if log else shown).take([shown.argmin(), shown.argmax()])
         ends = np.array([low, high]) + (0.08 * (high - low) or 0.5) * np.array([-1, 1])
-        return cls(*(np.exp(ends) if log else ends).tolist(), log)
+        start, end = (np.exp(ends) if log else ends).tolist()
+        return cls(start, end, log)
 
     def percent(self, values: ArrayLike) -> np.ndarray:
         """How far along the axis each value lies."""

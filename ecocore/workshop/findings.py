@@ -35,6 +35,7 @@ class Finding:
     title: str
     run: dict[str, Any]
     recipe: Recipe | None
+    data: str = ""
     verdict: str = ""
     prior: dict[str, Any] | None = None
     panels: list[figures.RibbonPanel] = field(default_factory=list)
@@ -83,7 +84,9 @@ def _finding(result: Result, label: str, number: int) -> Finding:
         "Ensemble point estimate" if result.attrs.get("kind") == "point_estimate" else _TITLES.get(command)
     )
     title = ": ".join(filter(None, [title or command.capitalize(), label]))
-    found = Finding(title, run, recipe_for(result, run, f"result-{number}"))
+    found = Finding(
+        title, run, recipe_for(result, run, f"result-{number}"), str(result.attrs.get("data", ""))
+    )
     if command.startswith("ensemble"):
         found.prior = run["settings"].get("prior")
     if isinstance(result, xr.DataTree):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from ecocore.ensemble import Prior
@@ -49,7 +50,7 @@ def _scale(result: Result) -> str | None:
 
 def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
     settings, prior = run["settings"], f"{stem}-prior.toml"
-    options = {"prior": prior, "scale": _scale(result)}
+    options: dict[str, Any] = {"prior": prior, "scale": _scale(result)}
     if result.attrs.get("kind") == "point_estimate":
         options["point-estimate"] = True
     elif run["command"] == "ensemble fit":
@@ -64,7 +65,7 @@ def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
 
 def _disagreement(result: Result, run: Settings, stem: str) -> Recipe:
     priors = {f"{stem}-room": result.attrs["prior"]}
-    priors |= {f"{stem}-participant-{n}": str(text) for n, text in enumerate(result["prior"].values, 1)}
+    priors |= {f"{stem}-participant-{n}": str(text) for n, text in enumerate(np.asarray(result["prior"]), 1)}
     return Recipe(
         [
             _line("ensemble fit", run, {"prior": f"{name}.toml", "scale": _scale(result)}, name)

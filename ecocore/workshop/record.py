@@ -62,7 +62,8 @@ class Workshop:
                 with closing(_blank()) as blank:
                     _copy(blank, self.path)
             self._file = _open(self.path)
-        self.minutes: Minutes = read_minutes(self._file)
+        with _reading(self._file):
+            self.minutes: Minutes = read_minutes(self._file)
 
     def __enter__(self) -> Self:
         return self
@@ -163,13 +164,23 @@ class Workshop:
                 loaded[digest] = from_bytes(self.blob(digest), self.path or "")
             return loaded[digest]
 
-        with self._lock:
+        with self._lock, _reading(self._file):
             row = self._file.execute("SELECT state FROM pages WHERE name = ?", (name,)).fetchone()
             if row is None:
                 return None
             state = json.loads(self.blob(row[0]), object_hook=resolve)
             self._stored[name] = {id(result): (result, digest) for digest, result in loaded.items()}
         return state
+
+
+@contextmanager
+def _reading(file: sqlite3.Connection) -> Iterator[None]:
+    """One view of the file, which a running server may be writing to."""
+    file.execute("BEGIN")
+    try:
+        yield
+    finally:
+        file.rollback()
 
 
 def _plain(value: Any) -> Any:
@@ -199,9 +210,9 @@ def _open(path: Path) -> sqlite3.Connection:
     file = None
     try:
         file = schema.connect(path)
-        schema.check_content(file, path)
+        with _reading(file):
+            schema.check_content(file, path)
         schema.migrate(file)
-        read_minutes(file)
     except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
         if file:
             file.close()

@@ -18,7 +18,7 @@ def _data_address(content: str | bytes, media_type: str) -> str:
 
 
 def _when(moment: str) -> str:
-    return f"{moment[:10]} {moment[11:16]} UTC"
+    return f"{moment[:10]} {moment[11:16]}\N{NO-BREAK SPACE}UTC"
 
 
 @cache

@@ -3,8 +3,11 @@
 import pytest
 from playwright.sync_api import expect
 
+from app.priors.state import PriorState
+from app.state import Workspace
 from ecocore.workshop import Facilitator, Workshop
 from tests.browser.driver import go_to, open_tab
+from tests.elicitation.seas import small_sea
 from tests.support import wait_until
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON, SharedServer
 
@@ -16,6 +19,11 @@ PHONE = {"width": 390, "height": 780}
 def start(browser, tmp_path):
     """Start the server on one workshop file, first killing the one before."""
     servers = []
+    # One stock and two simulators, so that the meeting's five fits are quick.
+    priors = Workspace().get(PriorState)
+    priors.set_data(small_sea(1))
+    with Workshop(tmp_path / "meeting.ecocore", create=True) as workshop:
+        workshop.save_page(priors.key, priors.to_record())
 
     def stop():
         log = servers[-1].log
@@ -86,7 +94,7 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     see(chair, "Still thinking: Participant C")
     answer_by_keyboard(phones[2], 1, 1.05, 1.5, 3)
     see(phones[2], "What your answer implies")
-    see(phones[2], "There is a 1 in 20 chance that Marrow cod exceeds")
+    see(phones[2], "There is a 1 in 20 chance that Cod exceeds")
     assert fits_the_screen(phones[2])
     phones[0].reload()
     expect(phones[0].get_by_label("Best guess")).to_have_value("1.137")
@@ -129,6 +137,7 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     click(chair, "Pin")
     chair.get_by_label("Caption for the report").fill("Where we ended")
     chair.keyboard.press("Enter")
+    see(chair, "Pinned for the report")
     click(chair, "Fit the agreed prior")
     see(chair, "on the Forecast page")
     go_to(chair, "Does our disagreement matter?")

@@ -51,6 +51,10 @@ class ForkedServer:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
+    def wait(self):
+        self._child.join(120)
+        return self._child.exitcode
+
     def kill(self):
         if self._child.is_alive():
             kill_tree(self.process)

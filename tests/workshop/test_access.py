@@ -1,7 +1,9 @@
 """Every refusal, against a running server."""
 
 import json
+import signal
 import socket
+import sys
 from ipaddress import ip_address
 
 import pytest
@@ -202,10 +204,12 @@ def test_requests_have_a_rate_and_one_hasty_visitor_blocks_nobody_else(server, j
     wait_until(lambda: hasty.send("/room/view").status == 200)
 
 
-def test_behind_https_the_cookie_is_secure(workshop):
+def test_behind_https_the_cookie_is_secure_and_the_app_connects(workshop):
     with ForkedServer(workshop.path, url="https://localhost") as server:
         visitor = Visitor(server.site)
         visitor.send(link("", workshop, "participant"), b"name=A", {"Host": "localhost"})
+        facilitator = facilitator_of(server, workshop)
+        assert "Scan the code" in facilitator.open_app("?page=workshop", {"Origin": "https://localhost"})
     (cookie,) = visitor.cookies
     assert cookie.secure and cookie.has_nonstandard_attr("HttpOnly")
 
@@ -219,6 +223,15 @@ def test_without_share_the_server_is_for_this_computer_alone(workshop):
         assert visitor.send(link("", workshop, "participant")).status == 404
         for headers in (FROM_ELSEWHERE, {"X-Forwarded-For": "192.0.2.7"}, {"Host": "elsewhere.invalid"}):
             assert visitor.send("/app", headers=headers).status == 403
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process")
+def test_ctrl_c_saves_what_is_unsaved(workshop):
+    with ForkedServer(workshop.path, share=False) as server:
+        Visitor(server.site).send("/app?page=workshop")
+        server.process.send_signal(signal.SIGINT)
+        assert server.wait() == 0
+    assert "priors" in workshop.pages
 
 
 def test_plain_panel_serve_gives_the_app_only_to_loopback():
