@@ -52,12 +52,12 @@ class BiomassView(View):
             numbers=lambda: self._prior_numbers,
             workspace=page.workspace,
         )
-        self._fit_chart = self.chart(
+        self.fit_chart = self.chart(
             after,
             lambda: self._fit_numbers,
             reading="Points are the index, rescaled to biomass. The bands hold 50% and 95% of the possibilities.",
         )
-        self.arrange(self._prior_chart, self._fit_chart)
+        self.arrange(self._prior_chart, self.fit_chart)
 
     def draw(self) -> None:
         data, config = self.state.data, self.state.config
@@ -97,7 +97,7 @@ class BiomassView(View):
             key.append(("Truth", palette.KNOWN_TRUTH, "dashed"))
         shown = next(label for label, name in names.items() if name == group)
         title = f"What the fit finds: {shown} at the {result.attrs['biomass_timing']} of each year"
-        self._fit_chart.param.update(key=key, title=title)
+        self.fit_chart.param.update(key=key, title=title)
         self._fit_numbers = band.join(scaled.add_prefix("index / q: ")).reset_index()
 
     def show_nothing(self, reason: str = "") -> None:
@@ -105,7 +105,7 @@ class BiomassView(View):
             layer.clear()
         self._index.source.data = {"x": [], "y": [], "colour": []}
         running = self.state.model in self.state.queue
-        self._fit_chart.param.update(
+        self.fit_chart.param.update(
             title="What the fit finds", key=[], flag="Fitting…" if running else "Press Fit"
         )
         self._fit_numbers = pd.DataFrame()
@@ -114,7 +114,7 @@ class BiomassView(View):
         self._plots = before, after = tuple(figure(log_y=self._log.value) for _ in range(2))
         if not self._log.value:
             before.y_range.start = after.y_range.start = 0
-        self._prior = Ribbon(before, palette.PRIOR, name="production prior")
+        self.prior = Ribbon(before, palette.PRIOR, name="production prior")
         self._singles = Lines(before, line_width=0.7, line_alpha=0.6)
         self._catch = Lines(before, hover=True, line_width=2)
         # The pale band of a vague prior reaches so high that it would flatten all else, so it sets no range.
@@ -128,7 +128,7 @@ class BiomassView(View):
         return before, after
 
     def _rescale(self) -> None:
-        for chart, plot in zip((self._prior_chart, self._fit_chart), self._figures(), strict=True):
+        for chart, plot in zip((self._prior_chart, self.fit_chart), self._figures(), strict=True):
             chart.show(plot)
         self._simulated = None
         self.redraw()
@@ -140,7 +140,7 @@ class BiomassView(View):
         catch = data.catch.reindex(index=band.index, columns=[stock])[stock].fillna(0).to_numpy()
         # A collapse has no logarithm, so it is drawn at the foot of the axis.
         floor = band["q50"].max() / 1000 if self._log.value else 0.0
-        self._prior.show(band.index, np.maximum(band.T, floor))
+        self.prior.show(band.index, np.maximum(band.T, floor))
         self._singles.show(band.index, np.maximum(draws[:_SINGLE_DRAWS], floor), palette.PRIOR)
         self._catch.show(band.index, [np.maximum(catch, floor)], palette.OBSERVED, ["Catch"])
         top = band["q975"].max() if self._log.value else min(band["q975"].max(), 2 * band["q75"].max())

@@ -59,10 +59,10 @@ class PriorSliders(pn.viewable.Viewer):
         self.sliders: dict[str, _BeliefSlider] = {}
         self._subject: Any = None
         self._rows = pn.Column(sizing_mode="stretch_width", margin=0)
-        self._footnote, self._notice = Text(kind="hint", margin=(0, 10)), Notice()
+        self._footnote, self.notice = Text(kind="hint", margin=(0, 10)), Notice()
         heading = Text("Priors: we are 90% sure that…", kind="heading", margin=(0, 10))
         self._layout = pn.Column(
-            heading, self._notice, self._rows, self._footnote, sizing_mode="stretch_width"
+            heading, self.notice, self._rows, self._footnote, sizing_mode="stretch_width"
         )
         page.watch(state, ["data", "configs", "model", "taxon"], self._show)
         self._show()
@@ -72,7 +72,7 @@ class PriorSliders(pn.viewable.Viewer):
 
     def _show(self) -> None:
         state, held = self._state, []
-        with self._notice.catching():
+        with self.notice.catching():
             held = beliefs(state.data, state.config)
         subject = state.data, state.model, state.taxon, [belief.name for belief in held]
         if subject != self._subject:

@@ -34,7 +34,7 @@ class ProjectionView(View):
         self._plots = biomass, catch = figure(), figure()
         biomass.y_range.start = catch.y_range.start = 0
         self._past = Ribbon(biomass, palette.POSTERIOR)
-        self._future = Ribbon(biomass, palette.COMPARISON, name="production projection")
+        self.future = Ribbon(biomass, palette.COMPARISON, name="production projection")
         self._past_catch = Points(catch, palette.OBSERVED, label="Catch")
         self._future_catch = Ribbon(catch, palette.COMPARISON)
         self._levels = [Lines(plot, hover=True, line_dash="dashed", line_width=1.5) for plot in self._plots]
@@ -80,7 +80,7 @@ class ProjectionView(View):
             quantiles(stock["catch_draws"]),
         )
         self._past.show(past.index, past.T)
-        self._future.show(future.index, future.T)
+        self.future.show(future.index, future.T)
         self._past_catch.show(past.index, result["catch_observed"].sel(taxon=target))
         self._future_catch.show(catches.index, catches.T)
         span, last = [past.index[0], future.index[-1]], future.index[-1]

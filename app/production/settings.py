@@ -69,6 +69,7 @@ class ModelSettings(pn.viewable.Viewer):
             kind: on(_checkbox(label), partial(self._toggle, kind)) for kind, label in _OPTIONAL.items()
         }
         self._match = on(_checkbox("Match ecostate, slips included"), self._set_match)
+        self._integrate = on(_checkbox("Integrate over fishing: truer intervals"), self._set_integration)
         self._follow = page.link(_checkbox("Refit at every change"), state, "follow")
         self._timing = on(pmui.Select(label="Timing", options=_TIMINGS, **COMPACT), self._set_timing)
         self._options = pn.Column(sizing_mode="stretch_width", margin=0)
@@ -82,7 +83,7 @@ class ModelSettings(pn.viewable.Viewer):
         self.apply = button("Apply", self._apply)
         self.notice, self.text_notice = Notice(), Notice()
         self._stan = download_button("Stan program and data", "production-stan.zip", self._stan_archive)
-        self._results = download_button("The fit: tables and netCDF", "production-fit.zip", self._fit_archive)
+        self._results = download_button("The fit: tables and netCDF", "production-fit.zip", self.fit_archive)
         model = download_button("The model as TOML", "production.toml", lambda: as_toml(state.config))
         self._layout = pn.Column(
             fold("Model options", self._options, self.notice, button("Reset this model", state.reset)),
@@ -115,8 +116,13 @@ class ModelSettings(pn.viewable.Viewer):
                 optional = _optional_parameters(config)
                 for kind, (name, _) in optional.items():
                     self.boxes[kind].value = name in config.estimate
-                self._match.value = config.match_ecostate
-                options = [*(self.boxes[kind] for kind in optional), self._match, self._follow]
+                self._match.value, self._integrate.value = config.match_ecostate, config.integrates_fishing
+                options = [
+                    *(self.boxes[kind] for kind in optional),
+                    self._integrate,
+                    self._match,
+                    self._follow,
+                ]
         if options != self._options.objects:
             self._options.objects = options
         self.text.value = self.text.value_input = as_toml(config)
@@ -138,6 +144,9 @@ class ModelSettings(pn.viewable.Viewer):
     def _set_match(self) -> None:
         self._change(replace(self._config, match_ecostate=self._match.value))
 
+    def _set_integration(self) -> None:
+        self._change(replace(self._config, integrate_fishing=self._integrate.value))
+
     def _set_timing(self) -> None:
         self._change(replace(self._config, index_timing=self._timing.value))
 
@@ -151,7 +160,7 @@ class ModelSettings(pn.viewable.Viewer):
         config = self._state.config
         return classic_archive(self._state.data, config) if isinstance(config, ClassicConfig) else b""
 
-    def _fit_archive(self) -> bytes:
+    def fit_archive(self) -> bytes:
         result = self._state.fit
         if result is None:
             return b""

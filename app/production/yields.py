@@ -48,8 +48,8 @@ class YieldView(View):
         self._truth = Points(plot, palette.KNOWN_TRUTH, label="True MSY", size=14, marker="diamond")
         self._numbers = pd.DataFrame()
         self._chart = self.chart(plot, lambda: self._numbers, title="What the stock can yield")
-        self._answer = Text(kind="title")
-        self._table = Table(styles={"flex-shrink": "0"})
+        self.answer = Text(kind="title")
+        self.table = Table(styles={"flex-shrink": "0"})
 
     def show(self, result: xr.Dataset) -> None:
         unit, points = result.attrs["unit"], reference_points(result)
@@ -94,13 +94,13 @@ class YieldView(View):
         if all(name in truth for name in _TRUE_POINTS):
             key.append(("True MSY", palette.KNOWN_TRUTH, "point"))
         self._chart.param.update(key=key, reading=reading)
-        self._answer.text = _answer(y, unit)
+        self.answer.text = _answer(y, unit)
 
         table = points.reindex([name for name in _ROWS if name in points.index])
         table = table.set_axis(["Estimate", "2.5%", "97.5%"], axis=1)
         table.insert(0, "Reference point", [_ROWS[name] for name in table.index])
-        self._table.frame = table.assign(Truth=pd.Series(truth, dtype=float)) if truth else table
-        self.arrange(self._answer, self._chart, self._table)
+        self.table.frame = table.assign(Truth=pd.Series(truth, dtype=float)) if truth else table
+        self.arrange(self.answer, self._chart, self.table)
 
 
 def _answer(msy: pd.Series, unit: str) -> str:

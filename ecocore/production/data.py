@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecocore import limits
 from ecocore.errors import InputError, Problem, suggestion
+from ecocore.frames import reading_record
 
 FORMAT = 1
 TARGET = "target"
-_MOST_YEARS = 1000
 _NUMBERED_INDEX = re.compile(r"index[ _]?\d*")
 _NAMED_INDEX = re.compile(r"index[ _](?!(?:se|sd|cv)$)(?!.*[ _](?:se|sd|cv)$).+")
 
@@ -110,7 +111,7 @@ class ProductionData:
             raise InputError("there are no index values", file=file)
         listed = catch.index.union(index.index)
         first, last = int(listed.min()), int(listed.max())
-        if last - first >= _MOST_YEARS:
+        if last - first >= limits.YEARS:
             raise InputError(
                 f"the years run from {first} to {last}; one of them is probably mistyped", file=file
             )
@@ -194,8 +195,6 @@ class ProductionData:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "ProductionData":
         """The inverse of `to_record`."""
-        if record.get("format", FORMAT) > FORMAT:
-            raise InputError(f"these series are in format {record['format']}, which needs a newer ecocore")
 
         def table(key: str) -> Any:
             return None if record[key] is None else pd.DataFrame(**record[key])
@@ -203,15 +202,16 @@ class ProductionData:
         def by_year(key: str) -> pd.DataFrame:
             return table(key).astype(float).rename_axis("year")
 
-        return cls(
-            by_year("catch"),
-            by_year("index"),
-            rates=table("rates"),
-            diet=table("diet"),
-            true_biomass=None if record["true_biomass"] is None else by_year("true_biomass")["biomass"],
-            warnings=tuple(record["warnings"]),
-            **{key: record[key] for key in ("index_taxon", "name", "unit", "truth", "checksums")},
-        )
+        with reading_record(record, FORMAT, "series of catches and indices"):
+            return cls(
+                by_year("catch"),
+                by_year("index"),
+                rates=table("rates"),
+                diet=table("diet"),
+                true_biomass=None if record["true_biomass"] is None else by_year("true_biomass")["biomass"],
+                warnings=tuple(record["warnings"]),
+                **{key: record[key] for key in ("index_taxon", "name", "unit", "truth", "checksums")},
+            )
 
 
 def year_ranges(years: list[int]) -> str:

@@ -94,7 +94,17 @@ class MassBalanceConfig:
     years: tuple[int, int] | None = None
     steps: int = 10
     integrator: str = "ABM"
+    integrate_fishing: bool = False
     match_ecostate: bool = False
+
+    @property
+    def integrates_fishing(self) -> bool:
+        """Whether ln F joins the deviations in Laplace's approximation, rather than being profiled.
+
+        It must if an observation error is estimated, since profiling drives that estimate towards zero.
+        """
+        kinds = {split_name(name)[0] for name in self.estimate}
+        return self.integrate_fishing or not kinds.isdisjoint(("log_sigma_index", "log_sigma_catch"))
 
     @property
     def errors(self) -> list[str]:

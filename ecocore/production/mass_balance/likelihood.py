@@ -14,8 +14,8 @@ from ecocore.production.mass_balance.dynamics import Dynamics
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 PARTS = ("index", "catch", "process")
 
-# The data say little about the error in the catches, so its estimate needs a prior even if none is given.
-_CATCH_SD_SPREAD = 0.5
+# With no prior, an estimated observation error often collapses to 0. These spread one about the set value.
+_INDEX_SD_SPREAD, _CATCH_SD_SPREAD = 1.0, 0.5
 
 
 def _normal_cost(residual: Scalar, log_sd: Scalar) -> Scalar:
@@ -44,8 +44,12 @@ def _parameters(bound: Bound) -> dict[str, Prior | None]:
     for name in bound.config.estimate:
         kind, group = split_name(name)
         prior = bound.config.priors.get(name)
-        if kind in ("log_q", "log_sigma_index"):
+        if kind == "log_q":
             priors |= {index_parameter(bound, kind, index): prior for index in bound.indices_of(group)}
+        elif kind == "log_sigma_index":
+            for index in bound.indices_of(group):
+                about_setting = Prior(math.log(index_setting(bound, kind, index)), _INDEX_SD_SPREAD)
+                priors[index_parameter(bound, kind, index)] = prior or about_setting
         elif kind == "log_sigma_catch":
             priors[name] = prior or Prior(math.log(bound.config.groups[group].catch_sd), _CATCH_SD_SPREAD)
         else:
@@ -82,11 +86,8 @@ class Likelihood:
         yearly[~present] = slots.empty(1)
         self.error_slots, self.log_fishing_slots = yearly[:, :error_count], yearly[:, error_count:]
 
-        # Profiling F would fit the catches exactly and drive an estimated error in them to zero.
-        integrates = [True] * error_count + [
-            f"log_sigma_catch[{name}]" in self.names for name in bound.fished
-        ]
-        self.integrated = yearly[present & np.array(integrates, dtype=bool)]
+        is_integrated = np.arange(present.shape[1]) < error_count
+        self.integrated = yearly[present & (is_integrated | config.integrates_fishing)]
         first_call = np.concatenate([np.zeros(len(self.names), dtype=int), present.nonzero()[0]])
         calls = self._wire(*self._record(), slots)
         self.chain = Chain(calls, slots, self.cost_slots, first_call)

@@ -65,6 +65,7 @@ _TEXT = Rule("text", lambda x: isinstance(x, str) and bool(x.strip()))
 _TABLES = Rule(
     "a table of tables", lambda x: isinstance(x, Mapping) and all(isinstance(v, Mapping) for v in x.values())
 )
+_SWITCH = Rule("true or false", lambda x: isinstance(x, bool))
 _POSITIVE = _number("a number above 0", lambda x: x > 0)
 _ABOVE_ONE = _number("a number above 1", lambda x: x > 1)
 _SHARE = _number("a number from 0 to 1", lambda x: 0 <= x <= 1)
@@ -87,7 +88,8 @@ _TOP = {
     ),
     "steps": _whole(5, 400),
     "integrator": _one_of("ABM", "RK4"),
-    "match_ecostate": Rule("true or false", lambda x: isinstance(x, bool)),
+    "integrate_fishing": _SWITCH,
+    "match_ecostate": _SWITCH,
 }
 GROUP_RULES = {
     "type": _one_of(*TYPES),
@@ -177,7 +179,11 @@ def parse_mass_balance(record: Mapping[str, Any], file: object = "") -> MassBala
         priors={name: _prior(name, table, faults) for name, table in record.get("priors", {}).items()},
         populations={name: _population(table) for name, table in record.get("populations", {}).items()},
         years=tuple(record["years"]) if "years" in record else None,
-        **{key: record[key] for key in ("taxon", "steps", "integrator", "match_ecostate") if key in record},
+        **{
+            key: record[key]
+            for key in ("taxon", "steps", "integrator", "integrate_fishing", "match_ecostate")
+            if key in record
+        },
     )
     _check_groups(config, faults)
     _check_populations(config, faults)

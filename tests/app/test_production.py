@@ -1,0 +1,169 @@
+"""The Production page, driven through its widgets without a browser."""
+
+import json
+import math
+import zipfile
+from dataclasses import replace
+from io import BytesIO
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from app.production.page import ProductionPage
+from app.production.state import Fitted, ProductionState
+from app.shared.chart import OUT_OF_DATE
+from app.state import Workspace
+from ecocore.production import configuration, example
+from ecocore.results import from_bytes, to_bytes
+from tests.production.cases import example_fit, point, real_series, small_series, variant
+from tests.support import wait_until
+
+
+def hold(state, name, result=None):
+    """Give the state a fit without waiting for a worker."""
+    inputs = json.dumps(state.config_of(name).to_record())
+    state.fits = state.fits | {name: Fitted(example_fit(name) if result is None else result, inputs)}
+
+
+def settle(state):
+    wait_until(lambda: not state.queue and state.fitting.status != "running")
+
+
+@pytest.fixture
+def page():
+    workspace = Workspace()
+    state = workspace.get(ProductionState)
+    state.follow = False
+    hold(state, "one_species")
+    return ProductionPage(workspace)
+
+
+def view(page, label):
+    page.views.choose(label)
+    return page.built[label]
+
+
+def test_a_slider_moves_the_prior_and_dates_the_fit(page):
+    biomass = page.built["Biomass"]
+    page.priors.sliders["log_B[target]"].slider.value = math.log(5e6), math.log(6e6)
+    assert "5,000,000 to 6,000,000" in page.priors.sliders["log_B[target]"].caption.text
+    assert 5e6 < biomass.prior.source.data["median"][0] < 6e6
+    assert biomass.fit_chart.flag == OUT_OF_DATE
+    assert page.state.simulator_draws() is None
+    page.state.reset()
+    assert biomass.fit_chart.flag == ""
+    assert page.priors.sliders["log_B[target]"].caption.text.endswith("*")
+
+
+def test_the_fit_follows_the_last_of_several_changes(page):
+    state, slider = page.state, page.priors.sliders["log_B[target]"].slider
+    state.follow = True
+    for size in (6e5, 7e5, 8e5):
+        slider.value = math.log(size), math.log(size * 1.001)
+    wait_until(lambda: not state.is_out_of_date("one_species"))
+    settle(state)
+    assert point(state.fit, "K") == pytest.approx(8e5, rel=0.02)
+
+    groups = configuration("two_species").to_record()["groups"]
+    groups["prey"]["PB"] = 400.0
+    state.set_config(variant("two_species", name="Too fast", groups=groups))
+    wait_until(lambda: state.failure)
+    settle(state)
+    assert "Raise steps" in state.failure
+    assert list(state.fits) == ["one_species"]
+
+
+@pytest.mark.parametrize("model", ["one_species", "two_species", "age_structured", "multi_stanza"])
+def test_every_view_shows_each_kind_of_fit_and_gives_its_numbers(page, model):
+    hold(page.state, model)
+    page.choices.model.value = model
+    for label in ("Biomass", "Yield", "Status", "Projection", "Diagnostics", "Compare"):
+        shown = view(page, label)
+        lacks = {"two_species": ["Status"], "multi_stanza": ["Status", "Projection"]}.get(model, [])
+        assert bool(shown.body.objects) != (label in lacks), shown.notice.message
+        for chart in shown.body.select(lambda item: hasattr(item, "reading")):
+            assert chart._csv().count("\n") > 1
+    assert ("did not converge" in page.messages.message) == (model == "multi_stanza")
+
+
+def test_the_yield_view_keeps_the_one_year_peak_apart(page):
+    hold(page.state, "two_species")
+    page.state.model = "two_species"
+    shown = view(page, "Yield")
+    assert "no MSY" in shown.answer.text
+    assert np.isnan(shown.table.frame.loc["MSY", "Estimate"])
+    assert "Not a sustainable catch" in shown.table.frame.loc["one_year_peak", "Reference point"]
+
+
+def test_the_projection_follows_its_controls(page):
+    state, shown = page.state, view(page, "Projection")
+    usual, revision = shown.future.source.data["median"][-1], state.revision
+    state.param.update(level=0.0, horizon=30)
+    assert shown.future.source.data["x"][-1] == 2055
+    assert shown.future.source.data["median"][-1] == pytest.approx(point(state.fit, "K"), rel=0.05)
+    assert shown.future.source.data["median"][-1] > 1.5 * usual
+    assert state.revision > revision
+    assert state.simulator_draws().sizes["year"] == 66
+
+
+def test_bad_text_leaves_the_model_as_it_was(page):
+    settings, before = page.settings, page.state.config
+    settings.text.value = settings.text.value.replace("PB = 0.1", "PB = -1")
+    settings.apply.clicks += 1
+    assert "PB must be a number above 0" in settings.text_notice.message
+    assert page.state.config == before
+    settings.text.value = settings.text.value.replace("PB = -1", "PB = 0.3").replace("one_species", "Mine")
+    settings.apply.clicks += 1
+    assert (page.choices.model.value, page.state.config.groups["target"].PB) == ("Mine", 0.3)
+
+
+def test_an_option_adds_a_parameter_and_its_slider(page):
+    page.settings.boxes["delta"].value = True
+    assert "delta[target]" in page.priors.sliders
+    page.settings.boxes["delta"].value = False
+    assert page.state.config == configuration("one_species")
+
+
+def test_simulating_replaces_the_data_and_their_fits(page):
+    page.simulator.shape.value = "schaefer"
+    page.simulator.button.clicks += 1
+    assert page.state.data.truth["MSY"] == 50
+    assert page.state.fits == {}
+    assert page.choices.data.value == ""
+
+
+def test_data_that_cannot_be_fitted_say_why(page):
+    page.state.set_data(small_series(3))
+    assert "at least 5 years" in page.priors.notice.message
+
+
+def test_a_web_offers_its_model_and_its_stocks(page, shared):
+    page.state.set_data(real_series(shared, "ebs"))
+    assert page.choices.model.value == "ebs"
+    page.choices.model.value = "fox"
+    page.choices.stock.value = "Cod"
+    assert page.state.config.taxon == "Cod"
+    page.state.set_data(example())
+    assert "ebs" not in page.choices.model.options.values()
+
+
+def test_the_download_holds_the_fit(page):
+    archive = zipfile.ZipFile(BytesIO(page.settings.fit_archive()))
+    assert from_bytes(archive.read("result.nc"))["estimate"].equals(page.state.fit["estimate"])
+    assert {"parameters.csv", "biomass.csv", "run.json"} <= set(archive.namelist())
+
+
+def test_the_state_survives_a_record(page):
+    state = page.state
+    state.param.update(rule="fishing", level=0.5)
+    state.set_config(replace(configuration("fox"), r_median=0.33))
+    state.model = "one_species"
+    stored = {
+        key: from_bytes(to_bytes(value)) if isinstance(value, xr.Dataset) else json.loads(json.dumps(value))
+        for key, value in state.to_record().items()
+    }
+    restored = Workspace().get(ProductionState)
+    restored.restore(stored)
+    assert restored.configs == state.configs
+    xr.testing.assert_allclose(restored.simulator_draws(), state.simulator_draws())
