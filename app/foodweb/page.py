@@ -149,6 +149,7 @@ class FoodWebPage(Page):
         webs, outcomes, unchanged = answer
         if webs is self.state.webs:
             self.outcomes, self.unchanged = outcomes, unchanged
+            self.state.report({outcome.label: outcome.result for outcome in outcomes})
             warnings = [text for outcome in outcomes for text in run_record(outcome.result)["warnings"]]
             self.run_notice.show(
                 "\n".join(t for t in dict.fromkeys(warnings) if t not in webs.warnings), "warning"

@@ -20,6 +20,7 @@ from ecocore.foodweb import (
     draw_webs,
     run_scenario,
 )
+from ecocore.foodweb.responses import RESPONSES
 from ecocore.foodweb.sampling import starting_pedigree
 from ecocore.frames import frame_from_record, frame_to_record, reading_record
 
@@ -49,6 +50,7 @@ class FoodWebState(State):
     plan = param.ClassSelector(class_=Plan)
     saved = param.Dict({}, doc="Plans by name.")
     compared = param.List(item_type=str, doc="The saved plans that are shown beside the current one.")
+    reported = param.Dict({}, doc="The responses last shown, by scenario, for the workshop's report.")
     revision = param.Integer(doc="Rises whenever the current scenario's result, or its standing, changes.")
 
     def __init__(self, workspace: Workspace) -> None:
@@ -85,6 +87,7 @@ class FoodWebState(State):
         changes: dict[str, Any] = {
             "balanced": balanced,
             "source": source,
+            "reported": {},
             "pedigree": starting_pedigree(balanced),
         }
         if self.balanced is None or not balanced.table["Type"].equals(self.balanced.table["Type"]):
@@ -123,6 +126,9 @@ class FoodWebState(State):
         others = [other for other in self.compared if other != name]
         self.compared = [*others, name][-MOST_COMPARED:] if wanted else others
 
+    def report(self, results: dict[str, xr.Dataset]) -> None:
+        self.reported = {label: result[list(RESPONSES.values())] for label, result in results.items()}
+
     def simulator_draws(self) -> xr.DataArray | None:
         """Biomass by draw, year and group under the current scenario. None without up-to-date webs."""
         if self.webs is None or self.stale:
@@ -144,6 +150,8 @@ class FoodWebState(State):
             "plan": self.plan.to_record(),
             "saved": [[name, plan.to_record()] for name, plan in self.saved.items()],
             "compared": list(self.compared),
+            "result": [{"label": label} for label in self.reported],
+            **{f"result_{position}": result for position, result in enumerate(self.reported.values())},
         }
 
     def restore(self, record: Record) -> None:
@@ -154,6 +162,9 @@ class FoodWebState(State):
                 "settings": EcosenseSettings.from_record(record["settings"]),
                 "plan": Plan.from_record(record["plan"]),
                 "saved": {name: Plan.from_record(plan) for name, plan in record["saved"]},
+                "reported": {
+                    entry["label"]: record[f"result_{i}"] for i, entry in enumerate(record.get("result", []))
+                },
             }
         self._replace(changes)
 

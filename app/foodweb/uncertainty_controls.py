@@ -8,11 +8,12 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from ecocore.files.writing import foodweb_files, zipped
 from ecocore.foodweb import EcosenseSettings
 from ecocore.foodweb.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
 
 from ..page import Page
-from ..shared.controls import COMPACT, button, fold
+from ..shared.controls import COMPACT, button, download_button, fold
 from ..shared.edits import UserEdits
 from ..shared.text import Notice, Text
 from .builder import SLIDER
@@ -64,6 +65,7 @@ class UncertaintyControls:
         self.method = pmui.Select(label="Method", options=["AB", "RK4"], **COMPACT)
         self.match_rpath = pmui.Switch(label="Match Rpath, its faults included", **COMPACT)
         self.reset = button("Reset the pedigree and settings", self._reset, variant="text")
+        download = download_button("The web with this pedigree", "web.zip", self.files, variant="text")
         self._hint, self.announcement, self._notice = Text(kind="hint", margin=(0, 10)), Notice(), Notice()
         self.layout = [
             self.announcement,
@@ -79,6 +81,7 @@ class UncertaintyControls:
                 row(self.seed, self.method),
                 self.match_rpath,
                 self.reset,
+                download,
             ),
         ]
 
@@ -97,6 +100,10 @@ class UncertaintyControls:
         self.group.param.watch(lambda event: page.soon(self._show), "value")
         page.watch(state, ["balanced", "pedigree", "settings", "keep", "seed"], self._show)
         self._show()
+
+    def files(self) -> bytes:
+        """Rpath's CSV files, from which the command line draws the same webs."""
+        return zipped(foodweb_files(replace(self._state.web, pedigree=self._state.pedigree)))
 
     @property
     def _groups(self) -> list[str]:

@@ -13,8 +13,10 @@ from ecocore.foodweb.ecosense import MOST_BYTES, WebEnsemble, parameter_edits
 from ecocore.foodweb.engine import Batch
 from ecocore.foodweb.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.lanes import WIDTH
+from ecocore.foodweb.sampling import starting_pedigree
 from ecocore.foodweb.scenario import Edit, Scenario
 from ecocore.foodweb.spreading import on_threads, thread_count
+from ecocore.frames import frame_to_record
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch, stamp
 
@@ -98,6 +100,7 @@ def run_scenario(
             "species": np.array([species.name for species in webs.balance.species], str),
         },
     )
+    has_own_pedigree = np.array_equal(webs.pedigree, starting_pedigree(webs.balance))
     return stamp(
         result,
         "ecosense",
@@ -108,6 +111,7 @@ def run_scenario(
             "match_rpath": webs.balance.match_rpath,
             "draws": len(webs._crash_year),
             "scenario": whole.to_record(),
+            "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
         },
         seed=webs.seed,
         warnings=[*webs.warnings, *warnings],

@@ -60,6 +60,10 @@ def _age_structure(
 
     # Rpath looks for the oldest age with the yearly growth rate applied to ages in months.
     oldest = _oldest_age(first[-1], decline[-1], species["VBGF_Ksp"] if match_rpath else monthly_k, exponent)
+    given = int(stanzas["Last"].iloc[-1])
+    if match_rpath and web.stanzas is not None and given < web.stanzas["Last"].max():
+        # Rpath replaces the oldest age only of the species that has the largest in the whole file.
+        oldest = max(min(oldest, given), first[-1] + 1)
     last = np.append(first[1:] - 1, oldest)
     stanza_of_age = np.repeat(np.arange(len(first)), last - first + 1)
     weights = _weight_at(np.arange(oldest + 1), monthly_k, exponent)

@@ -2,6 +2,8 @@
 
 import json
 from dataclasses import replace
+from io import BytesIO
+from zipfile import ZipFile
 
 import numpy as np
 import panel as pn
@@ -16,7 +18,10 @@ from app.shared.chart import OUT_OF_DATE, Chart
 from app.state import Workspace
 from app.task import Task
 from ecocore import InputError
+from ecocore.files import read_foodweb
+from ecocore.files.document import Document
 from ecocore.foodweb import EcosenseSettings, Edit, Scenario, run_scenario
+from ecocore.results import run_record
 from tests.foodweb.webs import NAN, changed, pond
 
 
@@ -152,6 +157,13 @@ def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
     assert set(page.view("Uncertainty").boxes.source.data["series"]) == {"Drawn", "Kept by the burn-in"}
 
 
+def test_the_downloaded_web_has_the_edited_pedigree(page):
+    page.state.set_pedigree(["Dab"], "PB", 0.05)
+    archive = ZipFile(BytesIO(page.view("Uncertainty").editor.files()))
+    web = read_foodweb([Document(name, archive.read(name)) for name in archive.namelist()])
+    assert web.pedigree.loc["Dab", "PB"] == 0.05
+
+
 def test_every_setting_changes_the_next_draw(page):
     editor = page.view("Uncertainty").editor
     moves = [(editor.keep, 9), (editor.burn_years, 4), (editor.limits, (-1, 1)), (editor.seed, 5)]
@@ -261,8 +273,14 @@ def test_a_restored_page_has_the_same_result(page):
     page.state.draw()
     page.state.save("First")
     workspace = Workspace()
-    workspace.restore(json.loads(json.dumps(page.workspace.to_records())))
+    record = page.state.to_record()
+    result = record.pop("result_0")
+    assert run_record(result)["settings"]["edited_pedigree"] == record["pedigree"]
+    workspace.restore({"foodweb": json.loads(json.dumps(record)) | {"result_0": result}})
+    assert workspace.get(FoodWebState).to_record()["result_0"] is result
     restored = FoodWebPage(workspace).state
-    assert restored.to_record() == page.state.to_record()
+    again = restored.to_record()
+    xr.testing.assert_equal(again.pop("result_0"), result)
+    assert again == record
     xr.testing.assert_identical(restored.simulator_draws(), page.state.simulator_draws())
     assert restored.simulator_draws().attrs["scenario"] == "First"

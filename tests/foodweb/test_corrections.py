@@ -162,6 +162,13 @@ def test_the_oldest_age_holds_all_but_a_hundred_thousandth_of_the_adults():
 
 
 @both_modes
+def test_the_oldest_age_does_not_depend_on_the_file(match_rpath):
+    web = changed(marrow().web, stanzas={("Marrow cod", "Last"): 100})
+    oldest = balance(web, match_rpath=match_rpath).species[0].last[-1]
+    assert oldest == (100 if match_rpath else marrow().species[0].last[-1])
+
+
+@both_modes
 def test_outside_input_enters_its_pool(match_rpath):
     before, after = (
         balance(web, match_rpath=match_rpath)
