@@ -55,7 +55,7 @@ class BiomassView(View):
         self.fit_chart = self.chart(
             after,
             lambda: self._fit_numbers,
-            reading="Points are the index, rescaled to biomass. The bands hold 50% and 95% of the possibilities.",
+            reading="Points are the index, rescaled to biomass. Bands are the 50% and 95% intervals.",
         )
         self.arrange(self._prior_chart, self.fit_chart)
 

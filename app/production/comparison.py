@@ -76,7 +76,7 @@ class ComparisonView(View):
         self._chart = Chart(
             panels,
             title="The models side by side",
-            reading="Bars are 95% intervals. Models that agree on MSY may still disagree on how many fish there are.",
+            reading="Bars are 95% intervals. Models that agree on MSY may still differ on the stock's size.",
             numbers=lambda: self._numbers.reset_index(),
             workspace=page.workspace,
         )

@@ -84,7 +84,7 @@ class DiagnosticsView(View):
             plot,
             lambda: self._residuals,
             title="Residuals",
-            reading="How far each index value is from the fit. Look for long runs on one side, or many past ±2.",
+            reading="The index against the fit. Look for long runs on one side, or many past ±2.",
         )
         self._deviations = _Panels(
             self,
@@ -96,7 +96,7 @@ class DiagnosticsView(View):
             self,
             about_zero=False,
             title="Age and weight",
-            reading="Fishing removes the old and heavy, so both fall as it rises. They come from the model alone.",
+            reading="Fishing removes the old and heavy, so both fall. They come from the model, not from samples.",
         )
         self._parameters = Table(sizing_mode="stretch_both")
         self._top, self._bottom = row(), row()

@@ -4,8 +4,6 @@ import json
 from functools import partial
 from typing import Any
 
-import panel as pn
-
 from ..page import Page, beside
 from ..shared.controls import TaskControls, Views
 from ..shared.text import Notice, Text
@@ -48,10 +46,9 @@ class ProductionPage(Page):
         self.choices, self.priors = Choices(self, state), PriorSliders(self, state)
         self.settings, self.simulator = ModelSettings(self, state), Simulator(state)
         self.messages, self._notes = Notice(), Text(kind="hint")
-        self.actions = pn.Row(sizing_mode="stretch_width", margin=0)
         fit = TaskControls(self, state.fitting, "Fit", state.start_fit)
         controls = [self.choices, self.views.controls, self.priors, fit, self.messages, self._notes]
-        self.layout = beside([*controls, self.actions, self.settings, self.simulator], [self.views])
+        self.layout = beside([*controls, self.settings, self.simulator], [self.views])
 
         self.watch(state, [*_INPUTS, "follow"], state.keep_up)
         self.watch(state, [*_INPUTS, "fits", "failures", "queue"], self._draw)

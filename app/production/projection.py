@@ -7,6 +7,7 @@ import xarray as xr
 from ecocore import palette
 from ecocore.production.tables import of_projection, quantiles
 
+from ..linking.button import UseAsSimulator
 from ..page import Page
 from ..shared.controls import COMPACT
 from ..shared.latest import Latest
@@ -25,10 +26,12 @@ class ProjectionView(View):
         quiet = {"show_value": False, "tooltips": False, **COMPACT}
         self._level = page.link(pmui.FloatSlider(start=0, end=3, step=0.01, **quiet), self.state, "level")
         horizon = pmui.IntSlider(label="Years ahead", start=1, end=60, **COMPACT)
+        self.linking = UseAsSimulator(page, "production")
         self.controls = [
             page.link(pmui.RadioButtonGroup(options=_RULES, **COMPACT), self.state, "rule"),
             self._level,
             page.link(horizon, self.state, "horizon"),
+            self.linking,
         ]
         self._projecting = Latest(page, self._show_projection, self.notice.error)
         self._plots = biomass, catch = figure(), figure()

@@ -35,8 +35,8 @@ class RetrospectiveView(View):
             plot.y_range.start = 0
         self._chart = Chart(
             grid(self._plots, 2),
-            reading="Each line is a fit that stops a year earlier. Ends that always fall on one side of the full "
-            "fit mean that the model keeps revising itself in one direction.",
+            reading="Each line is a fit that stops a year earlier. Ends that always fall on one side of the "
+            "full fit mean that the model keeps revising itself one way.",
             numbers=lambda: of_retrospective(state.peeling.result),
             workspace=page.workspace,
         )
@@ -76,7 +76,7 @@ class RetrospectiveView(View):
         self._answer.text = (
             "No refit converged"
             if np.isnan(rho)
-            else f"Earlier fits ended {abs(rho):.1%} {side} today's biomass on average (Mohn's ρ = {rho:z.3f})"
+            else f"Earlier fits ended {abs(rho):.1%} {side} today's on average (Mohn's ρ = {rho:z.3f})"
         )
         points = pd.DataFrame(result["reference"].to_pandas())[list(_COLUMNS)].rename(columns=_COLUMNS)
         points.insert(

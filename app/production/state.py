@@ -100,7 +100,7 @@ class ProductionState(State):
         return self._for_data(self.configs[model])
 
     def is_about_one_stock(self, config: Config) -> bool:
-        """Whether the choice of stock applies, because the model names neither a stock nor the data's taxa."""
+        """Whether the choice of stock applies: the model names neither a stock nor the data's taxa."""
         groups = config.groups if isinstance(config, MassBalanceConfig) else {}
         return config.taxon is None and not any(taxon in groups for taxon in self.data.taxa)
 

@@ -80,8 +80,8 @@ class StatusView(View):
             plot,
             lambda: self._numbers,
             title="Kobe plot",
-            reading="The line is the stock's path through the years. The cloud shows where it may be in the last "
-            "year, and each corner gives the chance of being there.",
+            reading="The line is the stock's path through the years. The cloud shows where it may be in the "
+            "last year, and each corner gives the chance of being there.",
         )
 
     def show(self, result: xr.Dataset) -> None:

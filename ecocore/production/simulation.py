@@ -29,7 +29,7 @@ def simulate(
     index_sd: float = 0.1,
     seed: int = 0,
 ) -> ProductionData:
-    """Simulate a stock whose fishery grows while biomass is high, as in ecostate's surplus-production vignette.
+    """Simulate a stock whose fishery grows while biomass is high, as in ecostate's vignette.
 
     With K the `capacity`, r per year, and a new standard normal z at each use:
 

@@ -226,7 +226,7 @@ def push_bends(
     slot_bend: Array,
     seed: Array,
 ) -> None:
-    """Carry the local second derivatives in `bend` forward, and add their effect on the adjoints to `seed`."""
+    """Carry the second derivatives in `bend` forward, and add their effect on the adjoints to `seed`."""
     for call in range(len(calls)):
         first, base = calls[call, 0], calls[call, 2]
         for k in range(1, calls[call, 1]):

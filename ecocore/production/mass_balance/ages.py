@@ -36,7 +36,7 @@ class AgeStructure:
 
         self._mature = population.maturity_weight or self._weight_at(population.maturity_age or 0.0)
         if self._mature >= self.weights[-1]:
-            cause = f"no fish ever matures: the oldest weigh {self.weights[-1]:.3g}, and maturity is at {self._mature:.3g}"
+            cause = f"no fish ever matures: the oldest weigh {self.weights[-1]:.3g}, under {self._mature:.3g}"
             raise InputError(cause, place=population.leading)
         self._spawning = self._spawning_output(self.numbers, self.weights)
 
@@ -49,7 +49,7 @@ class AgeStructure:
         fishing: Mapping[str, Scalar],
         recruitment_error: Scalar,
     ) -> tuple[list[Scalar], list[Scalar]]:
-        """Survive, grow, age and recruit. `intake` is per its equilibrium value, `loss` per unfished biomass."""
+        """Survive, grow, age and recruit. `intake` is 1 at equilibrium; `loss` is per unfished biomass."""
         biomass = self.relative_biomass(numbers, weights)
         appetite = self._by_stanza(numbers, self._appetites(weights))
         per_year = self.population.steps_per_year

@@ -30,7 +30,7 @@ class Bound:
 
     @property
     def catch(self) -> np.ndarray:
-        """(year, fished), with 0 where there is no fishing. The first year's catch precedes the first state."""
+        """(year, fished), with 0 for no fishing. The first year's catch precedes the first state."""
         catch = self.data.catch.fillna(0.0).to_numpy(copy=True)
         catch[0] = 0.0
         return catch
@@ -168,7 +168,7 @@ def _series_faults(bound: Bound) -> Iterator[str]:
     if measured < FEWEST_INDEX_YEARS:
         yield f"a fit needs an index in at least {FEWEST_INDEX_YEARS} years, and there is one in {measured}"
     if len(data.years) > MOST_YEARS:
-        yield f"there are {len(data.years)} years, and the limit is {MOST_YEARS}. Set years in the configuration"
+        yield f"there are {len(data.years)} years, and the limit is {MOST_YEARS}. Set years in the model"
     for name in config.estimate:
         kind, group = split_name(name)
         if kind in ("log_q", "log_sigma_index") and not bound.indices_of(group):

@@ -19,7 +19,7 @@ def estimated_or(parameters: Mapping[str, Scalar], name: str, given: Scalar) -> 
 
 
 class Equilibrium:
-    """Every group's unfished biomass and rates, as plain numbers or as recorded functions of the parameters."""
+    """Every group's unfished biomass and rates, as numbers or as recorded functions of the parameters."""
 
     def __init__(self, config: MassBalanceConfig, parameters: Mapping[str, Scalar]) -> None:
         groups = config.groups
@@ -90,7 +90,7 @@ class Equilibrium:
             pivot = rows[i][i]
             if isinstance(pivot, int | float) and pivot <= 0:
                 raise InputError(
-                    f"the web cannot balance: '{name}' is eaten faster than it produces, whatever the biomass "
+                    f"the web cannot balance: '{name}' is eaten faster than it produces, at any biomass "
                     f"of {quoted(unknown)}. Lower cannibalism or QB, or raise PB or EE"
                 )
             rows[i] = [entry / pivot for entry in rows[i]]

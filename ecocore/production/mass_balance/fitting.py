@@ -82,7 +82,7 @@ def _data_warnings(bound: Bound) -> Iterator[str]:
 def _notes(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     """What is normal for this model, but might surprise."""
     if (bound.data.catch.iloc[0] > 0).any():
-        yield f"The catch of {bound.data.years[0]} is not used, since the model starts at the end of that year."
+        yield f"The catch of {bound.data.years[0]} is not used: the model starts at the end of that year."
     if fit["reference_log_se"].sel(quantity="F_MSY") < 1e-3:
         yield "F_MSY follows from rates that this model holds fixed, so its interval has no width."
 
@@ -91,8 +91,8 @@ def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     for name, efficiency in fit["equilibrium"].sel(rate="EE").to_series().items():
         if efficiency > 1 + 1e-9:
             yield (
-                f"The ecotrophic efficiency of {name} is {efficiency:.3g}. Above 1, its predators eat more than "
-                "it produces. Raise its B or PB, or lower their QB or its share of their diet."
+                f"The ecotrophic efficiency of {name} is {efficiency:.3g}. Above 1, predators eat more "
+                "than it produces. Raise its B or PB, or lower their QB or its share of their diet."
             )
         elif efficiency < 0:
             yield f"The ecotrophic efficiency of {name} is estimated below 0. Give it a prior, or fix it."
@@ -102,15 +102,15 @@ def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     for name, residuals in fit["residual"].to_pandas().items():
         if (spread := np.sqrt((residuals**2).mean())) > _POOR_FIT:
             yield (
-                f"The index '{name}' scatters {spread:.1f} times as much as its observation error allows, so the "
-                "intervals are too narrow. Raise index_sd, or estimate it."
+                f"The index '{name}' scatters {spread:.1f} times as much as its observation error allows, "
+                "so the intervals are too narrow. Raise index_sd, or estimate it."
             )
-    if fit["fishing"].max() > HIGHEST_FISHING:
-        yield f"The fit needs a fishing rate of {float(fit['fishing'].max()):.3g} a year. Check the units of the catch."
+    if (hardest := float(fit["fishing"].max())) > HIGHEST_FISHING:
+        yield f"The fit needs a fishing rate of {hardest:.3g} a year. Check the units of the catch."
     if np.isnan(fit["reference"].sel(quantity="MSY")):
         yield (
-            f"There is no MSY: the steady yield of {bound.stock} still rises at the highest fishing rate with a "
-            "steady state, so in this model the stock cannot be overfished."
+            f"There is no MSY: the steady yield of {bound.stock} still rises at the hardest fishing tried, "
+            "so in this model the stock cannot be overfished."
             if fit.sizes["point"]
             else f"There is no MSY: no steady state was found for {bound.stock} under constant fishing."
         )

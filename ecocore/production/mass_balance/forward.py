@@ -1,4 +1,4 @@
-"""The model run forward for many draws at once: from its priors under the observed catches, and from a fit."""
+"""The model run forward for many draws at once: from its priors, and from a fit."""
 
 import json
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from ecocore.production.mass_balance.start import broad_priors
 # At this rate 95% of a stock is caught in a year. A catch that needs more counts as impossible.
 HIGHEST_FISHING = 3.0
 _CATCH_ROUNDS = 20
-# Catches are themselves observed with errors of about 10%, so a draw from the prior need not hit them exactly.
+# Catches are observed with errors of about 10%, so a draw from the prior need not hit them exactly.
 _PRIOR_TOLERANCE = 0.02
 _VANISHED = 1e-100
 
@@ -48,7 +48,7 @@ class Forward:
         self._own_error = np.reshape(is_own, (len(fished), len(config.errors))).astype(float)
 
     def setup(self, theta: np.ndarray) -> list[np.ndarray]:
-        """From the dynamic parameters: the rates that `year` takes, B̄, the first state and the errors' sds."""
+        """From the dynamic parameters: the rates for `year`, B̄, the first state and the errors' sds."""
         return self._setup(theta.shape[1], [SHARED, "unfished", "state", "error_sd"], theta=theta)
 
     def year(

@@ -111,7 +111,7 @@ def _judged(mode: Mode, steps: int) -> Optimum:
     if mode.gradient @ remaining > _CLOSE_ENOUGH:
         trouble = (
             f"The fit did not converge: the likelihood still improves along "
-            f"{_leading(names, remaining / np.sqrt(np.diag(covariance)))}, but the search could go no further. "
+            f"{_leading(names, remaining / np.sqrt(np.diag(covariance)))}, but the search is stuck. "
             "Add a prior, fix a value or raise steps. There are no standard errors."
         )
         return Optimum(mode, steps, None, trouble)
@@ -137,7 +137,7 @@ def _why_no_start(likelihood: Likelihood) -> str:
     fastest = max(turnover, key=turnover.__getitem__)
     if turnover[fastest] > config.steps / 2:
         return (
-            f"the fit failed: '{fastest}' turns over about {turnover[fastest]:.3g} times a year, too fast for "
+            f"the fit failed: '{fastest}' turns over {turnover[fastest]:.3g} times a year, too fast for "
             f"steps = {config.steps}. Raise steps, or check its PB"
         )
     return (

@@ -74,7 +74,7 @@ def sustainable_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
 
 @np.errstate(all="ignore")
 def one_year_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
-    """The target's change in one unfished year from each biomass, with every other group at its unfished level."""
+    """The target's change in one unfished year from each biomass, other groups being unfished at first."""
     model = forward_model(config, [config.target])
     rates, unfished, _, _ = model.setup(_with_steps(theta))
     target = model.fished_rows[0]
@@ -117,7 +117,7 @@ def _falling(depletion: np.ndarray) -> np.ndarray:
 def _sustainable_rates(
     model: Forward, rates: np.ndarray, unfished: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Fishing rates that spread the steady biomass evenly, states near those, and whether fishing can end it."""
+    """Fishing rates that spread the steady biomass evenly, nearby states, and whether fishing can end it."""
     target = model.fished_rows[0]
     fishing = np.r_[0.0, np.geomspace(1e-3, HIGHEST_FISHING, _CURVE_POINTS - 1)]
     state = np.repeat(unfished, len(fishing), axis=1)
@@ -167,7 +167,7 @@ def _steady_state(
 
 
 def _peaks(top: int, height: np.ndarray, *positions: np.ndarray) -> list[Estimate]:
-    """The maximum of each row of `height` near column `top`, and each of `positions` there, by interpolation."""
+    """Each row's maximum of `height` near column `top`, and its `positions` there, by interpolation."""
     near = slice(max(top - 2, 0), top + 3)
     origin, width = positions[0][:, top, None], np.ptp(positions[0][:, near], axis=1, keepdims=True)
     found = []
