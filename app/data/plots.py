@@ -14,7 +14,7 @@ from ..shared.plots import Lines, Points, add_hover, figure, grid
 from ..state import Workspace
 
 _MOST_PANELS, _MOST_LABELS = 18, 110
-_HEADER_HEIGHT, _ROW_HEIGHT = 70, 215
+_PANELS_IN_VIEW, _HEADER_HEIGHT, _ROW_HEIGHT = 6, 70, 215
 _STANDINGS = {GIVEN: palette.OBSERVED, SOLVED: palette.POSTERIOR, UNBALANCED: palette.TROUBLE}
 
 
@@ -33,6 +33,8 @@ def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
     key = [("Observed", palette.OBSERVED, "point")] if OBSERVED in labels else []
     key += [(label, colour, "line") for label, colour in colours.items()]
     reading = "The values as they were read. Look for a series on the wrong scale, a stray point or a gap."
+    if len(plots) > _PANELS_IN_VIEW:
+        reading += f" Scroll for all {len(plots)} panels."
     if len(preview.panels) > _MOST_PANELS:
         reading += f" These are the first {_MOST_PANELS} of {len(preview.panels)}; the download has them all."
 
@@ -41,9 +43,13 @@ def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
             allow_duplicates=True
         )
 
-    # Up to four panels share the view. More keep their height, and scroll.
+    # A few panels share the view. More keep their height, and scroll.
     columns = 1 if len(plots) < 3 else 2 if len(plots) < 5 else 3
-    size = {"min_height": _HEADER_HEIGHT + _ROW_HEIGHT * math.ceil(len(plots) / 3)} if len(plots) > 6 else {}
+    size = (
+        {"min_height": _HEADER_HEIGHT + _ROW_HEIGHT * math.ceil(len(plots) / 3)}
+        if len(plots) > _PANELS_IN_VIEW
+        else {}
+    )
     panels = grid(plots, columns)
     return Chart(panels, title=name, reading=reading, key=key, numbers=numbers, workspace=workspace, **size)
 

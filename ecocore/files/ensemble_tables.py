@@ -80,7 +80,8 @@ def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
         # Under a heading of its own, the column could be a stock of about 2,000 tonnes.
         regular = table.has_row_names or len(dates) < 2 or np.median(np.abs(np.diff(dates))) <= 5
         if not dates or not regular:
-            raise InputError("there are no years. Add a column headed 'year'", file=table.file)
+            cause = f"there are no years: the first column starts with '{first[0][:40]}'"
+            raise InputError(f"{cause}. Add a column headed 'year'", file=table.file)
     years = read_years(table, year_column, findings)
     dated = [row for row, year in enumerate(years) if year is not None]
     values = table.numbers(columns, findings)[dated]
