@@ -20,7 +20,7 @@ from ..shared.latest import Latest
 from .view import View, doubts
 
 _LAYERS = {
-    "prior": Layer("Prior predictive", palette.PRIOR, filled=False, sets_axis=False),
+    "prior": Layer("Prior predictive", palette.PRIOR, filled=False, sets_axis=False, median=False),
     "truth": Layer("Forecast", palette.POSTERIOR),
 }
 
@@ -71,7 +71,7 @@ class Overview(View):
         stocks.fit_axes(afresh=afresh)
         self._framing = framing
         reading = (
-            f"Where the real stocks were and will be. {self.display.band_reading} Dashes mark the prior's."
+            f"Where the real stocks were and will be. {self.display.band_reading} Dashes are the prior's."
         )
         stocks.chart.param.update(title=f"{label}: {title_of(inputs.data)}", reading=reading, flag=flag)
 

@@ -15,11 +15,13 @@ from ecocore.elicitation.answer import MAX_HORIZON
 from ..page import Page
 from ..shared.controls import COMPACT
 from ..shared.edits import UserEdits, offer
+from ..shared.latest import Latest
 from ..shared.text import Notice, Table, Text
 from .state import PriorState
 from .widgets import number_input, select, subjects
 
 _STEP = 0.002
+_REST_SECONDS = 0.3
 
 
 class Track:
@@ -57,12 +59,14 @@ class PlainQuestions(pn.viewable.Viewer):
         )
         self.best = on(pmui.FloatSlider(label="Best guess", **slider), self._drag_best)
         self.range = on(pmui.RangeSlider(label="Range (9 in 10 sure)", **slider), self._drag_range)
+        self._dragging = False
         self.typed = [number_input(label, margin=(6, 4)) for label in ("Low", "Best", "High")]
         for box, action in zip(
             self.typed, (self._type_range, self._type_best, self._type_range), strict=True
         ):
             on(box, action)
         self.outcome, self.notice = Table(), Notice()
+        self._at_rest = Latest(page, lambda _: self.refresh(), self.notice.error)
         self._text, self._definition, self._consequence = (
             Text(kind="heading"),
             Text(kind="hint"),
@@ -119,16 +123,25 @@ class PlainQuestions(pn.viewable.Viewer):
             self.range.value = (low, high)
         self.best.value_label = question.format(self._answer.best)
         self.range.value_label = question.describe(self._answer)
-        mark = {"factor": "×", "years": "years", "chance": "%"}.get(question.unit, question.amount_unit)
-        for box, name, value in zip(self.typed, ("Low", "Best", "High"), self._answer.values, strict=True):
-            label = f"{name} ({mark})" if mark else name
-            box.param.update(label=label, value=float(f"{value * self._per_unit:.4g}"))
-
         rows = {"Asked": asked.answer, "Achieved": achieved} if asked else {"The prior says": achieved}
         cells = [[name, *map(question.format, answer.values)] for name, answer in rows.items()]
         self.outcome.frame = pd.DataFrame(cells, columns=["", "Low", "Best", "High"])
         if asked and asked.shortfall:
             self.notice.show(asked.shortfall, "warning")
+        if self._dragging:
+            self._dragging = False
+            self._at_rest.request(lambda: None, delay=_REST_SECONDS)
+        else:
+            self._show_details()
+
+    def _show_details(self) -> None:
+        """These wait for a drag to rest, since redrawing them would hold up the ribbons."""
+        state, question = self._state, self._question
+        about, horizon = self.about.value, self.horizon.value
+        mark = {"factor": "×", "years": "years", "chance": "%"}.get(question.unit, question.amount_unit)
+        for box, name, value in zip(self.typed, ("Low", "Best", "High"), self._answer.values, strict=True):
+            label = f"{name} ({mark})" if mark else name
+            box.param.update(label=label, value=float(f"{value * self._per_unit:.4g}"))
         self._consequence.text = elicitation.consequence(
             state.prior, state.data, question.key, about=about, horizon=horizon
         )
@@ -139,9 +152,11 @@ class PlainQuestions(pn.viewable.Viewer):
         return self._track.values(positions + position - positions[1])
 
     def _drag_best(self) -> None:
+        self._dragging = True
         self._give(lambda: self._with_best_at(self.best.value))
 
     def _drag_range(self) -> None:
+        self._dragging = True
         low, best, high = self._track.positions(self._answer.values)
         # An end that lies beyond the slider stays there until its own thumb moves.
         low, high = (

@@ -34,6 +34,7 @@ class Layer:
     colour: str
     filled: bool = True
     sets_axis: bool = True
+    median: bool = True
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class StockPanel:
             )
             for key, layer in layers.items()
         }
+        for key, layer in layers.items():
+            self.ribbons[key].renderers[-1].visible = layer.median
         self.draws = ColumnDataSource({"x": [], "y": []})
         self.draws_line = self.plot.line("x", "y", source=self.draws, line_width=0.8, line_alpha=0.55)
         self.observed = Points(self.plot, palette.OBSERVED, size=4.5)

@@ -15,11 +15,12 @@ from tests.browser.ensemble_pages import choose, ribbon, start_fit
 MOVES = 30
 _WATCH = """(name) => {
     const source = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
-    window.paints = []
-    document.addEventListener("mousemove", (event) => (window.movedAt = event.timeStamp), true)
+    let [movedAt, painted] = [0, () => {}]
+    window.expectPaint = () => void (window.paint = new Promise((resolve) => (painted = resolve)))
+    document.addEventListener("mousemove", (event) => (movedAt = event.timeStamp), true)
     // Bokeh draws in the next frame, which is on the screen by the start of the one after.
     const afterPaint = (note) => requestAnimationFrame(() => requestAnimationFrame(note))
-    source.properties.data.change.connect(() => afterPaint(() => paints.push(performance.now() - movedAt)))
+    source.properties.data.change.connect(() => afterPaint(() => painted(performance.now() - movedAt)))
 }"""
 
 
@@ -29,11 +30,12 @@ def drag_times(tab, server, carry_on=lambda: True):
     x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
     tab.mouse.move(x, y)
     tab.mouse.down()
+    time.sleep(2)  # Pressing may itself nudge the slider, and that paint is not a move's.
     times, memory = [], []
     for move in range(1, MOVES + 1):
-        tab.evaluate("paints.length = 0")
+        tab.evaluate("expectPaint()")
         tab.mouse.move(x - 4 * min(move, MOVES + 0.5 - move), y)
-        times.append(tab.wait_for_function("paints[0]").json_value())
+        times.append(tab.evaluate("paint"))
         memory.append(server.memory_mb())
         if not carry_on():
             break
@@ -56,6 +58,7 @@ def is_sampling(server):
 def load(tab, dataset):
     go_to(tab, "Data")
     choose(tab, "Look at", dataset.title)
+    tab.get_by_text(dataset.citation[:40]).wait_for()
     tab.get_by_role("button", name="Use this on").click()
     tab.get_by_text("Now in use").wait_for()
     go_to(tab, "Priors")
