@@ -15,13 +15,12 @@ from ecocore.elicitation.answer import MAX_HORIZON
 from ..page import Page
 from ..shared.controls import COMPACT
 from ..shared.edits import UserEdits, offer
-from ..shared.latest import Latest
+from ..shared.latest import AtRest
 from ..shared.text import Notice, Table, Text
 from .state import PriorState
 from .widgets import number_input, select, subjects
 
 _STEP = 0.002
-_REST_SECONDS = 0.3
 
 
 class Track:
@@ -66,7 +65,7 @@ class PlainQuestions(pn.viewable.Viewer):
         ):
             on(box, action)
         self.outcome, self.notice = Table(), Notice()
-        self._at_rest = Latest(page, lambda _: self.refresh(), self.notice.error)
+        self._at_rest = AtRest(page, self.refresh)
         self._text, self._definition, self._consequence = (
             Text(kind="heading"),
             Text(kind="hint"),
@@ -130,7 +129,7 @@ class PlainQuestions(pn.viewable.Viewer):
             self.notice.show(asked.shortfall, "warning")
         if self._dragging:
             self._dragging = False
-            self._at_rest.request(lambda: None, delay=_REST_SECONDS)
+            self._at_rest.ask()
         else:
             self._show_details()
 

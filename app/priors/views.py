@@ -20,7 +20,7 @@ from ecocore.ensemble.data import EnsembleData
 from ..page import Page
 from ..shared.chart import OUT_OF_DATE, Chart
 from ..shared.edits import UserEdits, offer
-from ..shared.latest import Latest
+from ..shared.latest import AtRest, Latest
 from ..shared.text import Notice, Text
 from . import intervals
 from .display import Display, Scale
@@ -146,6 +146,7 @@ class PredictedTruth(_RibbonView):
     def __init__(self, page: Page) -> None:
         super().__init__(page, "predicted")
         self._picture_shown: Picture | None = None
+        self._words_at_rest = AtRest(page, self._write_words)
         fixed = {"sizing_mode": None, "margin": (8, 4, 0, 10)}
         self.stock = self.edits.on(select("In words, for", width=160, **fixed), self._write_words)
         self.year = self.edits.on(year_input("In", width=124, **fixed), self._write_words)
@@ -170,7 +171,7 @@ class PredictedTruth(_RibbonView):
                 self.year.value = data.years[-1]
         reading = "Where the real stocks could be, if the data teach us nothing about how models err."
         self.paint_ribbons(picture, f"What this prior predicts: {title_of(data)}", reading)
-        self._write_words()
+        self._words_at_rest.ask()
 
     def _write_words(self) -> None:
         if self._picture_shown is None:

@@ -13,6 +13,7 @@ from ecocore import InputError
 from ..page import Page
 
 _THREADS = ThreadPoolExecutor(max_workers=4, thread_name_prefix="latest")
+_REST_SECONDS = 0.25
 log = logging.getLogger(__name__)
 
 
@@ -79,3 +80,13 @@ class Latest:
         outcome, self._outcome = self._outcome, None
         if outcome is not None:
             outcome()
+
+
+class AtRest:
+    """Calls `redraw` once `ask` has not been called for a moment. For what would hold up a drag."""
+
+    def __init__(self, page: Page, redraw: Callable[[], None]) -> None:
+        self._latest = Latest(page, lambda nothing: redraw(), log.error)
+
+    def ask(self) -> None:
+        self._latest.request(lambda: None, delay=_REST_SECONDS)

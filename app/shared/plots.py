@@ -40,7 +40,8 @@ if (end / start < 3.5) {
 }
 const stride = Math.ceil(at([1]).length / most)
 const sparse = at([1]).filter((tick) => Math.round(Math.log10(tick)) % stride == 0)
-return [at([1, 2, 3, 5]), at([1, 2, 5]), at([1, 3])].find((ticks) => ticks.length <= most) ?? sparse
+const choices = [[1, 1.5, 2, 3, 5, 7], [1, 2, 3, 5], [1, 2, 5], [1, 3]].map(at)
+return choices.find((ticks) => ticks.length <= most) ?? sparse
 """
 _VALUE = "return Number.isFinite(value) ? value.toLocaleString('en', {maximumSignificantDigits: 3}) : '–'"
 

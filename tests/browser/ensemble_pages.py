@@ -4,10 +4,9 @@ from tests.browser.driver import column
 from tests.support import wait_until
 
 
-def ribbon(tab, source, *, other_than=None):
-    """Wait for a ribbon to be drawn, or to change, and return its upper edge."""
-    wait_until(lambda: column(tab, source, "outer_high") not in (None, [], other_than))
-    return column(tab, source, "outer_high")
+def ribbon(tab, source):
+    """Wait for a ribbon to be drawn, and return its upper edge."""
+    return wait_until(lambda: column(tab, source, "outer_high"))
 
 
 def choose(tab, menu, option):

@@ -1,5 +1,7 @@
 """The Priors and Forecast pages, as a facilitator uses them."""
 
+import re
+
 import pytest
 
 from tests.browser.driver import drag, go_to
@@ -7,6 +9,13 @@ from tests.browser.ensemble_pages import choose, ribbon, start_fit
 from tests.support import wait_until
 
 PREDICTED, FORECAST = "predicted prior Marrow cod", "forecast truth Marrow cod"
+_PLACE_OF_LINE = """(name) => {
+    const line = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
+    const plot = line && Bokeh.index.find_one(line)?.parent
+    if (!plot?.is_idle) return null
+    const {left, top, width} = plot.el.getBoundingClientRect()
+    return [left + width / 2, top + plot.frame.y_scale.compute(line.location)]
+}"""
 
 
 @pytest.fixture
@@ -45,8 +54,18 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab.get_by_role("button", name="Engine").click()
     choose(tab, "Engine", "Fast")
     start_fit(tab)
-    expect(tab.get_by_text("effective draws")).to_contain_text("converged")
+    expect(tab.get_by_text(re.compile("The (truth|fit) converged"))).to_be_visible()
     assert ribbon(tab, FORECAST)[-1] < vague[-1] / 10
+
+    go_to(tab, "Chances")
+    level = tab.get_by_role("textbox", name="Level").nth(2)
+    lowest = level.input_value()
+    x, y = tab.wait_for_function(_PLACE_OF_LINE, arg="level Marrow cod").json_value()
+    tab.mouse.move(x, y)
+    tab.mouse.down()
+    tab.mouse.move(x, y - 60, steps=3)
+    tab.mouse.up()
+    expect(level).not_to_have_value(lowest)
 
     go_to(tab, "Priors")
     tab.get_by_role("button", name="Undo").click()

@@ -1,7 +1,7 @@
 """The chance that stocks fall below given levels, singly and together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -20,7 +20,7 @@ _BATCHES = 32
 
 
 def chance_below(
-    result: xr.DataTree, levels: Mapping[str, float], *, years: int | tuple[int, int]
+    result: xr.DataTree, levels: Mapping[str, float], *, years: int | Sequence[int]
 ) -> xr.Dataset:
     """The share of draws in which the truth is below a level, in one year or in any year of a range.
 
@@ -38,9 +38,7 @@ def chance_below(
     >>> chance_below(result, {"Marrow cod": 100_000}, years=(2030, 2040))["chance"]  # doctest: +SKIP
     """
     truth = draws_of(result)["truth"]
-    first, last = (
-        check_year(year, truth) for year in (years if isinstance(years, tuple) else (years, years))
-    )
+    first, last = (check_year(year, truth) for year in np.atleast_1d(years)[[0, -1]])
     if first > last:
         raise InputError(f"the range of years runs backwards, from {first} to {last}.")
     if not levels:
