@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from ecocore.files import check
@@ -23,7 +24,7 @@ def test_an_upload_is_mended_asked_about_and_used(server, visit, tmp_path):
 
     tab.locator("input[type=file]").last.set_input_files(write(TONNES, tmp_path / "mended") / "SSB_a.csv")
     tab.get_by_role("button", name="Tonnes: take their logs").click()
-    wait_until(lambda: [round(y) for y in column(tab, "preview points", "y") or ()] == [90000, 110000])
+    wait_until(lambda: column(tab, "preview points", "y") == pytest.approx([90000, 110000]))
     go_to(tab, "Tables")
     expect(tab.get_by_role("cell", name="observations")).to_be_visible()
     tab.get_by_role("button", name="Use this on Priors and Forecast").click()
