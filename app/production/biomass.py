@@ -18,6 +18,7 @@ from ..shared.controls import COMPACT
 from ..shared.edits import UserEdits, offer
 from ..shared.latest import Latest
 from ..shared.plots import Lines, Points, Ribbon, figure
+from ..shared.text import percent
 from .view import View, estimate_band, label_axis
 
 PRIOR_DRAWS = 400
@@ -148,7 +149,9 @@ class BiomassView(View):
         for plot in self._plots:
             label_axis(plot.yaxis, f"Biomass ({data.unit})")
         share = float(prior["impossible"].mean())
-        title = f"What the priors imply: these catches would have been impossible in {share:.0%} of draws"
+        title = (
+            f"What the priors imply: these catches would have been impossible in {percent(share)} of draws"
+        )
         self._prior_chart.param.update(title=title, reading=_PRIOR_READING, flag="")
         self._prior_numbers = band.assign(catch=catch, impossible_share=share).reset_index()
 

@@ -39,8 +39,10 @@ class _Panels:
         if bands and list(bands) != list(self._bands):
             plots = [figure(title=title if len(bands) > 1 else "", y_label=unit) for title, unit in bands]
             self._ribbons = [Ribbon(plot, palette.POSTERIOR) for plot in plots]
-            for plot in plots if self._about_zero else ():
-                level_line(plot, 0)
+            for plot in plots:
+                plot.xaxis.ticker.desired_num_ticks = 3 if len(plots) > 1 else 6
+                if self._about_zero:
+                    level_line(plot, 0)
             self.chart.show(grid(plots))
         self._bands = bands
         for ribbon, band in zip(self._ribbons, bands.values(), strict=False):
@@ -90,13 +92,13 @@ class DiagnosticsView(View):
             self,
             about_zero=True,
             title="Process errors",
-            reading="Above zero, the stock did better that year than the model's rules alone would give.",
+            reading="Above zero, the stock did better than the model's rules explain.",
         )
         self._means = _Panels(
             self,
             about_zero=False,
             title="Age and weight",
-            reading="Fishing removes the old and heavy, so both fall. They come from the model, not from samples.",
+            reading="Fishing takes the old, and leaves more food for the rest.",
         )
         self._parameters = Table(sizing_mode="stretch_both")
         self._top, self._bottom = row(), row()

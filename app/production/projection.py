@@ -12,7 +12,7 @@ from ..page import Page
 from ..shared.controls import COMPACT
 from ..shared.latest import Latest
 from ..shared.plots import Lines, Points, Ribbon, figure
-from ..shared.text import Text, number
+from ..shared.text import Text, number, percent
 from .view import BANDS, View, estimate_band, label_axis
 
 _RULES = {"Fixed catch": "catch", "Fixed fishing rate": "fishing"}
@@ -94,12 +94,10 @@ class ProjectionView(View):
 
         self._numbers = of_projection(result, projection)
         final = self._numbers.iloc[-1]
-        chances = [f"{final['p_below_fifth_of_K']:.0%} that it is under a fifth of unfished"]
+        chances = [f"below a fifth of unfished ({percent(final['p_below_fifth_of_K'])})"]
         if "p_healthy" in final:
-            chances.insert(
-                0, f"{final['p_healthy'] + final['p_overfishing']:.0%} that biomass is above its MSY level"
-            )
-        self._answer.text = f"Chances in {last}: {', and '.join(chances)}"
+            chances.insert(0, f"above the MSY level ({percent(final['p_healthy'] + final['p_overfishing'])})")
+        self._answer.text = f"Chances in {last} of a biomass {' or '.join(chances)}"
         broken = projection.attrs.get("broken_draws", 0) / projection.sizes["draw"]
         message = f"In {broken:.0%} of the draws the equations broke down. They are counted as collapses."
         self.notice.show(message if broken >= 0.01 else "", "warning")

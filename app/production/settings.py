@@ -60,9 +60,8 @@ def _checkbox(label: str) -> pmui.Checkbox:
     return pmui.Checkbox(label=label, size="small", margin=(0, 10), sizing_mode="stretch_width")
 
 
-class ModelSettings(pn.viewable.Viewer):
+class ModelSettings:
     def __init__(self, page: Page, state: ProductionState) -> None:
-        super().__init__()
         self._state, self._edits = state, UserEdits(page)
         on = self._edits.on
         self.boxes = {
@@ -85,20 +84,15 @@ class ModelSettings(pn.viewable.Viewer):
         self._stan = download_button("Stan program and data", "production-stan.zip", self._stan_archive)
         self._results = download_button("The fit: tables and netCDF", "production-fit.zip", self.fit_archive)
         model = download_button("The model as TOML", "production.toml", lambda: as_toml(state.config))
-        self._layout = pn.Column(
+        self.folds = [
             fold("Model options", self._options, self.notice, button("Reset this model", state.reset)),
             fold("Edit the model as text", self.text, self.text_notice, self.apply),
             fold("Downloads", self._results, model, self._stan),
-            sizing_mode="stretch_width",
-            margin=0,
-        )
+        ]
         page.watch(state, ["configs", "model"], self._show)
         page.watch(state, ["fits", "model"], self._show_downloads)
         self._show()
         self._show_downloads()
-
-    def __panel__(self) -> Any:
-        return self._layout
 
     @property
     def _config(self) -> Any:

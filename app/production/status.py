@@ -10,7 +10,7 @@ from ecocore.production import stock_status
 
 from ..page import Page
 from ..shared.plots import add_hover, figure
-from ..shared.text import Text
+from ..shared.text import Text, percent
 from .view import View
 
 _CLOUD = 300
@@ -25,7 +25,7 @@ _WORDS = {
     "healthy": "Healthy",
     "overfishing": "Fished too hard",
     "overfished": "Too small",
-    "overfished and overfishing": "Too small and fished too hard",
+    "overfished and overfishing": "Too small, fished too hard",
 }
 
 
@@ -119,10 +119,8 @@ class StatusView(View):
         chances = status["probability"].sel(year=years[-1]).to_series()
         for quadrant, (_, _, side, end) in _QUADRANTS.items():
             corner = {"x": 0 if side == "left" else right, "y": -0.08 * top if end == "bottom" else top}
-            self._labels[quadrant].update(text=f"{_WORDS[quadrant]}: {chances[quadrant]:.0%}", **corner)
-        likeliest = chances.idxmax()
-        self._answer.text = (
-            f"In {years[-1]} the stock is most likely {_WORDS[likeliest].lower()} ({chances.max():.0%})"
-        )
+            self._labels[quadrant].update(text=f"{_WORDS[quadrant]}: {percent(chances[quadrant])}", **corner)
+        likeliest = _WORDS[chances.idxmax()].lower()
+        self._answer.text = f"In {years[-1]} the stock is most likely {likeliest} ({percent(chances.max())})"
         self._numbers = path.join(status["probability"].to_pandas()).reset_index()
         self.arrange(self._answer, self._chart)

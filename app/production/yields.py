@@ -19,7 +19,7 @@ _ROWS = {
     "F_MSY": "Fishing rate at MSY",
     "K": "Unfished biomass, K",
     "q": "Catchability, q",
-    "one_year_peak": "One-year peak: the most it can grow in one unfished year. Not a sustainable catch",
+    "one_year_peak": "One-year peak: the most it can grow in one unfished year. Not a steady yield",
 }
 _TRUE_POINTS = ("B_MSY", "MSY")
 
@@ -78,7 +78,7 @@ class YieldView(View):
             key.append(("One year's growth", palette.COMPARISON, "dashed"))
             if result.sizes["taxon"] > 1:
                 reading += (
-                    " The dashed curve gives the other groups no time to adjust, so it cannot be kept up."
+                    " The dashed curve gives the other groups no time to adjust, so it is no steady yield."
                 )
         self._numbers = pd.concat(curves, names=["curve"]).reset_index("curve")
 

@@ -111,6 +111,8 @@ export function render({ model, view }) {
   }
   showWords()
   model.on(["title", "reading", "flag", "key"], showWords)
+  // Bokeh's ranges remember the data of views that are gone, so an axis shown again could never shrink.
+  model.on("remove", () => view.model.references().forEach((part) => part._plot_bounds?.clear()))
   // The byte-order mark makes spreadsheets read accents correctly.
   model.on("msg:custom", ({ csv }) => download(model, "csv", URL.createObjectURL(new Blob(["\ufeff", csv]))))
   return figure

@@ -94,6 +94,11 @@ def number(value: float, digits: int = 3) -> str:
     return f"{float(rounded):,.0f}" if 1000 <= abs(float(rounded)) < 1e12 else rounded
 
 
+def percent(chance: float) -> str:
+    """Draws cannot show that anything is impossible or certain."""
+    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
+
+
 class Table(_Markup):
     """A read-only table of a frame's columns. Rows whose index label is in `marked` stand out."""
 

@@ -98,8 +98,10 @@ def retrospective(
     last_years = pd.Index(range(last, last - peels - 1, -1), name="last_year")
     peeled = xr.concat(kept, last_years, join="outer", data_vars="all", combine_attrs="drop")
     series = peeled[["biomass", "fishing"]].to_dataarray("of")
-    error = (series / series.isel(last_year=0, drop=True) - 1).sel(year=peeled["last_year"]).drop_vars("year")
-    usable = error.where(peeled["converged"] & np.isfinite(error)).isel(last_year=slice(1, None))
+    revision = (
+        (series / series.isel(last_year=0, drop=True) - 1).sel(year=peeled["last_year"]).drop_vars("year")
+    )
+    usable = revision.where(peeled["converged"] & np.isfinite(revision)).isel(last_year=slice(1, None))
     rho = usable.sum("last_year") / usable.count("last_year").where(lambda count: count > 0)
     return peeled.assign(mohns_rho=rho).assign_attrs(model=result.attrs["model"], unit=result.attrs["unit"])
 

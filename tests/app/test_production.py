@@ -93,7 +93,7 @@ def test_the_yield_view_keeps_the_one_year_peak_apart(page):
     shown = view(page, "Yield")
     assert "no MSY" in shown.answer.text
     assert np.isnan(shown.table.frame.loc["MSY", "Estimate"])
-    assert "Not a sustainable catch" in shown.table.frame.loc["one_year_peak", "Reference point"]
+    assert "Not a steady yield" in shown.table.frame.loc["one_year_peak", "Reference point"]
 
 
 def test_the_projection_follows_its_controls(page):

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from ecocore.production import configuration, parse_config
+from ecocore.production import configuration, fit, parse_config
 from ecocore.production.mass_balance.binding import bind
 from ecocore.production.mass_balance.dynamics import Dynamics, age_positions
 from ecocore.production.mass_balance.yields import sustainable_curve
-from tests.production.cases import small_series, variant, whole_web
+from tests.production.cases import point, small_series, variant, warnings_of, whole_web
 
 
 def complete(config):
@@ -142,6 +142,7 @@ def test_msy_allows_for_a_predator_that_dies_out():
         "seal": {"PB": 0.2, "QB": 2.0, "B": 0.5, "diet": {"target": 1}, "vulnerability": 10.0},
         "target": {"PB": 0.4, "B": 100.0},
     }
-    peak = sustainable_curve(complete(parse_config({"groups": groups})), np.empty(0)).peak
+    result = fit(small_series(), parse_config({"groups": groups}))
+    assert "would, in this model, wipe out seal" in warnings_of(result)
     b = np.linspace(0, 1, 100_001)
-    assert peak["MSY"].value == pytest.approx((100 * b * (0.8 / (1 + b) - 0.39)).max(), rel=1e-4)
+    assert point(result, "MSY") == pytest.approx((100 * b * (0.8 / (1 + b) - 0.39)).max(), rel=1e-4)

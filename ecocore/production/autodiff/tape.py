@@ -148,7 +148,7 @@ class BatchFunction:
         is_port = np.isin(self._ops[:, 0], (replay.INPUT, replay.OUTPUT))
         self._ops[is_port, 2] = np.argsort(np.concatenate(list(tape.ports.values())))[self._ops[is_port, 2]]
 
-    def __call__(self, points: int, outputs: Iterable[str], **inputs: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, points: int, outputs: Iterable[str], **inputs: Any) -> list[np.ndarray]:
         ports = np.empty((self._port_count, points))
         for name, values in inputs.items():
             ports[self._ports[name]] = values

@@ -22,6 +22,7 @@ from ecocore.results import Stopwatch, stamp
 _DRAWS = 1000
 _VAGUE_SE = 2.0
 _POOR_FIT = 2.0
+_DIED_OUT = 0.01
 
 
 def fit_mass_balance(
@@ -99,12 +100,17 @@ def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     for name, se in fit["se"].to_series().items():
         if se > _VAGUE_SE:
             yield f"The data say little about {name}, whose standard error is {se:.2g}. A prior would help."
-    for name, residuals in fit["residual"].to_pandas().items():
-        if (spread := np.sqrt((residuals**2).mean())) > _POOR_FIT:
-            yield (
-                f"The index '{name}' scatters {spread:.1f} times as much as its observation error allows, "
-                "so the intervals are too narrow. Raise index_sd, or estimate it."
-            )
+    scatter = (fit["residual"].to_pandas() ** 2).mean() ** 0.5
+    if len(poor := scatter[scatter > _POOR_FIT]):
+        listed = ", ".join(f"{name} {times:.1f} times" for name, times in poor.items())
+        yield (
+            f"Residuals are larger than the observation error allows ({listed}), so the intervals are too "
+            "narrow. The model may not suit these data, or index_sd may need raising or estimating."
+        )
+    if "depletion_at_msy" in fit:
+        depletion = fit["depletion_at_msy"].to_series()
+        if len(lost := depletion.index[depletion < _DIED_OUT]):
+            yield f"Fishing {bound.stock} at its MSY would, in this model, wipe out {' and '.join(lost)}."
     if (hardest := float(fit["fishing"].max())) > HIGHEST_FISHING:
         yield f"The fit needs a fishing rate of {hardest:.3g} a year. Check the units of the catch."
     if np.isnan(fit["reference"].sel(quantity="MSY")):

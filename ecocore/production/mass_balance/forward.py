@@ -117,7 +117,7 @@ def _recorded(record: str, fished: tuple[str, ...]) -> Forward:
 
 
 def _is_sound(state: np.ndarray) -> np.ndarray:
-    return ((state > 0) & (state < np.inf)).all(axis=0)
+    return np.asarray(((state > 0) & (state < np.inf)).all(axis=0))
 
 
 @np.errstate(all="ignore")

@@ -80,7 +80,7 @@ class Mode:
         likelihood, config = self.likelihood, self.likelihood.bound.config
         estimated = dict(zip(likelihood.names, np.exp(self.theta), strict=True))
         variance = np.diag(self.inverse)[likelihood.error_slots[1:] - len(self.theta)].max(axis=0)
-        sds = config.error_sds | estimated
+        sds = {name: sd for name, sd in config.error_sds.items() if sd} | estimated
         return {
             name: largest / np.square(sds[name])
             for name, largest in zip(config.errors, variance, strict=True)

@@ -197,6 +197,8 @@ def _reference_points(optimum: Optimum, uncertain: _Uncertain, catchability: np.
         "curve_lower": ("point", lower),
         "curve_upper": ("point", upper),
     }
+    if curve.depletion_at_peak is not None:
+        variables["depletion_at_msy"] = ("taxon", curve.depletion_at_peak)
     curves: list[Curve] = [curve]
     if config.population_of(config.target) is None:
         curves.append(one_year := one_year_curve(config, theta))

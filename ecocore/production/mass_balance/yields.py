@@ -32,11 +32,15 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Curve:
-    """Yield against biomass, and the quantities at its peak, which are absent if it has none."""
+    """Yield against biomass, and the quantities at its peak, which are absent if it has none.
+
+    `depletion_at_peak` is every group's biomass there, relative to unfished.
+    """
 
     biomass: np.ndarray
     yields: Estimate
     peak: dict[str, Estimate]
+    depletion_at_peak: np.ndarray | None = None
 
 
 @np.errstate(all="ignore")
@@ -69,7 +73,10 @@ def sustainable_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
     yields = Estimate(
         np.pad(level.value, ends)[::-1], np.pad(np.nan_to_num(level.log_slope), (ends, (0, 0)))[::-1]
     )
-    return Curve(np.pad(biomass[0], ends)[::-1], yields, peak)
+    others = None
+    if peak:
+        others = np.array([np.interp(peak["F_MSY"].value, fishing, row) for row in state[: len(unfished)]])
+    return Curve(np.pad(biomass[0], ends)[::-1], yields, peak, others)
 
 
 @np.errstate(all="ignore")
