@@ -108,6 +108,7 @@ class LossChart:
     def __init__(self, workspace: Workspace, **layout: int) -> None:
         plot = figure(x_label="Step of the search", y_label="Loss", log_y=True, x_range=DataRange1d(start=0))
         plot.xaxis.ticker.min_interval = 1
+        plot.yaxis.ticker.desired_num_ticks = 3
         self._decades = plot.y_range = Range1d(1, 10)
         columns: dict[str, list] = {"step": [], "loss": [], "segment_size": []}
         self._others, self.best = (

@@ -55,7 +55,7 @@ class LinkForm:
         fields = [*self._names(), *self._stocks(), *self._years_and_units(), *self._choices()]
         self._recall()
         self.fault, self.cautions = Notice(), Notice()
-        self.accept = button("Accept", self._accept, primary=True)
+        self.accept = button("Accept", lambda: page.soon(self._accept), primary=True)
         self.preview = StockChart(
             page.workspace,
             {"link": Layer("The new simulator", palette.POSTERIOR)},
@@ -64,7 +64,7 @@ class LinkForm:
             reading="The line is the mean of the model's draws, and the bands are its error. "
             "The ensemble allows for a steady gap from the observations.",
         )
-        scrolling = {"overflow": "hidden auto", "scrollbar-width": "thin"}
+        scrolling = {"overflow": "hidden auto", "scrollbar-width": "thin", "padding-top": "4px"}
         keep_heights = ":host > * { flex-shrink: 0 !important; }"
         left = pn.Column(*fields, width=470, height=_HEIGHT, styles=scrolling, stylesheets=[keep_heights])
         buttons = _row(button("Cancel", lambda: finish(None)), self.accept)

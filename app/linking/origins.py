@@ -67,7 +67,7 @@ class FoodWebOrigin(Origin):
     def offer(self) -> Offer:
         state = self.state
         if (shown := state.simulator_draws()) is None:
-            raise InputError("Draw the webs first.")
+            raise InputError("The webs are not drawn yet, or their inputs have changed since.")
         name = shown.attrs["scenario"]
         # Trying another scenario leaves this link current. Saving another under its name does not.
         stamp = {"webs": self.stamp()["webs"], f"scenario {name}": digest(state.plan.to_record())}

@@ -140,7 +140,7 @@ def fit_scenarios(
         "ensemble scenarios",
         Stopwatch(),
         inputs=data.checksums | {link.label: link.fingerprint for link in links},
-        settings={"other_forecasts": other_forecasts, "fits": [record["settings"] for record in records]},
+        settings={"other_forecasts": other_forecasts, **records[0]["settings"]},
         seed=seed,
         warnings=dict.fromkeys(warning for record in records for warning in record["warnings"]),
         **{clock: sum(record[clock] for record in records) for clock in ("cpu_seconds", "wall_seconds")},
