@@ -23,7 +23,7 @@ from ecocore.workshop import Workshop
 from ecocore.workshop.links import Links
 
 from .access import FACILITATOR_COOKIE, is_local
-from .shell import open_tab
+from .shell import load_first_page, open_tab
 from .workshop.desk import DESK, Desk
 from .workshop.room import NoEntry, room_routes
 from .workshop.sharing import Sharing, network_addresses
@@ -82,6 +82,7 @@ async def _serve(path: Path | None, share: bool, port: int, address: str | None,
     loop, interrupted = asyncio.get_running_loop(), asyncio.Event()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: loop.call_soon_threadsafe(interrupted.set))
+    load_first_page()
     server.start()
     _announce(DESK, port, address)
     await interrupted.wait()

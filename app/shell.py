@@ -1,6 +1,7 @@
 """The header, and the choice of page under it."""
 
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 import panel as pn
@@ -31,6 +32,14 @@ _HEADER_HEIGHT = 48
 
 def page_class(key: str) -> type[Page]:
     return getattr(import_module(f".{key}.page", __package__), PAGES[key][1])
+
+
+def load_first_page() -> None:
+    """Import the page that opens first and load its kernels, if they are compiled, before anyone visits."""
+    kind = page_class(next(iter(PAGES)))
+    if is_ready(kind):
+        for warm_up in kind.warm_ups:
+            resolve_name(warm_up)()
 
 
 def open_tab() -> None:
@@ -72,6 +81,9 @@ class Shell(Page):
                 "& .MuiAppBar-root": {"background": BRAND_COLOUR},
             },
         )
+        # The frame would follow the server's busy flag, and walk every model of the page at each change of it.
+        with pn.util.edit_readonly(self.layout):
+            self.layout.busy = False
         self._menu.param.watch(self._choose, "active")
         self._show()
 
