@@ -8,11 +8,13 @@ import typer
 
 from ecocore.cli import ensemble_analysis
 from ecocore.cli.common import Out, Seed, finish, progress_bar
-from ecocore.cli.ensemble_inputs import Data, PriorFile, ScaleOption, read_inputs
+from ecocore.cli.ensemble_inputs import Data, PriorFile, Scale, ScaleOption, read_inputs
 from ecocore.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ecocore.ensemble import EnsembleData, Prior
 
 commands = typer.Typer(help="Combine simulators and observations into one forecast.", no_args_is_help=True)
 
@@ -39,7 +41,7 @@ def draw_prior(
     """Draw the parameters from the prior, and the truth given them and the data."""
     from ecocore.ensemble import sample_prior
 
-    inputs = read_inputs(data, prior, scale)
+    inputs = _read(data, prior, scale)
     with progress_bar("Drawing from the prior"):
         result = sample_prior(*inputs, draws=draws, seed=seed, states=True)
     _write(out, result)
@@ -74,7 +76,7 @@ def run_fit(
         )
     if engine == Engine.STAN and max_sweeps:
         raise InputError("--max-sweeps applies only to the fast engine.")
-    inputs = read_inputs(data, prior, scale)
+    inputs = _read(data, prior, scale)
     goal: Literal["truth", "all"] = "all" if until == Until.ALL else "truth"
     with progress_bar("Fitting") as progress:
         if point_estimate:
@@ -95,8 +97,14 @@ def export(data: Data, out: Out, prior: PriorFile = None, scale: ScaleOption = N
     """Write the Stan program with these data and this prior, to run yourself."""
     from ecocore.ensemble.stan_engine import export_stan
 
-    export_stan(*read_inputs(data, prior, scale), out)
+    export_stan(*_read(data, prior, scale), out)
     print(f"Wrote the Stan program, its data and instructions to {out}")
+
+
+def _read(data: str, file: Path | None, scale: Scale | None) -> tuple["EnsembleData", "Prior"]:
+    inputs, prior = read_inputs(data, file, scale)
+    prior.check(inputs.variables, file=file or "")
+    return inputs, prior
 
 
 def _write(out: Path, result: "xr.DataTree") -> None:

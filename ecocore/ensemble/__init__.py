@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ecocore.ensemble.prior_views import draw_parameters, sample_prior, simulate_prior
     from ecocore.ensemble.results import draws_of
     from ecocore.ensemble.sampler import fit
+    from ecocore.ensemble.stan_engine import export_stan, fit_with_stan
     from ecocore.ensemble.tables import parameter_table, truth_table
 
 __all__ = [
@@ -24,7 +25,9 @@ __all__ = [
     "convergence",
     "draw_parameters",
     "draws_of",
+    "export_stan",
     "fit",
+    "fit_with_stan",
     "log_likelihood",
     "parameter_table",
     "point_estimate",
@@ -41,6 +44,7 @@ _MODULES = {
     "prior_views": ("draw_parameters", "sample_prior", "simulate_prior"),
     "results": ("draws_of",),
     "sampler": ("fit",),
+    "stan_engine": ("export_stan", "fit_with_stan"),
     "tables": ("parameter_table", "truth_table"),
 }
 

@@ -21,7 +21,7 @@ def stationary_covariance(step: np.ndarray, ar: np.ndarray) -> np.ndarray:
 
 def fill_system(system: System, measurements: Measurements, prior: ResolvedPrior, parameters: Arrays) -> None:
     """Set each lane from one of eight draws, or from a single one. Fixed constants come off the values."""
-    d = measurements.d
+    d = measurements.width
     system.mean[:d] = prior.truth.initial_mean[:, None]
     for block, term in enumerate(measurements.free):
         ar, start, step = _law(term, prior, parameters)
@@ -76,7 +76,7 @@ def draw_given_parameters(
             chosen = np.arange(pack * WIDTH, (pack + 1) * WIDTH)
             in_lanes = {name: array.take(chosen, axis=0, mode="clip") for name, array in parameters.items()}
             fill_system(smoother.system, measurements, prior, in_lanes)
-            drawn = smoother.draw(np.random.default_rng([seed, _STATE_STREAM, pack]))
+            drawn = smoother.draw(np.random.Generator(np.random.SFC64([seed, _STATE_STREAM, pack])))
             for block, term in enumerate(wanted):
                 out = term.pick(states[term.name])[pack * WIDTH : (pack + 1) * WIDTH]
                 series = drawn[:, block, :, : len(out)].transpose(2, 0, 1)

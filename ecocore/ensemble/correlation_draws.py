@@ -8,15 +8,17 @@ import numpy as np
 from scipy import special
 
 from ecocore.ensemble import families
-from ecocore.ensemble.kernels import correlations as chains
+from ecocore.ensemble.kernels.covariances import BETA, CONCORDANCE, INVERSE_WISHART, new_covariances
 from ecocore.ensemble.kernels.lanes import WIDTH, lane_zeros, to_lanes
+from ecocore.ensemble.kernels.prior_chain import run_prior_chain
 from ecocore.ensemble.threads import share_out
 
 Stream = tuple[int, ...]
 Hierarchy = families.HierarchicalCorrelation | families.Conjugate
 # A beta with a tiny shape rounds to 0 or 1, and no covariance could be factored there.
 NEARLY_ONE = 1 - 1e-9
-SWEEPS_PER_VARIABLE = 12
+# The conjugate form's α and β are the slowest to forget where they started.
+_SWEEPS, _CONJUGATE_SWEEPS = 24, 40
 
 
 class Correlations(NamedTuple):
@@ -30,7 +32,7 @@ def uniforms(stream: Stream, *shape: int) -> np.ndarray:
 
 
 def shape_laws(prior: Hierarchy, members: int) -> np.ndarray:
-    """For each pair, (a, b, c, e, k) in the density α^a exp(−bα) β^c exp(−eβ) / B(α, β)^k of (log α, log β)."""
+    """Each pair's (a, b, c, e, k) in the density α^a exp(−bα) β^c exp(−eβ) / B(α, β)^k of (log α, log β)."""
     if isinstance(prior, families.HierarchicalCorrelation):
         law = [prior.alpha_shape, prior.alpha_rate, prior.beta_shape, prior.beta_rate, members]
     else:
@@ -75,7 +77,7 @@ def _remembered(
 
 
 def _draw_lkj(eta: float, d: int, draws: int, members: int, stream: Stream) -> np.ndarray:
-    """Bartlett's factor of a Wishart with 2η + d − 1 degrees of freedom, with its rows scaled to length one."""
+    """Bartlett's factor of a Wishart with 2η + d − 1 degrees of freedom, with rows of length one."""
     root = np.tril(np.random.default_rng((*stream, 0)).standard_normal((draws, members, d, d)), -1)
     halves = eta + (d - 1 - np.arange(d)) / 2
     squares = 2 * special.gammaincinv(halves, uniforms((*stream, 1), draws, members, d))
@@ -108,22 +110,44 @@ def _run_chains(
 ) -> Correlations:
     """The end of an independent Markov chain for each draw."""
     family, laws, hyperparameters, start = _chain_setup(prior, d, members)
-    packs = -(-draws // WIDTH)
-    keys = uniforms((*stream, 2), packs, 1, WIDTH)
+    packs, copies = -(-draws // WIDTH), max(members, 1)
+    sweeps = _CONJUGATE_SWEEPS if isinstance(prior, families.Conjugate) else _SWEEPS
     matrices, shapes = np.empty((packs, WIDTH, members, d, d)), np.empty((packs, WIDTH, 2, d, d))
+    position = np.tile(unconstrained(start), (1, members, 1))
 
     def run_packs(chosen: range) -> None:
+        parts, drawn = new_covariances(copies, d), lane_zeros(members, d, d)
+        parts.families[:, 1] = family
         for pack in chosen:
-            state, hyper = to_lanes(np.tile(start, (1, members, 1, 1))), to_lanes(hyperparameters[None])
-            sweeps = SWEEPS_PER_VARIABLE * max(d, 5)
-            chains.run_prior_chain(family, laws, hyper, state, lane_zeros(2, d, d), keys[pack], sweeps)
-            matrices[pack], shapes[pack] = np.moveaxis(state, -1, 0), np.moveaxis(hyper, -1, 0)
+            rng = np.random.Generator(np.random.SFC64((*stream, 2, pack)))
+            parts.correlation_prior[:] = hyperparameters[..., None]
+            keys, momenta = (
+                rng.random((1, WIDTH)),
+                rng.standard_normal((sweeps, members, d * (d - 1) // 2, WIDTH)),
+            )
+            run_prior_chain(
+                parts, laws, to_lanes(position), momenta, keys, lane_zeros(4, position.shape[2]), drawn
+            )
+            matrices[pack], shapes[pack] = (
+                np.moveaxis(drawn, -1, 0),
+                np.moveaxis(parts.correlation_prior[0], -1, 0),
+            )
 
     share_out(run_packs, packs, workers)
+    matrices[..., range(d), range(d)] = 1
     by_pair = shapes.reshape(-1, 2, d, d)[:draws, :, *np.triu_indices(d, 1)]
     return Correlations(
-        matrices.reshape(packs * WIDTH, members, d, d)[:draws], by_pair if family == chains.BETA else None
+        matrices.reshape(packs * WIDTH, members, d, d)[:draws], by_pair if family == BETA else None
     )
+
+
+def unconstrained(covariance: np.ndarray) -> np.ndarray:
+    """Log variances, then atanh of the canonical partial correlations, as the kernels hold them."""
+    squares = (root := np.linalg.cholesky(covariance)) ** 2
+    rows, columns = np.tril_indices(len(root), -1)
+    to_the_right = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1]
+    partials = np.arcsinh(root[rows, columns] / np.sqrt(to_the_right[rows, columns + 1]))
+    return np.concatenate([np.log(np.diag(covariance)), partials])
 
 
 def _chain_setup(
@@ -132,11 +156,11 @@ def _chain_setup(
     """The kernel's family, hyperprior and hyperparameters, and a matrix to start from."""
     no_laws = np.zeros((d, d, 5))
     if isinstance(prior, families.InverseWishart):
-        return chains.INVERSE_WISHART, no_laws, np.array([np.full((d, d), prior.df), prior.scale]), np.eye(d)
+        return INVERSE_WISHART, no_laws, np.array([np.full((d, d), prior.df), prior.scale]), np.eye(d)
     if isinstance(prior, families.Concordance):
         shapes = np.array([prior.alpha, prior.beta])
         typical = np.sin(np.pi * (shapes[0] / shapes.sum(axis=0) - 0.5))
-        return chains.CONCORDANCE, no_laws, shapes, _positive_definite(typical)
+        return CONCORDANCE, no_laws, shapes, _positive_definite(typical)
     assert isinstance(prior, Hierarchy)
     laws = shape_laws(prior, members)
     if isinstance(prior, families.Conjugate):
@@ -145,7 +169,7 @@ def _chain_setup(
         )
     else:
         shapes = np.array([(laws[..., i] + 1) / (laws[..., i + 1] + 0.1) for i in (0, 2)])
-    return chains.BETA, laws, shapes, _positive_definite(2 * shapes[0] / shapes.sum(axis=0) - 1)
+    return BETA, laws, shapes, _positive_definite(2 * shapes[0] / shapes.sum(axis=0) - 1)
 
 
 def _positive_definite(correlations: np.ndarray) -> np.ndarray:

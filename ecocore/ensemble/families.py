@@ -5,17 +5,16 @@ A hyperparameter is one number, a list in the order of the data's variables, or 
 symmetric matrix, or a table of tables: `{"Cod": {"Sole": 5}, "*": 2}`.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
-Value = float | Sequence[Any] | Mapping[str, Any] | Any
+Value = Any  # one of the forms above, or an array once spread over a data set's variables
 Extent = Literal["single", "variable", "pair", "matrix"]
 
 
-def hyperparameter(extent: Extent, *, positive: bool = True, **default: Any) -> Any:
-    """A field that says what it may vary over, and whether it must exceed zero."""
-    return field(metadata={"extent": extent, "positive": positive}, **default)
+def per(extent: Extent, *, positive: bool = True) -> dict[str, Any]:
+    """What a hyperparameter may vary over, and whether it must exceed zero."""
+    return {"extent": extent, "positive": positive}
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,8 @@ class Gamma:
     """Each variance v has density ∝ v^(shape − 1) exp(−rate v), so its mean is shape / rate."""
 
     family: ClassVar[str] = "gamma"
-    shape: Value = hyperparameter("variable")
-    rate: Value = hyperparameter("variable")
+    shape: Value = field(metadata=per("variable"))
+    rate: Value = field(metadata=per("variable"))
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class InverseGamma:
     """Each variance v has density ∝ v^(−shape − 1) exp(−scale / v)."""
 
     family: ClassVar[str] = "inverse_gamma"
-    shape: Value = hyperparameter("variable")
-    scale: Value = hyperparameter("variable")
+    shape: Value = field(metadata=per("variable"))
+    scale: Value = field(metadata=per("variable"))
 
 
 @dataclass(frozen=True)
@@ -45,10 +44,10 @@ class HierarchicalVariance:
     """
 
     family: ClassVar[str] = "hierarchical"
-    log_mean: Value = hyperparameter("variable", positive=False)
-    log_mean_sd: Value = hyperparameter("variable")
-    spread_shape: Value = hyperparameter("variable")
-    spread_scale: Value = hyperparameter("variable")
+    log_mean: Value = field(metadata=per("variable", positive=False))
+    log_mean_sd: Value = field(metadata=per("variable"))
+    spread_shape: Value = field(metadata=per("variable"))
+    spread_scale: Value = field(metadata=per("variable"))
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class LKJ:
     """The correlation matrix P has density ∝ det(P)^(eta − 1) (Lewandowski, Kurowicka and Joe 2009)."""
 
     family: ClassVar[str] = "lkj"
-    eta: Value = hyperparameter("single")
+    eta: Value = field(metadata=per("single"))
 
 
 @dataclass(frozen=True)
@@ -68,17 +67,17 @@ class InverseWishart:
     """
 
     family: ClassVar[str] = "inverse_wishart"
-    df: Value = hyperparameter("single", default=None)
-    scale: Value = hyperparameter("matrix", default=1.0)
+    df: Value = field(default=None, metadata=per("single"))
+    scale: Value = field(default=1.0, metadata=per("matrix"))
 
 
 @dataclass(frozen=True)
 class Concordance:
-    """Each pair's chance of sharing a sign, asin(P_ij)/π + 1/2, is weighted by a beta(alpha, beta) density."""
+    """Each pair's chance of sharing a sign, asin(P_ij)/π + 1/2, is weighted by beta(alpha, beta)."""
 
     family: ClassVar[str] = "concordance"
-    alpha: Value = hyperparameter("pair")
-    beta: Value = hyperparameter("pair")
+    alpha: Value = field(metadata=per("pair"))
+    beta: Value = field(metadata=per("pair"))
 
 
 @dataclass(frozen=True)
@@ -86,10 +85,10 @@ class HierarchicalCorrelation:
     """Every simulator's (P_ij + 1)/2 is beta(α_ij, β_ij), with gamma(shape, rate) priors on α and β."""
 
     family: ClassVar[str] = "hierarchical"
-    alpha_shape: Value = hyperparameter("pair")
-    alpha_rate: Value = hyperparameter("pair")
-    beta_shape: Value = hyperparameter("pair")
-    beta_rate: Value = hyperparameter("pair")
+    alpha_shape: Value = field(metadata=per("pair"))
+    alpha_rate: Value = field(metadata=per("pair"))
+    beta_shape: Value = field(metadata=per("pair"))
+    beta_rate: Value = field(metadata=per("pair"))
 
 
 @dataclass(frozen=True)
@@ -100,17 +99,17 @@ class Conjugate:
     """
 
     family: ClassVar[str] = "conjugate"
-    r: Value = hyperparameter("pair", positive=False)
-    s: Value = hyperparameter("pair", positive=False)
-    k: Value = hyperparameter("pair")
+    r: Value = field(metadata=per("pair", positive=False))
+    s: Value = field(metadata=per("pair", positive=False))
+    k: Value = field(metadata=per("pair"))
 
 
 @dataclass(frozen=True)
 class AR:
     """Each autoregressive coefficient r has (r + 1)/2 ~ beta(alpha, beta)."""
 
-    alpha: Value = hyperparameter("variable")
-    beta: Value = hyperparameter("variable")
+    alpha: Value = field(metadata=per("variable"))
+    beta: Value = field(metadata=per("variable"))
 
 
 Variance = Gamma | InverseGamma | HierarchicalVariance

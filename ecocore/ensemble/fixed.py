@@ -21,8 +21,8 @@ def log_likelihood(
 ) -> float:
     """log p(data | parameters), with every state integrated out by a Kalman filter.
 
-    `parameters` holds one draw, named and shaped as in a result. If it lacks `shared_long_term`, the long-term
-    discrepancies are integrated out too, which needs their covariances. `prior` gives the truth's start.
+    `parameters` holds one draw, named and shaped as in a result. If it lacks `shared_long_term`, δ and γ are
+    integrated out too, which needs C_γ. `prior` gives the truth's start.
 
     >>> log_likelihood(data, draw_parameters(data).isel(draw=0))  # doctest: +SKIP
     """
@@ -46,7 +46,7 @@ def conditional_truth(
     mean = smoother.draw(None)[:, 0, :, 0].copy()
     kept, variances = new_filter(design, len(system.ar), for_gradient=True), lane_zeros(*mean.shape)
     write_log_likelihood(design, system, kept, lane_zeros(1))
-    differentiate(design, system, kept, new_system(design, *system.step.shape[:2]), variances)
+    differentiate(design, system, kept, new_system(len(design.noise), *system.step.shape[:2]), variances)
     dimensions = ("year", "variable")
     return xr.Dataset(
         {"mean": (dimensions, mean), "sd": (dimensions, np.sqrt(variances[..., 0].clip(0)))},
@@ -62,7 +62,9 @@ def _smoother(
     smoother = Smoother(measurements)
     resolved = resolve(prior or Prior(), layout.variables)
     fill_system(smoother.system, measurements, resolved, _checked(layout, parameters))
-    return smoother, measurements.log_jacobian - 0.5 * len(measurements.values) * float(np.log(2 * np.pi))
+    diagonals = np.array([np.diagonal(run.whiteners, axis1=1, axis2=2) for run in layout.runs])
+    log_jacobian = float(np.log(diagonals[diagonals > 0]).sum())
+    return smoother, log_jacobian - 0.5 * len(measurements.values) * float(np.log(2 * np.pi))
 
 
 def _checked(layout: Layout, parameters: Mapping[str, ArrayLike]) -> Arrays:

@@ -5,9 +5,9 @@ from scipy import special
 
 from ecocore.ensemble.correlation_draws import Hierarchy, shape_laws
 from ecocore.ensemble.families import HierarchicalVariance
-from ecocore.ensemble.kernels.correlations import update_shapes
 from ecocore.ensemble.kernels.covariances import CORRELATION, SD, Covariances
 from ecocore.ensemble.kernels.lanes import WIDTH
+from ecocore.ensemble.kernels.shapes import update_shapes
 from ecocore.ensemble.layout import Arrays
 from ecocore.ensemble.prior import ShortTerm
 
@@ -27,9 +27,8 @@ class Hyperparameters:
         if self.variance is not None:
             self._update_variances(self.variance, rng)
         if self.laws is not None:
-            shapes, matrices = self.parts.correlation_prior[0], self.parts.matrices[:, CORRELATION].copy()
-            update_shapes(self.laws, matrices, shapes, rng.random((1, WIDTH)), 0)
-            self.parts.correlation_prior[1:] = shapes
+            matrices = self.parts.matrices[:, CORRELATION].copy()
+            update_shapes(self.laws, matrices, self.parts.correlation_prior, rng.random((1, WIDTH)), 0)
 
     def _update_variances(self, prior: HierarchicalVariance, rng: np.random.Generator) -> None:
         """μ and σ² are conjugate to the members' log variances."""

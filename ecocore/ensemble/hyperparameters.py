@@ -51,7 +51,7 @@ def check(value: Any, extent: Extent, positive: bool) -> None:
 
 
 def spread(value: Any, extent: Extent, variables: Sequence[str]) -> Any:
-    """A checked value as a float, a vector (d,) or a matrix (d, d). A pair matrix has ones on its diagonal."""
+    """A checked value as a float, a vector (d,) or a matrix (d, d). Pairs get ones on the diagonal."""
     d = len(variables)
     if extent == "single":
         return float(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -71,13 +72,32 @@ class Run:
     """One source over every year and variable, and the short-term terms in its mean."""
 
     values: np.ndarray  # (years, d), NaN where missing
-    covariance: np.ndarray  # (d, d), meaningful where values are seen
+    covariance: np.ndarray  # (d, d), zero for variables that are not reported
     terms: tuple[Term, ...]
 
     @classmethod
     def exact(cls, length: int, d: int, terms: tuple[Term, ...]) -> "Run":
         """A made-up source that sees the sum of some terms with no error. The caller supplies its values."""
         return cls(np.zeros((length, d)), np.zeros((d, d)), terms)
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.covariance.any()
+
+    @cached_property
+    def whiteners(self) -> np.ndarray:
+        """Each year's inverse Cholesky factor of the sub-block of Σ that is seen, padded with zeros."""
+        covariance = np.eye(len(self.covariance)) if self.is_exact else self.covariance
+        patterns = [seen.tobytes() for seen in np.isfinite(self.values)]
+        by_pattern = {pattern: np.zeros(covariance.shape) for pattern in patterns}
+        for pattern, whitener in by_pattern.items():
+            block = np.ix_(*[np.frombuffer(pattern, bool)] * 2)
+            whitener[block] = np.tril(np.linalg.inv(np.linalg.cholesky(covariance[block])))
+        return np.array([by_pattern[pattern] for pattern in patterns])
+
+    @cached_property
+    def precisions(self) -> np.ndarray:
+        return self.whiteners.swapaxes(1, 2) @ self.whiteners
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +153,13 @@ def layout_of(data: EnsembleData) -> Layout:
             terms += [SHARED, Term("individual", members["individual"].index(source.name))]
         if source.driver is not None:
             terms.append(Term("driver", drivers.index(source.driver)))
-        values = source.values.reindex(index=years, columns=variables).to_numpy(float).copy()
-        covariance = source.covariance.reindex(index=variables, columns=variables).to_numpy(float)
+        rows, columns = (
+            np.asarray(source.values.index) - years[0],
+            [variables.index(name) for name in source.values],
+        )
+        values, covariance = np.full((len(years), len(variables)), np.nan), np.zeros((len(variables),) * 2)
+        values[np.ix_(rows, columns)] = source.values.to_numpy(float)
+        covariance[np.ix_(columns, columns)] = source.covariance.to_numpy(float)
         runs.append(Run(values, covariance, tuple(terms)))
     seen = np.isfinite([run.values for run in runs]).any(axis=(0, 1))
     if not seen.all():

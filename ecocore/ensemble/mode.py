@@ -9,9 +9,10 @@ from ecocore.ensemble import results, targets, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.hierarchy import Hyperparameters
-from ecocore.ensemble.kernels import hamiltonian as h
+from ecocore.ensemble.kernels import leapfrog
+from ecocore.ensemble.kernels.by_term import Target, move
 from ecocore.ensemble.kernels.kalman import new_system
-from ecocore.ensemble.kernels.lanes import WIDTH, lane_zeros
+from ecocore.ensemble.kernels.lanes import WIDTH
 from ecocore.ensemble.layout import Arrays, Layout, Run, Term, layout_of
 from ecocore.ensemble.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.starting_point import starting_point
@@ -32,7 +33,7 @@ def point_estimate(
     seed: int = 0,
     progress: OnProgress = ignore_progress,
 ) -> xr.DataTree:
-    """A preview of a fit, like EcoEnsemble's `full_sample = FALSE`: the states given the likeliest parameters.
+    """A preview like EcoEnsemble's `full_sample = FALSE`: the states given the likeliest parameters.
 
     L-BFGS maximises p(θ | data) with the series integrated out, over the long-term discrepancies (γ scaled by
     C_γ), log variances and atanh of correlations and AR coefficients. On those scales the mode never has a
@@ -101,7 +102,7 @@ def _maximise(
 
 
 class Posterior:
-    """The objective. Its argument joins the covariances, the long-term discrepancies and the hyperparameters."""
+    """The objective, over the covariances, the long-term discrepancies and the hyperparameters."""
 
     def __init__(self, layout: Layout, prior: ResolvedPrior) -> None:
         self._prior, self._d, moving = prior, layout.d, layout.moving_terms
@@ -112,14 +113,14 @@ class Posterior:
         loadings = enters[self._measurements.run, :, None] * self._measurements.weights[:, None, :]
         self._loadings = loadings.reshape(len(loadings), -1)
 
-        def target(measurements: Measurements, span: slice) -> h.Target:
-            system = new_system(measurements.design, len(measurements.free), layout.d)
+        def target(measurements: Measurements, span: slice) -> Target:
+            system = new_system(len(measurements.run), len(measurements.free), layout.d)
             return targets.new_target(measurements.design, system, self._parts.some(span), terms[span], prior)
 
         self._targets = [target(self._measurements, slice(len(moving)))]
-        self._targets[0].system.mean[: layout.d] = np.asarray(prior.truth.initial_mean)[:, None]
+        self._targets[0].laws.system.mean[: layout.d] = np.asarray(prior.truth.initial_mean)[:, None]
         for c, (group, names) in enumerate(layout.members.items(), len(moving)):
-            constants = Measurements([Run.exact(len(names), layout.d, (Term(group),))], [Term(group)])
+            constants = Measurements.of([Run.exact(len(names), layout.d, (Term(group),))], [Term(group)])
             self._targets.append(target(constants, slice(c, c + 1)))
         self._hierarchies = {
             group: Hyperparameters(prior.individual_short_term, self._parts.some(span))
@@ -145,7 +146,7 @@ class Posterior:
             hierarchy.set_position(piece)
         main, levels = self._targets[0], pieces[count].reshape(-1, self._d, WIDTH)
         of_levels = slopes[count].reshape(levels.shape)
-        main.system.values[:] = self._measurements.values[:, None] - self._loadings @ pieces[count]
+        main.laws.system.values[:] = self._measurements.values[:, None] - self._loadings @ pieces[count]
         density = _evaluate(main, pieces[0], slopes[0])
         slopes[count] -= self._loadings.T @ main.slope.values
         precision = 1 / np.square(self._prior.shared_long_term.sd)[:, None]
@@ -154,7 +155,7 @@ class Posterior:
 
         for c, span in enumerate(self._spans.values(), 1):
             target, own = self._targets[c], slice(span.start - 1, span.stop - 1)
-            target.system.values[:] = levels[own].reshape(-1, WIDTH)
+            target.laws.system.values[:] = levels[own].reshape(-1, WIDTH)
             density += _evaluate(target, pieces[c], slopes[c])
             of_levels[own] += target.slope.values.reshape(-1, self._d, WIDTH)
             # Scaling γ by C_γ cancels the determinant, which with few simulators would make C_γ singular.
@@ -174,9 +175,9 @@ class Posterior:
         return {name: array[..., 0] for name, array in named.items()}
 
 
-def _evaluate(target: h.Target, position: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    vectors, scalars = lane_zeros(5, len(position)), lane_zeros(4)
-    vectors[h.POSITION] = position
-    h.move(target, np.empty((0, 0)), vectors, scalars, 0)
-    gradient += vectors[h.GRADIENT]
-    return scalars[h.DENSITY]
+def _evaluate(target: Target, position: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    path = leapfrog.new_trajectory(len(position))
+    path.vectors[leapfrog.POSITION] = position
+    move(target, path, 0)
+    gradient += path.vectors[leapfrog.GRADIENT]
+    return path.scalars[leapfrog.DENSITY]

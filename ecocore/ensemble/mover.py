@@ -1,54 +1,70 @@
-"""Hamiltonian updates of one block of parameters, and their tuning during warm-up."""
+"""Hamiltonian updates of one block of parameters, and their tuning."""
 
-import os
+from collections.abc import Callable
 
 import numpy as np
 
-from ecocore.ensemble.kernels import hamiltonian as h
-from ecocore.ensemble.kernels.lanes import WIDTH, lane_zeros
+from ecocore.ensemble.kernels.lanes import WIDTH
+from ecocore.ensemble.kernels.leapfrog import (
+    ACCEPTANCE,
+    GRADIENT,
+    MOMENTUM,
+    POSITION,
+    STEP_SIZE,
+    THRESHOLD,
+    Trajectory,
+    new_trajectory,
+)
 
-_ACCEPTANCE = float(os.environ.get("ACC", 0.8))
-_TRAVEL = float(os.environ.get("TRAVEL", 1.5))
-_MOST_STEPS = int(os.environ.get("MOST", 16))
+_TARGET_ACCEPTANCE = 0.8
+_MOST_STEPS = 16
 _WINDOW_ENDS = (0.1, 0.25, 0.5, 0.85)
 
 
 class Mover:
-    """Moves eight chains on a target. They share a metric and, once warm, a step size."""
+    """Moves some `places` of eight chains' position. The chains share a metric and, once warm, a step size.
 
-    def __init__(self, target: h.Target, position: np.ndarray, rng: np.random.Generator) -> None:
-        self.target, self._rng = target, rng
-        size = len(position)
-        self._vectors, self._scalars = lane_zeros(5, size), lane_zeros(4)
-        self.position, self.acceptance = self._vectors[h.POSITION], self._scalars[h.ACCEPTANCE]
-        self.position[:] = position
-        self._root = 0.25 * np.eye(size)
-        self._step_size, self.steps = np.full(WIDTH, 0.2), 8
+    `travel` is the length of a trajectory, in posterior standard deviations.
+    """
+
+    def __init__(
+        self, position: np.ndarray, places: np.ndarray, rng: np.random.Generator, travel: float = 1.8
+    ) -> None:
+        self._travel = travel
+        self._position, self.places, self._rng = position, places, rng
+        self.path = new_trajectory(len(places))
+        self.step_size, self.steps = np.full(WIDTH, 0.2), 5
         self._window: list[np.ndarray] = []
-        h.move(target, self._root, self._vectors, self._scalars, 0)
+        self._tunings, self._windows_done, self._moved = 0, 0, False
 
-    def move(self) -> None:
-        self._rng.standard_normal(out=self._vectors[h.MOMENTUM])
-        self._rng.random(out=self._scalars[: h.THRESHOLD + 1])
+    def move(self, follow: Callable[[Trajectory, int], None]) -> None:
+        """`follow` is the kernel that takes a number of leapfrog steps."""
+        _, vectors, scalars = self.path
+        vectors[POSITION] = self._position[self.places]
+        self._rng.standard_normal(out=vectors[MOMENTUM])
+        self._rng.random(out=scalars[: THRESHOLD + 1])
         # Mostly near the tuned size, but now and then far below it, to get out of a narrow place.
-        self._scalars[h.STEP_SIZE] = 1.3 * self._step_size * np.cbrt(self._scalars[h.STEP_SIZE])
-        h.move(self.target, self._root, self._vectors, self._scalars, self.steps)
+        scalars[STEP_SIZE] = 1.3 * self.step_size * np.cbrt(scalars[STEP_SIZE])
+        follow(self.path, self.steps)
+        self._position[self.places] = vectors[POSITION]
+        self._moved = True
 
-    def tune(self, sweep: int, warmup: int) -> None:
-        """Learn from the move just made, which was number `sweep`, counted from one, of the warm-up."""
-        ends = [round(share * warmup) for share in _WINDOW_ENDS]
-        since = sweep - max([0, *(end for end in ends if end < sweep)])
-        acceptance = self.acceptance if sweep <= ends[2] else self.acceptance.mean()
-        self._step_size *= np.exp((acceptance - _ACCEPTANCE) * max(2 / since**0.6, 0.1))
-        self._window.append(self._vectors[: h.GRADIENT + 1].copy())
-        if sweep in ends:
-            if len(self._window) >= 8:
-                self._learn_metric(np.concatenate(self._window[len(self._window) // 4 :], axis=2))
-            self._window.clear()
-        typical = float(np.exp(np.log(self._step_size).mean()))
-        if sweep == ends[2]:
-            self._step_size[:] = np.median(self._step_size)
-        self.steps = int(np.clip(np.ceil(_TRAVEL / typical), 2, _MOST_STEPS))
+    def tune(self, share: float) -> None:
+        """Learn from the latest move, if it is new. `share` is how much of the warm-up is done."""
+        if self._moved:
+            self._moved, self._tunings = False, self._tunings + 1
+            # Chains start far apart, and each needs its own step size until they have come together.
+            acceptance = self.path.scalars[ACCEPTANCE]
+            error = (acceptance if share <= 0.5 else acceptance.mean()) - _TARGET_ACCEPTANCE
+            self.step_size *= np.exp(error * max(2 / self._tunings**0.6, 0.1))
+            self._window.append(self.path.vectors[: GRADIENT + 1].copy())
+        if share > 0.5:
+            self.step_size[:] = np.sort(self.step_size)[WIDTH // 2]
+        due = sum(share >= end for end in _WINDOW_ENDS)
+        if due > self._windows_done and len(self._window) >= 8:
+            self._learn_metric(np.concatenate(self._window[len(self._window) // 4 :], axis=2))
+            self._window, self._tunings, self._windows_done = [], 0, due
+        self.steps = max(2, round(min(self._travel / np.sort(self.step_size)[WIDTH // 2], _MOST_STEPS)))
 
     def _learn_metric(self, window: np.ndarray) -> None:
         """The geometric mean of the positions' covariance and the inverse of the gradients'."""
@@ -62,7 +78,7 @@ class Mover:
         root = np.linalg.cholesky(curvature)
         values, vectors = np.linalg.eigh(root.T @ spread @ root)
         half = np.linalg.solve(root.T, vectors * values.clip(1e-12) ** 0.25)
-        self._root = np.ascontiguousarray(scale * np.linalg.cholesky(half @ half.T))
+        self.path.root[:] = scale * np.linalg.cholesky(half @ half.T)
 
 
 def _shrunk(covariance: np.ndarray, trust: float) -> np.ndarray:

@@ -1,8 +1,9 @@
 """The prior of the ensemble model, and its file format."""
 
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, Field, dataclass, fields, is_dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import tomli_w
@@ -21,7 +22,7 @@ from ecocore.ensemble.families import (
     InverseWishart,
     Value,
     Variance,
-    hyperparameter,
+    per,
 )
 from ecocore.errors import InputError, Problem, suggestion
 
@@ -49,15 +50,15 @@ class IndividualLongTerm:
 class SharedLongTerm:
     """The constant discrepancy that all simulators share is N(0, sd²)."""
 
-    sd: Value = hyperparameter("variable")
+    sd: Value = field(metadata=per("variable"))
 
 
 @dataclass(frozen=True)
 class Truth:
-    """The truth starts, a year before the data, at N(initial_mean, initial_variance), then walks at random."""
+    """The truth is N(initial_mean, initial_variance) a year before the data, then walks at random."""
 
-    initial_mean: Value = hyperparameter("variable", positive=False)
-    initial_variance: Value = hyperparameter("variable")
+    initial_mean: Value = field(metadata=per("variable", positive=False))
+    initial_variance: Value = field(metadata=per("variable"))
     step_covariance: InverseWishart
 
 
@@ -125,13 +126,11 @@ class Prior:
     @classmethod
     def from_record(cls, record: Mapping[str, Any], *, file: object = "") -> "Prior":
         """The prior that nested dicts describe. Whatever they leave out keeps its default."""
-        try:
+        with _naming(file):
             if not isinstance(record, Mapping):
                 raise InputError("a prior must be a table of parts")
             _check_format(record.get("format", FORMAT))
             return _parsed(cls(), {key: value for key, value in record.items() if key != "format"}, "")
-        except InputError as error:
-            raise InputError([replace(problem, file=str(file)) for problem in error.problems]) from None
 
     def to_toml(self) -> str:
         """The text of a prior file."""
@@ -146,9 +145,10 @@ class Prior:
             raise InputError(f"not valid TOML: {error}", file=file) from None
         return cls.from_record(record, file=file)
 
-    def check(self, variables: Sequence[str]) -> None:
+    def check(self, variables: Sequence[str], *, file: object = "") -> None:
         """Raise `InputError` if this prior does not suit data with these variables."""
-        resolve(self, variables)
+        with _naming(file):
+            resolve(self, variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +174,14 @@ def resolve(prior: Prior, variables: Sequence[str]) -> ResolvedPrior:
         return hyperparameters.spread(value, spec.metadata["extent"], variables)
 
     return ResolvedPrior(**_map_hyperparameters(prior, spread))
+
+
+@contextmanager
+def _naming(file: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError([replace(problem, file=str(file)) for problem in error.problems]) from None
 
 
 def _checked(value: Any, spec: Field[Any]) -> Any:

@@ -1,5 +1,6 @@
 """The labelled result that both engines return."""
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -156,7 +157,7 @@ def stamped(
     result: xr.DataTree, data: EnsembleData, stopwatch: Stopwatch, settings: dict[str, Any]
 ) -> xr.DataTree:
     """Attach the run's record, which warns if this is a point estimate or a fit that did not converge."""
-    verdict, prior = convergence(result), Prior.from_toml(result.attrs["prior"])
+    verdict, prior = convergence(result), tomllib.loads(result.attrs["prior"])
     warnings = [*data.notes, *([] if verdict.converged or verdict.kind == "prior" else [verdict.message])]
     extra: dict[str, Any] = {}
     if verdict.kind != "prior":
@@ -170,7 +171,7 @@ def stamped(
             "data": data.name,
             "engine": result.attrs["engine"],
             **settings,
-            "prior": prior.to_record(),
+            "prior": prior,
         },
         seed=int(result.attrs["seed"]),
         warnings=warnings,

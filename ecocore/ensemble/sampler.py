@@ -12,8 +12,8 @@ from ecocore.ensemble.diagnostics import LARGEST_RHAT, Convergence, passes, quic
 from ecocore.ensemble.kernels.lanes import WIDTH
 from ecocore.ensemble.layout import Arrays, Layout, layout_of
 from ecocore.ensemble.prior import Prior, resolve
-from ecocore.ensemble.sweep import Chains
-from ecocore.ensemble.threads import require_count, team, thread_count
+from ecocore.ensemble.sweep import Chains, working_bytes
+from ecocore.ensemble.threads import Team, require_count, thread_count
 from ecocore.errors import InputError
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch
@@ -60,8 +60,7 @@ def fit(
     require_count("warmup", warmup, 0)
     require_count("max_sweeps" if draws is None else "draws", limit, 4)
     threads, capacity = thread_count(workers), min(_MOST_KEPT, limit + 1)
-    filters = 8 * WIDTH * len(layout.years) * layout.d**2 * (2 * len(layout.runs) + 16)
-    results.require_room(layout, WIDTH * capacity, filters)
+    results.require_room(layout, WIDTH * capacity, working_bytes(layout))
 
     progress(Progress(None, "Preparing the sampler. The first time, this compiles it"))
     warm_up.sampler()
@@ -69,14 +68,14 @@ def fit(
     chains = Chains(layout, resolved, [seed])
     store, verdict = _Store(chains.values(), capacity), None
     monitor = _Monitor(layout, store, until, warmup, draws, progress)
-    with team(threads) as run_all:
+    with Team(threads) as team:
         for sweep in range(1, warmup + 1):
-            chains.sweep(run_all)
+            team.run_round(chains.sweep)
             for mover in chains.movers:
-                mover.tune(sweep, warmup)
+                mover.tune(sweep / warmup)
             monitor.report(sweep)
         for sweep in range(1, limit + 1):
-            chains.sweep(run_all)
+            team.run_round(chains.sweep)
             if sweep % store.thinning == 0:
                 store.add(chains.values())
                 if draws is None and (verdict := monitor.verdict_if_converged(sweep)):
@@ -93,8 +92,8 @@ def fit(
 
 def _default_limit(layout: Layout) -> int:
     """A few minutes' worth of sweeps. It counts work, not time, so that a seed always stops at one place."""
-    work = len(layout.years) * layout.d**3 * (len(layout.runs) + 7)
-    return int(np.clip(8e9 // work, 3_000, 40_000))
+    work = len(layout.years) * layout.d * (layout.d**2 + 100) * (len(layout.runs) + 7)
+    return int(np.clip(8e9 // work, 2_000, 30_000))
 
 
 class _Store:

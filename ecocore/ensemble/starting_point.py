@@ -24,7 +24,8 @@ def starting_point(layout: Layout, prior: ResolvedPrior, terms: list[Term]) -> S
         truth = _mean(values - offsets, axis=0, otherwise=_mean(values, axis=(0, 1)))
         offsets = _mean(values - truth, axis=1)[:, None]
         offsets -= offsets[0]
-    noise = _mean(np.array([np.diag(run.covariance) for run in layout.runs]), axis=0)
+    noises = np.array([np.diag(run.covariance) for run in layout.runs])
+    noise = _mean(np.where(noises > 0, noises, np.nan), axis=0)
     wander = _mean((values - offsets - truth) ** 2, axis=(0, 1)) / 2 + noise / 4
 
     moving = layout.moving_terms

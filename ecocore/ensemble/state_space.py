@@ -1,6 +1,7 @@
 """Builds the linear Gaussian system of some of the model's terms, with the others held fixed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,57 +10,74 @@ from ecocore.ensemble.kernels.lanes import lane_zeros
 from ecocore.ensemble.layout import Layout, Run, Term
 
 
+@dataclass(frozen=True, eq=False)
 class Measurements:
-    """Some runs as independent scalar values that depend on the `free` terms.
+    """Some runs as independent scalar values, in order of year, that depend on the `free` terms.
 
-    Each year's values are whitened by the Cholesky factor of their sub-block of Σ. A run whose Σ is zero is
-    exact. A constant term enters wherever its short-term twin does.
+    A row is `weights` · (the sum of its run's terms) plus noise. The filter follows `width` variables.
     """
 
-    def __init__(self, runs: Sequence[Run], free: Sequence[Term]) -> None:
-        self.runs, self.free = tuple(runs), tuple(free)
-        years, self.d = runs[0].values.shape
-        seen = np.isfinite([run.values for run in runs])
-        self.year, self.run, variable = np.argwhere(seen.transpose(1, 0, 2)).T.copy()
-        whiteners = np.array([_whiteners(run) for run in runs])
-        self.weights = whiteners[self.run, self.year, variable]
-        filled = np.nan_to_num([run.values for run in runs])
-        self.values = np.einsum("ri,ri->r", self.weights, filled[self.run, self.year])
-        self.log_jacobian = float(np.log(self.weights[np.arange(len(variable)), variable]).sum())
+    runs: Sequence[Run]
+    free: Sequence[Term]
+    width: int
+    year: np.ndarray  # (rows,)
+    run: np.ndarray  # (rows,)
+    weights: np.ndarray  # (rows, d)
+    values: np.ndarray  # (rows,)
+    design: Design
 
-        enters = np.array([[term._replace(constant=False) in run.terms for term in free] for run in runs])
-        row, block, column = np.nonzero(enters[self.run, :, None] & (self.weights != 0)[:, None, :])
-        noisy = np.array([np.nan_to_num(run.covariance).any() for run in runs], float)
-        self.design = Design(
-            first_row=np.searchsorted(self.year, np.arange(years + 1)).astype(np.uint32),
-            first_term=np.searchsorted(row, np.arange(len(variable) + 1)).astype(np.uint32),
-            state=(block * self.d + column).astype(np.uint32),
-            weight=self.weights[row, column],
-            noise=noisy[self.run],
+    @classmethod
+    def of(cls, runs: Sequence[Run], free: Sequence[Term]) -> "Measurements":
+        """Every value, whitened by the Cholesky factor of its year's sub-block of Σ."""
+        year, run, variable = np.argwhere(np.isfinite([run.values for run in runs]).swapaxes(0, 1)).T.copy()
+        weights = np.array([run.whiteners for run in runs])[run, year, variable]
+        return cls._build(runs, free, year, run, weights, slice(None))
+
+    @classmethod
+    def of_one_variable(cls, runs: Sequence[Run], free: Sequence[Term], i: int) -> "Measurements":
+        """Each value of variable i, given its source's errors in the other variables that year."""
+        year, run = np.argwhere(np.isfinite([run.values[:, i] for run in runs]).T).T.copy()
+        precisions = np.array([run.precisions[:, i] for run in runs])[run, year]
+        return cls._build(runs, free, year, run, precisions / np.sqrt(precisions[:, [i]]), slice(i, i + 1))
+
+    @classmethod
+    def _build(
+        cls,
+        runs: Sequence[Run],
+        free: Sequence[Term],
+        year: np.ndarray,
+        run: np.ndarray,
+        weights: np.ndarray,
+        followed: slice,
+    ) -> "Measurements":
+        """A constant term enters wherever its short-term twin does."""
+        enters = np.array([[Term(term.group, term.member) in each.terms for term in free] for each in runs])
+        own = weights[:, followed]
+        row, block, column = np.nonzero(enters[run, :, None] & (own != 0)[:, None, :])
+        design = Design(
+            first_row=np.searchsorted(year, np.arange(len(runs[0].values) + 1)).astype(np.uint32),
+            first_term=np.searchsorted(row, np.arange(len(year) + 1)).astype(np.uint32),
+            state=(block * own.shape[1] + column).astype(np.uint32),
+            weight=own[row, column],
+            noise=np.array([not each.is_exact for each in runs], float)[run],
         )
-
-
-def _whiteners(run: Run) -> np.ndarray:
-    patterns, pattern_of_year = np.unique(np.isfinite(run.values), axis=0, return_inverse=True)
-    whiteners = np.zeros((len(patterns), *run.covariance.shape))
-    for whitener, seen in zip(whiteners, patterns, strict=True):
-        block = np.ix_(seen, seen)
-        covariance = run.covariance[block] if run.covariance[block].any() else np.eye(seen.sum())
-        whitener[block] = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
-    return whiteners[pattern_of_year.ravel()]
+        values = (weights * np.nan_to_num([each.values for each in runs])[run, year]).sum(axis=1)
+        return cls(runs, free, own.shape[1], year, run, np.ascontiguousarray(weights), values, design)
 
 
 def all_measurements(layout: Layout, with_constants: bool) -> Measurements:
     """Every source, with every moving term free and, if asked, every constant one."""
-    return Measurements(layout.runs, layout.moving_terms + (layout.constant_terms if with_constants else ()))
+    return Measurements.of(
+        layout.runs, layout.moving_terms + (layout.constant_terms if with_constants else ())
+    )
 
 
 class Smoother:
     """Draws the free terms given the values. Fill in `system` first."""
 
     def __init__(self, measurements: Measurements, system: System | None = None) -> None:
-        self.design, blocks, d = measurements.design, len(measurements.free), measurements.d
-        self.system = system or new_system(self.design, blocks, d)
+        self.design, blocks, d = measurements.design, len(measurements.free), measurements.width
+        self.system = system or new_system(len(measurements.run), blocks, d)
         self.filter = new_filter(self.design, blocks * d, for_gradient=False)
         self._roots = lane_zeros(2, d, d)
         self._states = lane_zeros(len(self.filter.mean), blocks * d)

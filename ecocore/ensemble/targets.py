@@ -6,9 +6,9 @@ import numpy as np
 
 from ecocore.ensemble import families
 from ecocore.ensemble.hierarchy import Hyperparameters
-from ecocore.ensemble.kernels import correlations, covariances, hamiltonian
+from ecocore.ensemble.kernels import covariances
+from ecocore.ensemble.kernels.by_term import STATIONARY, WALK, WHITE, Laws, Target
 from ecocore.ensemble.kernels.covariances import Covariances
-from ecocore.ensemble.kernels.hamiltonian import Target
 from ecocore.ensemble.kernels.kalman import Design, System, new_filter, new_system
 from ecocore.ensemble.layout import SHARED, TRUTH, Arrays, Layout, Term
 from ecocore.ensemble.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
@@ -28,7 +28,10 @@ def priors_of(terms: Sequence[Term], prior: ResolvedPrior, d: int) -> Covariance
     parts = covariances.new_covariances(len(terms), d)
     for c, term in enumerate(terms):
         if term == TRUTH:
-            parts.families[c, 0] = covariances.WHOLE_MATRIX
+            parts.families[c, 0], parts.priors[c, 0] = (
+                covariances.WHOLE_MATRIX,
+                prior.truth.step_covariance.df,
+            )
             _set_correlation(parts, c, prior.truth.step_covariance)
             continue
         part: ShortTerm | IndividualLongTerm = prior.individual_long_term
@@ -53,42 +56,41 @@ def _set_variance(parts: Covariances, c: int, prior: families.Variance) -> None:
 
 def _set_correlation(parts: Covariances, c: int, prior: families.Correlation) -> None:
     if isinstance(prior, families.LKJ):
-        parts.families[c, 1], pair = correlations.LKJ, [prior.eta, 0]
+        parts.families[c, 1], pair = covariances.LKJ, [prior.eta, 0]
     elif isinstance(prior, families.InverseWishart):
-        parts.families[c, 1], pair = correlations.INVERSE_WISHART, [prior.df, prior.scale]
+        parts.families[c, 1], pair = covariances.INVERSE_WISHART, [prior.df, prior.scale]
     elif isinstance(prior, families.Concordance):
-        parts.families[c, 1], pair = correlations.CONCORDANCE, [prior.alpha, prior.beta]
+        parts.families[c, 1], pair = covariances.CONCORDANCE, [prior.alpha, prior.beta]
     else:
-        parts.families[c, 1], pair = correlations.BETA, [2, 2]
+        parts.families[c, 1], pair = covariances.BETA, [2, 2]
     for hyperparameter, value in zip(parts.correlation_prior[c], pair, strict=True):
         hyperparameter[:] = np.asarray(value)[..., None]
+
+
+def position_bounds(terms: Sequence[Term], d: int) -> np.ndarray:
+    return np.cumsum([0, *(position_size(term, d) for term in terms)], dtype=np.int64)
+
+
+def new_laws(system: System, parts: Covariances, terms: Sequence[Term], prior: ResolvedPrior) -> Laws:
+    """A group's constants count as white noise, one member a year."""
+    kinds = [WHITE if term.constant else WALK if term == TRUTH else STATIONARY for term in terms]
+    variance = np.array(prior.truth.initial_variance)
+    return Laws(system, parts, position_bounds(terms, len(variance)), np.array(kinds, np.int64), variance)
 
 
 def new_target(
     design: Design, system: System, parts: Covariances, terms: Sequence[Term], prior: ResolvedPrior
 ) -> Target:
-    """The posterior of the covariances of `terms`. A group's constants count as white noise, one a year."""
-    d = parts.priors.shape[2]
-    kinds = [
-        hamiltonian.WHITE if term.constant else hamiltonian.WALK if term == TRUTH else hamiltonian.STATIONARY
-        for term in terms
-    ]
-    return Target(
-        design,
-        system,
-        new_system(design, len(terms), d),
-        new_filter(design, len(terms) * d, for_gradient=True),
-        parts,
-        np.cumsum([0, *(position_size(term, d) for term in terms)], dtype=np.int64),
-        np.array(kinds, np.int64),
-        np.array(prior.truth.initial_variance),
-    )
+    """The posterior of the covariances of `terms`."""
+    slope = new_system(len(design.noise), *system.step.shape[:2])
+    kept = new_filter(design, len(system.ar), for_gradient=True)
+    return Target(new_laws(system, parts, terms, prior), design, kept, slope)
 
 
 def named_parameters(
     parts: Covariances, levels: np.ndarray, hierarchies: dict[str, Hyperparameters], spans: dict[str, slice]
 ) -> Arrays:
-    """Views of every parameter by its name in a result, with lanes last. `levels` has a row per moving term."""
+    """Views of every parameter by its name in a result. `levels` has a row per moving term."""
     covariance, ar = parts.matrices[:, covariances.COVARIANCE], parts.vectors[:, covariances.AR]
     named = {"truth_step_covariance": covariance[0]}
     places: dict[str, int | slice] = {"shared": 1, **spans}

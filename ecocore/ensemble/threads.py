@@ -1,9 +1,10 @@
 """Sharing independent pieces of work between threads."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 from ecocore.errors import InputError
 
@@ -38,17 +39,48 @@ def in_turn(tasks: Iterable[Task]) -> None:
         task()
 
 
-@contextmanager
-def team(threads: int) -> Iterator[RunAll]:
-    """Give a function that runs short, independent tasks on this thread and its helpers, and waits for all."""
-    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+class Team:
+    """Runs batches of short, independent tasks on this thread and its helpers.
 
-        def run_all(tasks: Sequence[Task]) -> None:
-            waiting = iter(tasks)
-            helpers = [pool.submit(in_turn, waiting) for _ in range(min(threads, len(tasks)) - 1)]
-            in_turn(waiting)
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
+    On a busy machine, waking a helper costs more than it saves, so rounds of work are timed both ways now
+    and then. Only the speed depends on that choice.
+    """
 
-        yield run_all
+    _TRIAL, _CYCLE = 12, 240
+
+    def __init__(self, threads: int) -> None:
+        self._threads, self._pool = threads, ThreadPoolExecutor(max(threads - 1, 1))
+        self._rounds, self._seconds = 0, {False: 0.0, True: 0.0}
+
+    def __enter__(self) -> "Team":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool.shutdown()
+
+    def run_round(self, work: Callable[[RunAll], None]) -> None:
+        place, self._rounds = self._rounds % self._CYCLE, self._rounds + 1
+        if place == 0:
+            self._seconds = {False: 0.0, True: 0.0}
+        on_trial = place < 2 * self._TRIAL
+        together = place >= self._TRIAL if on_trial else self._seconds[True] < 0.95 * self._seconds[False]
+        started = time.perf_counter()
+        work(self._share if together else in_turn)
+        self._seconds[together] += (time.perf_counter() - started) * on_trial
+
+    def _share(self, tasks: Sequence[Task]) -> None:
+        waiting = deque(tasks)
+
+        def take_turns() -> None:
+            for _ in tasks:
+                try:
+                    task = waiting.popleft()
+                except IndexError:
+                    return
+                task()
+
+        helpers = [self._pool.submit(take_turns) for _ in range(min(self._threads, len(tasks)) - 1)]
+        take_turns()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()

@@ -10,17 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.correlations import CONCORDANCE, INVERSE_WISHART, LKJ
 from ecocore.ensemble.kernels.elementary import exp, invert_from_root, log
 from ecocore.ensemble.kernels.lanes import LaneArray, Lanes, asin, every, lane_zeros, lanes, sqrt
 
 GAMMA, INVERSE_GAMMA, LOGNORMAL, WHOLE_MATRIX = range(4)
+LKJ, INVERSE_WISHART, CONCORDANCE, BETA = range(4)
+# Correlations are scaled by this, so that a covariance can be inverted even if its prior favours ±1.
+LARGEST_CORRELATION = 1 - 1e-8
 
 
 class Covariances(NamedTuple):
     """The priors of some covariances, and room for their values. Every array's first axis counts them.
 
-    With WHOLE_MATRIX, the inverse Wishart in `correlation_prior` applies to the covariance itself.
+    With WHOLE_MATRIX, the inverse Wishart in `correlation_prior` applies to the covariance itself, and its
+    degrees of freedom are also the variances' first hyperparameter.
     """
 
     families: np.ndarray  # (2,): of the variances and of the correlations
@@ -44,7 +47,7 @@ def new_covariances(count: int, d: int) -> Covariances:
 
 
 @kernel
-def _tanh_and_sech(x: Lanes) -> tuple[Lanes, Lanes]:
+def tanh_and_sech(x: Lanes) -> tuple[Lanes, Lanes]:
     rising = exp(x)
     sech = 2.0 / (rising + 1.0 / rising)
     return 0.5 * (rising - 1.0 / rising) * sech, sech
@@ -60,7 +63,7 @@ def unpack(position: LaneArray, parts: Covariances, c: int) -> None:
         vectors[SD, i] = exp(0.5 * position[i])
         length = every(1.0)
         for j in range(i):
-            partial, remainder = _tanh_and_sech(position[k])
+            partial, remainder = tanh_and_sech(position[k])
             matrices[PARTIAL, i, j], matrices[REMAINDER, i, j] = partial, remainder
             root[i, j] = partial * length
             length *= remainder
@@ -71,9 +74,28 @@ def unpack(position: LaneArray, parts: Covariances, c: int) -> None:
             for column in range(j + 1):
                 total += root[i, column] * root[j, column]
             matrices[CORRELATION, i, j] = matrices[CORRELATION, j, i] = total
-            matrices[COVARIANCE, i, j] = matrices[COVARIANCE, j, i] = total * vectors[SD, i] * vectors[SD, j]
+            total *= vectors[SD, i] * vectors[SD, j] * (1.0 if i == j else LARGEST_CORRELATION)
+            matrices[COVARIANCE, i, j] = matrices[COVARIANCE, j, i] = total
     for i in range(len(position) - k):
-        vectors[AR, i] = _tanh_and_sech(position[k + i])[0]
+        vectors[AR, i] = tanh_and_sech(position[k + i])[0]
+
+
+@kernel
+def variance_prior(family: int, x: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """The log density of a log variance, and its slope."""
+    if family == GAMMA:
+        return a * x - b * exp(x), a - b * exp(x)
+    if family == INVERSE_GAMMA:
+        return -a * x - b * exp(-x), b * exp(-x) - a
+    if family == LOGNORMAL:
+        return -0.5 * (x - a) * (x - a) / b, (a - x) / b
+    return -0.5 * a * x, -0.5 * a
+
+
+@kernel
+def ar_prior(r: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """The log density of atanh(r), and its slope."""
+    return a * log(1.0 + r) + b * log(1.0 - r), a * (1.0 - r) - b * (1.0 + r)
 
 
 @kernel
@@ -119,15 +141,7 @@ def add_prior(position: LaneArray, parts: Covariances, c: int, gradient: LaneArr
     variance_family, family, d = parts.families[c, 0], parts.families[c, 1], vectors.shape[1]
     density = every(0.0)
     for i in range(d):
-        x, a, b, variance = position[i], priors[0, i], priors[1, i], matrices[COVARIANCE, i, i]
-        if variance_family == GAMMA:
-            value, change = a * x - b * variance, a - b * variance
-        elif variance_family == INVERSE_GAMMA:
-            value, change = -a * x - b / variance, b / variance - a
-        elif variance_family == LOGNORMAL:
-            value, change = -0.5 * (x - a) * (x - a) / b, (a - x) / b
-        else:
-            value, change = -0.5 * hyper[0, i, i] * x, -0.5 * hyper[0, i, i]
+        value, change = variance_prior(variance_family, position[i], priors[0, i], priors[1, i])
         density += value
         for j in range(d):
             change += slope[max(i, j), min(i, j)] * matrices[COVARIANCE, i, j]
@@ -171,7 +185,8 @@ def add_prior(position: LaneArray, parts: Covariances, c: int, gradient: LaneArr
 
     first = d + d * (d - 1) // 2
     for i in range(len(position) - first):
-        above, below, a, b = 1.0 + vectors[AR, i], 1.0 - vectors[AR, i], priors[2, i], priors[3, i]
-        density += a * log(above) + b * log(below)
-        gradient[first + i] = vectors[AR_SLOPE, i] * above * below + a * below - b * above
+        r = vectors[AR, i]
+        value, change = ar_prior(r, priors[2, i], priors[3, i])
+        density += value
+        gradient[first + i] = vectors[AR_SLOPE, i] * (1.0 - r * r) + change
     return density

@@ -83,3 +83,9 @@ def invert_from_root(root: LaneArray, inverse: LaneArray) -> None:
                 rest -= inverse[i, k] * root[k, j]
             inverse[i, j] = rest * reciprocal
             inverse[j, i] = rest * reciprocal
+
+
+@kernel
+def invert(matrix: LaneArray, inverse: LaneArray, root: LaneArray) -> None:
+    cholesky(matrix, root)
+    invert_from_root(root, inverse)

@@ -47,8 +47,8 @@ class Filter(NamedTuple):
     vector: np.ndarray  # (n, lanes)
 
 
-def new_system(design: Design, blocks: int, d: int) -> System:
-    shapes = [(blocks * d,), (blocks * d,), (blocks, d, d), (blocks, d, d), (len(design.noise),)]
+def new_system(rows: int, blocks: int, d: int) -> System:
+    shapes = [(blocks * d,), (blocks * d,), (blocks, d, d), (blocks, d, d), (rows,)]
     return System(*(lane_zeros(*shape) for shape in shapes))
 
 

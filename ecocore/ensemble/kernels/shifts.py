@@ -5,36 +5,26 @@ Only the priors, and the observations of the truth, judge such a move, so its co
 discrepancy second. `system` holds the law of every term. A lane whose precision cannot be factored stays put.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import cholesky, invert_from_root
+from ecocore.ensemble.kernels.elementary import cholesky, invert
 from ecocore.ensemble.kernels.kalman import System
 from ecocore.ensemble.kernels.lanes import LaneArray, Lanes, every, lanes, where
 
 
 @kernel
-def subtract_offsets(
-    year: np.ndarray,
-    run: np.ndarray,
-    weights: np.ndarray,
-    values: np.ndarray,
-    offsets: np.ndarray,
-    out: np.ndarray,
+def whiten(
+    year: np.ndarray, run: np.ndarray, weights: np.ndarray, residuals: np.ndarray, out: np.ndarray
 ) -> None:
-    """Whitened values less the whitened `offsets` (runs, years or 1, d, lanes) of the terms held fixed."""
-    offset = lanes(offsets)
-    for row in range(len(values)):
-        rest, known = every(values[row]), offset[run[row], min(year[row], offset.shape[1] - 1)]
-        for i in range(len(known)):
-            rest -= weights[row, i] * known[i]
-        lanes(out)[row] = rest
-
-
-@kernel
-def _invert(matrix: LaneArray, inverse: LaneArray, root: LaneArray) -> None:
-    cholesky(matrix, root)
-    invert_from_root(root, inverse)
+    """The rows of some measurements, from `residuals` (runs, years, d, lanes)."""
+    for row in range(len(year)):
+        total, residual = every(0.0), lanes(residuals)[run[row], year[row]]
+        for i in range(len(residual)):
+            total += weights[row, i] * residual[i]
+        lanes(out)[row] = total
 
 
 @kernel
@@ -93,7 +83,7 @@ def draw_level(
     """
     x, own, work, d = lanes(series), lanes(level), lanes(scratch), len(level)
     precision, shift = work[0], work[1, 0]
-    _invert(lanes(covariance), precision, work[1])
+    invert(lanes(covariance), precision, work[1])
     for i in range(d):
         shift[i] = every(0.0)
         for j in range(d):
@@ -137,12 +127,12 @@ def shift_levels(
         work[5, 0],
     )
     members, years, d = len(normals) - 2, x.shape[1], x.shape[2]
-    _invert(lanes(shared_covariance), shared, precision)
-    _invert(lanes(member_covariance), member, precision)
+    invert(lanes(shared_covariance), shared, precision)
+    invert(lanes(member_covariance), member, precision)
     for turn in range(members + 1):
         b, prior = (first + turn, member) if turn < members else (1, shared)
-        _invert(lanes(system.start)[b], of_start, precision)
-        _invert(lanes(system.step)[b], of_step, precision)
+        invert(lanes(system.start)[b], of_start, precision)
+        invert(lanes(system.step)[b], of_step, precision)
         for i in range(d):
             shift[i] = every(0.0)
         for j in range(d):
@@ -178,6 +168,16 @@ def shift_levels(
 _FIRST, _OWN, _FROM_NEXT, _BETWEEN = range(4)
 
 
+class Scratch(NamedTuple):
+    """Room for `shift_consensus`, which needs `bands` and `shift` to start at zero."""
+
+    bands: np.ndarray  # (4, 2d, 2d, lanes): blocks of the precision, indexed by the names above
+    shift: np.ndarray  # (years, 2d, lanes)
+    roots: np.ndarray  # (years, 2d, 2d, lanes): the diagonal blocks of its Cholesky factor
+    links: np.ndarray  # (years, 2d, 2d, lanes): the blocks below those
+    matrices: np.ndarray  # (6, d, d, lanes)
+
+
 @kernel
 def _add_term(
     system: System, b: int, x: LaneArray, signs: tuple[float, float], bands: LaneArray, linear: LaneArray,
@@ -186,8 +186,8 @@ def _add_term(
     """Add the prior of term b, which shifts by signs[0] × the truth's shift + signs[1] × the consensus's."""
     years, d = x.shape
     ar, of_start, of_step, error = lanes(system.ar)[b * d :], work[0], work[1], work[2, 0]
-    _invert(lanes(system.start)[b], of_start, work[2])
-    _invert(lanes(system.step)[b], of_step, work[2])
+    invert(lanes(system.start)[b], of_start, work[2])
+    invert(lanes(system.step)[b], of_step, work[2])
     for p in range(2):
         for q in range(2):
             sign = signs[p] * signs[q]
@@ -220,15 +220,14 @@ def shift_consensus(
     observed_precision: np.ndarray,
     observed: np.ndarray,
     normals: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    scratch: Scratch,
 ) -> None:
     """Redraw the truth and the consensus given the best guesses of a group of members.
 
-    Their shifts have a block tridiagonal precision. `normals` is (years, 2d, lanes); `scratch` is zeros of
-    shapes (4, 2d, 2d) and (years, 2d), then anything of (years, 2d, 2d) twice and (3, d, d), all in lanes.
+    Their shifts have a block tridiagonal precision. `normals` is (years, 2d, lanes).
     """
-    x, bands, shift = lanes(series), lanes(scratch[0]), lanes(scratch[1])
-    roots, links, work = lanes(scratch[2]), lanes(scratch[3]), lanes(scratch[4])
+    x, bands, shift = lanes(series), lanes(scratch.bands), lanes(scratch.shift)
+    roots, links, work = lanes(scratch.roots), lanes(scratch.links), lanes(scratch.matrices)
     years, d, n = x.shape[1], x.shape[2], 2 * x.shape[2]
     for turn in range(members + 2):
         b = turn if turn < 2 else first + turn - 2
@@ -251,7 +250,7 @@ def shift_consensus(
         for i in range(d):
             for j in range(d):
                 root[i, j] += observed_precision[t, i, j]
-                shift[t, i] += observed_precision[t, i, j] * (observed[t, j] - x[0, t, j])
+                shift[t, i] += observed_precision[t, i, j] * (lanes(observed)[t, j] - x[0, t, j])
         cholesky(root, root)
         _solve_lower(root, shift[t])
     for t in range(years - 1, -1, -1):
