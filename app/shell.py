@@ -81,7 +81,7 @@ class Shell(Page):
                 "& .MuiAppBar-root": {"background": BRAND_COLOUR},
             },
         )
-        # The frame would follow the server's busy flag, and walk every model of the page at each change of it.
+        # The frame would follow the server's busy flag, and walk every model at each change of it.
         with pn.util.edit_readonly(self.layout):
             self.layout.busy = False
         self._menu.param.watch(self._choose, "active")
