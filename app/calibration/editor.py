@@ -49,7 +49,7 @@ class EditorView(View):
         )
 
         def action(label: str, change: Callable[[WebModel], WebModel]) -> pmui.Button:
-            fixed = {"sizing_mode": "fixed", "width": 90, "align": "center"}
+            fixed: dict[str, Any] = {"sizing_mode": "fixed", "width": 90, "align": "center"}
             return button(label, lambda: self._apply(change, self.structure_notice), **fixed)
 
         self.add = action("Add", lambda web: editing.add_compartment(web, self.new_name.value))
@@ -142,7 +142,7 @@ class EditorView(View):
 
 
 def _in_words(parameter: Parameter) -> str:
-    if parameter.fixed:
+    if parameter.fixed and parameter.value is not None:
         return f"held at {number(parameter.value)}"
     words = ["estimated" if parameter.value is None else f"estimated from {number(parameter.value)}"]
     for side, bound in (("above", parameter.lower), ("below", parameter.upper)):

@@ -170,8 +170,9 @@ class CalibrationPage(Page):
         origin = (
             state.uploaded[0].file or "Your series" if state.uploaded else "A simulated three-species chain"
         )
-        unused = state.unused_columns and f"Not in the web, so not used: {', '.join(state.unused_columns)}."
-        return " ".join(filter(None, [f"{origin}.", state.notice, unused]))
+        unused = ", ".join(state.unused_columns)
+        sentences = [f"{origin}.", state.notice, unused and f"Not in the web, so not used: {unused}."]
+        return " ".join(filter(None, sentences))
 
     def _show_verdict(self) -> None:
         state, task, calibration = self.state, self.state.fitting, self.state.calibration

@@ -225,7 +225,8 @@ class CalibrationState(State):
                 "rivals": {name: WebModel.from_record(web) for name, web in record["rivals"]},
                 **{name: record[name] for name in (*_SETTINGS, *_VIEWING)},
             }
-            fit, comparison = (None, None), (None, None)
+            fit: tuple[Any, Any] = (None, None)
+            comparison: tuple[Any, Any] = (None, None)
             if fitted := record.get("fitted"):
                 series = tuple(map(TimeSeries.from_record, fitted["series"]))
                 fit = (

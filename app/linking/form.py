@@ -25,6 +25,7 @@ from .state import Entry, LinkState
 _UNUSED = "(not simulated)"
 _HEIGHT = 560
 _TIGHT: dict[str, Any] = COMPACT | {"margin": (5, 6)}
+_NARROW: dict[str, Any] = _TIGHT | {"sizing_mode": "fixed", "width": 165}
 
 
 def _row(*items: Any) -> pn.Row:
@@ -91,9 +92,7 @@ class LinkForm:
                 stock.casefold(), _UNUSED
             )
             self.groups[stock] = select(stock, [_UNUSED, *self._spawning], value=likely, **_TIGHT)
-            self.shares[stock] = number_box(
-                "Share that spawns", **_TIGHT | {"sizing_mode": "fixed", "width": 165}
-            )
+            self.shares[stock] = number_box("Share that spawns", **_NARROW)
             rows.append(_row(self.groups[stock], self.shares[stock]))
         self.absorb = _tick("With no share, the long-term discrepancy absorbs the gap", False)
         return [Text("Which group is each stock?", kind="heading"), *rows, self.absorb]
@@ -193,7 +192,7 @@ class LinkForm:
         scale = Scale(self._data, self._display.scale)
         if self.preview.arrange(self._data, scale, years=range(min(years), max(years) + 1)):
             self.preview.show_series([])
-        self.preview.show("link", link and link.quantiles(self._display.probabilities))
+        self.preview.show("link", link.quantiles(self._display.probabilities) if link else None)
         self.preview.fit_axes(afresh=True)
 
     def _accept(self) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from ecocore.piecewise.forecasting import FOR_PATHS, forecast
 from ecocore.piecewise.series import TimeSeries
 from ecocore.results import run_record
 
+Model = TypeVar("Model", bound=Dynamics)
+
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Generic[Model]):
     """What `fit` returns. `model` has the fitted values, and `result` has everything as a labelled dataset.
 
     `parameters` has a row for each free parameter: estimate, se, the 95% interval from lower to upper, and a
@@ -25,7 +28,7 @@ class Calibration:
     whatever else should be known before the estimates are trusted.
     """
 
-    model: Dynamics
+    model: Model
     series: tuple[TimeSeries, ...]
     result: xr.Dataset
 

@@ -14,6 +14,7 @@ from ecocore.piecewise.labelled import label
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.observations import Observations
 from ecocore.piecewise.optimisers import LevenbergMarquardt, Optimiser
+from ecocore.piecewise.parameters import Parameter
 from ecocore.piecewise.scales import Bounds
 from ecocore.piecewise.search import Search, starting_values
 from ecocore.piecewise.segments import Segments
@@ -138,22 +139,16 @@ def fit(
         **outcome,
     )
     search.tell(1.0, f"Finished: loss {descent.evaluation.loss:.4g}")
-    fitted = model._with(
-        {
-            name: replace(model.parameter(name), value=value, **_admitting(model, name, value))
-            for name, value in zip(table.index, best.parameters.tolist(), strict=True)
-        }
-    )
+    found = zip(table.index, best.parameters.tolist(), strict=True)
+    fitted = model._with({name: _estimated(model.parameter(name), value) for name, value in found})
     return Calibration(fitted, observations.series, result)
 
 
-def _admitting(model: Dynamics, name: str, value: float) -> dict[str, float]:
-    """Bounds that hold an estimate which was rounded onto one of them, or was found without them."""
-    parameter = model.parameter(name)
-    return {
-        "lower": min(parameter.lower, math.nextafter(value, -math.inf)),
-        "upper": max(parameter.upper, math.nextafter(value, math.inf)),
-    }
+def _estimated(parameter: Parameter, value: float) -> Parameter:
+    """The bounds widen to hold an estimate that was rounded onto one of them, or was found without them."""
+    lower = min(parameter.lower, math.nextafter(value, -math.inf))
+    upper = max(parameter.upper, math.nextafter(value, math.inf))
+    return replace(parameter, value=value, lower=lower, upper=upper)
 
 
 def _named(series: Sequence[TimeSeries]) -> Sequence[TimeSeries]:
