@@ -71,7 +71,7 @@ def _remembered(
         return Correlations(np.ones((draws, members, 1, 1)), None)
     if isinstance(prior, families.LKJ):
         return Correlations(_draw_lkj(prior.eta, d, draws, members, stream), None)
-    if d == 2 and not isinstance(prior, families.InverseWishart):
+    if d == 2 and isinstance(prior, Hierarchy):
         return _draw_single_pair(prior, draws, members, stream, workers)
     return _run_chains(prior, d, draws, members, stream, workers)
 
@@ -87,22 +87,18 @@ def _draw_lkj(eta: float, d: int, draws: int, members: int, stream: Stream) -> n
 
 
 def _draw_single_pair(
-    prior: families.Concordance | Hierarchy, draws: int, members: int, stream: Stream, workers: int | None
+    prior: Hierarchy, draws: int, members: int, stream: Stream, workers: int | None
 ) -> Correlations:
-    """With two variables nothing is cut, so the betas can be drawn directly."""
-    if isinstance(prior, families.Concordance):
-        shapes = np.array([prior.alpha, prior.beta])[None, :, :1, 1]
-    elif isinstance(prior, families.HierarchicalCorrelation):
+    """With two variables nothing is cut, so the betas can be drawn directly, however small their shapes."""
+    if isinstance(prior, families.HierarchicalCorrelation):
         law = shape_laws(prior, 0)[0, 1, :4, None]
         shapes = (special.gammaincinv(law[::2], uniforms((*stream, 0), draws, 2, 1)) / law[1::2]).clip(1e-100)
     else:
         shapes = np.asarray(_run_chains(prior, 2, draws, 0, stream, workers).shapes)
     share = special.betaincinv(shapes[:, 0], shapes[:, 1], uniforms((*stream, 1), draws, members))
-    concordance = isinstance(prior, families.Concordance)
-    correlation = np.sin(np.pi * (share - 0.5)) if concordance else 2 * share - 1
     matrices = np.ones((draws, members, 2, 2))
-    matrices[..., 0, 1] = matrices[..., 1, 0] = correlation.clip(-NEARLY_ONE, NEARLY_ONE)
-    return Correlations(matrices, None if concordance else shapes)
+    matrices[..., 0, 1] = matrices[..., 1, 0] = (2 * share - 1).clip(-NEARLY_ONE, NEARLY_ONE)
+    return Correlations(matrices, shapes)
 
 
 def _run_chains(

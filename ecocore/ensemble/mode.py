@@ -9,11 +9,12 @@ from ecocore.ensemble import results, targets, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.hierarchy import Hyperparameters
-from ecocore.ensemble.kernels import leapfrog
+from ecocore.ensemble.kernels import covariances, leapfrog
 from ecocore.ensemble.kernels.by_term import Target, move
+from ecocore.ensemble.kernels.covariances import Covariances
 from ecocore.ensemble.kernels.kalman import new_system
 from ecocore.ensemble.kernels.lanes import WIDTH
-from ecocore.ensemble.layout import Arrays, Layout, Run, Term, layout_of
+from ecocore.ensemble.layout import TRUTH, Arrays, Layout, Run, Term, layout_of
 from ecocore.ensemble.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.starting_point import starting_point
 from ecocore.ensemble.state_space import Measurements, all_measurements
@@ -35,10 +36,10 @@ def point_estimate(
 ) -> xr.DataTree:
     """A preview like EcoEnsemble's `full_sample = FALSE`: the states given the likeliest parameters.
 
-    L-BFGS maximises p(θ | data) with the series integrated out, over the long-term discrepancies (γ scaled by
-    C_γ), log variances and atanh of correlations and AR coefficients. On those scales the mode never has a
-    variance of zero. The result is laid out as a fit with one chain whose parameters do not vary, so its
-    ribbons are too narrow, and it never counts as converged.
+    L-BFGS maximises p(θ | data) with the series integrated out, over the variances, correlations, AR
+    coefficients and long-term discrepancies (γ scaled by C_γ). A part whose prior has no finite peak is taken on
+    the scale of its log or atanh. The result is laid out as a fit with one chain whose parameters do not vary,
+    so its ribbons are too narrow, and it never counts as converged.
 
     >>> truth_table(point_estimate(data))  # doctest: +SKIP
     """
@@ -127,6 +128,10 @@ class Posterior:
             for group, span in self._spans.items()
         }
 
+        corrections = [
+            _change_of_scale(term, layout, self._parts.some(slice(c, c + 1))) for c, term in enumerate(terms)
+        ]
+        self._linear, self._curved = np.concatenate(corrections, axis=1)
         start = starting_point(layout, prior, terms)
         pieces = [(np.concatenate([start.positions[term] for term in moving]), 0.25)]
         pieces += [(start.positions[term], 0.4) for term in terms[len(moving) :]]
@@ -158,12 +163,11 @@ class Posterior:
             target.laws.system.values[:] = levels[own].reshape(-1, WIDTH)
             density += _evaluate(target, pieces[c], slopes[c])
             of_levels[own] += target.slope.values.reshape(-1, self._d, WIDTH)
-            # Scaling γ by C_γ cancels the determinant, which with few simulators would make C_γ singular.
-            members, logs, partials = span.stop - span.start, pieces[c][: self._d], pieces[c][self._d :]
-            density += members * (logs.sum(axis=0) / 2 - np.log(np.cosh(partials)).sum(axis=0))
-            slopes[c] += members * np.concatenate([np.full_like(logs, 0.5), -np.tanh(partials)])
         for hierarchy, slope in zip(self._hierarchies.values(), slopes[count + 1 :], strict=True):
             density += hierarchy.log_density(slope)
+        free = position[: len(self._linear)]
+        density += self._linear @ free + self._curved @ np.logaddexp(free, -free)
+        gradient[: len(free)] += self._linear[:, None] + self._curved[:, None] * np.tanh(free)
         return density, gradient
 
     def parameters(self, position: np.ndarray) -> Arrays:
@@ -173,6 +177,34 @@ class Posterior:
             self._parts, np.concatenate([levels[:1], levels]), self._hierarchies, self._spans
         )
         return {name: array[..., 0] for name, array in named.items()}
+
+
+def _change_of_scale(term: Term, layout: Layout, part: Covariances) -> np.ndarray:
+    """Weights of x and of log cosh x that take the Jacobian out of a covariance's density.
+
+    It stays in wherever the prior is hierarchical or infinite at an edge, since there would be no mode.
+    """
+    d, pairs = layout.d, np.tril_indices(layout.d, -1)
+    linear, curved = weights = np.zeros((2, targets.position_size(term, d)))
+    variances, partials, ar = slice(d), slice(d, d + len(pairs[0])), slice(d + len(pairs[0]), None)
+    priors, shapes, family = part.priors[0, ..., 0], part.correlation_prior[0, ..., 0], part.families[0]
+    if family[0] == covariances.WHOLE_MATRIX:
+        linear[variances] = -(d + 1) / 2
+    elif family[0] != covariances.LOGNORMAL:
+        linear[variances] -= (priors[0] >= 1) | (family[0] == covariances.INVERSE_GAMMA)
+    bounded = {
+        covariances.LKJ: shapes[0, 0, 0] > 1,
+        covariances.CONCORDANCE: (shapes[:, *pairs] > 1).all(),
+        covariances.INVERSE_WISHART: True,
+    }
+    curved[partials] = (d - pairs[1]) * bounded.get(family[1], False)
+    if term.constant:
+        # Scaling γ by C_γ cancels its determinant, which with few simulators would make C_γ singular.
+        linear[variances] += len(layout.members[term.group]) / 2
+        curved[partials] -= len(layout.members[term.group])
+    elif term != TRUTH:
+        curved[ar] = 2 * (priors[2:] >= 1).all(axis=0)
+    return weights
 
 
 def _evaluate(target: Target, position: np.ndarray, gradient: np.ndarray) -> np.ndarray:

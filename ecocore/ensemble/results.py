@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ecocore import limits
 from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.diagnostics import Convergence, convergence, rhat_and_ess
@@ -18,7 +19,6 @@ from ecocore.ensemble.prior import Prior, resolve
 from ecocore.errors import InputError
 from ecocore.results import FORMAT, Stopwatch, stamp
 
-_LARGEST_BYTES = 8e9
 _LEADING = ("chain", "draw")
 
 
@@ -33,10 +33,10 @@ def bytes_per_draw(layout: Layout) -> int:
 
 
 def require_room(layout: Layout, draws: int, working_bytes: int = 0) -> None:
-    if (size := draws * bytes_per_draw(layout) + working_bytes) > _LARGEST_BYTES:
+    if (size := draws * bytes_per_draw(layout) + working_bytes) > limits.ENSEMBLE_RESULT_BYTES:
         raise InputError(
-            f"{draws:,} draws of these data would need about {size / 1e9:,.0f} GB of memory. "
-            "Use fewer draws, years, variables or simulators"
+            f"{draws:,} draws of these data would need about {size / 1e9:,.0f} GB of memory, and the limit "
+            f"is {limits.ENSEMBLE_RESULT_BYTES / 1e9:g} GB. Use fewer draws, years, variables or simulators"
         )
 
 

@@ -7,7 +7,7 @@ import pytest
 from ecocore.ensemble import Prior, sample_prior, truth_table
 from ecocore.files import read_ensemble, write_ensemble
 from ecocore.results import open_result
-from tests.ensemble.cases import small_data
+from tests.ensemble.cases import small_data, small_prior
 
 TRUTH = ["year", "variable", "mean", "sd", "q05", "q25", "q50", "q75", "q95"]
 PARAMETERS = ["quantity", "source", "variable", "variable_2", "mean", "sd", "q05", "q50", "q95"]
@@ -38,7 +38,18 @@ def test_prior_writes_what_python_gives(cli, tmp_path):
 
 
 def test_fit_runs_until_it_has_converged(cli, data, tmp_path):
-    run = cli("ensemble", "fit", *data, "--until", "all", "--out", tmp_path / "out")
+    (tmp_path / "prior.toml").write_text(small_prior().to_toml(), "utf-8")
+    run = cli(
+        "ensemble",
+        "fit",
+        *data,
+        "--prior",
+        tmp_path / "prior.toml",
+        "--until",
+        "all",
+        "--out",
+        tmp_path / "out",
+    )
     truth, parameters, record = outputs(tmp_path / "out")
     assert (run.status, record["converged"]) == (0, True)
     assert "The fit converged" in run.out

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
-import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import stats
 
 from ecocore import ensemble
@@ -34,8 +34,10 @@ def result(reports):
 def test_it_runs_until_arviz_agrees_that_it_has_converged(result):
     names = ["truth", *(name for name in PARAMETER_DIMENSIONS if name.endswith(("_ar", "long_term")))]
     assert convergence(result).converged
-    assert max(array.max() for array in arviz_stats.rhat(result, var_names=names).values()) <= 1.01
-    assert min(array.min() for array in arviz_stats.ess(result, var_names=names).values()) >= 400
+    for name in names:
+        draws = result["posterior"][name].to_numpy()
+        assert array_stats.rhat(draws, chain_axis=0, draw_axis=1).max() <= 1.01
+        assert array_stats.ess(draws, chain_axis=0, draw_axis=1, method="bulk").min() >= 400
     assert convergence(result).parameter_rhat == pytest.approx(parameter_table(result)["rhat"].max())
     assert run_record(result)["warnings"] == []
 

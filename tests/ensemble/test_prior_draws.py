@@ -61,6 +61,9 @@ def by_rejection(prior, d, members, tries=40_000):
     kept = (np.linalg.eigvalsh(matrices)[..., 0] > 1e-12).all(axis=1)
     values, alpha, first = values[kept], alpha[kept], matrices[kept, 0]
     density = np.zeros(len(first))
+    if prior.family == "concordance":
+        # The prior has no Jacobian, so that of the sine must be undone.
+        density = 0.5 * np.log1p(-(values[:, 0] ** 2)).sum(axis=1)
     if prior.family == "lkj":
         density = (prior.eta - 1) * np.linalg.slogdet(first)[1]
     if prior.family == "inverse_wishart":
