@@ -17,7 +17,7 @@ from ..shared.chart import OUT_OF_DATE, Chart
 from ..shared.controls import COMPACT
 from ..shared.edits import UserEdits, offer
 from ..shared.latest import Latest
-from ..shared.plots import Lines, Points, Ribbon, figure
+from ..shared.plots import Lines, Points, Ribbon, figure, ratio_ticks
 from ..shared.text import percent
 from .view import View, estimate_band, label_axis
 
@@ -113,7 +113,9 @@ class BiomassView(View):
 
     def _figures(self) -> tuple[Any, Any]:
         self._plots = before, after = tuple(figure(log_y=self._log.value) for _ in range(2))
-        if not self._log.value:
+        if self._log.value:
+            before.yaxis.ticker, after.yaxis.ticker = ratio_ticks(), ratio_ticks()
+        else:
             before.y_range.start = after.y_range.start = 0
         self.prior = Ribbon(before, palette.PRIOR, name="production prior")
         self._singles = Lines(before, line_width=0.7, line_alpha=0.6)

@@ -80,7 +80,7 @@ class ComparisonView(View):
             numbers=lambda: self._numbers.reset_index(),
             workspace=page.workspace,
         )
-        self._table = Table(styles={"flex-shrink": "0"})
+        self.table = Table(styles={"flex-shrink": "0"})
 
     def draw(self) -> None:
         state, data = self.state, self.state.data
@@ -120,8 +120,8 @@ class ComparisonView(View):
         ]
         self._chart.param.update(key=key, flag=OUT_OF_DATE if OUT_OF_DATE in flags else "")
         table = _in_words(self._numbers).assign(Note=flags + [""] * bool(data.truth))
-        self._table.param.update(frame=table, marked=list(table.index[table["Note"] != ""]))
-        self.arrange(self._table, self._chart)
+        self.table.param.update(frame=table, marked=list(table.index[table["Note"] != ""]))
+        self.arrange(self.table, self._chart)
 
 
 def _at_year_end(result: Any) -> pd.Series:

@@ -33,14 +33,14 @@ class RetrospectiveView(View):
         self._ends = [Points(plot, palette.OBSERVED, label="Last estimate", size=7) for plot in self._plots]
         for plot in self._plots:
             plot.y_range.start = 0
-        self._chart = Chart(
+        self.peels_chart = Chart(
             grid(self._plots, 2),
             reading="Each line is a fit that stops a year earlier. Ends that always fall on one side of the "
             "full fit mean that the model keeps revising itself one way.",
             numbers=lambda: of_retrospective(state.peeling.result),
             workspace=page.workspace,
         )
-        self._answer, self._table = (
+        self._answer, self.table = (
             Text(kind="title"),
             Table(styles={"flex-shrink": "0", "overflow": "auto"}, max_height=210),
         )
@@ -54,7 +54,7 @@ class RetrospectiveView(View):
             )
             return
         self.notice.clear()
-        self._chart.flag = OUT_OF_DATE if self.state.is_retrospective_out_of_date else ""
+        self.peels_chart.flag = OUT_OF_DATE if self.state.is_retrospective_out_of_date else ""
         self.show(peeled)
 
     def show(self, result: xr.Dataset) -> None:
@@ -69,7 +69,7 @@ class RetrospectiveView(View):
             ends.show(last_years, result[name].sel(year=result["last_year"]))
         label_axis(self._plots[0].yaxis, f"Biomass ({result.attrs['unit']})")
         key = [(label, colour, "line") for label, colour in zip(labels, colours, strict=True)]
-        self._chart.param.update(key=key, title=f"Retrospective: {label_of(result.attrs['model'])}")
+        self.peels_chart.param.update(key=key, title=f"Retrospective: {label_of(result.attrs['model'])}")
 
         rho = float(result["mohns_rho"].sel(of="biomass"))
         side = "above" if rho > 0 else "below"
@@ -84,5 +84,5 @@ class RetrospectiveView(View):
             "Fit",
             [label + ("" if ok else ", not converged") for label, ok in zip(labels, converged, strict=True)],
         )
-        self._table.param.update(frame=points, marked=list(last_years[~converged]))
-        self.arrange(self._answer, self._chart, self._table)
+        self.table.param.update(frame=points, marked=list(last_years[~converged]))
+        self.arrange(self._answer, self.peels_chart, self.table)

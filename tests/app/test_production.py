@@ -74,6 +74,29 @@ def test_the_fit_follows_the_last_of_several_changes(page):
     assert list(state.fits) == ["one_species"]
 
 
+def test_every_model_is_fitted_in_turn_and_a_retrospective_follows(page):
+    state = page.state
+    state.configs = {name: state.configs[name] for name in ("one_species", "two_species", "age_structured")}
+    state.start_all_fits()
+    wait_until(lambda: len(state.fits) == 3)
+    settle(state)
+    assert list(view(page, "Compare").table.frame["Model"]) == [
+        "One species",
+        "Predator and prey",
+        "Age-structured",
+        "Truth",
+    ]
+
+    state.peels = 2
+    state.start_retrospective()
+    state.peeling.wait()
+    wait_until(lambda: state.peeling.result is not None)
+    shown = view(page, "Retrospective")
+    assert list(shown.table.frame["Fit"]) == ["To 2025", "To 2024", "To 2023"]
+    state.model = "two_species"
+    assert shown.peels_chart.flag == OUT_OF_DATE
+
+
 @pytest.mark.parametrize("model", ["one_species", "two_species", "age_structured", "multi_stanza"])
 def test_every_view_shows_each_kind_of_fit_and_gives_its_numbers(page, model):
     hold(page.state, model)

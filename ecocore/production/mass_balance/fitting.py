@@ -84,6 +84,9 @@ def _notes(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     """What is normal for this model, but might surprise."""
     if (bound.data.catch.iloc[0] > 0).any():
         yield f"The catch of {bound.data.years[0]} is not used: the model starts at the end of that year."
+    config = bound.config
+    if bound.fished and not config.integrates_fishing and not set(config.errors).isdisjoint(config.estimate):
+        yield "As in ecostate, fishing is profiled, which tends to make the intervals too narrow."
     if fit["reference_log_se"].sel(quantity="F_MSY") < 1e-3:
         yield "F_MSY follows from rates that this model holds fixed, so its interval has no width."
 
@@ -116,7 +119,7 @@ def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
     if np.isnan(fit["reference"].sel(quantity="MSY")):
         yield (
             f"There is no MSY: the steady yield of {bound.stock} still rises at the hardest fishing tried, "
-            "so in this model the stock cannot be overfished."
+            "so up to that point this model's stock cannot be overfished."
             if fit.sizes["point"]
             else f"There is no MSY: no steady state was found for {bound.stock} under constant fishing."
         )
