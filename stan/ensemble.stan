@@ -30,6 +30,17 @@ functions {
     return pairs;
   }
 
+  // Two log densities whose parameters the members share. They are written out because stanli 0.24 merges
+  // four or more calls of a built-in density into one, and then fails on a vector that they have in common.
+  real pooled_lognormal(vector x, vector centre, vector spread) {
+    return -0.5 * sum(square(log(x) - centre) ./ spread + log(spread)) - sum(log(x));
+  }
+
+  real pooled_beta(vector x, vector a, vector b) {
+    return dot_product(a - 1, log(x)) + dot_product(b - 1, log1m(x))
+           - sum(lgamma(a) + lgamma(b) - lgamma(a + b));
+  }
+
   // The density of a correlation matrix over its upper triangle, carried to its Cholesky factor L. LKJ(1) is
   // flat over that triangle, so it supplies the Jacobian for the other families.
   real correlation_lpdf(matrix L, int family, real strength, matrix scale, vector a, vector b) {
@@ -39,7 +50,7 @@ functions {
     } else if (family == 3) {
       density += beta_lpdf(asin(pairs_of(tcrossprod(L))) / pi() + 0.5 | a, b);
     } else if (family >= 4) {
-      density += beta_lpdf((pairs_of(tcrossprod(L)) + 1) / 2 | a, b);
+      density += pooled_beta((pairs_of(tcrossprod(L)) + 1) / 2, a, b);
     }
     return density;
   }
@@ -312,8 +323,8 @@ model {
     } else if (variance_family[p] == 2) {
       variance[c] ~ inv_gamma(variance_prior[p, 1], variance_prior[p, 2]);
     } else {
-      variance[c] ~ lognormal(share(log_variance_mean, group[c - 2], d),
-                              sqrt(share(log_variance_spread, group[c - 2], d)));
+      target += pooled_lognormal(variance[c], share(log_variance_mean, group[c - 2], d),
+                                 share(log_variance_spread, group[c - 2], d));
     }
     if (d > 1 && correlation_family[p] >= 4) {
       correlation_root[c] ~ correlation(4, 1, correlation_scale[p],

@@ -81,7 +81,8 @@ def test_an_impossible_prior_is_refused_before_sampling():
 
 
 def test_every_reference_prior_exports_a_program_that_loads(shared, tmp_path):
-    data, files = small_ensemble(4), sorted((shared / "reference/ensemble/priors").glob("*.toml"))
+    data = small_ensemble(4, [(f"model {k}", None) for k in range(4)])
+    files = sorted((shared / "reference/ensemble/priors").glob("*.toml"))
     assert files
     for file in files:
         folder = export_stan(

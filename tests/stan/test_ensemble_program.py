@@ -154,8 +154,9 @@ def coordinates(variables):
         (PRIORS["hierarchical"], 3, DRIVEN),
         (PRIORS["conjugate"], 3, (("one", None), ("two", None))),
         ({}, 1, (("one", None),)),
+        ({}, 2, tuple((f"model {k}", f"driver {k}") for k in range(4))),
     ],
-    ids=["hierarchical with drivers", "conjugate", "one variable and one simulator"],
+    ids=["hierarchical with drivers", "conjugate", "one variable and one simulator", "four of each"],
 )
 def test_the_density_is_the_dense_likelihood_times_the_prior(compiled, changes, d, runs):
     data, prior = small_ensemble(d, runs, n_years=6), Prior().updated(changes)
