@@ -49,7 +49,7 @@ class EditorView(View):
         )
 
         def action(label: str, change: Callable[[WebModel], WebModel]) -> pmui.Button:
-            fixed: dict[str, Any] = {"sizing_mode": "fixed", "width": 90, "align": "center"}
+            fixed: dict[str, Any] = {"sizing_mode": None, "width": 90, "align": "center"}
             return button(label, lambda: self._apply(change, self.structure_notice), **fixed)
 
         self.add = action("Add", lambda web: editing.add_compartment(web, self.new_name.value))

@@ -65,16 +65,16 @@ class CalibrationPage(Page):
         self.noise = pmui.FloatSlider(
             label="Noise in the data", start=0, end=0.5, step=0.01, format="0%", **COMPACT
         )
-        self.thorough = pmui.Switch(
-            label="Thorough search", **COMPACT | {"sizing_mode": "fixed", "width": 170}
-        )
+        self.thorough = pmui.Switch(label="Thorough search", **COMPACT | {"sizing_mode": None, "width": 170})
         self.series_menu = self._edits.on(
             select("Series shown"), lambda: state.param.update(shown_series=self.series_menu.value)
         )
         self._guess = button(
             "Another guess", lambda: state.param.update(guess=state.guess + 1), variant="text", margin=(6, 2)
         )
-        self._bar = pmui.LinearProgress(variant="determinate", sizing_mode="stretch_width", margin=(2, 10))
+        self._bar = pmui.LinearProgress(
+            value=0, variant="determinate", sizing_mode="stretch_width", margin=(2, 10)
+        )
         self._cancel = button("Cancel", state.fitting.cancel)
         self._again = button("Fit", lambda: state.refit(again=True), primary=True)
         return [

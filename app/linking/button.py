@@ -54,6 +54,8 @@ class UseAsSimulator(pn.viewable.Viewer):
                 title_variant="h6",
                 open=True,
                 width_option="lg",
+                # Material lightens a dialog in the dark theme, which the plots do not follow.
+                sx={"& .MuiDialog-paper": {"backgroundImage": "none"}},
                 sizing_mode="stretch_width",
             )
             self._holder.objects = [dialog]

@@ -25,7 +25,7 @@ from .state import Entry, LinkState
 _UNUSED = "(not simulated)"
 _HEIGHT = 560
 _TIGHT: dict[str, Any] = COMPACT | {"margin": (5, 6)}
-_NARROW: dict[str, Any] = _TIGHT | {"sizing_mode": "fixed", "width": 165}
+_NARROW: dict[str, Any] = _TIGHT | {"sizing_mode": None, "width": 165}
 
 
 def _row(*items: Any) -> pn.Row:

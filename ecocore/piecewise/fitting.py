@@ -138,7 +138,7 @@ def fit(
         warnings=notes,
         **outcome,
     )
-    search.tell(1.0, f"Finished: loss {descent.evaluation.loss:.4g}")
+    search.tell(1.0, f"The best loss is {descent.evaluation.loss:.4g}")
     found = zip(table.index, best.parameters.tolist(), strict=True)
     fitted = model._with({name: _estimated(model.parameter(name), value) for name, value in found})
     return Calibration(fitted, observations.series, result)
