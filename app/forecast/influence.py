@@ -99,7 +99,7 @@ class PowerScaling(AnalysisView):
         title = f"{_SCALED_PARTS[part]}: held more loosely or more firmly"
         self.intervals.chart.param.update(title=title, flag=doubts(outcome))
 
-        sensitivity = analysed["sensitivity"].to_pandas().rename(index=_SCALED_PARTS)
+        sensitivity = pd.DataFrame(analysed["sensitivity"].to_pandas()).rename(index=_SCALED_PARTS)
         matters = sensitivity.index[sensitivity.max(axis="columns") > SENSITIVE].tolist()
         frame = sensitivity.copy()
         frame.insert(0, f"Sensitivity (above {SENSITIVE} matters)", frame.index, allow_duplicates=True)

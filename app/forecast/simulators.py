@@ -62,8 +62,11 @@ class BiasAndWander(AnalysisView):
         colours = {name: palette.member_colour(position) for position, name in enumerate(names)}
         self.intervals.show(list(axes.values()), colours, table[["panel", "series", "row", *COLUMNS]])
         self.intervals.chart.flag = doubts(outcome)
-        wander = (
-            analysed["wander"].sel(quantile=0.5)[~is_driver.to_numpy()].to_pandas().dropna(axis=1, how="all")
+        wander = pd.DataFrame(
+            analysed["wander"]
+            .sel(quantile=0.5)[~is_driver.to_numpy()]
+            .dropna("variable", how="all")
+            .to_pandas()
         )
         self.steadiest.frame = pd.DataFrame(
             {"Stock": wander.columns, "Wanders least": wander.idxmin().to_numpy()}

@@ -90,8 +90,11 @@ class ForecastState(State):
     def start_fit(self, label: str = "") -> None:
         """Fit the current data and prior. The finished fit is kept under `label`."""
         inputs, options = self.priors.inputs, {"seed": self._checked_seed()}
+        engine: Any
         if self.engine == "stan":
-            from ecocore.ensemble.stan_engine import fit_with_stan as engine
+            from ecocore.ensemble.stan_engine import fit_with_stan
+
+            engine = fit_with_stan
         else:
             engine, options = ensemble.fit, {**options, "until": self.until}
         self.estimating.cancel()

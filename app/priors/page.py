@@ -38,7 +38,7 @@ class PriorsPage(Page):
         self.mode.param.watch(lambda event: self.soon(self._show_controls), "value")
         self.editors: dict[str, PlainQuestions | StatisticalControls] = {}
         self._editor = pn.Column(sizing_mode="stretch_width")
-        small = {"margin": (2, 2), "variant": "text"}
+        small: dict[str, Any] = {"margin": (2, 2), "variant": "text"}
         self.undo, self.redo = button("Undo", state.undo, **small), button("Redo", state.redo, **small)
         self.pin = button("Pin", self._toggle_pin, **small)
         history = pn.Row(

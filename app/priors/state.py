@@ -124,7 +124,10 @@ class PriorState(State):
         with reading_record(record, FORMAT, "prior"):
             inputs = Inputs.from_record(record)
             pinned = record["pinned"] and Prior.from_record(record["pinned"])
-            asked = [Asked(*map(Answer.from_record, answers), why) for *answers, why in record["asked"]]
+            asked = [
+                Asked(Answer.from_record(given), Answer.from_record(achieved), why)
+                for given, achieved, why in record["asked"]
+            ]
         self._past, self._future, self._gesture = [], [], None
         self.param.update(data=inputs.data, prior=inputs.prior, pinned=pinned, asked=asked, notice="")
 

@@ -26,7 +26,7 @@ _WATCH = """(name) => {
 
 def drag_times(tab, server, carry_on=lambda: True):
     """Milliseconds for each move of one drag, and the most memory in use meanwhile."""
-    thumb = tab.get_by_role("slider").first.locator("..").bounding_box()
+    thumb = tab.get_by_role("slider", name="Best guess").locator("..").bounding_box()
     x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
     tab.mouse.move(x, y)
     tab.mouse.down()

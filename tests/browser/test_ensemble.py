@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.browser.driver import drag, go_to
-from tests.browser.ensemble_pages import choose, ribbon, start_fit
+from tests.browser.ensemble_pages import ribbon, start_fit
 from tests.support import wait_until
 
 PREDICTED, FORECAST = "predicted prior Marrow cod", "forecast truth Marrow cod"
@@ -29,30 +29,28 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab = visit(server.url)
     vague = ribbon(tab, PREDICTED)
     expect(tab.get_by_text("Absurd beside the record")).to_be_visible()
-    drag(tab, tab.get_by_role("slider").first, -100)
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
     expect(tab.get_by_text("Nothing in this prior looks absurd")).to_be_visible()
     expect(tab.get_by_role("cell", name="Achieved")).to_be_visible()
     firm = ribbon(tab, PREDICTED)
     assert firm[-1] < vague[-1] / 10
 
-    # Stan takes minutes, so this fit is still running however fast the machine is.
     go_to(tab, "Forecast")
-    tab.get_by_role("button", name="Engine").click()
-    choose(tab, "Engine", "Stan")
+    expect(tab.get_by_text("Point estimate only")).to_be_visible()
+    # The preview's worker takes the next job. Paused, its fit lasts however fast the machine is.
+    (worker,) = server.process.children()
+    worker.suspend()
     start_fit(tab)
     go_to(tab, "Priors")
-    drag(tab, tab.get_by_role("slider").first, 100)
+    drag(tab, tab.get_by_role("slider", name="Best guess"), 100)
     expect(tab.get_by_text("Absurd beside the record")).to_be_visible()
     go_to(tab, "Forecast")
     expect(tab.get_by_role("button", name="Cancel")).to_be_visible()
     tab.reload()
-    workers = server.process.children()
     tab.get_by_role("button", name="Cancel").click()
     expect(tab.get_by_text("Cancelled.")).to_be_visible()
-    wait_until(lambda: not all(worker.is_running() for worker in workers))
+    wait_until(lambda: not worker.is_running())
 
-    tab.get_by_role("button", name="Engine").click()
-    choose(tab, "Engine", "Fast")
     start_fit(tab)
     expect(tab.get_by_text(re.compile("The (truth|fit) converged"))).to_be_visible()
     assert ribbon(tab, FORECAST)[-1] < vague[-1] / 10
@@ -68,6 +66,6 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     expect(level).not_to_have_value(lowest)
 
     go_to(tab, "Priors")
-    tab.get_by_role("button", name="Undo").click()
+    tab.get_by_role("button", name="Reset").click()
     go_to(tab, "Forecast")
     expect(tab.get_by_text("Out of date")).to_be_visible()

@@ -51,8 +51,8 @@ def chance_below(
     calendar = truth["year"].to_numpy()
     below = (pooled(truth)[..., [known.index(name) for name in levels]]) < limits
     in_range = below[:, (calendar >= first) & (calendar <= last)]
-    ever = in_range.any(axis=1)
-    joint = np.column_stack([ever.any(axis=1), ever.all(axis=1), in_range.all(axis=2).any(axis=1)])
+    ever = np.asarray(in_range.any(axis=1))
+    joint = np.column_stack([ever.any(axis=1), ever.all(axis=1), np.any(in_range.all(axis=2), axis=1)])
     some, every = below.any(axis=2).mean(axis=0), below.all(axis=2).mean(axis=0)
     return xr.Dataset(
         {

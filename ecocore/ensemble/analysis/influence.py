@@ -73,7 +73,7 @@ def power_scaling(result: xr.DataTree, *, year: int | None = None) -> xr.Dataset
     posterior = posterior_of(result, "Power-scaling")
     year = check_year(int(posterior["year"][-1]) if year is None else year, posterior)
     truth = pooled(posterior["truth"].sel(year=year))
-    log_priors = {part: pooled(result["log_prior"][part]) for part in PARTS}
+    log_priors = {part: pooled(result["log_prior"].dataset[part]) for part in PARTS}
     log_priors["all"] = np.sum(list(log_priors.values()), axis=0)
 
     def weights(log_prior: np.ndarray, power: float) -> np.ndarray:
