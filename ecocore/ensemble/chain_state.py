@@ -28,7 +28,7 @@ class ChainState:
         terms, moving, d = targets.covariance_terms(layout), layout.moving_terms, layout.d
         self.number = {term: c for c, term in enumerate(terms)}
         self.bounds = targets.position_bounds(terms, d)
-        self.parts = targets.priors_of(terms, prior, d)
+        self.parts = targets.priors_of(terms, prior, layout)
         self.laws = targets.new_laws(
             new_system(0, len(moving), d), self.parts.some(slice(len(moving))), moving, prior
         )

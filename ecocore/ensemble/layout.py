@@ -113,7 +113,13 @@ class Layout:
     def d(self) -> int:
         return len(self.variables)
 
-    @property
+    @cached_property
+    def least_noise(self) -> np.ndarray:
+        """Each variable's smallest error variance in any source."""
+        variances = np.array([np.diag(run.covariance) for run in self.runs])
+        return np.where(variances > 0, variances, np.inf).min(axis=0)
+
+    @cached_property
     def moving_terms(self) -> tuple[Term, ...]:
         return (TRUTH, SHARED, *(term for group in self.members for term in self.terms_of(group)))
 

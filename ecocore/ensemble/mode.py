@@ -14,8 +14,8 @@ from ecocore.ensemble.kernels.by_term import Target, move
 from ecocore.ensemble.kernels.covariances import Covariances
 from ecocore.ensemble.kernels.kalman import new_system
 from ecocore.ensemble.kernels.lanes import WIDTH
-from ecocore.ensemble.layout import TRUTH, Arrays, Layout, Run, Term, layout_of
-from ecocore.ensemble.prior import Prior, ResolvedPrior, resolve
+from ecocore.ensemble.layout import TRUTH, Arrays, Layout, Run, Term
+from ecocore.ensemble.prior import Prior, ResolvedPrior
 from ecocore.ensemble.starting_point import starting_point
 from ecocore.ensemble.state_space import Measurements, all_measurements
 from ecocore.ensemble.threads import require_count
@@ -37,16 +37,15 @@ def point_estimate(
     """A preview like EcoEnsemble's `full_sample = FALSE`: the states given the likeliest parameters.
 
     L-BFGS maximises p(θ | data) with the series integrated out, over the variances, correlations, AR
-    coefficients and long-term discrepancies (γ scaled by C_γ). A part whose prior has no finite peak is taken on
-    the scale of its log or atanh. The result is laid out as a fit with one chain whose parameters do not vary,
-    so its ribbons are too narrow, and it never counts as converged.
+    coefficients and long-term discrepancies (γ scaled by C_γ). A part whose prior has no finite peak is taken
+    on the scale of its log or atanh. The result is laid out as a fit with one chain whose parameters do not
+    vary, so its ribbons are too narrow, and it never counts as converged.
 
     >>> truth_table(point_estimate(data))  # doctest: +SKIP
     """
     require_count("draws", draws, 1)
     require_count("seed", seed, 0)
-    layout = layout_of(data)
-    resolved = resolve(prior or Prior(), layout.variables)
+    layout, resolved = results.check_inputs(data, prior)
     results.require_room(
         layout, draws, 8 * WIDTH * len(layout.years) * (len(layout.moving_terms) * layout.d) ** 2
     )
@@ -108,7 +107,7 @@ class Posterior:
     def __init__(self, layout: Layout, prior: ResolvedPrior) -> None:
         self._prior, self._d, moving = prior, layout.d, layout.moving_terms
         terms, self._spans = targets.covariance_terms(layout), layout.spans
-        self._parts = targets.priors_of(terms, prior, layout.d)
+        self._parts = targets.priors_of(terms, prior, layout)
         self._measurements = all_measurements(layout, with_constants=False)
         enters = np.array([[term in run.terms for term in moving[1:]] for run in layout.runs])
         loadings = enters[self._measurements.run, :, None] * self._measurements.weights[:, None, :]

@@ -6,8 +6,8 @@ import xarray as xr
 from ecocore.ensemble import results, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters, stationary_covariance
 from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.layout import DIMENSIONS, Arrays, Layout, layout_of
-from ecocore.ensemble.prior import Prior, ResolvedPrior, resolve
+from ecocore.ensemble.layout import DIMENSIONS, Arrays, Layout
+from ecocore.ensemble.prior import Prior, ResolvedPrior
 from ecocore.ensemble.prior_draws import covariance_root, draw_parameter_arrays, normals
 from ecocore.ensemble.threads import require_count
 from ecocore.results import Stopwatch
@@ -95,9 +95,8 @@ def _start(
 ) -> tuple[Layout, ResolvedPrior, Arrays]:
     require_count("draws", draws, 1)
     require_count("seed", seed, 0)
-    layout = layout_of(data)
+    layout, resolved = results.check_inputs(data, prior)
     results.require_room(layout, draws)
-    resolved = resolve(prior or Prior(), layout.variables)
     members = {group: len(names) for group, names in layout.members.items()}
     return layout, resolved, draw_parameter_arrays(resolved, members, draws, seed, workers)
 

@@ -15,16 +15,39 @@ from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.diagnostics import Convergence, convergence, rhat_and_ess
 from ecocore.ensemble.layout import DIMENSIONS, MEMBER_DIMENSION, STATE_DIMENSIONS, Arrays, Layout, layout_of
 from ecocore.ensemble.log_prior import log_prior_by_part
-from ecocore.ensemble.prior import Prior, resolve
+from ecocore.ensemble.prior import Prior, ResolvedPrior, resolve
 from ecocore.errors import InputError
 from ecocore.results import FORMAT, Stopwatch, stamp
 
+_WIDEST_RATIO = 1e14
 _LEADING = ("chain", "draw")
 
 
-def check_inputs(data: EnsembleData, prior: Prior | None = None) -> None:
-    """Raise `InputError` if the model cannot be fitted to these data with this prior."""
-    resolve(prior or Prior(), layout_of(data).variables)
+def check_inputs(data: EnsembleData, prior: Prior | None = None) -> tuple[Layout, ResolvedPrior]:
+    """Both as arrays. Raises `InputError` if the model cannot be fitted to these data with this prior."""
+    layout = layout_of(data)
+    resolved = resolve(prior or Prior(), layout.variables)
+    widest = {
+        "truth.initial_variance": resolved.truth.initial_variance,
+        "shared_long_term.sd": np.square(resolved.shared_long_term.sd.clip(max=1e150)),
+    }
+    for place, variance in widest.items():
+        if (variance > _WIDEST_RATIO * layout.least_noise).any():
+            cause = f"gives over {_WIDEST_RATIO:g} times the data's error variance, which would drown their digits"
+            raise InputError(f"{cause}. Make it smaller", place=place)
+    return layout, resolved
+
+
+def _start_warnings(data: EnsembleData, prior: Prior) -> list[str]:
+    """A truth that starts far from the observations usually means a prior meant for other units."""
+    truth, observed = resolve(prior, data.variables).truth, data.observations.values
+    first = observed.bfill().iloc[0].reindex(data.variables)
+    spread = truth.initial_variance + len(data.years) * np.diag(truth.step_covariance.scale)
+    return [
+        f"The prior starts the truth of '{name}' far from its first observation, {value:g}. Is the prior in "
+        "the units of the data? See truth.initial_mean and truth.initial_variance."
+        for name, value in first[(first - truth.initial_mean).abs() > 6 * np.sqrt(spread)].items()
+    ]
 
 
 def bytes_per_draw(layout: Layout) -> int:
@@ -159,6 +182,7 @@ def stamped(
     """Attach the run's record, which warns if this is a point estimate or a fit that did not converge."""
     verdict, prior = convergence(result), tomllib.loads(result.attrs["prior"])
     warnings = [*data.notes, *([] if verdict.converged or verdict.kind == "prior" else [verdict.message])]
+    warnings += _start_warnings(data, Prior.from_record(prior))
     extra: dict[str, Any] = {}
     if verdict.kind != "prior":
         extra = {"converged": verdict.converged, "convergence": asdict(verdict)}

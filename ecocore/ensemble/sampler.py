@@ -10,8 +10,8 @@ from ecocore.ensemble import results, warm_up
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.diagnostics import LARGEST_RHAT, Convergence, passes, quick_rhat, rhat_and_ess
 from ecocore.ensemble.kernels.lanes import WIDTH
-from ecocore.ensemble.layout import Arrays, Layout, layout_of
-from ecocore.ensemble.prior import Prior, resolve
+from ecocore.ensemble.layout import Arrays, Layout
+from ecocore.ensemble.prior import Prior
 from ecocore.ensemble.sweep import Chains, working_bytes
 from ecocore.ensemble.threads import Team, require_count, thread_count
 from ecocore.errors import InputError
@@ -52,8 +52,7 @@ def fit(
     """
     if until not in ("truth", "all"):
         raise InputError(f"until must be 'truth' or 'all', not {until!r}")
-    layout = layout_of(data)
-    resolved = resolve(prior or Prior(), layout.variables)
+    layout, resolved = results.check_inputs(data, prior)
     warmup = 150 + 10 * layout.d if warmup is None else warmup
     limit = draws if draws is not None else max_sweeps if max_sweeps is not None else _default_limit(layout)
     require_count("seed", seed, 0)

@@ -23,9 +23,9 @@ def position_size(term: Term, d: int) -> int:
     return d * (d + 1) // 2 + (0 if term == TRUTH or term.constant else d)
 
 
-def priors_of(terms: Sequence[Term], prior: ResolvedPrior, d: int) -> Covariances:
+def priors_of(terms: Sequence[Term], prior: ResolvedPrior, layout: Layout) -> Covariances:
     """Kernel inputs for each term's covariance. Hierarchical hyperparameters are left for the caller."""
-    parts = covariances.new_covariances(len(terms), d)
+    parts = covariances.new_covariances(len(terms), layout.d)
     for c, term in enumerate(terms):
         if term == TRUTH:
             parts.families[c, 0], parts.priors[c, 0] = (
@@ -40,6 +40,9 @@ def priors_of(terms: Sequence[Term], prior: ResolvedPrior, d: int) -> Covariance
             parts.priors[c, 2:] = np.array([part.ar.alpha, part.ar.beta])[..., None]
         _set_variance(parts, c, part.variance)
         _set_correlation(parts, c, part.correlation)
+        if isinstance(part.variance, families.Gamma):
+            # A small shape lets a variance sink to where rounding errors in the series would dwarf it.
+            parts.vectors[c, covariances.LEAST_SD] = 1e-7 * np.sqrt(layout.least_noise)[:, None]
     return parts
 
 

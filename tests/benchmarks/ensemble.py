@@ -49,7 +49,7 @@ def time_prior_predictive(data, target):
 def timed_fit(data, prior, **options):
     result = ensemble.fit(data, prior, **options)
     record, verdict = run_record(result), ensemble.convergence(result)
-    figures = f"{record['wall_seconds']:.1f} s ({record['cpu_seconds']:.1f} CPU s, {result.attrs['sweeps']:,} sweeps)"
+    figures = "{wall_seconds:.1f} s ({cpu_seconds:.1f} CPU s, {settings[sweeps]:,} sweeps)".format(**record)
     return figures + ("" if verdict.converged else ", NOT converged"), verdict, record
 
 

@@ -41,7 +41,7 @@ QUANTITIES = {
 
 
 def rank_true_values(data, sets):
-    """Each quantity's ranks (sets,), taking one variable from each data set, and the ranks of the whole truth."""
+    """Each quantity's ranks, for one variable of each data set, and the ranks of the whole truth."""
     layout, prior, rng = layout_of(data), Prior(), np.random.default_rng(0)
     true = simulate_states(data, prior, sets, seed=0)
     simulated, ranks, truth_ranks = simulate_data(layout, true, rng), {name: [] for name in QUANTITIES}, []
@@ -67,7 +67,7 @@ def rank_plot(counts, sets):
     """An SVG of each histogram over the band that holds 99% of a uniform one's bars."""
     low, high = stats.binom.ppf([0.005, 0.995], sets, 1 / BINS) * 50 * BINS / sets
     marks = [
-        f'<text x="16" y="24">Rank of the true value in {sets} fits. Grey holds 99% of bars if all is well.</text>'
+        f'<text x="16" y="24">Ranks of the true value in {sets} fits. Grey should hold 99% of bars.</text>'
     ]
     for panel, (name, bars) in enumerate(counts.items()):
         x, floor = 16 + 200 * (panel % 4), 160 + 135 * (panel // 4)
@@ -78,7 +78,8 @@ def rank_plot(counts, sets):
         for position, height in enumerate(bars * 50 * BINS / sets):
             box = f'x="{x + 2 + 18 * position}" y="{floor - height:.1f}" width="14" height="{height:.1f}"'
             marks.append(f'<rect {box} fill="{palette.POSTERIOR}" opacity="0.85"/>')
-    opening = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 812 446" font-family="sans-serif" font-size="13">'
+    font = 'font-family="sans-serif" font-size="13"'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 812 446" {font}>'
     return "\n".join([opening, '<rect width="812" height="446" fill="white"/>', *marks, "</svg>\n"])
 
 

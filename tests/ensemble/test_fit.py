@@ -203,3 +203,25 @@ def test_bad_options_are_refused_by_name(options):
 def test_a_request_that_cannot_fit_in_memory_is_refused():
     with pytest.raises(InputError, match="GB of memory"):
         ensemble.sample_prior(DATA, draws=10**9)
+
+
+def test_a_prior_that_lets_variances_vanish_still_fits():
+    prior = Prior().updated(
+        {"shared_short_term.variance.shape": 0.01, "individual_long_term.variance.shape": 0.05}
+    )
+    data = small_data(years=20, noise=0.05, simulators=3)
+    truth = fit(data, prior, warmup=80, draws=256, workers=1)["posterior"]["truth"]
+    assert abs(truth.mean(("chain", "draw")).to_pandas() - data.observations.values).mean(axis=None) < 0.3
+
+
+def test_a_start_so_vague_that_it_would_drown_the_data_is_refused():
+    with pytest.raises(InputError, match=r"truth\.initial_variance.*Make it smaller"):
+        fit(DATA, Prior().updated({"truth.initial_variance": 1e18}))
+
+
+def test_a_prior_in_other_units_than_the_data_gets_a_warning():
+    result = ensemble.sample_prior(
+        DATA, Prior().updated({"truth.initial_mean": {"v1": 1e4, "*": 0}}), draws=1
+    )
+    [warning] = run_record(result)["warnings"]
+    assert "'v1' far from its first observation" in warning

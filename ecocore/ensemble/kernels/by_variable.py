@@ -11,7 +11,14 @@ import numpy as np
 
 from ecocore.compiled import kernel
 from ecocore.ensemble.kernels.by_term import Laws
-from ecocore.ensemble.kernels.covariances import COVARIANCE, SD, ar_prior, tanh_and_sech, variance_prior
+from ecocore.ensemble.kernels.covariances import (
+    COVARIANCE,
+    LEAST_SD,
+    SD,
+    ar_prior,
+    tanh_and_sech,
+    variance_prior,
+)
 from ecocore.ensemble.kernels.elementary import exp, invert
 from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
 from ecocore.ensemble.kernels.lanes import every, lane_zeros, lanes
@@ -108,7 +115,8 @@ def _set_system(position: np.ndarray, laws: Laws, series: np.ndarray, i: int, ta
     driven, work, d = lanes(given.driven), lanes(given.scratch), series.shape[2]
     cross, cross_slope = work[0, 0], work[1, 0]
     for b in range(1, len(series)):
-        sd, r = exp(0.5 * lanes(position)[2 * b - 2]), tanh_and_sech(lanes(position)[2 * b - 1])[0]
+        sd = exp(0.5 * lanes(position)[2 * b - 2]) + lanes(laws.parts.vectors)[b, LEAST_SD, i]
+        r = tanh_and_sech(lanes(position)[2 * b - 1])[0]
         for j in range(d):
             other = lanes(laws.system.ar)[b * d + j]
             step = lanes(laws.parts.matrices)[b, COVARIANCE, i, j] / lanes(laws.parts.vectors)[b, SD, i]

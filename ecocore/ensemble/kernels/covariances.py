@@ -29,7 +29,7 @@ class Covariances(NamedTuple):
     families: np.ndarray  # (2,): of the variances and of the correlations
     priors: np.ndarray  # (4, d, lanes): the variances' two hyperparameters, then the AR's
     correlation_prior: np.ndarray  # (2, d, d, lanes)
-    vectors: np.ndarray  # (3, d, lanes), indexed by the names below
+    vectors: np.ndarray  # (4, d, lanes), indexed by the names below
     matrices: np.ndarray  # (8, d, d, lanes), likewise
 
     def some(self, span: slice) -> "Covariances":
@@ -37,12 +37,12 @@ class Covariances(NamedTuple):
         return Covariances(*(array[span] for array in self))
 
 
-SD, AR, AR_SLOPE = range(3)
+SD, AR, AR_SLOPE, LEAST_SD = range(4)
 PARTIAL, REMAINDER, ROOT, CORRELATION, COVARIANCE, SLOPE, INVERSE, PRODUCT = range(8)
 
 
 def new_covariances(count: int, d: int) -> Covariances:
-    shapes = [(4, d), (2, d, d), (3, d), (8, d, d)]
+    shapes = [(4, d), (2, d, d), (4, d), (8, d, d)]
     return Covariances(np.zeros((count, 2), np.int64), *(lane_zeros(count, *shape) for shape in shapes))
 
 
@@ -60,7 +60,7 @@ def unpack(position: LaneArray, parts: Covariances, c: int) -> None:
     root, d = matrices[ROOT], vectors.shape[1]
     k = d
     for i in range(d):
-        vectors[SD, i] = exp(0.5 * position[i])
+        vectors[SD, i] = exp(0.5 * position[i]) + vectors[LEAST_SD, i]
         length = every(1.0)
         for j in range(i):
             partial, remainder = tanh_and_sech(position[k])
@@ -143,9 +143,10 @@ def add_prior(position: LaneArray, parts: Covariances, c: int, gradient: LaneArr
     for i in range(d):
         value, change = variance_prior(variance_family, position[i], priors[0, i], priors[1, i])
         density += value
+        of_log_variance = every(0.0)
         for j in range(d):
-            change += slope[max(i, j), min(i, j)] * matrices[COVARIANCE, i, j]
-        gradient[i] = change
+            of_log_variance += slope[max(i, j), min(i, j)] * matrices[COVARIANCE, i, j]
+        gradient[i] = change + of_log_variance * (1.0 - vectors[LEAST_SD, i] / vectors[SD, i])
 
     # From here SLOPE is with respect to each pair's correlation.
     for i in range(d):
