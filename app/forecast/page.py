@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import ensemble
@@ -51,14 +52,15 @@ class ForecastPage(Page):
         self.run = TaskControls(self, state.fitting, "Fit", state.start_fit)
         self.verdict = Notice()
         self.preview = button("Quick preview of the new inputs", self._start_preview, variant="text")
+        self._fit_controls = pn.Column(
+            self.run, self.verdict, self.preview, sizing_mode="stretch_width", margin=0
+        )
         self.tabs: dict[str, View] = {}
         self.views = Views({label: partial(self._build, label) for label in VIEWS})
         self.views.controls.margin = (8, 0, 0, 0)
         self.views.menu.param.watch(lambda event: self.soon(self._refresh), "active")
         controls = [
-            self.run,
-            self.verdict,
-            self.preview,
+            self._fit_controls,
             stale_link_notice(self),
             self.views.controls,
             self._settings(),
@@ -123,6 +125,10 @@ class ForecastPage(Page):
             state.preview()
         self.tabs[self.views.chosen].refresh()
         self._show_verdict()
+        # Scenarios have fits of their own, which this verdict would seem to judge.
+        self._fit_controls.styles = (
+            {"display": "none"} if self.views.chosen == "Scenarios" else {"display": "flex"}
+        )
         outcome = state.best
         idle = "running" not in (state.fitting.status, state.estimating.status)
         self.preview.visible = idle and (outcome is None or outcome.out_of_date)

@@ -35,24 +35,32 @@ def drag_times(tab, server, carry_on=lambda: True):
     for move in range(1, MOVES + 1):
         tab.evaluate("expectPaint()")
         tab.mouse.move(x - 4 * min(move, MOVES + 0.5 - move), y)
-        times.append(tab.evaluate("paint"))
+        taken = tab.evaluate("paint")
         memory.append(server.memory_mb())
         if not carry_on():
             break
+        times.append(taken)
     tab.mouse.up()
     return times, max(memory)
 
 
 def summary(times):
+    if not times:
+        return "not measured, as the fit ended first"
     return f"{statistics.median(times):.0f} ms (slowest {max(times):.0f}, of {len(times)} moves)"
 
 
 def is_sampling(server):
-    """Whether a worker is using the processor."""
-    workers = server.process.children()
-    before = sum(sum(worker.cpu_times()[:2]) for worker in workers)
-    time.sleep(0.05)
-    return sum(sum(worker.cpu_times()[:2]) for worker in workers) > before
+    """Whether a worker goes on using the processor. An idle one takes two seconds to tell."""
+    workers, deadline = server.process.children(), time.monotonic() + 2
+
+    def used():
+        return sum(sum(worker.cpu_times()[:2]) for worker in workers)
+
+    enough = used() + 0.025
+    while used() < enough and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return used() >= enough
 
 
 def load(tab, dataset):
@@ -86,8 +94,8 @@ def main(name="north-sea-4"):
         go_to(tab, "Forecast")
         tab.get_by_role("button", name="Engine").click()
         choose(tab, "Run until", "Every parameter has converged")
+        tab.get_by_text("Point estimate only").wait_for()
         start_fit(tab)
-        tab.get_by_text("Still fitting").wait_for()
         go_to(tab, "Priors")
         busy, memory = drag_times(tab, server, lambda: is_sampling(server))
         report("the same while a fit runs", summary(busy), "300 ms")
