@@ -30,7 +30,7 @@ from .workshop.sharing import Sharing, network_addresses
 
 # Uploads travel over the facilitator's websocket, so no request needs a body longer than an answer.
 _MAX_BODY_BYTES = 32_000
-CLOSED_TAB_LIFETIME_SECONDS = 45
+CLOSED_TAB_LIFETIME_SECONDS = 30
 _RECONNECT_WITHIN_SECONDS = 24 * 3600
 
 
@@ -105,6 +105,7 @@ def _listen(port: int, address: str | None, hosts: list[str], routes: list[Any])
             include_headers=["Host"],
             session_token_expiration=_RECONNECT_WITHIN_SECONDS,
             unused_session_lifetime_milliseconds=1000 * CLOSED_TAB_LIFETIME_SECONDS,
+            check_unused_sessions_milliseconds=5000,
             http_server_kwargs={"max_body_size": _MAX_BODY_BYTES, "idle_connection_timeout": 60},
         )
     except OSError as error:

@@ -102,6 +102,13 @@ class Shell(Page):
         self.watch(desk, "workspace", reload)
         return self
 
+    def close(self) -> None:
+        super().close()
+        # Panel keeps a closed tab's document in this table, and with it any plots that were yet to be sent.
+        for reference, (_, _, document, _) in list(pn.state._views.items()):
+            if document is self._document:
+                del pn.state._views[reference]
+
     @property
     def _key(self) -> str:
         return list(PAGES)[self._menu.active]

@@ -1,7 +1,7 @@
 """The results stored in a workshop, each cut down to what the report shows of it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,7 @@ _TITLES = {
     "ensemble hindcast": "Ensemble hindcast",
     "ensemble leave-out": "Ensemble with each simulator left out",
     disagreement.COMMAND: "Does our disagreement matter?",
+    "ensemble scenarios": "Ensemble forecasts under linked scenarios",
     "foodweb run": "Food-web scenario",
     "ecosense": "Scenario across plausible food webs",
     "production fit": "Production model",
@@ -94,6 +95,8 @@ def _finding(result: Result, label: str, number: int) -> Finding:
             _add_forecast(found, result)
     elif command == disagreement.COMMAND:
         _add_disagreement(found, result)
+    elif command == "ensemble scenarios":
+        _add_scenarios(found, result)
     else:
         found.caption, found.table = _summary(command, result)
     return found
@@ -104,10 +107,30 @@ def _add_forecast(found: Finding, result: xr.DataTree) -> None:
     observed = result["observed_data/observations"] if "observed_data" in result.children else None
     found.panels = figures.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
     found.unit, found.verdict = result.attrs["unit"], ensemble.convergence(result).message
+    found.caption, found.table = f"In {int(bands['year'][-1])} ({found.unit})", _final_year(bands, log_scale)
+
+
+def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
     final = figures.in_units(bands.isel(year=-1).T, log_scale)
-    found.caption = f"In {int(bands['year'][-1])} ({found.unit})"
-    found.table = pd.DataFrame(final, columns=[f"{quantile:.0%}" for quantile in figures.BAND_QUANTILES])
-    found.table.insert(0, "Stock", bands["variable"].to_numpy())
+    table = pd.DataFrame(final, columns=[f"{quantile:.0%}" for quantile in figures.BAND_QUANTILES])
+    table.insert(0, "Stock", bands["variable"].to_numpy())
+    return table
+
+
+def _add_scenarios(found: Finding, result: xr.Dataset) -> None:
+    log_scale, found.unit = bool(result.attrs["log_scale"]), result.attrs["unit"]
+    names, tables = result["scenario"].to_numpy().tolist(), {}
+    for name in names:
+        # Scenarios may end in different years.
+        bands = figures.bands_of(result["truth"].sel(scenario=name)).dropna("year")
+        panels = figures.ribbon_panels(bands, log_scale=log_scale)
+        found.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
+        tables[name, str(int(bands["year"][-1]))] = _final_year(bands, log_scale)
+    found.verdict = " ".join(
+        f"{name}: {text}" for name, text in zip(names, result["verdict"].values, strict=True)
+    )
+    found.caption = f"In the last year ({found.unit})"
+    found.table = pd.concat(tables, names=["Scenario", "Year"]).reset_index(["Scenario", "Year"])
 
 
 def _add_disagreement(found: Finding, result: xr.Dataset) -> None:

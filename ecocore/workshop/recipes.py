@@ -10,7 +10,9 @@ import numpy as np
 import tomli_w
 
 from ecocore.ensemble import Prior
+from ecocore.frames import frame_from_record
 from ecocore.results import Result
+from ecocore.spreadsheet import csv_text
 from ecocore.workshop import disagreement
 
 Settings = Mapping[str, Any]
@@ -24,6 +26,7 @@ class Recipe:
 
     commands: list[str]
     files: dict[str, str] = field(default_factory=dict)
+    caveat: str = ""
 
 
 def _line(command: str, run: Settings, options: Mapping[str, Any], out: str) -> str:
@@ -81,9 +84,15 @@ def _foodweb(result: Result, run: Settings, stem: str) -> Recipe:
     if run["command"] == "ecosense":
         options |= {name: settings[name] for name in ("draws", "vulnerability", "handling", "limits")}
         options["burn-in"] = settings["burn_years"]
-    return Recipe(
-        [_line(run["command"], run, options, stem)], {scenario: json.dumps(settings["scenario"], indent=2)}
-    )
+    files, caveat = {scenario: json.dumps(settings["scenario"], indent=2)}, ""
+    if pedigree := settings.get("edited_pedigree"):
+        files[f"{stem}-pedigree.csv"] = csv_text(
+            frame_from_record(pedigree).rename_axis("Group").reset_index()
+        )
+        caveat = (
+            f"The pedigree was edited. First put {stem}-pedigree.csv in the place of DATA's pedigree file."
+        )
+    return Recipe([_line(run["command"], run, options, stem)], files, caveat)
 
 
 def _production(result: Result, run: Settings, stem: str) -> Recipe:

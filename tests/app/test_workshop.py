@@ -1,11 +1,14 @@
 import asyncio
 
+import panel as pn
 import pytest
 import xarray as xr
+from bokeh.document import Document
+from panel.io.state import set_curdoc
 
 from app.priors.state import PriorState
 from app.shared.chart import PinnedChart
-from app.shell import PAGES, page_class
+from app.shell import PAGES, Shell, page_class
 from app.state import State, Workspace
 from app.workshop import desk as desk_module
 from app.workshop.desk import Desk
@@ -86,6 +89,17 @@ def test_changes_are_saved_unasked_and_a_failed_save_is_shown_and_tried_again(de
     asyncio.run(work())
     with Workshop(desk.path) as reopened:
         assert reopened.load_page("priors")["prior"] == CHANGED.to_record()
+
+
+def test_panel_forgets_a_closed_tab(desk, monkeypatch):
+    monkeypatch.setattr(Shell, "_show", lambda shell: None)
+    document = Document()
+    with set_curdoc(document):
+        shell = Shell(desk.workspace)
+        pn.Column().get_root(document)
+    assert any(view[2] is document for view in pn.state._views.values())
+    shell.close()
+    assert not any(view[2] is document for view in pn.state._views.values())
 
 
 def test_a_chart_pinned_on_any_page_is_kept(desk):

@@ -135,7 +135,7 @@ def tabs(folder, count, warm_up=20):
             for number in range(opened):
                 chair.open_app(f"?page={('priors', 'workshop')[number % 2]}")
                 participant.send("/room")
-            time.sleep(CLOSED_TAB_LIFETIME_SECONDS + 25)
+            time.sleep(CLOSED_TAB_LIFETIME_SECONDS + 18)
             return server.memory_mb()
 
         first = memory_after(2)

@@ -11,7 +11,7 @@ import xarray as xr
 from ecocore import ensemble
 from ecocore.elicitation import Answer, solve
 from ecocore.ensemble import Prior
-from ecocore.results import open_result, run_record
+from ecocore.results import Stopwatch, open_result, run_record, stamp
 from ecocore.workshop import Seat, compare_participants, disagreement_table, report_html
 from ecocore.workshop.figures import Axis, bands_of
 from ecocore.workshop.roles import PNG_SIGNATURE
@@ -178,6 +178,25 @@ def test_each_participant_is_fitted_under_their_own_prior(workshop, data):
     report = Report(report_html(workshop))
     assert f"The fit for {AWKWARD_NAME} did not converge" in report.text and "img" not in report.tags
     assert report.files["result-1-participant-2.toml"].decode() == own.attrs["prior"]
+
+
+def test_linked_scenarios_are_each_shown_to_their_own_last_year(workshop):
+    truth = np.log(np.full((2, 10, 3, 1), [[[[2000.0]]], [[[5000.0]]]]))
+    truth[1, :, -1] = np.nan
+    result = xr.Dataset(
+        {
+            "truth": (("scenario", "draw", "year", "variable"), truth),
+            "verdict": ("scenario", ["Sound.", "Rough."]),
+        },
+        {"scenario": ["Long", "Short"], "year": [2030, 2031, 2032], "variable": ["Cod"]},
+        {"log_scale": 1, "unit": "tonnes"},
+    )
+    stamp(result, "ensemble scenarios", Stopwatch(), inputs={}, settings={})
+    workshop.save_page("links", {"scenarios": result})
+    text = Report(report_html(workshop)).text
+    assert all(
+        part in text for part in ("Long2032Cod2,000", "Short2031Cod5,000", "Cod: Short", "Short: Rough.")
+    )
 
 
 def test_disagreement_matters_for_a_shift_or_a_change_of_width():
