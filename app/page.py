@@ -107,7 +107,7 @@ class Page(pn.viewable.Viewer):
 def beside(controls: Sequence[Any], results: Sequence[Any]) -> pn.Row:
     """The frame of a page: controls on the left and results on the right, each scrolling on its own."""
     scrolls = {"overflow": "hidden auto", "min-height": "0", "scrollbar-width": "thin"}
-    divider = {"border-right": "1px solid var(--mui-palette-divider)", "padding": "8px 4px"}
+    divider = {"border-right": "1px solid var(--mui-palette-divider)", "padding": "12px 4px 8px"}
     # Without this, a long column squeezes its items instead of scrolling.
     keep_heights = ":host > * { flex-shrink: 0 !important; }"
     return pn.Row(

@@ -78,7 +78,7 @@ class Shell(Page):
             theme_config=THEME,
             sx={
                 "& .MuiToolbar-root": {"minHeight": _HEADER_HEIGHT, "height": _HEADER_HEIGHT, "m": 0},
-                "& .MuiAppBar-root": {"background": BRAND_COLOUR},
+                "& .MuiAppBar-root": {"background": BRAND_COLOUR, "height": _HEADER_HEIGHT},
             },
         )
         # The frame would follow the server's busy flag, and walk every model at each change of it.
