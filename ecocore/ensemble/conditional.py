@@ -1,7 +1,5 @@
 """The states, and the likelihood, at given parameters."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ecocore.ensemble.kernels.kalman import System
@@ -30,11 +28,8 @@ def fill_system(system: System, measurements: Measurements, prior: ResolvedPrior
         system.step[block] = step.transpose(1, 2, 0)
     system.values[:] = measurements.values[:, None]
     if not measurements.free[-1].constant:
-        levels = np.zeros((len(measurements.runs), d, WIDTH))
-        for level, run in zip(levels, measurements.runs, strict=True):
-            for term in run.terms[1:]:
-                level += term.pick(parameters[f"{term.group}_long_term"]).T
-        system.values[:] -= (measurements.weights[:, None, :] @ levels[measurements.run])[:, 0]
+        levels = [term.pick(parameters[f"{term.group}_long_term"]).T for term in measurements.free[1:]]
+        system.values[:] -= measurements.level_loadings @ np.concatenate(levels)
 
 
 def _law(term: Term, prior: ResolvedPrior, parameters: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -59,7 +54,6 @@ def draw_given_parameters(
     seed: int,
     workers: int | None = None,
     only_truth: bool = False,
-    on_pack: Callable[[], None] = lambda: None,
 ) -> Arrays:
     """One draw of the states given the data for each draw of `parameters`, whose first axis is draws.
 
@@ -70,18 +64,21 @@ def draw_given_parameters(
     wanted = measurements.free[:1] if only_truth else measurements.free
     states = {term.name: _empty_term(layout, term, draws) for term in wanted}
 
+    repeating_last = np.arange(draws + -draws % WIDTH).clip(max=draws - 1)
+    padded = (
+        {name: array[repeating_last] for name, array in parameters.items()} if draws % WIDTH else parameters
+    )
+
     def draw_packs(packs: range) -> None:
         smoother = Smoother(measurements)
         for pack in packs:
-            chosen = np.arange(pack * WIDTH, (pack + 1) * WIDTH)
-            in_lanes = {name: array.take(chosen, axis=0, mode="clip") for name, array in parameters.items()}
+            in_lanes = {name: array[pack * WIDTH : (pack + 1) * WIDTH] for name, array in padded.items()}
             fill_system(smoother.system, measurements, prior, in_lanes)
             drawn = smoother.draw(np.random.Generator(np.random.SFC64([seed, _STATE_STREAM, pack])))
             for block, term in enumerate(wanted):
                 out = term.pick(states[term.name])[pack * WIDTH : (pack + 1) * WIDTH]
                 series = drawn[:, block, :, : len(out)].transpose(2, 0, 1)
                 out[:] = series[:, 0] if term.constant else series
-            on_pack()
 
     share_out(draw_packs, -(-draws // WIDTH), workers)
     return states

@@ -145,7 +145,7 @@ def convergence(result: xr.DataTree) -> Convergence:
     >>> print(convergence(fit(data)).message)  # doctest: +SKIP
     """
     stored: dict[str, Any] = {
-        spec.name: type(spec.default)(result.attrs[spec.name])
+        spec.name: type(getattr(Convergence, spec.name))(result.attrs[spec.name])
         for spec in fields(Convergence)
         if spec.name in result.attrs
     }

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -79,7 +78,7 @@ def _numbers(value: Any) -> list[float]:
     if isinstance(value, list | dict):
         entries = value.values() if isinstance(value, dict) else value
         return [number for entry in entries for number in _numbers(entry)]
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"must be a number, but is {value!r}")
     if not abs(value) < 1e300 or math.isnan(value):
         raise InputError("must be a finite number")
@@ -97,7 +96,7 @@ def _by_variable(table: dict[str, float], variables: Sequence[str]) -> np.ndarra
     for name, number in table.items():
         if name != OTHERS:
             vector[_position(name, variables)] = number
-    for i in np.flatnonzero(np.isnan(vector)):
+    for i in np.flatnonzero(np.isnan(vector)).tolist():
         raise InputError(f"has no value for '{variables[i]}'. Add it, or a \"*\" entry for all the others")
     return vector
 

@@ -1,6 +1,5 @@
 """The data as arrays, and the names and shapes of everything in the model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -137,7 +136,7 @@ class Layout:
         return [Term(group, member) for member in range(len(self.members[group]))]
 
     @property
-    def coordinates(self) -> dict[str, Sequence[Any]]:
+    def coordinates(self) -> dict[str, Any]:
         return {
             "year": np.array(self.years),
             "variable": self.variables,

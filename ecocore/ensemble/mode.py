@@ -109,9 +109,7 @@ class Posterior:
         terms, self._spans = targets.covariance_terms(layout), layout.spans
         self._parts = targets.priors_of(terms, prior, layout)
         self._measurements = all_measurements(layout, with_constants=False)
-        enters = np.array([[term in run.terms for term in moving[1:]] for run in layout.runs])
-        loadings = enters[self._measurements.run, :, None] * self._measurements.weights[:, None, :]
-        self._loadings = loadings.reshape(len(loadings), -1)
+        self._loadings = self._measurements.level_loadings
 
         def target(measurements: Measurements, span: slice) -> Target:
             system = new_system(len(measurements.run), len(measurements.free), layout.d)
@@ -132,6 +130,7 @@ class Posterior:
         ]
         self._linear, self._curved = np.concatenate(corrections, axis=1)
         start = starting_point(layout, prior, terms)
+        pieces: list[tuple[np.ndarray, float | np.ndarray]]
         pieces = [(np.concatenate([start.positions[term] for term in moving]), 0.25)]
         pieces += [(start.positions[term], 0.4) for term in terms[len(moving) :]]
         wander = np.exp(np.mean([start.positions[term][: layout.d] for term in moving[1:]], axis=0) / 2)

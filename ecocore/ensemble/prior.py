@@ -238,7 +238,7 @@ def _parsed(default: Any, table: Any, path: str) -> Any:
         kind = _family(given.pop("family", default.family), path)
     specs = {spec.name: spec for spec in fields(kind)}
     values = {name: getattr(default, name) for name in specs} if kind is type(default) else {}
-    problems = []
+    problems: list[Problem] = []
     for key, value in given.items():
         place = f"{path}.{key}" if path else str(key)
         try:

@@ -33,7 +33,7 @@ def check_inputs(data: EnsembleData, prior: Prior | None = None) -> tuple[Layout
     }
     for place, variance in widest.items():
         if (variance > _WIDEST_RATIO * layout.least_noise).any():
-            cause = f"gives over {_WIDEST_RATIO:g} times the data's error variance, which would drown their digits"
+            cause = f"gives over {_WIDEST_RATIO:g} times the data's error variance, and would drown them"
             raise InputError(f"{cause}. Make it smaller", place=place)
     return layout, resolved
 

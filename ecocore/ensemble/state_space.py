@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,12 @@ class Measurements:
     weights: np.ndarray  # (rows, d)
     values: np.ndarray  # (rows,)
     design: Design
+
+    @cached_property
+    def level_loadings(self) -> np.ndarray:
+        """What each row gains from the constants that go with the free terms after the truth."""
+        enters = np.array([[term in run.terms for term in self.free[1:]] for run in self.runs])
+        return (enters[self.run, :, None] * self.weights[:, None, :]).reshape(len(self.run), -1)
 
     @classmethod
     def of(cls, runs: Sequence[Run], free: Sequence[Term]) -> "Measurements":

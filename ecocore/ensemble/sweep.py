@@ -50,12 +50,9 @@ class Chains:
         ]
         self._joint_interval = max(1, round(terms**2 * layout.d / 120))
         self._variable_interval = max(1, round(terms**2 / 36))
-        blocks = [
-            self.shared,
-            *self.variables,
-            *(b for g in self.groups for b in (*g.members, g.level_block)),
-        ]
-        self.movers = [block.mover for block in blocks]
+        self.movers = [self.shared.mover, *(block.mover for block in self.variables)]
+        for group in self.groups:
+            self.movers += [group.level_block.mover, *(member.mover for member in group.members)]
         self._draw_series()
 
     def sweep(self, run_all: RunAll = in_turn) -> None:

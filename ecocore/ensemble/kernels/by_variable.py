@@ -47,7 +47,7 @@ class Given(NamedTuple):
 
 def new_given(terms: int, years: int, d: int, rows: int) -> Given:
     shapes = [(terms, years), (terms,), (terms, d, d), (rows,), (years, terms), (years, terms), (terms, 2)]
-    return Given(*(lane_zeros(*shape) for shape in shapes), lane_zeros(2, d, d))
+    return Given(*(lane_zeros(*shape) for shape in [*shapes, (2, d, d)]))
 
 
 class Target(NamedTuple):

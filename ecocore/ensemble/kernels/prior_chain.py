@@ -5,6 +5,7 @@ moves draw two chains together, so nearby priors give nearby draws.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,8 @@ def run_prior_chain(
     from their `laws`. The number of leapfrog steps is tuned during the first half of the sweeps.
     """
     hyper, key, scale, d = lanes(parts.correlation_prior), lanes(keys)[0], lanes(work)[2], len(laws)
-    family, steps, index = parts.families[0, 1], 2 * _LEAST_STEPS, np.int64(0)
+    family, steps = parts.families[0, 1], 2 * _LEAST_STEPS
+    index: Any = np.int64(0)  # as a literal, it would make numba compile `update_shapes` twice
     for sweep in range(len(momenta)):
         for i in range(d):
             for j in range(i):
