@@ -78,7 +78,9 @@ class DisagreementView:
             OUT_OF_DATE if task.is_out_of_date(self._state.inputs(minutes)) else unconverged
         )
         table = self._table.frame = disagreement_table(result)
-        if matters := table["Stock"][table["Matters"] == "Yes"].tolist():
+        if self._chart.chart.flag == OUT_OF_DATE:
+            self._verdict.show("The answers, the prior or the data have changed since. Fit again.")
+        elif matters := table["Stock"][table["Matters"] == "Yes"].tolist():
             self._verdict.show(f"The disagreement changes the forecast for {', '.join(matters)}.", "warning")
         else:
             self._verdict.show("The disagreement makes little difference to any stock's forecast.", "success")
