@@ -9,7 +9,7 @@ TROUBLE = "#D55E00"  # thresholds, failures and fits that did not converge
 NEUTRAL = "#999999"
 
 # Members of a set (simulators, scenarios, models, chains, participants), mostly from Paul Tol's muted set.
-_MEMBERS = ("#44AA99", "#AA4499", "#999933", "#56B4E9", "#CC6677", "#7F6FD0", "#117733", "#A6761D")
+_MEMBERS = ("#44AA99", "#AA4499", "#999933", "#CC6677", "#7F6FD0", "#56B4E9", "#117733", "#A6761D")
 
 
 def member_colour(position: int) -> str:

@@ -20,9 +20,9 @@ from ..page import Page
 from ..priors.stock_chart import Layer, StockChart
 from ..priors.widgets import number_input, switcher
 from ..shared.controls import COMPACT
-from ..shared.text import Notice, Table, Text
+from ..shared.text import Notice, Table, Text, percent
 from .overview import RememberedQuantiles
-from .view import View, doubts, percent
+from .view import View, doubts
 
 ANY_YEAR, ONE_YEAR = "In any year of a range", "In one year"
 _DEFAULT_SPAN = 10

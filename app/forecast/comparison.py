@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError, ensemble, palette
@@ -30,14 +31,15 @@ class Comparison(View):
         self.name = self.edits.on(pmui.TextInput(label="Rename the blue fit", **COMPACT), self._rename)
         self.name_notice, self.differences, self.changes = Notice(), Text(kind="hint"), Table()
         self._adopt = button("Go back to the pink fit's prior", self._use_first_prior)
-        self.controls = [*self.menus, self.name, self._adopt, self.name_notice, self.differences]
+        self._widgets = [*self.menus, self.name, self._adopt]
+        self._choices = pn.Column(sizing_mode="stretch_width")
+        self.controls = [self._choices, self.name_notice, self.differences]
         self._quantiles = [RememberedQuantiles(), RememberedQuantiles()]
         self._tabulated: list[KeptFit] = []
 
     def refresh(self) -> None:
         state = self.state
-        for control in (*self.menus, self.name, self._adopt):
-            control.disabled = len(state.compared) < 2
+        self._choices.objects = self._widgets if len(state.compared) >= 2 else []
         if len(state.compared) < 2:
             self.explain_absence(
                 "Every fit is kept. Fit, change the prior or the data, and fit again to compare them."

@@ -28,6 +28,11 @@ _EXPLANATIONS = (
 )
 
 
+def _rounded_up(rhat: Any) -> Any:
+    """As in the verdict, so that an R-hat just past the limit never reads as within it."""
+    return np.ceil(1000 * rhat) / 1000
+
+
 class Sampler(AnalysisView):
     def __init__(self, page: Page) -> None:
         super().__init__(page)
@@ -75,14 +80,15 @@ class Sampler(AnalysisView):
         self.trace_chart.param.update(
             title=str(chosen["label"].item()).replace("_", " "), flag=doubts(outcome)
         )
-        self.rank_chart.title = (
-            f"Ranks (R-hat {float(chosen['rhat']):.3f}, ESS {np.floor(float(chosen['ess_bulk'])):,.0f})"
-        )
+        self.rank_chart.title = f"Ranks (R-hat {float(_rounded_up(chosen['rhat'])):.3f}, ESS {np.floor(float(chosen['ess_bulk'])):,.0f})"
         self.rank_chart.flag = doubts(outcome)
 
         groups = rows.groupby("quantity", sort=False)
         summary = pd.DataFrame(
-            {"Largest R-hat": groups["rhat"].max(), "Smallest ESS": groups["ess_bulk"].min() // 1}
+            {
+                "Largest R-hat": _rounded_up(groups["rhat"].max()),
+                "Smallest ESS": groups["ess_bulk"].min() // 1,
+            }
         )
         good = (summary["Largest R-hat"] <= LARGEST_RHAT) & (summary["Smallest ESS"] >= LEAST_ESS)
         summary.insert(0, "Quantity", summary.index.str.replace("_", " "))

@@ -32,11 +32,6 @@ def doubts(outcome: Outcome) -> str:
     return " · ".join(reasons)
 
 
-def percent(chance: float) -> str:
-    """Draws cannot show that anything is impossible or certain."""
-    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
-
-
 class View:
     """One tab. The page calls `refresh` whenever anything has changed while the tab is chosen."""
 

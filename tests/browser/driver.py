@@ -6,7 +6,8 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -54,6 +55,12 @@ class Server:
         assert self.process.poll() is None, self.log
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def wait_until_it_answers(self):
+        """The port is open a little before the app has loaded. This asks for a file, and opens no tab."""
+        with closing(HTTPConnection("localhost", self.port)) as connection:
+            connection.request("HEAD", "/static/js/bokeh.min.js")
+            connection.getresponse()
 
     @property
     def log(self):
