@@ -85,7 +85,7 @@ def rank_plot(counts, sets):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=256, help="rounded up to a multiple of eight")
+    parser.add_argument("--sets", type=int, default=200, help="rounded up to a multiple of eight")
     parser.add_argument("--plot", type=Path, help="write the rank plot to this SVG file")
     arguments = parser.parse_args()
     sets = -(-arguments.sets // WIDTH) * WIDTH
