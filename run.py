@@ -50,7 +50,7 @@ def main(action: str = "", *options: str) -> int:
         return python("-m", "panel", "serve", "app", "--show", *private, *options)
     if action == "test":
         install("test")
-        return python("-m", "pytest", "--numprocesses=2", "--dist=loadgroup", *options)
+        return python("-m", "pytest", "--numprocesses=2", "--dist=worksteal", *options)
     if action == "install":
         install(*options)
         return 0

@@ -1,6 +1,6 @@
 """Install the wheel away from the checkout, and run every command of the product from it.
 
-The place has spaces and accents in its name, the locale is not UTF-8, and the package is read-only.
+Paths have spaces and accents, the locale is not UTF-8, and the package is read-only.
 """
 
 import hashlib
@@ -63,8 +63,12 @@ def install(home: Path) -> Path:
     pip = (home / "env/bin/python", "-m", "pip", "install", "--no-compile")
     run(*pip, wheel)
     (package,) = home.glob("env/lib/*/site-packages/ecocore")
-    run(*pip, "--no-deps", "--target", home / "from git", f"git+{ROOT.as_uri()}")
-    assert digests(home / "from git/ecocore") == digests(package), "the wheel differs from the last commit"
+    from_git = home / "dépôt git"
+    run(*pip, "--no-deps", "--target", from_git, f"git+{ROOT.as_uri()}")
+    assert digests(from_git / "ecocore") == digests(package), "the wheel differs from the last commit"
+    # Numba needs a locale that can spell the package's own path, so accents there are tried apart.
+    fit = ("production", "fit", "marrow-cod", "--config", "one_species", "--out", home / "morue")
+    run(home / "env/bin/python", "-X", "utf8", "-m", "ecocore", *fit, cwd=from_git)
     return package
 
 
@@ -90,17 +94,19 @@ def check_serving(ecocore: Path, **options: object) -> None:
 
 def main() -> None:
     started = time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="pêche à pied ") as scratch:
+    with tempfile.TemporaryDirectory(prefix="wheel check ") as scratch:
         home = Path(scratch)
         package = install(home)
         for path in [package, *package.rglob("*")]:
             path.chmod(path.stat().st_mode & ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
         before = digests(package)
 
-        (home / "scénario.json").write_text(SCENARIO, encoding="utf-8")
+        work = home / "pêche à pied"
+        work.mkdir()
+        (work / "scénario.json").write_text(SCENARIO, encoding="utf-8")
         ascii_locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
-        own = {"ECOCORE_CACHE": str(home / "cache"), "ECOCORE_OFFLINE": "1", "PYTHONPATH": ""}
-        options = {"cwd": home, "env": os.environ | ascii_locale | own}
+        own = {"ECOCORE_CACHE": str(work / "cache"), "ECOCORE_OFFLINE": "1", "PYTHONPATH": ""}
+        options = {"cwd": work, "env": os.environ | ascii_locale | own}
         ecocore = home / "env/bin/ecocore"
 
         def run_all(commands: list[str]) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 WHOLE_WEB = "The whole web"
 _KINDS = {
-    "Consumer": palette.member_colour(3),
+    "Consumer": palette.member_colour(5),
     "Producer": palette.member_colour(6),
     "Detritus": palette.member_colour(7),
     "Fleet": palette.member_colour(1),

@@ -30,7 +30,7 @@ _EXPLANATIONS = (
 
 def _rounded_up(rhat: Any) -> Any:
     """As in the verdict, so that an R-hat just past the limit never reads as within it."""
-    return np.ceil(1000 * rhat) / 1000
+    return np.ceil(np.round(1000 * rhat, 9)) / 1000
 
 
 class Sampler(AnalysisView):
@@ -80,7 +80,8 @@ class Sampler(AnalysisView):
         self.trace_chart.param.update(
             title=str(chosen["label"].item()).replace("_", " "), flag=doubts(outcome)
         )
-        self.rank_chart.title = f"Ranks (R-hat {float(_rounded_up(chosen['rhat'])):.3f}, ESS {np.floor(float(chosen['ess_bulk'])):,.0f})"
+        rhat, ess = _rounded_up(float(chosen["rhat"])), np.floor(float(chosen["ess_bulk"]))
+        self.rank_chart.title = f"Ranks (R-hat {rhat:.3f}, ESS {ess:,.0f})"
         self.rank_chart.flag = doubts(outcome)
 
         groups = rows.groupby("quantity", sort=False)

@@ -41,7 +41,7 @@ def fold(title: str, *controls: Any, opened: bool = False) -> pn.Column:
         inside.objects = in_current_theme(panes) if unfolded else []
         header.icon = "expand_more" if unfolded else "chevron_right"
 
-    look = {
+    look: dict[str, Any] = {
         "variant": "text",
         "margin": (2, 4),
         "sx": {"justifyContent": "flex-start", "color": "text.primary"},

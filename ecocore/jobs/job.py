@@ -32,13 +32,13 @@ class Job:
         self.error = ""
         self._result: Any = None
         self._refusal: InputError | None = None
-        self._listeners: list[Callable[[Job], None]] = []
+        self._listeners: list[Callable[[Job], object]] = []
         self._lock = threading.RLock()
         self._ended = threading.Event()
         self._worker = take_worker()
         threading.Thread(target=self._follow, args=(call,), daemon=True).start()
 
-    def on_change(self, listener: Callable[["Job"], None]) -> None:
+    def on_change(self, listener: Callable[["Job"], object]) -> None:
         """Call `listener(job)` now, and from a background thread at every report and at the end."""
         with self._lock:
             self._listeners.append(listener)
