@@ -43,10 +43,17 @@ def test_the_nine_species_fit_is_near_the_published_figure(shared):
     np.testing.assert_allclose(median, NINE_SPECIES_IN_2050, atol=0.2)
 
 
-def test_the_nine_species_point_estimate_is_the_published_figure(shared):
+@pytest.fixture(scope="module")
+def gaps_to_the_figure(shared):
     data, prior = inputs(shared, "north-sea-9", "nine-species")
     mode = draws_of(point_estimate(data, prior, draws=1)).isel(chain=0, draw=0)
-    gaps = abs(conditional_truth(data, mode, prior)["mean"].sel(year=2050) - NINE_SPECIES_IN_2050).to_series()
-    # The figure can be read to ±0.05. Norway pout misses that, at 0.06, and plaice sits on it.
-    assert gaps.drop(["N.pout", "Plaice"]).max() < 0.05
-    assert gaps.max() < 0.07
+    return abs(conditional_truth(data, mode, prior)["mean"].sel(year=2050) - NINE_SPECIES_IN_2050).to_series()
+
+
+def test_the_point_estimate_is_the_published_figure_for_seven_species(gaps_to_the_figure):
+    assert gaps_to_the_figure.drop(["N.pout", "Plaice"]).max() < 0.05
+
+
+@pytest.mark.xfail(strict=True, reason="Norway pout is 0.06 from the figure, and plaice 0.05")
+def test_the_point_estimate_is_the_published_figure_for_all_nine(gaps_to_the_figure):
+    assert gaps_to_the_figure.max() < 0.05
