@@ -8,6 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError
+from ecocore.blas import one_blas_thread
 
 from .page import Page
 from .preparing import Preparing, is_ready
@@ -36,6 +37,7 @@ def page_class(key: str) -> type[Page]:
 
 def load_first_page() -> None:
     """Import the page that opens first and load its kernels, if they are compiled, before anyone visits."""
+    one_blas_thread()
     kind = page_class(next(iter(PAGES)))
     if is_ready(kind):
         for warm_up in kind.warm_ups:

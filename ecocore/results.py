@@ -20,6 +20,8 @@ from ecocore.atomic import replacing_files
 from ecocore.errors import InputError
 from ecocore.spreadsheet import csv_text
 
+__all__ = ["open_result", "run_record", "write_outputs"]
+
 FORMAT = 1
 Result = xr.Dataset | xr.DataTree
 R = TypeVar("R", xr.Dataset, xr.DataTree)

@@ -37,6 +37,8 @@ class UserEdits:
         is_slider = "show_value" in widget.param
         widget.param.watch(changed, "value")
         if is_slider:
+            # Panel would sit on each move for 50 ms to merge a burst, which `Page.soon` does with no wait.
+            widget._debounce = 0
             widget.param.watch(lambda event: self._page.soon(self._end_gesture), "value_throttled")
         return widget
 

@@ -13,7 +13,7 @@ from ecocore import InputError
 from ..page import Page
 
 _THREADS = ThreadPoolExecutor(max_workers=4, thread_name_prefix="latest")
-_REST_SECONDS = 0.25
+_REST_SECONDS = 0.4
 log = logging.getLogger(__name__)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecocore.blas import one_blas_thread
 from ecocore.ensemble.kernels.kalman import System
 from ecocore.ensemble.kernels.lanes import WIDTH
 from ecocore.ensemble.layout import MEMBER_DIMENSION, TRUTH, Arrays, Layout, Term
@@ -80,7 +81,8 @@ def draw_given_parameters(
                 series = drawn[:, block, :, : len(out)].transpose(2, 0, 1)
                 out[:] = series[:, 0] if term.constant else series
 
-    share_out(draw_packs, -(-draws // WIDTH), workers)
+    with one_blas_thread():
+        share_out(draw_packs, -(-draws // WIDTH), workers)
     return states
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from ecocore.blas import one_blas_thread
 from ecocore.ensemble import results, targets, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
@@ -54,7 +55,8 @@ def point_estimate(
     stopwatch = Stopwatch()
     progress(Progress(None, "Looking for the likeliest parameters"))
     posterior = Posterior(layout, resolved)
-    mode, iterations = _maximise(posterior.evaluate, posterior.start, posterior.scale)
+    with one_blas_thread():
+        mode, iterations = _maximise(posterior.evaluate, posterior.start, posterior.scale)
     arrays = {
         name: np.repeat(array[None], draws, axis=0) for name, array in posterior.parameters(mode).items()
     }

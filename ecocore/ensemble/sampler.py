@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from ecocore.blas import one_blas_thread
 from ecocore.ensemble import results, warm_up
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.diagnostics import LARGEST_RHAT, Convergence, passes, quick_rhat, rhat_and_ess
@@ -67,7 +68,7 @@ def fit(
     chains = Chains(layout, resolved, [seed])
     store, verdict = _Store(chains.values(), capacity), None
     monitor = _Monitor(layout, store, until, warmup, draws, progress)
-    with Team(threads) as team:
+    with one_blas_thread(), Team(threads) as team:
         for sweep in range(1, warmup + 1):
             team.run_round(chains.sweep)
             for mover in chains.movers:

@@ -17,7 +17,7 @@ def time_start(browser, cache, first_words):
     with Server(env={"ECOCORE_CACHE": cache}) as server:
         server.wait_until_it_answers()
         answering = time.perf_counter() - launched
-        tab = open_tab(browser, server.url)
+        tab = open_tab(browser, server.url, guarded=False)
         tab.get_by_text(first_words).wait_for()
         worded = time.perf_counter() - launched
         ribbon(tab, _RIBBON)

@@ -93,7 +93,7 @@ def chromium():
         browser.close()
 
 
-def open_tab(browser, url, *, width=1280, height=720):
+def open_tab(browser, url, *, width=1280, height=720, guarded=True):
     """A new visitor's tab. Outside requests are blocked; they and console errors collect in `tab.faults`."""
     tab = browser.new_context(viewport={"width": width, "height": height}).new_page()
     tab.set_default_timeout(PATIENCE_MS)
@@ -103,7 +103,9 @@ def open_tab(browser, url, *, width=1280, height=720):
         tab.faults.append(f"outside request: {route.request.url}")
         route.abort()
 
-    tab.route(lambda address: urlsplit(address).hostname not in ("localhost", "127.0.0.1", None), block)
+    # Routing sends every request through this process, which would slow a timed page load.
+    if guarded:
+        tab.route(lambda address: urlsplit(address).hostname not in ("localhost", "127.0.0.1", None), block)
     tab.on("console", lambda message: message.type == "error" and tab.faults.append(message.text))
     tab.on("pageerror", lambda error: tab.faults.append(f"{error}\n{error.stack}"))
     tab.goto(url)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
+from ecocore.blas import one_blas_thread
 from ecocore.production.data import ProductionData
 from ecocore.production.mass_balance.binding import Bound, bind
 from ecocore.production.mass_balance.config import MODEL, MassBalanceConfig
@@ -32,7 +32,7 @@ def fit_mass_balance(
     progress(Progress(None, "Loading the model. The first time, this compiles it"))
     warm_up_fit()
     # Threads only slow down matrices this small. A trial point may overflow, and the search then steps back.
-    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         stopwatch = Stopwatch()
         likelihood = Likelihood(bound)
         optimum = optimise(likelihood, progress)
