@@ -67,8 +67,9 @@ class PriorsPage(Page):
         self.watch(state, ["data", "prior", "pinned"], self._show_picture)
         self.watch(display, ["scale", "inner", "outer"], self._show_picture)
         self.watch(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
-        self._show_picture()
         self._show_controls()
+        # Drawing any sooner would take the cores that the browser needs to put the page up.
+        pn.state.onload(partial(self.soon, self._show_picture))
 
     def _build(self, label: str) -> tuple[list[Any], list[Any]]:
         view = self.pictures[label] = VIEWS[label](self)

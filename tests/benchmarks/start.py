@@ -18,7 +18,7 @@ def time_start(browser, cache, first_words):
         server.wait_until_it_answers()
         answering = time.perf_counter() - launched
         tab = open_tab(browser, server.url, guarded=False)
-        tab.get_by_text(first_words).wait_for()
+        tab.get_by_text(first_words).first.wait_for()
         worded = time.perf_counter() - launched
         ribbon(tab, _RIBBON)
         tab.evaluate("new Promise((painted) => requestAnimationFrame(() => requestAnimationFrame(painted)))")
@@ -37,9 +37,9 @@ def main():
             "very first start: command to a page that says what it is preparing", f"{worded:.1f} s", "10 s"
         )
         report("very first start: command to ribbons", f"{drawn:.0f} s")
-        answering, worded, drawn = time_start(browser, cache, "What this prior predicts")
+        answering, worded, drawn = time_start(browser, cache, "Best guess")
         report("later starts: command to a server that answers", f"{answering:.1f} s")
-        report("first paint: opening the address to the page", f"{worded - answering:.1f} s", "3 s")
+        report("first paint: opening the address to the controls", f"{worded - answering:.1f} s", "3 s")
         report("opening the address to ribbons", f"{drawn - answering:.1f} s")
 
 
