@@ -31,6 +31,7 @@ from .workshop.sharing import Sharing, network_addresses
 # Uploads travel over the facilitator's websocket, so no request needs a body longer than an answer.
 _MAX_BODY_BYTES = 32_000
 CLOSED_TAB_LIFETIME_SECONDS = 30
+_MOST_CLOSED_TABS = 4
 _RECONNECT_WITHIN_SECONDS = 24 * 3600
 
 
@@ -54,6 +55,15 @@ class _FacilitatorOnly(AuthProvider):
 def _fill(document: Document) -> None:
     with set_curdoc(document):
         open_tab()
+    _forget_surplus_tabs(document.session_context.server_context.sessions)
+
+
+def _forget_surplus_tabs(sessions: list[Any]) -> None:
+    """Closed tabs wait a while in case they reconnect. Python never returns the memory of a pile of them."""
+    closed = [session for session in sessions if session.connection_count == 0]
+    closed.sort(key=lambda session: session.milliseconds_since_last_unsubscribe)
+    for session in closed[_MOST_CLOSED_TABS:]:
+        session.request_expiration()
 
 
 def _dated_file() -> Path:
