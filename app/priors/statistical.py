@@ -100,7 +100,8 @@ class StatisticalControls(pn.viewable.Viewer):
         for dial in self.dials:
             on(dial.slider, partial(self._change, dial, typed=False))
             on(dial.box, partial(self._change, dial, typed=True))
-        self.notice, self._law, self._uneven = Notice(), Text(kind="hint"), Text(kind="hint")
+        self.notice, self._uneven = Notice(), Text(kind="hint")
+        self._law = Text(kind="hint", margin=(4, 10, 8, 10))
         self._layout = pn.Column(
             self.part,
             self.section,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ecocore import palette
 from ecocore.production import prior_predictive
+from ecocore.production.data import TARGET
 from ecocore.production.models import stock_name
 from ecocore.production.tables import quantiles
 
@@ -97,6 +98,7 @@ class BiomassView(View):
             self._truth.show(years, [data.true_biomass], palette.KNOWN_TRUTH, ["Truth"])
             key.append(("Truth", palette.KNOWN_TRUTH, "dashed"))
         shown = next(label for label, name in names.items() if name == group)
+        shown = "the stock" if shown == TARGET else shown
         title = f"What the fit finds: {shown} at the {result.attrs['biomass_timing']} of each year"
         self.fit_chart.param.update(key=key, title=title)
         self._fit_numbers = band.join(scaled.add_prefix("index / q: ")).reset_index()

@@ -55,7 +55,7 @@ class MeetingView:
         self._stock = pmui.Select(label="For", **COMPACT)
         self._other = pmui.Select(label="Paired with", **COMPACT)
         self._horizon = pmui.IntInput(label="Years ahead", value=10, start=1, end=MAX_HORIZON, **COMPACT)
-        self._wording = Text(kind="hint")
+        self._wording = Text(kind="hint", margin=(4, 10, 8, 10))
         self._brief = text_box("Briefing for the room (optional)", MAX_REASON)
         for choice in (self._question, self._stock, self._horizon):
             choice.param.watch(lambda event: self._offer_questions(), "value")
