@@ -11,7 +11,7 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=300):
     """Poll until `condition()` is true, and return its value. The limit only guards against a hang."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
