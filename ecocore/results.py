@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
+from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,8 @@ from ecocore.spreadsheet import csv_text
 __all__ = ["open_result", "run_record", "write_outputs"]
 
 FORMAT = 1
+_HAS_H5PY = bool(find_spec("h5py") and find_spec("h5netcdf"))
+_ENGINE: Any = "h5netcdf" if _HAS_H5PY else "netcdf4"
 Result = xr.Dataset | xr.DataTree
 R = TypeVar("R", xr.Dataset, xr.DataTree)
 
@@ -104,13 +107,13 @@ def run_record(result: Result) -> dict[str, Any]:
 
 def to_bytes(result: Result) -> bytes:
     """A result as the content of a netCDF file."""
-    return bytes(result.to_netcdf(engine="h5netcdf"))
+    return bytes(result.to_netcdf(engine=_ENGINE))
 
 
 def from_bytes(content: bytes, origin: object = "") -> Result:
     """The inverse of `to_bytes`: a tree if the file has groups, else a dataset."""
     try:
-        with xr.open_datatree(BytesIO(content), engine="h5netcdf") as opened:
+        with xr.open_datatree(BytesIO(content) if _HAS_H5PY else content, engine=_ENGINE) as opened:
             tree = opened.load()
     except (OSError, ValueError, KeyError) as error:
         raise InputError("this is not a result file, or it is damaged.", file=origin) from error
@@ -130,7 +133,7 @@ def open_result(path: str | Path) -> Result:
 def write_outputs(folder: str | Path, result: Result, tables: Mapping[str, pd.DataFrame]) -> None:
     """Write `result.nc`, `run.json` and each table, under its file name, all of them or none."""
     with replacing_files(Path(folder)) as scratch:
-        result.to_netcdf(scratch / "result.nc", engine="h5netcdf")
+        result.to_netcdf(scratch / "result.nc", engine=_ENGINE)
         (scratch / "run.json").write_text(json.dumps(run_record(result), indent=2) + "\n", encoding="utf-8")
         for name, table in tables.items():
             (scratch / name).write_text(csv_text(table), encoding="utf-8")
