@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from pkgutil import resolve_name
 
+from ecocore.cache import keep, recall
 from ecocore.paths import cache_folder
 
 _LIBRARY = Path(__file__).resolve().parents[1]
@@ -21,13 +22,16 @@ def _marker(warm_up: str) -> Path:
 
 
 def is_prepared(warm_up: str) -> bool:
-    """Whether the kernels behind `warm_up`, named as "ecocore.package.module:function", are cached."""
-    return _marker(warm_up).exists()
+    """Whether the kernels behind `warm_up`, named as "ecocore.package.module:function", are cached whole."""
+    places = recall(_marker(warm_up))
+    return places is not None and all(recall(cache_folder() / place) for place in places.decode().split())
 
 
 def prepare(warm_up: str) -> None:
-    """Run `warm_up`, and note that its kernels are cached."""
+    """Run `warm_up`, and note which cached kernels it needs."""
+    from ecocore.compiled import restore_kernels
+
     marker = _marker(warm_up)
     resolve_name(warm_up)()
-    marker.parent.mkdir(parents=True, exist_ok=True)
-    marker.touch()
+    # A worker that is used again may hold kernels in memory whose files have since been lost.
+    keep(marker, "\n".join(restore_kernels()).encode())

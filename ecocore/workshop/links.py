@@ -6,25 +6,37 @@ can be sent to anyone without handing over the room.
 
 import base64
 import hmac
+import logging
 import secrets
 from typing import Literal
 
-from ecocore.atomic import replacing_file
+from ecocore import cache
+from ecocore.errors import InputError
 from ecocore.paths import cache_folder
 from ecocore.workshop.minutes import Minutes
 
 Role = Literal["facilitator", "participant"]
+log = logging.getLogger(__name__)
 _SECRET_BYTES = 32
+
+
+def _secret() -> bytes:
+    path = cache_folder() / "link-secret"
+    secret = cache.read(path)
+    # Random bytes seldom repeat. A file that a crash has filled with zeros would give keys that anyone knows.
+    if len(secret) == _SECRET_BYTES and len(set(secret)) >= _SECRET_BYTES // 2:
+        return secret
+    secret = secrets.token_bytes(_SECRET_BYTES)
+    try:
+        cache.write(path, secret, mode=0o600)
+    except InputError as error:
+        log.warning("%s The workshop's links will work only until this server stops.", error)
+    return secret
 
 
 class Links:
     def __init__(self) -> None:
-        path = cache_folder() / "link-secret"
-        if not path.is_file() or path.stat().st_size != _SECRET_BYTES:
-            with replacing_file(path) as scratch:
-                scratch.touch(mode=0o600)
-                scratch.write_bytes(secrets.token_bytes(_SECRET_BYTES))
-        self._secret = path.read_bytes()
+        self._secret = _secret()
 
     def key(self, minutes: Minutes, role: Role) -> str:
         """120 bits, in letters and digits that survive being typed from a screen."""

@@ -1,0 +1,17 @@
+"""Kernels that compile in a moment."""
+
+from ecocore.compiled import kernel
+
+
+@kernel
+def double(x):
+    return 2 * x
+
+
+@kernel
+def double_plus_one(x):
+    return double(x) + 1
+
+
+def warm_up():
+    double_plus_one(1)
