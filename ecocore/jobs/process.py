@@ -22,6 +22,11 @@ _BOOT = (
 )
 
 
+def _environment() -> dict[str, str]:
+    # The models run their own threads, and their matrices are too small for BLAS to gain.
+    return {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+
+
 class WorkerProcess:
     """A Python process that makes one call at a time."""
 
@@ -32,8 +37,7 @@ class WorkerProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            # The models run their own threads, and their matrices are too small for BLAS to gain.
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            env=_environment(),
         )
 
     @property
@@ -41,7 +45,7 @@ class WorkerProcess:
         return self._process.poll() is None
 
     def send(self, call: bytes) -> None:
-        pickle.dump((sys.path, os.getcwd(), dict(os.environ), call), self._process.stdin)  # noqa: PTH109
+        pickle.dump((sys.path, os.getcwd(), _environment(), call), self._process.stdin)  # noqa: PTH109
         self._process.stdin.flush()
 
     def receive(self) -> tuple[str, Any]:

@@ -49,6 +49,8 @@ def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         try:
             sys.path[:] = search_path
             os.chdir(folder)
+            for name in os.environ.keys() - environment.keys():
+                del os.environ[name]
             os.environ.update(environment)
             function, args, kwargs, reports = pickle.loads(call)
             if reports:

@@ -1,4 +1,5 @@
 import math
+import os
 import subprocess
 import sys
 
@@ -49,6 +50,13 @@ def test_a_worker_that_dies_is_a_failed_job_with_a_reason():
 def test_an_exception_is_a_failed_job():
     with pytest.raises(jobs.JobFailed, match="ValueError"):
         jobs.start(math.sqrt, -1).result()
+
+
+def test_a_worker_that_is_used_again_follows_the_environment(monkeypatch):
+    monkeypatch.setenv("ECOCORE_TRIAL", "set")
+    assert jobs.start(os.getenv, "ECOCORE_TRIAL").result() == "set"
+    monkeypatch.delenv("ECOCORE_TRIAL")
+    assert jobs.start(os.getenv, "ECOCORE_TRIAL").result() is None
 
 
 def test_workers_do_not_outlive_a_killed_parent(pytestconfig):
