@@ -1,7 +1,6 @@
 """The data sets that can be asked for by name, and how they reach this computer."""
 
 import hashlib
-import logging
 import os
 import tomllib
 from dataclasses import dataclass, field
@@ -10,11 +9,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ecocore import frames
+from ecocore.cache import read, write
 from ecocore.errors import InputError, suggestion
 from ecocore.files.names import key
 from ecocore.paths import ASSETS, EXAMPLES, cache_folder
-
-_TIMEOUT_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -68,19 +66,20 @@ class Dataset:
             )
         if os.environ.get("ECOCORE_OFFLINE"):
             raise self._by_hand("ECOCORE_OFFLINE is set")
-        import pooch
+        from ecocore.files.download import DownloadFailed, download
 
-        pooch.get_logger().setLevel(logging.ERROR)
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        for path, sha256 in self.files.items():
+        for path in self._lacking():
             try:
-                pooch.retrieve(
-                    self.address + path, sha256, _base_name(path), self._folder, downloader=downloader
-                )
-            except OSError as error:
-                raise self._by_hand(_in_plain_words(error)) from None
-            except ValueError:
-                raise self._by_hand(f"{_base_name(path)} arrived with the wrong sha256") from None
+                write(self._folder / _base_name(path), download(self.address + path, self.files[path]))
+            except DownloadFailed as failure:
+                raise self._by_hand(str(failure)) from None
+            except InputError as error:
+                raise InputError(
+                    f"{error.problems[0].cause} To download '{self.name}', set ECOCORE_CACHE to a folder "
+                    f"that can be written and has free space. Or fetch{self._addresses}\ninto the folder "
+                    "that ECOCORE_DATA names.",
+                    file=self._folder,
+                ) from None
         return self._folder / self._names[0]
 
     @property
@@ -90,6 +89,10 @@ class Dataset:
     @property
     def _names(self) -> list[str]:
         return [_base_name(path) for path in self.files]
+
+    @property
+    def _addresses(self) -> str:
+        return "".join(f"\n  {self.address}{path}" for path in self.files)
 
     def _offline_copy(self) -> Path | None:
         if not (setting := os.environ.get("ECOCORE_DATA")):
@@ -104,30 +107,27 @@ class Dataset:
                 return folder / self._names[0]
         return None
 
+    def _lacking(self) -> list[str]:
+        """The downloads that the cache does not hold whole."""
+        return [
+            path
+            for path, sha256 in self.files.items()
+            if hashlib.sha256(read(self._folder / _base_name(path))).hexdigest() != sha256
+        ]
+
     def _download(self) -> Path | None:
-        try:
-            sums = [hashlib.sha256((self._folder / name).read_bytes()).hexdigest() for name in self._names]
-        except OSError:
-            return None
-        return self._folder / self._names[0] if sums and sums == list(self.files.values()) else None
+        return self._folder / self._names[0] if self.files and not self._lacking() else None
 
     def _by_hand(self, reason: str) -> InputError:
-        addresses = "".join(f"\n  {self.address}{path}" for path in self.files)
         return InputError(
-            f"'{self.name}' could not be downloaded: {reason}. Fetch{addresses}\non a computer that can, and "
-            f"save {'them' if len(self.files) > 1 else 'it'} in {self._folder}, or in the folder that "
-            "ECOCORE_DATA names."
+            f"'{self.name}' could not be downloaded: {reason}. Fetch{self._addresses}\non a computer that "
+            f"can, and save {'them' if len(self.files) > 1 else 'it'} in {self._folder}, or in the folder "
+            "that ECOCORE_DATA names."
         )
 
 
 def _base_name(path: str) -> str:
     return PurePosixPath(path).name
-
-
-def _in_plain_words(error: OSError) -> str:
-    if (response := getattr(error, "response", None)) is not None:
-        return f"the server answered {response.status_code}"
-    return error.strerror if isinstance(error.strerror, str) else "the server could not be reached"
 
 
 @cache
