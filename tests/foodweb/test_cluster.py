@@ -1,5 +1,7 @@
 """Ecosense on a real Dask cluster, started on loopback as a user would start one."""
 
+import os
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -73,3 +75,65 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_draws(monkeypatch):
 def test_an_address_that_is_not_one_is_refused():
     with pytest.raises(InputError, match="dask scheduler"):
         draw_webs(marrow(), SHORT, scheduler="nonsense://")
+
+
+@pytest.fixture
+def cluster():
+    """The address and the process of a scheduler with one worker."""
+    from distributed import Client
+
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with (
+        dask("scheduler", "--port", str(port)) as scheduler,
+        dask("worker", address, "--nthreads", "1", "--no-nanny"),
+    ):
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        yield address, scheduler
+
+
+def test_a_scheduler_that_dies_gives_one_message(cluster):
+    address, scheduler = cluster
+    script = (
+        "import sys; from ecocore import InputError; from ecocore.foodweb.spreading import on_cluster\n"
+        "pieces = on_cluster(abs, 10**9, sys.argv[1]); print(next(pieces), flush=True)\n"
+        "try: sum(pieces)\n"
+        "except InputError as error: sys.exit(str(error))"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script, address], **pipes) as user:
+        assert user.stdout.readline() == "0\n"
+        scheduler.kill()
+        (message,) = user.communicate()[1].splitlines()
+    assert message.startswith(f"{address}: the connection to the Dask scheduler was lost")
+
+
+def test_a_fault_in_a_worker_is_told_from_a_scheduler_that_freezes(cluster, monkeypatch):
+    address, scheduler = cluster
+    with pytest.raises(InputError, match=r"could not finish the work \(TypeError"):
+        list(spreading.on_cluster(os.fspath, 1, address))
+    pieces = spreading.on_cluster(abs, 10**9, address)
+    assert next(pieces) == 0
+    scheduler.suspend()
+    monkeypatch.setattr(spreading, "_ANSWER_SECONDS", 0.2)
+    with pytest.raises(InputError, match="connection to the Dask scheduler was lost"):
+        sum(pieces)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_port_with_no_scheduler_is_refused(monkeypatch, listening):
+    monkeypatch.setattr(spreading, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listening:
+            port.listen()
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            next(spreading.on_cluster(abs, 1, f"127.0.0.1:{port.getsockname()[1]}"))
+
+
+def test_the_advice_for_installing_dask_names_dask_and_this_python(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError) as refusal:
+        next(spreading.on_cluster(abs, 1, "127.0.0.1:1"))
+    assert str(refusal.value).endswith(f'"{sys.executable}" -m pip install "dask[distributed]"')
