@@ -1,4 +1,4 @@
-"""Run a Stan program through CmdStan where it is installed, and through stanli where it is not."""
+"""Run a Stan program through CmdStan where that works, and through stanli where it does not."""
 
 from ecocore.stan_backends.choice import available_backend
 from ecocore.stan_backends.export import export_archive, export_folder

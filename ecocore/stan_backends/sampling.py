@@ -9,7 +9,7 @@ import numpy as np
 
 from ecocore.errors import InputError
 from ecocore.progress import OnProgress, Progress, ignore_progress
-from ecocore.stan_backends.choice import available_backend
+from ecocore.stan_backends.choice import Choice, choose, instead_of_cmdstan
 from ecocore.stan_backends.console import reporting
 from ecocore.stan_backends.task import Sampler, StanDraws, StanError, StanTask
 
@@ -17,15 +17,11 @@ from ecocore.stan_backends.task import Sampler, StanDraws, StanError, StanTask
 def prepare(program: Path, *, backend: str = "auto", progress: OnProgress = ignore_progress) -> str:
     """Choose the back end, compile the program if it needs that, and return the back end's name.
 
-    `sample` does this itself. Call it first to keep compilation out of a timing.
+    `sample` does this itself. Call it first to keep compilation out of a timing, and then give `sample` the
+    same `backend`, so that its draws can say why CmdStan was passed over.
     """
-    backend = available_backend(backend)
     progress(Progress(None, "Starting Stan"))
-    if backend == "cmdstan":
-        from ecocore.stan_backends.cmdstan import executable
-
-        executable(program, progress)
-    return backend
+    return "cmdstan" if choose(program, backend, progress).executable else "stanli"
 
 
 def sample(
@@ -49,9 +45,29 @@ def sample(
     """
     if seed < 0:
         raise InputError(f"must be zero or more, not {seed}.", place="seed")
+    workers = max(1, min(workers or os.cpu_count() or 1, task.settings.chains))
+    progress(Progress(None, "Starting Stan"))
+    choice = choose(task.program, backend, progress)
+    try:
+        draws = _rounds(task, _sampler(task, choice), seed, workers, until, progress)
+    except StanError:
+        if not choice.may_fall_back:
+            raise
+        # If the fault is in the model and not in CmdStan, stanli meets it too and says so.
+        choice = instead_of_cmdstan(f"CmdStan compiled {task.program.name}, but failed while sampling.")
+        draws = _rounds(task, _sampler(task, choice), seed, workers, until, progress)
+    return replace(draws, notes=choice.notes)
+
+
+def _rounds(
+    task: StanTask,
+    sampler: Sampler,
+    seed: int,
+    workers: int,
+    until: Callable[[StanDraws], bool],
+    progress: OnProgress,
+) -> StanDraws:
     settings = task.settings
-    workers = max(1, min(workers or os.cpu_count() or 1, settings.chains))
-    sampler = _sampler(task, prepare(task.program, backend=backend, progress=progress))
     seeds = np.random.default_rng(seed)
     with reporting(settings.chains, progress, "Stan"):
         draws = _finite(sampler.run(task, int(seeds.integers(2**31)), workers, None), task)
@@ -65,11 +81,11 @@ def sample(
     return draws
 
 
-def _sampler(task: StanTask, backend: str) -> Sampler:
-    if backend == "cmdstan":
+def _sampler(task: StanTask, choice: Choice) -> Sampler:
+    if choice.executable:
         from ecocore.stan_backends.cmdstan import CmdStanSampler
 
-        return CmdStanSampler(task)
+        return CmdStanSampler(choice.executable)
 
     from ecocore.stan_backends.interpreter import StanliSampler
 

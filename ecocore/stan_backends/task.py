@@ -75,6 +75,7 @@ class StanDraws:
     adaptation: Adaptation
     backend: str
     max_tree_depth: int
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.variables[name]
@@ -113,7 +114,7 @@ class StanDraws:
     def warnings(self) -> list[str]:
         """A plain sentence for each kind of trouble that the sampler met."""
         report, total = self.report(), self.statistics["lp"].size
-        sentences = []
+        sentences = list(self.notes)
         if report["divergences"]:
             sentences.append(
                 f"{report['divergences']} of {total} draws ended in a divergence: Stan could not follow part "

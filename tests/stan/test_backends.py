@@ -10,17 +10,20 @@ import pytest
 from scipy import stats
 
 from ecocore.errors import InputError
+from ecocore.paths import cache_folder
 from ecocore.stan_backends import (
     StanError,
     StanSettings,
     StanTask,
     available_backend,
-    cmdstan,
+    building,
     export_archive,
     export_folder,
+    installation,
     sample,
 )
 from ecocore.stan_backends.convergence import rhat_and_ess
+from tests.support import unavailable
 
 COINS = """
 data { int tosses; array[2, 3] int heads; }
@@ -47,8 +50,8 @@ def coins(tmp_path):
 
 @pytest.fixture(params=["stanli", "cmdstan"])
 def backend(request):
-    if request.param == "cmdstan" and (reason := cmdstan.obstacle()):
-        pytest.skip(reason)
+    if request.param == "cmdstan" and (reason := installation.obstacle()):
+        unavailable(reason)
     return request.param
 
 
@@ -84,8 +87,8 @@ def test_a_back_end_draws_a_known_posterior_in_rounds_and_repeats_it(coins, back
     np.testing.assert_array_equal(sample(coins, seed=3, workers=1, **options)["chance"], draws["chance"])
     assert not np.array_equal(sample(coins, seed=4, **options)["chance"], draws["chance"])
     if backend == "cmdstan":
-        built = cmdstan.executable(coins.program)
-        assert built.is_relative_to(cmdstan.cache_folder())
+        built = building.executable(coins.program)
+        assert built.is_relative_to(cache_folder())
         assert list(built.parent.iterdir()) == [built]
         assert list(coins.program.parent.iterdir()) == [coins.program]
 

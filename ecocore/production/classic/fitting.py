@@ -62,7 +62,7 @@ def fit_classic(
         return checks[draws.per_chain]
 
     task = _task(stock, config, seed)
-    backend = stan_backends.prepare(task.program, backend=backend, progress=progress)
+    stan_backends.prepare(task.program, backend=backend, progress=progress)
     stopwatch = Stopwatch()
     draws = stan_backends.sample(
         task,
