@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ecocore import limits
 from ecocore.errors import InputError, suggestion
 
 FORMAT = 1
@@ -18,7 +19,7 @@ QUESTION_KEYS = (
     "concordance",
     "stock_movement",
 )
-MAX_HORIZON = 500
+MAX_HORIZON = limits.HORIZON.most
 
 
 @dataclass(frozen=True)

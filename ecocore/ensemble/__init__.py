@@ -1,10 +1,10 @@
 """The ensemble model of Spence et al. (2018): one forecast from several simulators and observations."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ecocore.ensemble.data import EnsembleData, Source
 from ecocore.ensemble.prior import Prior
+from ecocore.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.ensemble.diagnostics import Convergence, convergence
@@ -36,24 +36,17 @@ __all__ = [
     "truth_table",
 ]
 
-# Loaded on first use, so that reading a file does not wait for numba and scipy.
-_MODULES = {
-    "diagnostics": ("Convergence", "convergence"),
-    "fixed": ("conditional_truth", "log_likelihood"),
-    "mode": ("point_estimate",),
-    "prior_views": ("draw_parameters", "sample_prior", "simulate_prior"),
-    "results": ("draws_of",),
-    "sampler": ("fit",),
-    "stan_engine": ("export_stan", "fit_with_stan"),
-    "tables": ("parameter_table", "truth_table"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(
+    __name__,
+    diagnostics="Convergence convergence",
+    fixed="conditional_truth log_likelihood",
+    mode="point_estimate",
+    prior_views="draw_parameters sample_prior simulate_prior",
+    results="draws_of",
+    sampler="fit",
+    stan_engine="export_stan fit_with_stan",
+    tables="parameter_table truth_table",
+)
 
 
 def __dir__() -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from ecocore import limits
 from ecocore.blas import one_blas_thread
 from ecocore.ensemble import results, targets, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters
@@ -17,9 +18,10 @@ from ecocore.ensemble.kernels.kalman import new_system
 from ecocore.ensemble.kernels.lanes import WIDTH
 from ecocore.ensemble.layout import TRUTH, Arrays, Layout, Run, Term
 from ecocore.ensemble.prior import Prior, ResolvedPrior
+from ecocore.ensemble.room import require_room
 from ecocore.ensemble.starting_point import starting_point
 from ecocore.ensemble.state_space import Measurements, all_measurements
-from ecocore.ensemble.threads import require_count
+from ecocore.ensemble.threads import require_seed
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch
 
@@ -44,12 +46,10 @@ def point_estimate(
 
     >>> truth_table(point_estimate(data))  # doctest: +SKIP
     """
-    require_count("draws", draws, 1)
-    require_count("seed", seed, 0)
+    limits.ENSEMBLE_DRAWS.check(draws, "draws")
+    require_seed(seed)
     layout, resolved = results.check_inputs(data, prior)
-    results.require_room(
-        layout, draws, 8 * WIDTH * len(layout.years) * (len(layout.moving_terms) * layout.d) ** 2
-    )
+    require_room(layout, draws, 8 * WIDTH * len(layout.years) * (len(layout.moving_terms) * layout.d) ** 2)
     progress(Progress(None, "Preparing the sampler. The first time, this compiles it"))
     warm_up.sampler()
     stopwatch = Stopwatch()

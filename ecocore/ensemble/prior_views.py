@@ -1,15 +1,19 @@
 """What a prior implies: on its own, and for the truth once the data are seen."""
 
+import sys
+
 import numpy as np
 import xarray as xr
 
+from ecocore import limits
 from ecocore.ensemble import results, warm_up
 from ecocore.ensemble.conditional import draw_given_parameters, stationary_covariance
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.layout import DIMENSIONS, Arrays, Layout
 from ecocore.ensemble.prior import Prior, ResolvedPrior
 from ecocore.ensemble.prior_draws import covariance_root, draw_parameter_arrays, normals
-from ecocore.ensemble.threads import require_count
+from ecocore.ensemble.room import FORWARD_WEIGHT, require_room
+from ecocore.ensemble.threads import require_seed
 from ecocore.results import Stopwatch
 
 _FORWARD_STREAM = 2000
@@ -19,7 +23,8 @@ def draw_parameters(
     data: EnsembleData, prior: Prior | None = None, *, draws: int = 200, seed: int = 0
 ) -> xr.Dataset:
     """Independent draws of every parameter from the prior, named as in a fit."""
-    layout, _, parameters = _start(data, prior, draws, seed)
+    layout, resolved = checked(data, prior, draws, seed)
+    parameters = _draw(layout, resolved, draws, seed)
     return results.labelled(layout, parameters, ("draw",))
 
 
@@ -41,9 +46,11 @@ def sample_prior(
     >>> result = sample_prior(data, Prior().updated({"shared_long_term.sd": 1}))  # doctest: +SKIP
     >>> result["prior"]["truth"].quantile([0.05, 0.95], dim=("chain", "draw"))  # doctest: +SKIP
     """
+    layout, resolved = checked(data, prior, draws, seed)
+    limits.WORKERS.check_if_given(workers, "workers")
     warm_up.prior_views()
     stopwatch = Stopwatch()
-    layout, resolved, drawn = _start(data, prior, draws, seed, workers)
+    drawn = _draw(layout, resolved, draws, seed, workers)
     drawn |= draw_given_parameters(layout, resolved, drawn, seed=seed, workers=workers, only_truth=not states)
     one_chain = {name: array[None] for name, array in drawn.items()}
     result = results.assemble(data, prior or Prior(), one_chain, kind="prior", seed=seed)
@@ -66,7 +73,8 @@ def simulate_prior(
 
     >>> simulate_prior(data)["discrepancy"].std("draw")  # doctest: +SKIP
     """
-    layout, resolved, drawn = _start(data, prior, draws, seed)
+    layout, resolved = checked(data, prior, draws, seed, FORWARD_WEIGHT)
+    drawn = _draw(layout, resolved, draws, seed)
     years = len(layout.years)
     for index, group in enumerate(["shared", *layout.members]):
         drawn[f"{group}_short_term"] = _autoregression(drawn, group, years, (seed, _FORWARD_STREAM, index))
@@ -90,15 +98,21 @@ def simulate_prior(
     return simulated.assign_coords(anchor_year=("variable", layout.years[0] + anchor))
 
 
-def _start(
-    data: EnsembleData, prior: Prior | None, draws: int, seed: int, workers: int | None = None
-) -> tuple[Layout, ResolvedPrior, Arrays]:
-    require_count("draws", draws, 1)
-    require_count("seed", seed, 0)
+def checked(
+    data: EnsembleData, prior: Prior | None, draws: int, seed: int, weight: int = 1
+) -> tuple[Layout, ResolvedPrior]:
+    require_seed(seed)
     layout, resolved = results.check_inputs(data, prior)
-    results.require_room(layout, draws)
+    # Memory is usually the nearer limit, so it is the one to tell of.
+    if isinstance(draws, int | np.integer) and draws < sys.maxsize:
+        require_room(layout, int(draws), weight=weight)
+    limits.ENSEMBLE_DRAWS.check(draws, "draws")
+    return layout, resolved
+
+
+def _draw(layout: Layout, prior: ResolvedPrior, draws: int, seed: int, workers: int | None = None) -> Arrays:
     members = {group: len(names) for group, names in layout.members.items()}
-    return layout, resolved, draw_parameter_arrays(resolved, members, draws, seed, workers)
+    return draw_parameter_arrays(prior, members, draws, seed, workers)
 
 
 def _autoregression(parameters: Arrays, group: str, years: int, stream: tuple[int, ...]) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore import limits
 from ecocore.ensemble.conditional import draw_given_parameters
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.diagnostics import Convergence, convergence, rhat_and_ess
@@ -48,19 +47,6 @@ def _start_warnings(data: EnsembleData, prior: Prior) -> list[str]:
         "the units of the data? See truth.initial_mean and truth.initial_variance."
         for name, value in first[(first - truth.initial_mean).abs() > 6 * np.sqrt(spread)].items()
     ]
-
-
-def bytes_per_draw(layout: Layout) -> int:
-    terms = len(layout.moving_terms)
-    return layout.d * (4 * len(layout.years) * 2 * terms + 8 * layout.d * (terms + 2))
-
-
-def require_room(layout: Layout, draws: int, working_bytes: int = 0) -> None:
-    if (size := draws * bytes_per_draw(layout) + working_bytes) > limits.ENSEMBLE_RESULT_BYTES:
-        raise InputError(
-            f"{draws:,} draws of these data would need about {size / 1e9:,.0f} GB of memory, and the limit "
-            f"is {limits.ENSEMBLE_RESULT_BYTES / 1e9:g} GB. Use fewer draws, years, variables or simulators"
-        )
 
 
 def draws_of(result: xr.DataTree) -> xr.Dataset:

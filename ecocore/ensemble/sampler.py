@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from ecocore import limits
 from ecocore.blas import one_blas_thread
 from ecocore.ensemble import results, warm_up
 from ecocore.ensemble.data import EnsembleData
@@ -13,8 +14,9 @@ from ecocore.ensemble.diagnostics import LARGEST_RHAT, Convergence, passes, quic
 from ecocore.ensemble.kernels.lanes import WIDTH
 from ecocore.ensemble.layout import Arrays, Layout
 from ecocore.ensemble.prior import Prior
+from ecocore.ensemble.room import require_room
 from ecocore.ensemble.sweep import Chains, working_bytes
-from ecocore.ensemble.threads import Team, require_count, thread_count
+from ecocore.ensemble.threads import Team, require_seed, thread_count
 from ecocore.errors import InputError
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch
@@ -56,11 +58,12 @@ def fit(
     layout, resolved = results.check_inputs(data, prior)
     warmup = 150 + 10 * layout.d if warmup is None else warmup
     limit = draws if draws is not None else max_sweeps if max_sweeps is not None else _default_limit(layout)
-    require_count("seed", seed, 0)
-    require_count("warmup", warmup, 0)
-    require_count("max_sweeps" if draws is None else "draws", limit, 4)
+    require_seed(seed)
+    limits.WARMUP.check(warmup, "warmup")
+    limits.SWEEPS.check_if_given(draws, "draws")
+    limits.SWEEPS.check_if_given(max_sweeps, "max_sweeps")
     threads, capacity = thread_count(workers), min(_MOST_KEPT, limit + 1)
-    results.require_room(layout, WIDTH * capacity, working_bytes(layout))
+    require_room(layout, WIDTH * capacity, working_bytes(layout))
 
     progress(Progress(None, "Preparing the sampler. The first time, this compiles it"))
     warm_up.sampler()

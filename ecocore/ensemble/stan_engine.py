@@ -9,11 +9,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from ecocore import stan_backends
+from ecocore import limits, stan_backends
 from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.layout import layout_of
 from ecocore.ensemble.prior import Prior
-from ecocore.ensemble.results import check_inputs, judge, require_room, result_from_parameters, stamped
+from ecocore.ensemble.results import check_inputs, judge, result_from_parameters, stamped
+from ecocore.ensemble.room import require_room
 from ecocore.ensemble.stan_input import axis_labels, named_draws, stan_task
 from ecocore.errors import InputError
 from ecocore.progress import OnProgress, ignore_progress
@@ -50,6 +51,10 @@ def fit_with_stan(
     """
     if until not in ("truth", "all"):
         raise InputError(f"must be 'truth' or 'all', not {until!r}.", place="until")
+    limits.STAN_CHAINS.check(chains, "chains")
+    limits.WARMUP.check(warmup, "warmup")
+    limits.SWEEPS.check_if_given(draws, "draws")
+    limits.WORKERS.check_if_given(workers, "workers")
     settings = replace(_SETTINGS, chains=chains, warmup=warmup, adapt_delta=adapt_delta)
     if draws is not None:
         settings = replace(settings, draws=draws, max_draws=draws)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from ecocore import limits
 from ecocore.errors import InputError
 
 Task = Callable[[], None]
@@ -15,13 +16,13 @@ RunAll = Callable[[Sequence[Task]], None]
 def thread_count(workers: int | None) -> int:
     if workers is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    require_count("workers", workers, 1)
+    limits.WORKERS.check(workers, "workers")
     return workers
 
 
-def require_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+def require_seed(seed: object) -> None:
+    if isinstance(seed, bool) or not hasattr(seed, "__index__") or seed.__index__() < 0:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
 
 
 def share_out(work: Callable[[range], None], count: int, workers: int | None) -> None:

@@ -16,6 +16,7 @@ from ecocore.foodweb.cautions import burn_in_cautions, listed
 from ecocore.foodweb.engine import Batch, Engine
 from ecocore.foodweb.mass_balance import Balance
 from ecocore.foodweb.model import Model, build_model
+from ecocore.foodweb.room import bytes_per_run
 from ecocore.foodweb.sampling import (
     DEFAULT_PEDIGREE_NOTE,
     EcosenseSettings,
@@ -25,11 +26,10 @@ from ecocore.foodweb.sampling import (
 )
 from ecocore.foodweb.scenario import Edit, Scenario
 from ecocore.foodweb.spreading import on_cluster, on_threads
+from ecocore.limits import MOST_BYTES, WEBS, WORKERS
 from ecocore.progress import OnProgress, Progress, ignore_progress
 from ecocore.results import Stopwatch
 
-MOST_DRAWS = 10_000_000
-MOST_BYTES = 4_000_000_000
 _DEFAULT_DRAWS = 1000
 _DEFAULT_DRAWS_TO_KEEP = 200_000
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -93,6 +93,7 @@ def draw_webs(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: OnProgress = ignore_progress,
+    _years_to_run: int = 0,
 ) -> WebEnsemble:
     """Draw webs around a balance, and retain those in which every group survives an unforced burn-in.
 
@@ -115,9 +116,9 @@ def draw_webs(
     20
     """
     draws = draws if draws is not None else _DEFAULT_DRAWS if keep is None else _DEFAULT_DRAWS_TO_KEEP
-    for name, count in (("draws", draws), ("keep", keep)):
-        if count is not None and not 1 <= count <= MOST_DRAWS:
-            raise InputError(f"must be from 1 to {MOST_DRAWS:,}, not {count}.", place=name)
+    WEBS.check(draws, "draws")
+    WEBS.check_if_given(keep, "keep")
+    WORKERS.check_if_given(workers, "workers")
     settings = _with_run_settings(settings or EcosenseSettings(), scenario)
     table = pedigree_of(balanced, pedigree)
     burn_in = BurnIn(Sampler(_model_for_draws(balanced, scenario), table, settings), seed)
@@ -127,7 +128,7 @@ def draw_webs(
 
     count = -(-draws // CHUNK)
     source = on_cluster(burn_in, count, scheduler) if scheduler else on_threads(burn_in, count, workers)
-    tally = _Tally(engine, draws, keep, progress)
+    tally = _Tally(engine, draws, keep, bytes_per_run(len(balanced.groups), _years_to_run), progress)
     with closing(source):
         for chunk in source:
             if tally.add(chunk):
@@ -204,10 +205,12 @@ def _model_for_draws(balanced: Balance, scenario: Scenario | None) -> Model:
 class _Tally:
     """Gathers chunks in order. Of a draw that failed it keeps only the year."""
 
-    def __init__(self, engine: Engine, draws: int, keep: int | None, progress: OnProgress) -> None:
+    def __init__(
+        self, engine: Engine, draws: int, keep: int | None, run_bytes: int, progress: OnProgress
+    ) -> None:
         self.draws, self.keep, self.progress = draws, keep, progress
         self.drawn = self.kept = 0
-        self.bytes_per_web = 8 * (engine.trait.width + engine.state.width)
+        self.most_kept = MOST_BYTES // max(8 * (engine.trait.width + engine.state.width), run_bytes)
         self.cpu_seconds = self.last_report = 0.0
         self.failures = np.zeros(len(engine.model.kind) - 1, int)
         self.crash_years: list[np.ndarray] = []
@@ -221,11 +224,7 @@ class _Tally:
             chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[self.keep - self.kept - 1] + 1)
         self.drawn += len(chunk.crash_year)
         self.kept += len(chunk.retained)
-        if self.kept * self.bytes_per_web > MOST_BYTES:
-            raise InputError(
-                f"{self.kept:,} webs are retained after {self.drawn:,} draws, and more would take over "
-                f"{MOST_BYTES / 1e9:g} GB. Draw fewer, or say how many to keep."
-            )
+        self._require_room()
         self.cpu_seconds += chunk.cpu_seconds
         self.failures += chunk.failed_groups.sum(axis=0)
         self.crash_years.append(chunk.crash_year)
@@ -236,6 +235,15 @@ class _Tally:
             self.last_report = time.monotonic()
             self.progress(Progress(done, f"{self.kept:,} webs retained of {self.drawn:,} drawn"))
         return done >= 1
+
+    def _require_room(self) -> None:
+        """Refuse as soon as the share retained so far, less five standard errors, would fill the memory."""
+        share = max(0, self.kept - 5 * self.kept**0.5) / self.drawn
+        if min(self.kept + share * (self.draws - self.drawn), self.keep or np.inf) > self.most_kept:
+            raise InputError(
+                f"{self.kept:,} of the first {self.drawn:,} draws are retained, and only {self.most_kept:,} "
+                f"webs fit in the limit of {MOST_BYTES / 1e9:g} GB. Draw fewer, or say how many to keep."
+            )
 
 
 def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:

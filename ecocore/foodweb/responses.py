@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ecocore import limits
 from ecocore.errors import InputError
 from ecocore.foodweb.cautions import run_cautions
-from ecocore.foodweb.ecosense import MOST_BYTES, WebEnsemble, parameter_edits
+from ecocore.foodweb.ecosense import WebEnsemble, parameter_edits
 from ecocore.foodweb.engine import Batch
 from ecocore.foodweb.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.lanes import WIDTH
+from ecocore.foodweb.room import require_room
 from ecocore.foodweb.sampling import starting_pedigree
 from ecocore.foodweb.scenario import Edit, Scenario
 from ecocore.foodweb.spreading import on_threads, thread_count
@@ -52,6 +54,7 @@ def run_scenario(
     >>> bool(result.response_to_unperturbed.sel(group="Marrow cod").median() < 1)
     True
     """
+    limits.WORKERS.check_if_given(workers, "workers")
     engine, burn_years = webs._engine, webs.settings.burn_years
     engine.load_kernels()
     stopwatch = Stopwatch()
@@ -145,6 +148,11 @@ def response_curve(
     """
     if not len(multipliers):
         raise InputError("give at least one multiplier of fishing.")
+    # Each multiplier keeps three numbers for a group, and they are copied once.
+    most = min(limits.MULTIPLIERS, limits.MOST_BYTES // (48 * len(webs) * len(webs.balance.groups)))
+    if len(multipliers) > most:
+        raise InputError(f"the limit for these webs is {most:,}.", place="multipliers")
+    limits.WORKERS.check_if_given(workers, "workers")
     base = scenario or Scenario(50)
     target = "ForcedEffort" if fished in webs.balance.fleets else "FishingMultiplier"
     unperturbed = _unperturbed_end(webs, webs.settings.burn_years + base.years, workers)
@@ -182,6 +190,20 @@ def summarise_response(
     table["chance_of_fall"] = (ratios < 1 - fall).mean(axis=0) if len(ratios) else np.nan
     table["runs"] = len(ratios)
     return table
+
+
+def response_gap(one: xr.Dataset, other: xr.Dataset) -> float:
+    """The largest difference between two results in any quantile of any group's response.
+
+    It is relative to that quantile, or to no change if that is larger. Infinite if they cannot be compared.
+    """
+    if not np.array_equal(one["group"], other["group"]):
+        return np.inf
+    first, second = (
+        np.array([quantiles(result[name].values) for name in RESPONSES.values()]) for result in (one, other)
+    )
+    gaps = np.abs(first - second) / np.maximum(first, 1)
+    return float(np.where(np.isnan(first) & np.isnan(second), 0, np.nan_to_num(gaps, nan=np.inf)).max())
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:
@@ -244,12 +266,7 @@ def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
             "giving draw_webs this scenario.",
             file=scenario.file,
         )
-    if 16 * len(webs) * recorded_years * len(webs.balance.groups) > MOST_BYTES:
-        raise InputError(
-            f"{recorded_years} years of {len(webs):,} webs would take over {MOST_BYTES / 1e9:g} GB. "
-            "Keep fewer webs or years.",
-            file=scenario.file,
-        )
+    require_room(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
 
 
 def _unperturbed_end(webs: WebEnsemble, years: int, workers: int | None) -> np.ndarray:

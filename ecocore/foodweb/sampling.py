@@ -12,8 +12,8 @@ from ecocore.errors import InputError, Problem
 from ecocore.foodweb.engine import METHODS
 from ecocore.foodweb.mass_balance import Balance
 from ecocore.foodweb.model import FAST_LOSS, Model, Parameters, pooling_weights, sum_by_group
-from ecocore.foodweb.scenario import MOST_YEARS
 from ecocore.frames import reading_record
+from ecocore.limits import BURN_YEARS
 
 FORMAT = 1
 DEFAULT_PEDIGREE = {"Biomass": 0.5, "PB": 0.2, "QB": 0.2, "Diet": 0.3}
@@ -56,8 +56,8 @@ class EcosenseSettings:
             elif name != "limits" and not -_WIDEST_RANGE <= low <= high <= _WIDEST_RANGE:
                 cause = f"give a lower and an upper end within ±{_WIDEST_RANGE:g}, not {low:g} and {high:g}."
                 problems.append(Problem(cause, place=name))
-        if not isinstance(self.burn_years, int | np.integer) or not 0 <= self.burn_years <= MOST_YEARS // 2:
-            cause = f"must be a whole number of years from 0 to {MOST_YEARS // 2}, not {self.burn_years!r}."
+        if not isinstance(self.burn_years, int | np.integer) or not 0 <= self.burn_years <= BURN_YEARS.most:
+            cause = f"must be a whole number of years from {BURN_YEARS}, not {self.burn_years!r}."
             problems.append(Problem(cause, place="burn-in"))
         if self.method not in METHODS:
             problems.append(Problem(f"must be AB or RK4, not {self.method!r}.", place="method"))

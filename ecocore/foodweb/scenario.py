@@ -6,12 +6,11 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, cast
 
+from ecocore import limits
 from ecocore.errors import InputError, Problem, suggestion
 from ecocore.foodweb.web import FoodWeb
 
 FORMAT = 1
-MOST_YEARS = 1000
-MOST_EDITS = 20_000
 OUTSIDE = "Outside"
 EVERY = "*"
 
@@ -54,9 +53,9 @@ LINK_PARAMETERS = {
     "PreyPreyWeight": _SHARE,
 }
 RUN_SETTINGS = {
-    "BURN_YEARS": (-1.0, MOST_YEARS),
+    "BURN_YEARS": (-1.0, limits.YEARS),
     "COUPLED": _SHARE,
-    "RK4_STEPS": (1.0, 1000.0),
+    "RK4_STEPS": (1.0, limits.RK4_STEPS),
     "SENSE_LIMIT": _NOT_NEGATIVE,
 }
 _RANGES = FORCINGS | GROUP_PARAMETERS | LINK_PARAMETERS | RUN_SETTINGS
@@ -109,9 +108,11 @@ class Scenario:
     file: str = ""
 
     def __post_init__(self) -> None:
-        if not _is_whole(self.years) or not 1 <= self.years <= MOST_YEARS:
-            cause = f"must be a whole number from 1 to {MOST_YEARS}, not {self.years!r}."
+        if not _is_whole(self.years) or not 1 <= self.years <= limits.YEARS:
+            cause = f"must be a whole number from 1 to {limits.YEARS}, not {self.years!r}."
             raise InputError(cause, file=self.file, place="years")
+        if len(self.edits) > limits.EDITS:
+            raise InputError(f"the limit is {limits.EDITS:,} edits.", file=self.file, place="edits")
         self._refuse([_faults(edit, self.years) for edit in self.edits])
         object.__setattr__(self, "years", int(self.years))
         object.__setattr__(self, "edits", tuple(map(_normalised, self.edits)))
@@ -152,8 +153,8 @@ class Scenario:
         keys = ("format", "id", "model", "note", "years", "edits")
         problems = [Problem(cause, str(file)) for cause in _key_faults(record, keys, ("years", "edits"))]
         entries = record.get("edits", [])
-        if not isinstance(entries, list | tuple) or len(entries) > MOST_EDITS:
-            raise InputError(f"must be a list of at most {MOST_EDITS:,} edits.", file=file, place="edits")
+        if not isinstance(entries, list | tuple) or len(entries) > limits.EDITS:
+            raise InputError(f"must be a list of at most {limits.EDITS:,} edits.", file=file, place="edits")
         edit_keys = tuple(field.name for field in fields(Edit))
         for number, entry in enumerate(entries, 1):
             causes = _key_faults(entry, edit_keys, ("target", "value"))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from ecocore import limits
 from ecocore.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,8 +60,7 @@ def from_ecosense(webs: "WebEnsemble", scenario: "Scenario", *, lead_in: int = 1
     """
     from ecocore.foodweb import run_scenario
 
-    if lead_in < 0:
-        raise InputError(f"the lead-in must be zero or more years, not {lead_in}")
+    limits.LEAD_IN_YEARS.check(lead_in, "lead_in")
     if lead_in and not all(edit.is_forcing for edit in scenario.edits):
         raise InputError(
             "a change to a parameter holds from the first year, so this scenario needs lead_in=0"

@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ecocore import limits
 from ecocore.errors import InputError, suggestion
 from ecocore.piecewise.dynamics import Dynamics
+from ecocore.piecewise.effort import check_reach
 from ecocore.piecewise.forecasting import FOR_PATHS, forecast
 from ecocore.piecewise.series import TimeSeries
 from ecocore.results import run_record
@@ -69,6 +71,7 @@ class Calibration(Generic[Model]):
 
     def curves(self, *, points: int = 600) -> pd.DataFrame:
         """Each segment's path at closely spaced times, about `points` in all, for drawing."""
+        limits.CURVE_POINTS.check(points, "points")
         result = self.result
         segment, time = result["segment"].values, result["time"].values
         edges = np.append(np.flatnonzero(np.diff(segment, prepend=0)), len(segment))
@@ -103,8 +106,11 @@ class Calibration(Generic[Model]):
         >>> calibration.forecast(np.linspace(600, 700, 101))["quantiles"].sel(compartment="Predator")
         """
         wanted = np.array(times, dtype=float, ndmin=1)
-        name = self.find_series(series).name
-        return forecast(self.result, self.model, self._theta(), name, wanted, draws, seed)
+        chosen = self.find_series(series)
+        check_reach(
+            chosen.times[0], chosen.times[-1], wanted[np.isfinite(wanted)].max(initial=-np.inf), "times"
+        )
+        return forecast(self.result, self.model, self._theta(), chosen.name, wanted, draws, seed)
 
     def _theta(self) -> np.ndarray:
         return np.array([parameter.value for parameter in self.model.parameters], dtype=float)

@@ -71,6 +71,8 @@ class Dynamics(Adjustable, ABC):
 
         >>> model.simulate([0.77, 0.06, 0.945], times=range(101))
         """
+        if not 0 < tolerance < np.inf:
+            raise InputError(f"must be a number above zero, not {tolerance}.", place="tolerance")
         if unset := [parameter.name for parameter in self.parameters if parameter.value is None]:
             raise InputError(f"a simulation needs a value for {', '.join(unset)}")
         if isinstance(initial, Mapping):

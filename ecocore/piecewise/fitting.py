@@ -10,10 +10,11 @@ from ecocore.errors import InputError
 from ecocore.piecewise import estimates
 from ecocore.piecewise.calibration import Calibration
 from ecocore.piecewise.dynamics import Accuracy, Dynamics
+from ecocore.piecewise.effort import check_search
 from ecocore.piecewise.labelled import label
 from ecocore.piecewise.objective import Objective
 from ecocore.piecewise.observations import Observations
-from ecocore.piecewise.optimisers import LevenbergMarquardt, Optimiser
+from ecocore.piecewise.optimisers import Adam, LevenbergMarquardt, Optimiser
 from ecocore.piecewise.parameters import Parameter
 from ecocore.piecewise.scales import Bounds
 from ecocore.piecewise.search import Search, starting_values
@@ -26,7 +27,6 @@ from ecocore.progress import OnProgress, ignore_progress
 from ecocore.results import Stopwatch, stamp
 
 DEFAULT_STARTS = 16
-_MOST_STARTS = 10_000
 _MOST_NUMBERS = 2e8
 
 
@@ -166,9 +166,9 @@ def _check_settings(
     tolerance: float,
     seed: int,
 ) -> None:
+    check_search(starts, sum(each.epochs if isinstance(each, Adam) else each.iterations for each in stages))
     for sound, cause in (
         (stages, "the list of optimisers is empty"),
-        (1 <= starts <= _MOST_STARTS, f"a fit takes from 1 to {_MOST_STARTS} starts, not {starts}"),
         (noise is None or 0 < noise < math.inf, f"the noise must be above zero, not {noise}"),
         (0 <= initial_penalty < math.inf, f"the initial penalty must be zero or more, not {initial_penalty}"),
         (state_bounds[0] < state_bounds[1], "the lower bound of the states must be below the upper"),

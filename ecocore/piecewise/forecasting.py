@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ecocore import limits
 from ecocore.errors import InputError
 from ecocore.piecewise.dynamics import Accuracy, Dynamics, IntegrationFailure
 from ecocore.piecewise.estimates import VAGUE
@@ -11,7 +12,6 @@ from ecocore.piecewise.scales import Bounds
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 FOR_PATHS = Accuracy(tolerance=1e-7, max_steps=50_000)
-_MOST_NUMBERS = 50_000_000
 
 
 def forecast(
@@ -25,8 +25,9 @@ def forecast(
 ) -> xr.Dataset:
     if not (times.size and np.isfinite(times).all() and (np.diff(times) > 0).all()):
         raise InputError("the times of a forecast must be finite and in increasing order")
-    most = _MOST_NUMBERS // (len(times) * len(model.compartments))
-    if not 2 <= draws <= most:
+    limits.FORECAST_DRAWS.check(draws, "draws")
+    most = limits.FORECAST_NUMBERS // (len(times) * len(model.compartments))
+    if draws > most:
         raise InputError(f"a forecast at {len(times):,} times takes from 2 to {most:,} draws, not {draws:,}")
 
     segments, starts = _starts(result, series)

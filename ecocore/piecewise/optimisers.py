@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecocore import limits
 from ecocore.errors import InputError
 from ecocore.piecewise.dynamics import IntegrationFailure
 from ecocore.piecewise.objective import Evaluation, Objective
@@ -20,10 +21,9 @@ class Descent(NamedTuple):
     converged: bool
 
 
-def _require_positive(**settings: float | None) -> None:
-    for name, value in settings.items():
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"the optimiser's {name.replace('_', ' ')} must be above zero, not {value}")
+def _require_positive(name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise InputError(f"the optimiser's {name} must be above zero, not {value}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,8 @@ class LevenbergMarquardt:
     tolerance: float = 1e-8
 
     def __post_init__(self) -> None:
-        _require_positive(iterations=self.iterations, tolerance=self.tolerance)
+        limits.ITERATIONS.check(self.iterations, "iterations")
+        _require_positive("tolerance", self.tolerance)
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss
@@ -84,7 +85,9 @@ class Adam:
     batch_size: int | None = None
 
     def __post_init__(self) -> None:
-        _require_positive(step=self.step, epochs=self.epochs, batch_size=self.batch_size)
+        _require_positive("step", self.step)
+        limits.ITERATIONS.check(self.epochs, "epochs")
+        limits.SEGMENTS.check_if_given(self.batch_size, "batch_size")
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss
@@ -125,7 +128,7 @@ class BFGS:
     iterations: int = 200
 
     def __post_init__(self) -> None:
-        _require_positive(iterations=self.iterations)
+        limits.ITERATIONS.check(self.iterations, "iterations")
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ecocore import limits
 from ecocore.errors import InputError
 
 DEFAULT_SIZE = 11
@@ -33,9 +34,8 @@ class Segments:
     def __post_init__(self) -> None:
         if sum(choice is not None for choice in (self.size, self.number, self.listed)) > 1:
             raise InputError("give the segments by size, by number or as a list, but only one of these")
-        for what, count, least in (("segment size", self.size, 2), ("number of segments", self.number, 1)):
-            if count is not None and not (isinstance(count, int | np.integer) and count >= least):
-                raise InputError(f"the {what} must be a whole number, {least} or more, not {count}")
+        limits.SEGMENT_ROWS.check_if_given(self.size, "segment size")
+        limits.SEGMENTS.check_if_given(self.number, "number of segments")
         for first, last in self.listed or ():
             if not first < last:
                 raise InputError(f"a segment from time {first:g} to {last:g} does not run forwards")
@@ -48,6 +48,10 @@ class Segments:
                 range(np.searchsorted(times, first), np.searchsorted(times, last, side="right"))
                 for first, last in sorted(self.listed)
             ]
+            if sum(map(len, spans)) > limits.CELLS:
+                raise InputError(
+                    f"the listed segments have more than the limit of {limits.CELLS:,} rows in all"
+                )
             return [rows for rows in spans if len(rows) > 1]
         size = self.size or DEFAULT_SIZE
         if self.number is not None:

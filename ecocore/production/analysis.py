@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ecocore import limits
 from ecocore.errors import InputError
 from ecocore.production.configs import parse_config
 from ecocore.production.data import ProductionData
 from ecocore.production.mass_balance.summary import Z_95
-from ecocore.production.models import fit, require_count
+from ecocore.production.models import fit
 from ecocore.progress import OnProgress, Progress, ignore_progress
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
 COMPARED = ["q", "K", "MSY"]
-MOST_PEELS = 20
 
 
 def reference_points(result: xr.Dataset) -> pd.DataFrame:
@@ -79,7 +79,7 @@ def retrospective(
 
     >>> float(retrospective(example(), fit(example(), "one_species"))["mohns_rho"].sel(of="biomass"))
     """
-    require_count(peels, "peels", MOST_PEELS)
+    limits.PEELS.check(peels, "peels")
     config, target = parse_config(json.loads(result.attrs["config"])), result.attrs["target"]
     first, last = (int(year) for year in result["year"][[0, -1]])
     fits = [result]

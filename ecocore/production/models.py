@@ -1,9 +1,10 @@
 """Fit either kind of model, and run it forward from its priors or from a fit."""
 
-from numbers import Integral, Real
+from numbers import Real
 
 import xarray as xr
 
+from ecocore import limits
 from ecocore.errors import InputError
 from ecocore.production.classic import ClassicConfig, fit_classic, prior_predictive_classic, project_classic
 from ecocore.production.configs import Config, configuration
@@ -11,9 +12,6 @@ from ecocore.production.data import ProductionData
 from ecocore.production.mass_balance import forward
 from ecocore.production.mass_balance.fitting import fit_mass_balance
 from ecocore.progress import OnProgress, ignore_progress
-
-MOST_DRAWS = 100_000
-MOST_PROJECTED_YEARS = 200
 
 
 def fit(
@@ -50,7 +48,7 @@ def prior_predictive(
 
     >>> share = float(prior_predictive(example(), "one_species")["impossible"].mean())
     """
-    require_count(draws, "draws", MOST_DRAWS)
+    limits.PRODUCTION_DRAWS.check(draws, "draws")
     config = configuration(config) if isinstance(config, str) else config
     if isinstance(config, ClassicConfig):
         return prior_predictive_classic(data, config, draws=draws, seed=seed)
@@ -83,7 +81,7 @@ def project(
 
 
 def check_projection(years: int, catch: float | None, fishing: float | None) -> None:
-    require_count(years, "years", MOST_PROJECTED_YEARS)
+    limits.PRODUCTION_YEARS.check(years, "years")
     if (catch is None) == (fishing is None):
         raise InputError("a projection needs either a catch or a fishing rate, and not both.")
     for name, level, highest in (("catch", catch, 1e100), ("fishing", fishing, forward.HIGHEST_FISHING)):
@@ -114,8 +112,3 @@ def stock_name(result: xr.Dataset) -> str:
 
 def has_uncertainty(result: xr.Dataset) -> bool:
     return bool(result["biomass_se"].notnull().all())
-
-
-def require_count(value: object, name: str, highest: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= highest:
-        raise InputError(f"must be a whole number from 1 to {highest}, not {value!r}.", place=name)

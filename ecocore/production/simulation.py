@@ -7,10 +7,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 
+from ecocore import limits
 from ecocore.errors import InputError, suggestion
 from ecocore.paths import EXAMPLES
 from ecocore.production.data import ProductionData
-from ecocore.production.models import require_count
 
 SHAPES = ("fox", "schaefer")
 EXAMPLE = EXAMPLES / "marrow-cod"
@@ -46,7 +46,7 @@ def simulate(
         raise InputError(
             f"'{shape}' is not one of {', '.join(SHAPES)}.{suggestion(shape, SHAPES)}", place="shape"
         )
-    require_count(years, "years", 200)
+    limits.PRODUCTION_YEARS.check(years, "years")
     positive = {"r": r, "capacity": capacity, "q": q, "first_effort": first_effort}
     for name, value in {**positive, "process_sd": process_sd, "index_sd": index_sd}.items():
         if not 0 <= value < math.inf or (value == 0 and name in positive):

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ecocore import ensemble
+from ecocore import ensemble, limits
 from ecocore.ensemble import warm_up
 from ecocore.ensemble.analysis.refits import fit_reduced
 from ecocore.ensemble.analysis.scores import crps_of_draws, crps_of_normal
@@ -60,9 +60,10 @@ def hindcast(
 
     Source: Gneiting and Raftery (2007), Journal of the American Statistical Association 102, 359-378.
     """
+    limits.SWEEPS.check_if_given(draws, "draws")
     prior = prior or Prior()
     most = most_hidden_years(data)
-    if not 1 <= years <= most:
+    if not (isinstance(years, int | np.integer) and 1 <= years <= most):
         allowed = f"hide between 1 and {most} years, not {years}" if most else "there are too few to hide any"
         raise InputError(
             f"a hindcast must keep {FEWEST_YEARS} years of observations: {allowed}.", file=data.name

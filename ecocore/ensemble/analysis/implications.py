@@ -16,6 +16,8 @@ from ecocore.ensemble.data import EnsembleData
 from ecocore.ensemble.layout import layout_of
 from ecocore.ensemble.prior import Prior, resolve
 from ecocore.ensemble.prior_draws import draw_parameter_arrays
+from ecocore.ensemble.prior_views import checked
+from ecocore.ensemble.room import FORWARD_WEIGHT
 from ecocore.errors import InputError
 from ecocore.results import Stopwatch, stamp
 
@@ -37,6 +39,7 @@ def prior_says(
     Source: the symbols are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
     """
     prior = prior or Prior()
+    checked(data, prior, draws, seed, FORWARD_WEIGHT)
     warm_up.prior_views()
     stopwatch = Stopwatch()
     drawn = ensemble.simulate_prior(data, prior, draws=draws, seed=seed)

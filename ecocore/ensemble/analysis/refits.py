@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore import ensemble
+from ecocore import ensemble, limits
 from ecocore.ensemble import warm_up
 from ecocore.ensemble.analysis.truth import truth_quantiles
 from ecocore.ensemble.data import EnsembleData
@@ -53,6 +53,7 @@ def leave_one_out(
 
     >>> leave_one_out(data)["width_ratio"].sel(year=2050)  # doctest: +SKIP
     """
+    limits.SWEEPS.check_if_given(draws, "draws")
     prior = prior or Prior()
     names = list(dict.fromkeys(source.name for source in data.simulators))
     if len(names) < 2:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ecocore import limits
 from ecocore.errors import InputError, Problem, suggestion
 from ecocore.frames import quoted
 from ecocore.production.data import ProductionData
@@ -13,7 +14,6 @@ from ecocore.production.mass_balance.config import LINK, Group, MassBalanceConfi
 from ecocore.production.mass_balance.parsing import GROUP_RULES
 
 FEWEST_INDEX_YEARS = 5
-MOST_YEARS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,8 +167,7 @@ def _series_faults(bound: Bound) -> Iterator[str]:
     measured = int(data.index.notna().any(axis=1).sum())
     if measured < FEWEST_INDEX_YEARS:
         yield f"a fit needs an index in at least {FEWEST_INDEX_YEARS} years, and there is one in {measured}"
-    if len(data.years) > MOST_YEARS:
-        yield f"there are {len(data.years)} years, and the limit is {MOST_YEARS}. Set years in the model"
+    yield from _size_faults(bound)
     for name in config.estimate:
         kind, group = split_name(name)
         if kind in ("log_q", "log_sigma_index") and not bound.indices_of(group):
@@ -181,3 +180,32 @@ def _series_faults(bound: Bound) -> Iterator[str]:
             for index in by_index if isinstance(by_index, dict) else ():
                 if index not in known:
                     yield f"'{index}' is not an index of '{name}'.{suggestion(index, known)}"
+
+
+def _size_faults(bound: Bound) -> Iterator[str]:
+    config, years = bound.config, len(bound.data.years)
+    parts = len(config.groups) + sum(len(group.diet or ()) for group in config.groups.values())
+    unknowns = years * (len(config.errors) + len(bound.fished))
+    if years > (most := limits.PRODUCTION_YEARS.most):
+        yield f"there are {years} years, and the limit is {most}. Set years in the model"
+    elif (size := years * config.steps * parts) > limits.PRODUCTION_SIZE:
+        yield (
+            f"{years} years × {config.steps} steps × {parts} groups and diet links is {size:,}, and the "
+            f"limit is {limits.PRODUCTION_SIZE:,}. Use fewer steps or years"
+        )
+    elif unknowns > limits.PRODUCTION_UNKNOWNS:
+        yield (
+            f"there are {unknowns:,} yearly deviations and fishing rates, and the limit is "
+            f"{limits.PRODUCTION_UNKNOWNS:,}. Use fewer years, or fewer groups with process error"
+        )
+
+
+def require_room(config: MassBalanceConfig, draws: int) -> None:
+    """Refuse more draws than memory holds. Each has a few copies of the numbers and weights at age."""
+    bins = sum(max(ages.stanzas.values()) * ages.steps_per_year for ages in config.populations.values())
+    if draws * 64 * bins > limits.MOST_BYTES:
+        raise InputError(
+            f"with {bins:,} age bins, only {limits.MOST_BYTES // (64 * bins):,} draws fit in the limit of "
+            f"{limits.MOST_BYTES / 1e9:g} GB.",
+            place="draws",
+        )

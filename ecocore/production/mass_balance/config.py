@@ -4,6 +4,8 @@ import math
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
+from ecocore import limits
+
 FORMAT = 1
 MODEL = "mass_balance"
 
@@ -96,6 +98,9 @@ class MassBalanceConfig:
     integrator: str = "ABM"
     integrate_fishing: bool = False
     match_ecostate: bool = False
+
+    def __post_init__(self) -> None:
+        limits.PRODUCTION_STEPS.check(self.steps, "steps")
 
     @property
     def integrates_fishing(self) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecocore.production.autodiff.tape import SHARED, BatchFunction, Tape
 from ecocore.production.data import ProductionData
-from ecocore.production.mass_balance.binding import bind
+from ecocore.production.mass_balance.binding import bind, require_room
 from ecocore.production.mass_balance.config import MassBalanceConfig
 from ecocore.production.mass_balance.dynamics import Dynamics
 from ecocore.production.mass_balance.parsing import parse_mass_balance
@@ -124,6 +124,7 @@ def _is_sound(state: np.ndarray) -> np.ndarray:
 def prior_predictive(data: ProductionData, config: MassBalanceConfig, *, draws: int, seed: int) -> xr.Dataset:
     """The target's biomass under the observed catches, with the parameters drawn from `broad_priors`."""
     bound = bind(config, data)
+    require_room(config, draws)
     config, priors = bound.config, broad_priors(bound).values()
     model, random = forward_model(config, bound.fished), np.random.default_rng(seed)
     drawn = [prior.mean + prior.sd * random.standard_normal(draws) for prior in priors]

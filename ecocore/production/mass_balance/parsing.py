@@ -9,6 +9,7 @@ from typing import Any
 
 from ecocore.errors import InputError, Problem, suggestion
 from ecocore.frames import name_faults
+from ecocore.limits import AGE_BINS, PRODUCTION_GROUPS, PRODUCTION_STEPS
 from ecocore.production.mass_balance.config import (
     ERROR_KINDS,
     FORMAT,
@@ -24,8 +25,6 @@ from ecocore.production.mass_balance.config import (
     split_name,
 )
 
-MOST_GROUPS = 30
-MOST_AGE_BINS = 400
 TYPES = ("producer", "consumer", "detritus")
 _KINDS = RATE_KINDS + ERROR_KINDS + OBSERVATION_KINDS
 
@@ -86,7 +85,7 @@ _TOP = {
         "the first and last year, such as [1982, 2021]",
         lambda x: isinstance(x, list) and [type(year) for year in x] == [int, int] and x[0] < x[1],
     ),
-    "steps": _whole(5, 400),
+    "steps": _whole(PRODUCTION_STEPS.least, PRODUCTION_STEPS.most),
     "integrator": _one_of("ABM", "RK4"),
     "integrate_fishing": _SWITCH,
     "match_ecostate": _SWITCH,
@@ -108,7 +107,7 @@ GROUP_RULES = {
     "catch_sd": _SD,
 }
 _POPULATION = {
-    "stanzas": _table_of(_whole(1, MOST_AGE_BINS)),
+    "stanzas": _table_of(_whole(1, AGE_BINS)),
     "leading": _TEXT,
     "K": _number("a number from 0.001 to 10", lambda x: 1e-3 <= x <= 10),
     "d": _number("a number from 0.1 to 0.9", lambda x: 0.1 <= x <= 0.9),
@@ -213,8 +212,8 @@ def _population(table: Mapping[str, Any]) -> Population:
 
 
 def _check_groups(config: MassBalanceConfig, faults: _Faults) -> None:
-    if len(config.groups) > MOST_GROUPS:
-        faults.add("groups", f"there are {len(config.groups)} groups, and the limit is {MOST_GROUPS}")
+    if len(config.groups) > PRODUCTION_GROUPS:
+        faults.add("groups", f"there are {len(config.groups)} groups, and the limit is {PRODUCTION_GROUPS}")
     faults.is_among("target", config.target, config.groups)
     for name, group in config.groups.items():
         if LINK in name:
@@ -235,10 +234,8 @@ def _check_populations(config: MassBalanceConfig, faults: _Faults) -> None:
                 place,
                 "the first stanza needs two age bins, since the first weighs nothing. Raise steps_per_year",
             )
-        if limits[-1] * ages.steps_per_year > MOST_AGE_BINS:
-            faults.add(
-                place, f"the oldest age times steps_per_year is above the limit of {MOST_AGE_BINS} bins"
-            )
+        if limits[-1] * ages.steps_per_year > AGE_BINS:
+            faults.add(place, f"the oldest age times steps_per_year is above the limit of {AGE_BINS} bins")
         if (ages.maturity_weight is None) == (ages.maturity_age is None):
             faults.add(place, "give either maturity_weight or maturity_age")
         if 2 * ages.steps_per_year <= 3 * ages.K:
