@@ -6,8 +6,6 @@ import time
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
-from importlib.util import find_spec
-from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,15 +15,14 @@ import psutil
 import xarray as xr
 
 import ecocore
-from ecocore.atomic import replacing_files
+from ecocore import netcdf
 from ecocore.errors import InputError
+from ecocore.outputs import ResultFolder
 from ecocore.spreadsheet import csv_text
 
 __all__ = ["open_result", "run_record", "write_outputs"]
 
 FORMAT = 1
-_HAS_H5PY = bool(find_spec("h5py") and find_spec("h5netcdf"))
-_ENGINE: Any = "h5netcdf" if _HAS_H5PY else "netcdf4"
 Result = xr.Dataset | xr.DataTree
 R = TypeVar("R", xr.Dataset, xr.DataTree)
 
@@ -107,17 +104,19 @@ def run_record(result: Result) -> dict[str, Any]:
 
 def to_bytes(result: Result) -> bytes:
     """A result as the content of a netCDF file."""
-    return bytes(result.to_netcdf(engine=_ENGINE))
+    return b"".join(netcdf.encode(result))
 
 
 def from_bytes(content: bytes, origin: object = "") -> Result:
     """The inverse of `to_bytes`: a tree if the file has groups, else a dataset."""
-    try:
-        with xr.open_datatree(BytesIO(content) if _HAS_H5PY else content, engine=_ENGINE) as opened:
-            tree = opened.load()
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError("this is not a result file, or it is damaged.", file=origin) from error
-    if tree.attrs.get("format", FORMAT) > FORMAT:
+    return _as_result(netcdf.decode(content, origin), origin)
+
+
+def _as_result(tree: xr.DataTree, origin: object) -> Result:
+    version = tree.attrs.get("format", FORMAT)
+    if not isinstance(version, int | np.integer):
+        raise InputError("this is a netCDF file, but not a result of ecocore.", file=origin)
+    if version > FORMAT:
         raise InputError("a newer ecocore wrote this result. Upgrade to open it.", file=origin)
     return tree if tree.children else tree.to_dataset()
 
@@ -127,13 +126,19 @@ def open_result(path: str | Path) -> Result:
     file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError("there is no such result.", file=file)
-    return from_bytes(file.read_bytes(), file)
+    return _as_result(netcdf.read(file), file)
 
 
 def write_outputs(folder: str | Path, result: Result, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write `result.nc`, `run.json` and each table, under its file name, all of them or none."""
-    with replacing_files(Path(folder)) as scratch:
-        result.to_netcdf(scratch / "result.nc", engine=_ENGINE)
-        (scratch / "run.json").write_text(json.dumps(run_record(result), indent=2) + "\n", encoding="utf-8")
-        for name, table in tables.items():
-            (scratch / name).write_text(csv_text(table), encoding="utf-8")
+    """Write `result.nc`, `run.json` and each table, under its file name, all of them or none.
+
+    They take the place of an earlier run's files. An input of this run, or a file that ecocore did not
+    write or that has been edited since, is never replaced: that raises `InputError`.
+    """
+    write_into(ResultFolder(Path(folder), checksums=run_record(result)["inputs"].values()), result, tables)
+
+
+def write_into(folder: ResultFolder, result: Result, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Returns a warning for each table of an earlier run that had to stay."""
+    texts = {name: csv_text(table).encode() for name, table in tables.items()}
+    return folder.write(run_record(result), netcdf.encode(result), texts)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecocore.files import write_foodweb
+from ecocore.files.writing import foodweb_files
 from ecocore.foodweb import FoodWeb
 
 SEED = 2025
@@ -207,4 +207,6 @@ def marrow_web() -> FoodWeb:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "marrow-web"
-    write_foodweb(marrow_web(), folder, prefix="marrow")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in foodweb_files(marrow_web(), "marrow").items():
+        (folder / name).write_bytes(content)

@@ -1,17 +1,19 @@
-"""Options, the progress bar and the closing lines that the commands share."""
+"""Options, the progress bar and the output folder that the commands share."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import progress as rich_progress
 from rich.console import Console
 
 from ecocore.atomic import check_folder
-from ecocore.progress import OnProgress, Progress
+from ecocore.limits import Count
+from ecocore.outputs import ResultFolder
+from ecocore.progress import OnProgress, Progress, ignore_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,17 +32,29 @@ Out = Annotated[
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
 
 
+def counted(allowed: Count, meaning: str, *flags: str, **options: Any) -> typer.models.OptionInfo:
+    """An option that sets an amount of work. Its help states the limit, which is checked before all else."""
+
+    def check(parameter: typer.CallbackParam, value: int | None) -> int | None:
+        allowed.check_if_given(value, parameter.opts[0])
+        return value
+
+    return typer.Option(*flags, callback=check, help=f"{meaning} From {allowed}.", **options)
+
+
 @contextmanager
 def progress_bar(description: str) -> Iterator[OnProgress]:
     """Give a callback that draws a bar on a terminal, and nothing when the output is redirected."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield ignore_progress
+        return
     with rich_progress.Progress(
         rich_progress.BarColumn(),
         rich_progress.TimeElapsedColumn(),
         rich_progress.TextColumn("{task.description}", markup=False),
         console=console,
         transient=True,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(description, total=None)
 
@@ -51,11 +65,26 @@ def progress_bar(description: str) -> Iterator[OnProgress]:
         yield show
 
 
-def finish(folder: Path, result: "Result", tables: Mapping[str, "pd.DataFrame"]) -> None:
-    """Write the output folder, and print the run's warnings and what was written."""
-    from ecocore.results import run_record, write_outputs
+def files_read(source: str, names: Collection[str]) -> list[Path]:
+    """The paths of the files that were read from DATA or MODEL, given their names."""
+    from ecocore.files.locating import locate
 
-    write_outputs(folder, result, tables)
-    for warning in run_record(result)["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Wrote {', '.join([*tables, 'result.nc'])} and run.json to {folder}")
+    origins = (file.origin for file in locate(source).files if file.name in names)
+    return [origin for origin in origins if isinstance(origin, Path)]
+
+
+class Output:
+    """A command's `--out`. Make it before the computation: it refuses a folder where a file is in the way."""
+
+    def __init__(self, folder: Path, tables: Iterable[str], inputs: Iterable[Path | None]) -> None:
+        self._folder = ResultFolder(folder, filter(None, inputs))
+        self._folder.check(tables)
+
+    def finish(self, result: "Result", tables: Mapping[str, "pd.DataFrame"]) -> None:
+        """Write the folder, and print the run's warnings and what was written."""
+        from ecocore.results import run_record, write_into
+
+        kept = write_into(self._folder, result, tables)
+        for warning in (*run_record(result)["warnings"], *kept):
+            print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Wrote {', '.join([*tables, 'result.nc'])} and run.json to {self._folder.path}")

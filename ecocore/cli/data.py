@@ -1,5 +1,6 @@
 """`ecocore data`: list, fetch, check and convert inputs."""
 
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ecocore.atomic import replacing_file
-from ecocore.cli.common import Out, progress_bar
+from ecocore.cli.common import Out, files_read, progress_bar
 from ecocore.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def write_template(
         hint = suggestion(kind, TEMPLATES) or f" They are {', '.join(TEMPLATES)}."
         raise InputError(f"there is no template called '{kind}'.{hint}")
     path = out / TEMPLATES[kind].file
-    if path.exists():
+    if os.path.lexists(path):
         raise InputError(
             "this file exists, and may hold your work. Move it, or choose another --out", file=path
         )
@@ -105,17 +106,18 @@ def write_template(
 @commands.command("convert")
 def convert_data(source: Source, out: Out, scale: Scale = None) -> None:
     """Write a food web as Rpath's CSV files, or an ensemble as SSB_*.csv and Sigma_*.csv."""
-    from ecocore.files import read_ensemble, read_foodweb, write_ensemble, write_foodweb
+    from ecocore.files import read_ensemble, read_foodweb
     from ecocore.files.discovery import Discovery
     from ecocore.files.locating import locate
+    from ecocore.files.writing import foodweb_files, write_files, write_whole_ensemble
 
     located = locate(source)
     if any(candidate.kind == "ensemble" for candidate in located.candidates(Discovery())):
         data = read_ensemble(source, scale=scale)
-        written, notes = write_ensemble(data, out), data.notes
+        written, notes = write_whole_ensemble(data, out, files_read(source, data.checksums)), data.notes
     else:
         web = read_foodweb(source)
-        written, notes = write_foodweb(web, out), web.notes
+        written, notes = write_files(foodweb_files(web), out, files_read(source, web.checksums)), web.notes
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     print(f"Wrote {', '.join(path.name for path in written)} to {out}")

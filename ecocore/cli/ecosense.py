@@ -1,11 +1,16 @@
 """`ecocore ecosense`: draw plausible webs, and run those retained through a scenario."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecocore.cli.common import Out, Seed, finish, progress_bar
+from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
 from ecocore.cli.foodweb import MatchRpath, Method, MethodOption, ModelArgument
+from ecocore.limits import BURN_YEARS, WEBS, WORKERS, YEARS
+
+if TYPE_CHECKING:
+    from ecocore.foodweb import Scenario
 
 commands = typer.Typer()
 
@@ -16,6 +21,13 @@ def _ends(meaning: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="LOW HIGH", help=meaning)
 
 
+def _recorded_years(scenario: "Scenario", burn_in: int) -> int:
+    for edit in scenario.edits:
+        if edit.target == "BURN_YEARS":
+            burn_in = max(0, int(edit.value))
+    return scenario.years - burn_in if scenario.years > burn_in else scenario.years
+
+
 @commands.command("ecosense")
 def ecosense(
     model: ModelArgument,
@@ -23,47 +35,49 @@ def ecosense(
     scenario: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE", help="Its years include the burn-in. By default, 50 unforced years follow it."
+            metavar="FILE",
+            help=f"Its years (at most {YEARS:,}) include the burn-in. By default, 50 unforced years follow.",
         ),
     ] = None,
     draws: Annotated[
-        int | None, typer.Option(help="Webs to draw (1,000); with --keep, the most to draw (200,000).")
+        int | None, counted(WEBS, "Webs to draw (1,000); with --keep, the most to draw (200,000).")
     ] = None,
-    keep: Annotated[int | None, typer.Option(help="Draw until this many webs are retained.")] = None,
+    keep: Annotated[int | None, counted(WEBS, "Draw until this many webs are retained.")] = None,
     seed: Seed = 0,
     vulnerability: Annotated[tuple[float, float], _ends("Range of log((V - 1) / (V0 - 1)).")] = (-4.5, 4.5),
     handling: Annotated[tuple[float, float], _ends("The same for the handling parameter D.")] = (0.0, 0.0),
-    burn_in: Annotated[int, typer.Option(metavar="YEARS", help="Length of the burn-in.")] = 50,
+    burn_in: Annotated[int, counted(BURN_YEARS, "Length of the burn-in.", metavar="YEARS")] = 50,
     limits: Annotated[tuple[float, float], _ends("Biomass allowed in it, relative to the start.")] = (
         1e-4,
         1e4,
     ),
     method: MethodOption = Method.AB,
     match_rpath: MatchRpath = False,
-    workers: Annotated[int | None, typer.Option(help="Local threads. By default, one per core.")] = None,
+    workers: Annotated[int | None, counted(WORKERS, "Local threads. By default, one per core.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Draw on the Dask cluster with this scheduler.")
     ] = None,
 ) -> None:
     """Draw an Ecosense ensemble of food webs, and write each group's response to a scenario."""
+    from ecocore import foodweb
     from ecocore.files import read_foodweb, read_scenario
-    from ecocore.foodweb import (
-        EcosenseSettings,
-        Scenario,
-        balance,
-        draw_webs,
-        run_scenario,
-        summarise_response,
-    )
+    from ecocore.foodweb.room import require_room
+
+    balanced = foodweb.balance(read_foodweb(model), match_rpath=match_rpath)
+    changes = read_scenario(scenario) if scenario else foodweb.Scenario(burn_in + _YEARS_AFTER_BURN_IN)
+    years = _recorded_years(changes, burn_in)
+    if keep:
+        require_room(min(keep, draws or keep), len(balanced.groups), years, changes.file)
+    inputs = [*files_read(model, balanced.web.checksums), Path(scenario) if scenario else None]
+    output = Output(out, ["draws.csv", "response.csv"], inputs)
+
     from ecocore.foodweb.responses import QUANTILES
 
-    settings = EcosenseSettings(
+    settings = foodweb.EcosenseSettings(
         vulnerability=vulnerability, handling=handling, burn_years=burn_in, limits=limits, method=method.value
     )
-    balanced = balance(read_foodweb(model), match_rpath=match_rpath)
-    changes = read_scenario(scenario) if scenario else Scenario(burn_in + _YEARS_AFTER_BURN_IN)
     with progress_bar("Preparing the food-web kernels") as progress:
-        webs = draw_webs(
+        webs = foodweb.draw_webs(
             balanced,
             settings,
             draws=draws,
@@ -73,11 +87,12 @@ def ecosense(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            _years_to_run=years,
         )
-        result = run_scenario(webs, changes, workers=workers, progress=progress)
+        result = foodweb.run_scenario(webs, changes, workers=workers, progress=progress)
     tables = {
         "draws.csv": webs.draws,
-        "response.csv": summarise_response(result)[list(QUANTILES)].reset_index(),
+        "response.csv": foodweb.summarise_response(result)[list(QUANTILES)].reset_index(),
     }
     print(f"Retained {len(webs):,} of {len(tables['draws.csv']):,} draws.")
-    finish(out, result, tables)
+    output.finish(result, tables)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ecocore import limits
 from ecocore.cli import ensemble_analysis
-from ecocore.cli.common import Out, Seed, finish, progress_bar
-from ecocore.cli.ensemble_inputs import Data, PriorFile, Scale, ScaleOption, read_inputs
+from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
+from ecocore.cli.ensemble_inputs import Data, PriorFile, Scale, ScaleOption, output_for, read_inputs
 from ecocore.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from ecocore.ensemble import EnsembleData, Prior
 
 commands = typer.Typer(help="Combine simulators and observations into one forecast.", no_args_is_help=True)
+
+_TABLES = ("truth.csv", "parameters.csv")
 
 
 class Engine(StrEnum):
@@ -34,17 +37,21 @@ def draw_prior(
     data: Data,
     out: Out,
     prior: PriorFile = None,
-    draws: Annotated[int, typer.Option(min=1, help="How many draws to take.")] = 1000,
+    draws: Annotated[int, counted(limits.ENSEMBLE_DRAWS, "How many draws to take.")] = 1000,
     seed: Seed = 0,
     scale: ScaleOption = None,
 ) -> None:
     """Draw the parameters from the prior, and the truth given them and the data."""
-    from ecocore.ensemble import sample_prior
+    from ecocore import ensemble
+    from ecocore.ensemble.layout import layout_of
+    from ecocore.ensemble.room import require_room
 
     inputs = _read(data, prior, scale)
+    require_room(layout_of(inputs[0]), draws)
+    output = output_for(out, _TABLES, data, inputs[0], prior)
     with progress_bar("Drawing from the prior"):
-        result = sample_prior(*inputs, draws=draws, seed=seed, states=True)
-    _write(out, result)
+        result = ensemble.sample_prior(*inputs, draws=draws, seed=seed, states=True)
+    _write(output, result)
 
 
 @commands.command("fit")
@@ -59,7 +66,7 @@ def run_fit(
         Until, typer.Option(help="Run until the truth has converged, or every parameter too.")
     ] = Until.TRUTH,
     max_sweeps: Annotated[
-        int | None, typer.Option(min=4, help="Give up after this many sweeps of each chain.")
+        int | None, counted(limits.SWEEPS, "Give up after this many sweeps of each chain.")
     ] = None,
     point_estimate: Annotated[
         bool, typer.Option("--point-estimate", help="A quick preview at the likeliest parameters.")
@@ -77,6 +84,7 @@ def run_fit(
     if engine == Engine.STAN and max_sweeps:
         raise InputError("--max-sweeps applies only to the fast engine.")
     inputs = _read(data, prior, scale)
+    output = output_for(out, _TABLES, data, inputs[0], prior)
     goal: Literal["truth", "all"] = "all" if until == Until.ALL else "truth"
     with progress_bar("Fitting") as progress:
         if point_estimate:
@@ -89,7 +97,7 @@ def run_fit(
             result = ensemble.fit(*inputs, seed=seed, until=goal, max_sweeps=max_sweeps, progress=progress)
     if (verdict := ensemble.convergence(result)).converged:
         print(verdict.message)
-    _write(out, result)
+    _write(output, result)
 
 
 @commands.command("export")
@@ -107,10 +115,10 @@ def _read(data: str, file: Path | None, scale: Scale | None) -> tuple["EnsembleD
     return inputs, prior
 
 
-def _write(out: Path, result: "xr.DataTree") -> None:
+def _write(output: Output, result: "xr.DataTree") -> None:
     from ecocore.ensemble import parameter_table, truth_table
 
-    finish(out, result, {"truth.csv": truth_table(result), "parameters.csv": parameter_table(result)})
+    output.finish(result, dict(zip(_TABLES, (truth_table(result), parameter_table(result)), strict=True)))
 
 
 commands.add_typer(ensemble_analysis.commands)

@@ -1,14 +1,17 @@
 """The `ecocore ensemble` commands that question a prior or a fit."""
 
 import hashlib
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ecocore.cli.common import Out, Seed, finish, progress_bar
-from ecocore.cli.ensemble_inputs import Data, PriorFile, ScaleOption, read_inputs
+from ecocore import limits
+from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
+from ecocore.cli.ensemble_inputs import Data, PriorFile, ScaleOption, output_for, read_inputs
 from ecocore.errors import InputError
+from ecocore.outputs.ownership import is_same_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,31 +21,32 @@ commands = typer.Typer()
 Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A fit's output folder, or its result.nc.")]
 Draws = Annotated[
     int | None,
-    typer.Option("--draws", min=10, help="Draws for each chain. Without it, fits run until converged."),
+    counted(replace(limits.SWEEPS, least=10), "Draws for each chain. Without it, fits run until converged."),
 ]
 
 
 class _Study:
     """Stored fits, and the writing of what is found in them."""
 
-    def __init__(self, out: Path, *paths: Path) -> None:
+    def __init__(self, out: Path, tables: list[str], *paths: Path) -> None:
+        files = [path / "result.nc" if path.is_dir() else path for path in paths]
+        if any(is_same_file(file, out / "result.nc") for file in files):
+            cause = "--out would overwrite the fit that is being read. Name another folder."
+            raise InputError(cause, file=out / "result.nc")
+        self._output = Output(out, tables, files)
+
         import xarray as xr
 
         from ecocore import ensemble
         from ecocore.results import Stopwatch, open_result
 
-        self._out = out
         self.results: list[xr.DataTree] = []
         self._checksums: dict[str, str] = {}
         self._warnings: list[str] = []
-        for path in paths:
-            result, file = open_result(path), path / "result.nc" if path.is_dir() else path
+        for path, file in zip(paths, files, strict=True):
+            result = open_result(path)
             if not isinstance(result, xr.DataTree) or not {"kind", "prior", "log_scale"} <= set(result.attrs):
                 raise InputError("this is not the result of `ensemble fit` or `ensemble prior`.", file=file)
-            if file.resolve().parent == out.resolve():
-                raise InputError(
-                    "--out would overwrite the fit that is being read. Name another folder.", file=out
-                )
             self.results.append(result)
             self._checksums[file.as_posix()] = hashlib.sha256(file.read_bytes()).hexdigest()
             if not (verdict := ensemble.convergence(result)).converged:
@@ -53,7 +57,7 @@ class _Study:
         from ecocore.results import stamp
 
         record: dict[str, Any] = {"inputs": self._checksums, "settings": settings, "warnings": self._warnings}
-        finish(self._out, stamp(found, f"ensemble {command}", self._stopwatch, **record), tables)
+        self._output.finish(stamp(found, f"ensemble {command}", self._stopwatch, **record), tables)
 
 
 def _parse_levels(entries: list[str]) -> dict[str, float]:
@@ -87,15 +91,24 @@ def says(
     out: Out,
     prior: PriorFile = None,
     scale: ScaleOption = None,
-    draws: Annotated[int, typer.Option("--draws", min=10, help="How many draws to make.")] = 1000,
+    draws: Annotated[
+        int, counted(replace(limits.ENSEMBLE_DRAWS, least=10), "How many draws to make.")
+    ] = 1000,
     seed: Seed = 0,
 ) -> None:
     """What a prior says with no data: how far simulators stray, and how far the truth moves."""
+    from ecocore.ensemble.layout import layout_of
+    from ecocore.ensemble.room import FORWARD_WEIGHT, require_room
+
+    inputs = read_inputs(data, prior, scale)
+    require_room(layout_of(inputs[0]), draws, weight=FORWARD_WEIGHT)
+    output = output_for(out, ["paths.csv", "quantities.csv"], data, inputs[0], prior)
+
     from ecocore.ensemble.analysis import prior_says
     from ecocore.ensemble.analysis.tables import saying_tables
 
-    said = prior_says(*read_inputs(data, prior, scale), draws=draws, seed=seed)
-    finish(out, said, saying_tables(said))
+    said = prior_says(*inputs, draws=draws, seed=seed)
+    output.finish(said, saying_tables(said))
 
 
 @commands.command()
@@ -115,7 +128,7 @@ def chances(
     from ecocore.ensemble.analysis.tables import chance_tables
 
     levels, span = _parse_levels(below), _parse_years(years)
-    study = _Study(out, result)
+    study = _Study(out, ["chances.csv", "joint.csv", "by_year.csv"], result)
     found = chance_below(study.results[0], levels, years=span)
     study.finish("chances", found, chance_tables(found), levels=levels, years=span)
 
@@ -134,7 +147,7 @@ def influence(
     from ecocore.ensemble.analysis import power_scaling, prior_against_posterior
     from ecocore.ensemble.analysis.tables import learning_table, power_tables
 
-    study = _Study(out, result)
+    study = _Study(out, ["prior_posterior.csv", "sensitivity.csv", "power_scaled.csv"], result)
     scaling, learning = power_scaling(study.results[0], year=year), prior_against_posterior(study.results[0])
     found = xr.DataTree.from_dict({"prior_against_posterior": learning, "power_scaling": scaling})
     tables = {"prior_posterior.csv": learning_table(learning), **power_tables(scaling)}
@@ -147,7 +160,7 @@ def compare(first: Result, second: Result, out: Out) -> None:
     from ecocore.ensemble.analysis import compare_fits
     from ecocore.ensemble.analysis.tables import comparison_table
 
-    study = _Study(out, first, second)
+    study = _Study(out, ["comparison.csv"], first, second)
     found = compare_fits(*study.results)
     study.finish("compare", found, {"comparison.csv": comparison_table(found)})
 
@@ -158,7 +171,7 @@ def simulators(result: Result, out: Out) -> None:
     from ecocore.ensemble.analysis import simulator_errors
     from ecocore.ensemble.analysis.tables import simulator_table
 
-    study = _Study(out, result)
+    study = _Study(out, ["simulators.csv"], result)
     found = simulator_errors(study.results[0])
     study.finish("simulators", found, {"simulators.csv": simulator_table(found)})
 
@@ -169,7 +182,7 @@ def diagnose(result: Result, out: Out) -> None:
     from ecocore.ensemble.analysis import traces
     from ecocore.ensemble.analysis.tables import trace_tables
 
-    study = _Study(out, result)
+    study = _Study(out, ["diagnostics.csv", "ranks.csv"], result)
     found = traces(study.results[0])
     study.finish("diagnose", found, trace_tables(found))
 
@@ -188,16 +201,17 @@ def leave_out(
     from ecocore.ensemble.analysis.tables import leave_out_table
 
     inputs = read_inputs(data, prior, scale)
+    output = output_for(out, ["leave_out.csv"], data, inputs[0], prior)
     with progress_bar("Fitting") as progress:
         found = leave_one_out(*inputs, seed=seed, draws=draws, progress=progress)
-    finish(out, found, {"leave_out.csv": leave_out_table(found)})
+    output.finish(found, {"leave_out.csv": leave_out_table(found)})
 
 
 @commands.command()
 def hindcast(
     data: Data,
     out: Out,
-    years: Annotated[int, typer.Option("--years", help="How many of the latest years to hide.")] = 10,
+    years: Annotated[int, counted(limits.HIDDEN_YEARS, "How many of the latest years to hide.")] = 10,
     prior: PriorFile = None,
     scale: ScaleOption = None,
     draws: Draws = None,
@@ -208,6 +222,9 @@ def hindcast(
     from ecocore.ensemble.analysis.tables import hindcast_tables
 
     inputs = read_inputs(data, prior, scale)
+    output = output_for(
+        out, ["scores.csv", "scores_by_variable.csv", "forecasts.csv"], data, inputs[0], prior
+    )
     with progress_bar("Fitting") as progress:
         found = analysis.hindcast(*inputs, years=years, seed=seed, draws=draws, progress=progress)
-    finish(out, found, hindcast_tables(found))
+    output.finish(found, hindcast_tables(found))

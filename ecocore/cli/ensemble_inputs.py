@@ -1,10 +1,13 @@
 """The arguments by which the `ecocore ensemble` commands name their data and prior."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from ecocore.cli.common import Output, files_read
 
 if TYPE_CHECKING:
     from ecocore.ensemble import EnsembleData, Prior
@@ -31,3 +34,9 @@ def read_inputs(data: str, prior: Path | None, scale: Scale | None) -> tuple["En
     from ecocore.files import read_ensemble, read_prior
 
     return read_ensemble(data, scale=scale.value if scale else None), read_prior(prior) if prior else Prior()
+
+
+def output_for(
+    out: Path, tables: Iterable[str], source: str, data: "EnsembleData", prior: Path | None
+) -> Output:
+    return Output(out, tables, [*files_read(source, data.checksums), prior])

@@ -2,11 +2,13 @@
 
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ecocore.cli.common import Out, finish, progress_bar
+from ecocore import limits
+from ecocore.cli.common import Out, Output, files_read, progress_bar
 
 commands = typer.Typer(help="Balance a food web, or run it through a scenario.", no_args_is_help=True)
 
@@ -44,7 +46,10 @@ def balance_web(model: ModelArgument, match_rpath: MatchRpath = False) -> None:
 @commands.command("run")
 def run_web(
     model: ModelArgument,
-    scenario: Annotated[str, typer.Option(metavar="FILE", help="The years and the edits, as JSON.")],
+    scenario: Annotated[
+        str,
+        typer.Option(metavar="FILE", help=f"The years (at most {limits.YEARS:,}) and the edits, as JSON."),
+    ],
     out: Out,
     method: MethodOption = Method.AB,
     match_rpath: MatchRpath = False,
@@ -52,15 +57,17 @@ def run_web(
     """Run the balanced web through a scenario, and write yearly biomass and catch."""
     import pandas as pd
 
+    from ecocore import foodweb
     from ecocore.files import read_foodweb, read_scenario
-    from ecocore.foodweb import balance, simulate
 
-    balanced, changes = balance(read_foodweb(model), match_rpath=match_rpath), read_scenario(scenario)
-    with progress_bar("Preparing the food-web kernels") as progress:
-        result = simulate(balanced, changes, method=method.value, progress=progress)
+    balanced, changes = foodweb.balance(read_foodweb(model), match_rpath=match_rpath), read_scenario(scenario)
     names = ["biomass", "catch", *(["spawning_biomass"] if balanced.species else [])]
+    inputs = [*files_read(model, balanced.web.checksums), Path(scenario)]
+    output = Output(out, [f"{name}.csv" for name in names], inputs)
+    with progress_bar("Preparing the food-web kernels") as progress:
+        result = foodweb.simulate(balanced, changes, method=method.value, progress=progress)
     tables = {
         f"{name}.csv": pd.DataFrame(result[name].to_pandas()).reset_index(allow_duplicates=True)
         for name in names
     }
-    finish(out, result, tables)
+    output.finish(result, tables)

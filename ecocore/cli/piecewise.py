@@ -1,17 +1,20 @@
 """ecocore piecewise: calibrate a food web to time series."""
 
+from collections.abc import Sequence
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecocore.cli.common import Out, Seed, finish, progress_bar
+from ecocore import limits
+from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
 from ecocore.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ecocore.piecewise import Calibration, Segments
+    from ecocore.piecewise import Calibration, Segments, TimeSeries
 
 commands = typer.Typer(help="Calibrate a food web to time series.", no_args_is_help=True)
 
@@ -30,8 +33,8 @@ class Optimiser(StrEnum):
 Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A table with a time column, then one per compartment.")
 ]
-Size = Annotated[int | None, typer.Option(min=2, help="Rows in a segment; 11 if not given.")]
-Number = Annotated[int | None, typer.Option("--segments", min=1, help="The number of segments instead.")]
+Size = Annotated[int | None, counted(limits.SEGMENT_ROWS, "Rows in a segment; 11 if not given.")]
+Number = Annotated[int | None, counted(limits.SEGMENTS, "The number of segments instead.", "--segments")]
 Listed = Annotated[
     list[str] | None,
     typer.Option("--segment", metavar="FIRST:LAST", help="The times of one segment. Repeat it."),
@@ -53,7 +56,7 @@ def fit_command(
     listed: Listed = None,
     overlap: Overlap = True,
     loss: LossOption = Loss.LOG,
-    starts: Annotated[int | None, typer.Option(min=1, help="Starting points: 16, or 1 for Adam.")] = None,
+    starts: Annotated[int | None, counted(limits.STARTS, "Starting points: 16, or 1 for Adam.")] = None,
     short_first: Annotated[
         bool | None, typer.Option(help="Fit short segments first, as all but Adam do by default.")
     ] = None,
@@ -61,29 +64,43 @@ def fit_command(
         Optimiser, typer.Option(help="Levenberg-Marquardt or minibatch Adam.")
     ] = Optimiser.LM,
     step: Annotated[float | None, typer.Option(help="Adam's step; 0.01 if not given.")] = None,
-    epochs: Annotated[int | None, typer.Option(min=1, help="Adam's epochs; 1000 if not given.")] = None,
-    batch_size: Annotated[int | None, typer.Option(min=1, help="Segments in each of Adam's batches.")] = None,
+    epochs: Annotated[int | None, counted(limits.ITERATIONS, "Adam's epochs; 1000 if not given.")] = None,
+    batch_size: Annotated[int | None, counted(limits.SEGMENTS, "Segments in each of Adam's batches.")] = None,
     initial_penalty: Annotated[
         float, typer.Option(min=0, help="Ties each initial state to its observation.")
     ] = 0,
     bounds: Annotated[bool, typer.Option(help="Whether parameters and states keep their bounds.")] = True,
     forecast_to: Annotated[
-        float | None, typer.Option(metavar="TIME", help="Also write forecast.csv, up to this time.")
+        float | None,
+        typer.Option(
+            metavar="TIME",
+            help="Also write forecast.csv, up to this time. It can be past the series by at most "
+            f"{limits.FORECAST_LENGTHS} times its length.",
+        ),
     ] = None,
 ) -> None:
     """Estimate a web's parameters, with standard errors."""
     from ecocore.files import read_calibration_model, read_calibration_series
-    from ecocore.piecewise import Adam, fit
+    from ecocore.piecewise.effort import check_search
 
     adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
     given: dict = {name: value for name, value in adam.items() if value is not None}
     if given and optimiser is not Optimiser.ADAM:
         raise InputError("--step, --epochs and --batch-size need --optimiser adam")
-    series = read_calibration_series(data)
+    check_search(starts or 1, epochs or 1)
+    series, web = read_calibration_series(data), read_calibration_model(model) if model else None
+    names = ["parameters.csv", "trajectory.csv"]
+    if forecast_to is not None:
+        _check_forecast(series, forecast_to)
+        names.append("forecast.csv")
+    output = Output(out, names, [*files_read(data, series[0].checksums), Path(model) if model else None])
+
+    from ecocore.piecewise import Adam, fit
+
     with progress_bar("Fitting") as progress:
         calibration = fit(
             series,
-            read_calibration_model(model) if model else None,
+            web,
             segments=_segments(segment_size, number, listed, overlap),
             loss=loss.value,
             optimiser=Adam(**given) if optimiser is Optimiser.ADAM else None,
@@ -102,13 +119,20 @@ def fit_command(
         tables["forecast.csv"] = _forecast_table(calibration, forecast_to, seed)
     print(calibration.parameters.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False))
     headings = _headings(calibration)
-    finish(out, calibration.result, {name: table.rename(columns=headings) for name, table in tables.items()})
+    output.finish(
+        calibration.result, {name: table.rename(columns=headings) for name, table in tables.items()}
+    )
 
 
 @commands.command("compare")
 def compare_command(
     data: Data,
-    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help="The webs, each in a TOML file.")],
+    models: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="MODEL...", help=f"At most {limits.COMPARED_MODELS} webs, each in a TOML file."
+        ),
+    ],
     seed: Seed = 0,
     segment_size: Size = None,
     number: Number = None,
@@ -117,6 +141,9 @@ def compare_command(
     loss: LossOption = Loss.LOG,
 ) -> None:
     """Fit several webs to the same series, and print them in order of AIC."""
+    if len(models) > limits.COMPARED_MODELS:
+        raise InputError(f"there are {len(models):,} models, and the limit is {limits.COMPARED_MODELS}")
+
     from ecocore.files import read_calibration_model, read_calibration_series
     from ecocore.piecewise.comparison import fit_and_compare
     from ecocore.spreadsheet import csv_text
@@ -152,6 +179,15 @@ def _headings(calibration: "Calibration") -> dict[str, str]:
     return {names[compartment]: column for compartment, column in matched}
 
 
+def _check_forecast(all_series: Sequence["TimeSeries"], end: float) -> None:
+    from ecocore.piecewise.effort import check_reach
+
+    for series in all_series:
+        if not end > series.times[-1]:
+            raise InputError(f"--forecast-to must be after the last time, {series.times[-1]:g}")
+        check_reach(series.times[0], series.times[-1], end, "--forecast-to")
+
+
 def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
@@ -160,8 +196,6 @@ def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.Da
 
     tables = []
     for series in calibration.series:
-        if not end > series.times[-1]:
-            raise InputError(f"--forecast-to must be after the last time, {series.times[-1]:g}")
         forecast = calibration.forecast(
             np.linspace(series.times[-1], end, 101), seed=seed, series=series.name
         )

@@ -1,15 +1,17 @@
 """`ecocore production`: fit what a stock can sustain."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecocore.cli.common import Out, Seed, finish, progress_bar
+from ecocore import limits
+from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
 from ecocore.errors import InputError
 
 if TYPE_CHECKING:
-    from ecocore.production import Config
+    from ecocore.production import Config, ProductionData
 
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
 
@@ -24,14 +26,40 @@ ConfigOption = Annotated[
 Taxon = Annotated[str | None, typer.Option(metavar="NAME", help="The stock to fit, if DATA has several.")]
 
 
-def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "Config":
-    from ecocore.files import read_production_config
-    from ecocore.production.configs import NAMES, configuration, with_options
+def _config_file(name_or_file: str) -> Path | None:
+    from ecocore.production.configs import NAMES
 
     path = Path(name_or_file)
     is_file = name_or_file not in NAMES and (path.suffix or len(path.parts) > 1 or path.is_file())
-    config = read_production_config(path) if is_file else configuration(name_or_file)
+    return path if is_file else None
+
+
+def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "Config":
+    from ecocore.files import read_production_config
+    from ecocore.production.configs import configuration, with_options
+
+    file = _config_file(name_or_file)
+    config = read_production_config(file) if file else configuration(name_or_file)
     return with_options(config, taxon=taxon, match_ecostate=match_ecostate)
+
+
+def _check_size(series: "ProductionData", model: "Config", draws: int = 1) -> None:
+    """The model checks this too, but only once its slow imports are done."""
+    from ecocore.production import MassBalanceConfig
+    from ecocore.production.mass_balance.binding import bind, require_room
+
+    if isinstance(model, MassBalanceConfig):
+        require_room(bind(model, series).config, draws)
+
+
+def _tables_of_fit(model: "Config") -> list[str]:
+    from ecocore.production import MassBalanceConfig
+
+    names = ["parameters.csv", "biomass.csv", "reference_points.csv", "sustainable_yield.csv"]
+    if isinstance(model, MassBalanceConfig):
+        names += ["equilibrium.csv", *(["mean_age_weight.csv"] if model.populations else [])]
+        names += [] if model.population_of(model.target) else ["production_curve.csv"]
+    return names
 
 
 @commands.command("fit")
@@ -42,20 +70,32 @@ def fit_command(
     match_ecostate: Annotated[bool, typer.Option("--match-ecostate", help="Keep ecostate's slips.")] = False,
     taxon: Taxon = None,
     peels: Annotated[
-        int, typer.Option("--retrospective", metavar="N", min=0, help="Refit without the last 1 to N years.")
+        int,
+        counted(
+            replace(limits.PEELS, least=0),
+            "Refit without the last 1 to N years.",
+            "--retrospective",
+            metavar="N",
+        ),
     ] = 0,
-    years: Annotated[int, typer.Option(metavar="N", min=1, help="The length of a projection.")] = 15,
+    years: Annotated[int, counted(limits.PRODUCTION_YEARS, "The length of a projection.", metavar="N")] = 15,
     catch: Annotated[float | None, typer.Option(min=0, help="Project under this yearly catch.")] = None,
     fishing: Annotated[float | None, typer.Option(min=0, help="Project under this fishing rate.")] = None,
     seed: Seed = 0,
 ) -> None:
     """Fit a model. If it does not converge, the results are still written, and the exit status is 1."""
     from ecocore.files import read_production_series
+
+    series, model = read_production_series(data), _config(config, taxon, match_ecostate)
+    _check_size(series, model)
+    projects = catch is not None or fishing is not None
+    extras = [*(["retrospective.csv"] if peels else []), *(["projection.csv"] if projects else [])]
+    inputs = [*files_read(data, series.checksums), _config_file(config)]
+    output = Output(out, [*_tables_of_fit(model), *extras], inputs)
+
     from ecocore.production import fit, project, retrospective, tables
     from ecocore.production.models import check_projection
 
-    series, model = read_production_series(data), _config(config, taxon, match_ecostate)
-    projects = catch is not None or fishing is not None
     if projects:
         check_projection(years, catch, fishing)
     with progress_bar("Fitting") as progress:
@@ -68,7 +108,7 @@ def fit_command(
             projection = project(result, years=years, catch=catch, fishing=fishing, seed=seed)
             files["projection.csv"] = tables.of_projection(result, projection)
     print(files["reference_points.csv"].to_string(index=False, float_format="{:.6g}".format, na_rep="none"))
-    finish(out, result, files)
+    output.finish(result, files)
     if not result.attrs["converged"]:
         raise typer.Exit(1)
 
@@ -79,16 +119,20 @@ def prior_command(
     config: ConfigOption,
     out: Out,
     taxon: Taxon = None,
-    draws: Annotated[int, typer.Option(metavar="N", min=1, help="Draws from the priors.")] = 1000,
+    draws: Annotated[int, counted(limits.PRODUCTION_DRAWS, "Draws from the priors.", metavar="N")] = 1000,
     seed: Seed = 0,
 ) -> None:
     """What the priors imply for biomass under the observed catches."""
     from ecocore.files import read_production_series
+
+    series, model = read_production_series(data), _config(config, taxon)
+    _check_size(series, model, draws)
+    output = Output(out, ["biomass.csv"], [*files_read(data, series.checksums), _config_file(config)])
+
     from ecocore.production import prior_predictive, tables
     from ecocore.production.warm_up import warm_up_simulation
     from ecocore.results import Stopwatch, stamp
 
-    series, model = read_production_series(data), _config(config, taxon)
     warm_up_simulation()
     stopwatch = Stopwatch()
     result = prior_predictive(series, model, draws=draws, seed=seed)
@@ -104,7 +148,7 @@ def prior_command(
         impossible_share=share,
     )
     print(f"The observed catches would have been impossible in {share:.0%} of the draws.")
-    finish(out, result, {"biomass.csv": tables.quantiles(result["biomass_draws"]).reset_index()})
+    output.finish(result, {"biomass.csv": tables.quantiles(result["biomass_draws"]).reset_index()})
 
 
 @commands.command("config")

@@ -1,9 +1,13 @@
 """The table of commands, and what happens to errors."""
 
+import errno
 import io
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
+from typing import NoReturn
 
 import typer
 
@@ -12,6 +16,7 @@ from ecocore.errors import InputError
 
 # Each names a module here that has a Typer app called `commands`.
 _COMMANDS = ("serve", "data", "ensemble", "foodweb", "ecosense", "production", "piecewise", "report")
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 def _print_version(asked: bool) -> None:
@@ -44,7 +49,33 @@ def main(arguments: Sequence[str] | None = None) -> None:
             # A terminal keeps its own code page, while redirected tables are always UTF-8.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        _build(arguments)(arguments, prog_name="ecocore")
+        try:
+            _build(arguments)(arguments, prog_name="ecocore")
+        except SystemExit:
+            # A table that is redirected to a full disk fails only now.
+            with suppress(BrokenPipeError):
+                sys.stdout.flush()
+            raise
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
+        if _is_full_disk(error.__cause__):
+            # openpyxl's temporary files fail again as they are cleared away.
+            sys.unraisablehook = lambda failure: None
+        _refuse(str(error))
+    except OSError as error:
+        if not _is_full_disk(error):
+            raise
+        _refuse(f"{error.filename or 'the output or a temporary file'} cannot be written ({error.strerror}).")
+
+
+def _is_full_disk(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in _NO_ROOM
+
+
+def _refuse(message: str) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Python would try again on leaving, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(2) from None

@@ -39,12 +39,12 @@ class File:
     """A file that is read at most once, and only if it is needed."""
 
     def __init__(self, origin: Path | Document) -> None:
-        self._origin, self.name = origin, origin.name
+        self.origin, self.name = origin, origin.name
         self.stem, self.suffix = origin.stem, origin.suffix.lower()
 
     @cached_property
     def document(self) -> Document:
-        return load(self._origin)
+        return load(self.origin)
 
 
 @dataclass

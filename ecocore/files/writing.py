@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,6 @@ import pandas as pd
 import tomli_w
 
 from ecocore import frames
-from ecocore.atomic import replacing_files
 from ecocore.errors import InputError
 from ecocore.files import layouts
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, files_at
@@ -19,6 +18,7 @@ from ecocore.files.document import Location
 from ecocore.files.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.names import key
 from ecocore.files.scale import looks_like_tonnes
+from ecocore.outputs import ExportFolder
 from ecocore.spreadsheet import csv_text
 
 if TYPE_CHECKING:
@@ -34,7 +34,9 @@ def write_ensemble(data: "EnsembleData | Source", folder: Location) -> list[Path
     """Write `SSB_<source>.csv` and `Sigma_<source>.csv` for a whole ensemble, or for one simulator.
 
     The files are written all together or not at all. One simulator may be added to an existing ensemble's
-    folder, but a whole ensemble is refused where the files of other sources would mix with its own.
+    folder. A whole ensemble takes the place of one written there before, but is refused where the files of
+    other sources would mix with its own. A file that ecocore did not write, or that has been edited since,
+    is never replaced.
 
     >>> write_ensemble(read_ensemble("marrow-sea"), "my-sea")  # doctest: +SKIP
     """
@@ -42,29 +44,33 @@ def write_ensemble(data: "EnsembleData | Source", folder: Location) -> list[Path
 
     if isinstance(data, Source):
         return write_files(source_files(data), folder)
-    files = ensemble_files(data)
+    return write_whole_ensemble(data, folder)
+
+
+def write_whole_ensemble(data: "EnsembleData", folder: Location, inputs: Iterable[Path] = ()) -> list[Path]:
+    files, target = ensemble_files(data), ExportFolder(Path(folder), "ensemble", inputs)
     if Path(folder).is_dir():
+        leaving = {*files, *target.superseded(files)}
         present = [file.name for file in files_at(Path(folder)) if layouts.ensemble_role(file.stem)]
-        if others := [name for name in present if name not in files]:
+        if others := [name for name in present if name not in leaving]:
             raise InputError(f"{frames.quoted(others)} would be read as part of this ensemble", file=folder)
-    return write_files(files, folder)
+    return target.write(files)
 
 
 def write_foodweb(web: "FoodWeb", folder: Location, *, prefix: str | None = None) -> list[Path]:
     """Write Rpath's CSV files, `<prefix>_model.csv` and those beside it, all together or not at all.
 
-    The prefix defaults to the web's name. Rpath's `read.rpath.params` reads the result.
+    The prefix defaults to the web's name. Rpath's `read.rpath.params` reads the result. A file that ecocore
+    did not write, or that has been edited since, is never replaced.
 
     >>> write_foodweb(read_foodweb("export.eiixml"), "for-rpath", prefix="WGOA")  # doctest: +SKIP
     """
     return write_files(foodweb_files(web, prefix), folder)
 
 
-def write_files(files: Mapping[str, bytes], folder: Location) -> list[Path]:
-    with replacing_files(Path(folder)) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content)
-    return [Path(folder) / name for name in files]
+def write_files(files: Mapping[str, bytes], folder: Location, inputs: Iterable[Path] = ()) -> list[Path]:
+    """Add files that belong together. They are known by the first, so others in the folder stay."""
+    return ExportFolder(Path(folder), next(iter(files)), inputs).write(files)
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecocore.atomic import replacing_files
+from ecocore.outputs import STAN_EXPORT, ExportFolder, listed
 from ecocore.stan_backends.task import StanTask
 
 _README = """\
@@ -49,28 +49,27 @@ def _json(values: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _files(task: StanTask, labels: Mapping[str, Any]) -> dict[str, str]:
-    return {
+def _files(task: StanTask, labels: Mapping[str, Any]) -> dict[str, bytes]:
+    texts = {
         task.program.name: task.program.read_text(encoding="utf-8"),
         "data.json": _json(task.data),
         **{f"inits_{chain}.json": _json(start) for chain, start in enumerate(task.inits, 1)},
         "labels.json": _json({"format": 1, **labels}),
         "README.txt": _README.format(name=task.program.stem, s=task.settings),
     }
+    return {name: text.encode() for name, text in texts.items()}
 
 
 def export_folder(task: StanTask, labels: Mapping[str, Any], folder: str | Path) -> Path:
     """Write the program, its data, starting values, axis labels and a README, and return the folder."""
-    with replacing_files(Path(folder)) as scratch:
-        for name, text in _files(task, labels).items():
-            (scratch / name).write_text(text, encoding="utf-8")
+    ExportFolder(Path(folder), STAN_EXPORT).write(_files(task, labels))
     return Path(folder)
 
 
 def export_archive(task: StanTask, labels: Mapping[str, Any]) -> bytes:
     """The files of `export_folder`, as the content of a zip file."""
-    content = BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in _files(task, labels).items():
-            archive.writestr(name, text)
-    return content.getvalue()
+    buffer = BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in listed(STAN_EXPORT, _files(task, labels)).items():
+            archive.writestr(name, content)
+    return buffer.getvalue()

@@ -3,7 +3,6 @@ import io
 import json
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -11,23 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecocore import InputError
-from ecocore.results import Stopwatch, from_bytes, open_result, stamp, to_bytes, write_outputs
+from ecocore.results import from_bytes, open_result, to_bytes, write_outputs
 from ecocore.spreadsheet import csv_text
-
-
-def result(level):
-    dataset = xr.Dataset({"biomass": ("group", [level, 2.0])}, coords={"group": ["Morue é", "Sprat"]})
-    return stamp(
-        dataset, "test", Stopwatch(), inputs={"a.csv": "00"}, settings={"n": np.int64(3)}, ess=np.nan
-    )
-
-
-def tables(level):
-    return {"a.csv": pd.DataFrame({"x": [level]}), "z.csv": pd.DataFrame({"x": [level]})}
-
-
-def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
+from tests.core.folders import contents, result, tables
 
 
 def test_an_output_folder_reads_back(tmp_path):
