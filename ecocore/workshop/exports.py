@@ -6,8 +6,9 @@ import pandas as pd
 
 from ecocore.spreadsheet import csv_text
 from ecocore.workshop.minutes import Minutes
+from ecocore.workshop.recognition import CREATOR, SHEET, workbook_checksum
 
-_COLUMNS = "question wording stocks horizon round participant low best high unit weight reason time".split()  # noqa: SIM905
+COLUMNS = "question wording stocks horizon round participant low best high unit weight reason time".split()  # noqa: SIM905
 
 
 def judgement_table(minutes: Minutes) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def judgement_table(minutes: Minutes) -> pd.DataFrame:
         for asked in minutes.rounds
         for judgement in asked.judgements
     ]
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"horizon": "Int64"})
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"horizon": "Int64"})
 
 
 def judgements_csv(minutes: Minutes) -> bytes:
@@ -42,10 +43,17 @@ def judgements_csv(minutes: Minutes) -> bytes:
 
 
 def judgements_xlsx(minutes: Minutes) -> bytes:
+    """The workbook's properties hold its checksum, by which a later edit shows."""
+    table = judgement_table(minutes)
+    return _workbook(table, workbook_checksum(_workbook(table, None))).getvalue()
+
+
+def _workbook(table: pd.DataFrame, checksum: str | None) -> BytesIO:
     content = BytesIO()
     with pd.ExcelWriter(content, engine="openpyxl") as writer:
-        judgement_table(minutes).to_excel(writer, sheet_name="Judgements", index=False, freeze_panes=(1, 0))
-        sheet = writer.sheets["Judgements"]
+        writer.book.properties.creator, writer.book.properties.identifier = CREATOR, checksum
+        table.to_excel(writer, sheet_name=SHEET, index=False, freeze_panes=(1, 0))
+        sheet = writer.sheets[SHEET]
         for cells in sheet.columns:
             longest = max(len(str(cell.value or "")) for cell in cells)
             sheet.column_dimensions[cells[0].column_letter].width = min(longest + 2, 50)
@@ -53,4 +61,4 @@ def judgements_xlsx(minutes: Minutes) -> bytes:
                 # openpyxl takes text that starts with = for a formula, and #N/A for an error.
                 if cell.data_type in ("f", "e"):
                     cell.data_type, cell.quotePrefix = "s", True
-    return content.getvalue()
+    return content

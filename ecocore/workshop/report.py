@@ -1,17 +1,20 @@
 """The report of a workshop, as one HTML file that needs nothing else."""
 
 import hashlib
+import os
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import ecocore
-from ecocore.atomic import replacing_file
+from ecocore.atomic import replacing_file, unwritable
 from ecocore.ensemble import Prior
 from ecocore.errors import InputError
+from ecocore.outputs.ownership import is_same_file
 from ecocore.workshop import exports, figures
 from ecocore.workshop.findings import findings
 from ecocore.workshop.minutes import Minutes, Round
+from ecocore.workshop.recognition import is_unedited_output, sealed_page
 from ecocore.workshop.record import Workshop, now
 from ecocore.workshop.templates import render
 
@@ -40,7 +43,7 @@ def report_html(workshop: Workshop) -> str:
     minutes = workshop.minutes
     agreed = Prior.from_record(minutes.agreements[-1].prior) if minutes.agreements else None
     agreed_toml = agreed.to_toml() if agreed else ""
-    return render(
+    page = render(
         "report.html",
         minutes=minutes,
         topics=_topics(minutes),
@@ -54,20 +57,38 @@ def report_html(workshop: Workshop) -> str:
         written=now(),
         version=ecocore.__version__,
     )
+    return sealed_page(page)
 
 
 def write_report(workshop: Workshop, path: str | Path) -> None:
     """Write the report, whole or not at all. A path that ends in .csv or .xlsx gets the judgements instead.
 
+    Only an earlier report or export that has not been edited is replaced. Any other file raises `InputError`.
+
     >>> with Workshop("meeting.ecocore") as workshop:  # doctest: +SKIP
     ...     write_report(workshop, "report.html")
     """
     path = Path(path)
-    if workshop.path and path.exists() and path.samefile(workshop.path):
+    export = {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(path.suffix.lower())
+    try:
+        _require_replaceable(path, workshop)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    with replacing_file(path.resolve() if path.is_symlink() else path) as scratch:
+        scratch.write_bytes(export(workshop.minutes) if export else report_html(workshop).encode())
+
+
+def _require_replaceable(path: Path, workshop: Workshop) -> None:
+    if not os.path.lexists(path):
+        return
+    if workshop.path and is_same_file(path, workshop.path):
         raise InputError("that is the workshop itself. Give the report another name.", file=path)
     if path.is_dir():
         raise InputError("this is a folder. Name a file, such as report.html.", file=path)
-    export = {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(path.suffix.lower())
-    content = export(workshop.minutes) if export else report_html(workshop).encode()
-    with replacing_file(path) as scratch:
-        scratch.write_bytes(content)
+    # Programs reserve a name by making an empty file.
+    if not (path.is_file() and (path.stat().st_size == 0 or is_unedited_output(path, exports.COLUMNS))):
+        raise InputError(
+            "this file is not a report or export of ecocore, or it has been edited since. Move it, or give "
+            "the report another name.",
+            file=path,
+        )
