@@ -60,7 +60,7 @@ def fit_with_stan(
         settings = replace(settings, draws=draws, max_draws=draws)
     task = _task(data, prior, settings, seed)
     require_room(layout_of(data), chains * settings.max_draws)
-    backend = stan_backends.prepare(task.program, backend=backend, progress=progress)
+    stan_backends.prepare(task.program, backend=backend, progress=progress)
     stopwatch = Stopwatch()
     sampled = stan_backends.sample(
         task,

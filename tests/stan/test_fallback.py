@@ -7,10 +7,12 @@ import cmdstanpy
 import pytest
 
 from ecocore import production
+from ecocore.ensemble import fit_with_stan
 from ecocore.errors import InputError
 from ecocore.results import run_record
 from ecocore.stan_backends import StanError, StanSettings, StanTask, building, installation, prepare, sample
 from tests.core.damage import DAMAGE
+from tests.stan.cases import small_ensemble
 from tests.support import unavailable
 
 LINKER = "undefined reference to `__isoc23_strtol'"
@@ -128,6 +130,11 @@ def test_a_variable_that_names_no_cmdstan_is_mentioned(task, broken):
     assert sample(task, backend="stanli").notes == ()
     with pytest.raises(InputError, match="CMDSTAN variable"):
         sample(task, backend="cmdstan")
+
+
+def test_the_ensembles_record_says_why_it_used_stanli(broken):
+    record = run_record(fit_with_stan(small_ensemble(1, (("one", None),)), draws=20, warmup=50))
+    assert any("could not compile ensemble.stan" in warning for warning in record["warnings"])
 
 
 def test_a_real_cmdstan_is_used_as_soon_as_it_is_mended(monkeypatch):
