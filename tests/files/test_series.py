@@ -64,7 +64,9 @@ def test_the_real_series_agree_with_pandas(shared):
         read_production_series(folder / "polacheck_hake.csv").catch.iloc[:, 0].tolist()
         == hake["catch"].tolist()
     )
-    survey = pd.read_csv(folder / "ebs_survey.csv").pivot_table("mass", "year", "taxon")
+    # Some versions of pandas drop the last digits of a long number, and Python does not.
+    rows = pd.read_csv(folder / "ebs_survey.csv", converters={"mass": float})
+    survey = rows.pivot_table("mass", "year", "taxon")
     sea = read_production_series(folder)
     np.testing.assert_allclose(sea.index.loc[survey.index, survey.columns], survey, rtol=1e-14)
     assert sea.diet.shape == (11, 11)
