@@ -1,4 +1,5 @@
 import os
+import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,9 +11,19 @@ from tests.support import unavailable
 
 # A data set that is not on this machine is then an error, never a download.
 os.environ["ECOCORE_OFFLINE"] = "1"
+# Only the tests that ask for CmdStan wait for its C++ compiler.
+os.environ["ECOCORE_STAN_BACKEND"] = "stanli"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def recovery_folder(tmp_path_factory, monkeypatch):
+    """Each test's own, so that none sees another's unsaved work, or the user's."""
+    folder = tmp_path_factory.getbasetemp() / f"recovery-{uuid.uuid4().hex}"
+    monkeypatch.setenv("ECOCORE_RECOVERY", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,8 @@
 import os
 import time
+from contextlib import contextmanager
 
+import psutil
 import pytest
 
 
@@ -18,3 +20,17 @@ def wait_until(condition, seconds=300):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
     return value
+
+
+@contextmanager
+def full_disk(pid=None):
+    """Stop a process, by default this one, from writing more than a few kilobytes into any file."""
+    if not hasattr(psutil, "RLIMIT_FSIZE"):
+        pytest.skip("this system cannot limit the size of another process's files")
+    process = psutil.Process(pid)
+    soft, hard = process.rlimit(psutil.RLIMIT_FSIZE)
+    process.rlimit(psutil.RLIMIT_FSIZE, (4000, hard))
+    try:
+        yield
+    finally:
+        process.rlimit(psutil.RLIMIT_FSIZE, (soft, hard))

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import os
 import sqlite3
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
@@ -16,10 +18,15 @@ import xarray as xr
 from ecocore.atomic import replacing_file
 from ecocore.errors import InputError
 from ecocore.results import Result, from_bytes, to_bytes
-from ecocore.workshop import schema
+from ecocore.workshop import lock, schema
 from ecocore.workshop.minutes import Minutes, read_minutes
 
 _RESULT = "$result"
+_STORE_PAGE = """
+    INSERT INTO pages VALUES (?, ?, ?)
+    ON CONFLICT (name) DO UPDATE SET state = excluded.state, saved = excluded.saved
+    WHERE state != excluded.state
+"""
 _UNUSED_BLOBS = """
     DELETE FROM blobs WHERE sha256 NOT IN (
         SELECT state FROM pages UNION SELECT content FROM results
@@ -43,7 +50,7 @@ class Workshop:
 
     Without a `path` it lives in memory until `save_as`. A missing file is an error unless `create` is set.
     A file that is damaged, foreign or newer raises `InputError` and is left as it was; an older one is
-    upgraded. It may be used from several threads.
+    upgraded. It may be used from several threads. A file that a server holds can be read, but not changed.
 
     >>> with Workshop() as workshop:
     ...     workshop.minutes.rounds
@@ -60,8 +67,8 @@ class Workshop:
         else:
             if create and not self.path.exists():
                 with closing(_blank()) as blank:
-                    _copy(blank, self.path)
-            self._file = _open(self.path)
+                    write_copy(blank, self.path)
+            self._file = open_checked(self.path)
         with _reading(self._file):
             self.minutes: Minutes = read_minutes(self._file)
 
@@ -82,6 +89,7 @@ class Workshop:
             if self._file.in_transaction:
                 yield self._file
                 return
+            self._refuse_if_held()
             try:
                 self._file.execute("BEGIN IMMEDIATE")
                 yield self._file
@@ -92,24 +100,26 @@ class Workshop:
                 raise InputError(f"nothing was saved ({error}).", file=self.path or "") from error
             finally:
                 self._file.rollback()
+            self._after_commit()
             if minutes != self.minutes:
                 self.minutes = minutes
 
     def save_as(self, path: str | Path) -> None:
         """Copy the workshop to a new file, and carry on in that file."""
-        target = Path(path).expanduser().absolute()
-        if target.exists():
-            raise InputError("something has this name already. Choose another, or open it.", file=target)
         with self._lock:
-            _copy(self._file, target)
-            copied = _open(target)
+            target = self._write_new_file(path)
+            copied = open_checked(target)
             self._file.close()
             self._file, self.path = copied, target
 
     def to_bytes(self) -> bytes:
         """The content of the file, as of the last finished write."""
         with self._lock:
-            return self._file.serialize()
+            if hasattr(self._file, "serialize"):
+                return self._file.serialize()
+            # SQLite before 3.36 can only copy to a disk.
+            with tempfile.TemporaryDirectory() as folder:
+                return self._write_new_file(Path(folder, "copy")).read_bytes()
 
     def blob(self, sha256: str) -> bytes:
         with self._lock:
@@ -143,10 +153,7 @@ class Workshop:
             with self.writing() as file:
                 for content in fresh.values():
                     store_blob(file, content)
-                file.execute(
-                    "INSERT INTO pages VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET state = ?2, saved = ?3",
-                    (name, store_blob(file, text.encode()), now()),
-                )
+                file.execute(_STORE_PAGE, (name, store_blob(file, text.encode()), now()))
                 file.execute("DELETE FROM results WHERE page = ?", (name,))
                 kept = [(name, digest) for _, digest in used.values()]
                 file.executemany("INSERT OR IGNORE INTO results VALUES (?, ?)", kept)
@@ -171,6 +178,20 @@ class Workshop:
             state = json.loads(self.blob(row[0]), object_hook=resolve)
             self._stored[name] = {id(result): (result, digest) for digest, result in loaded.items()}
         return state
+
+    def _write_new_file(self, path: str | Path) -> Path:
+        target = Path(path).expanduser().absolute()
+        if os.path.lexists(target):
+            raise InputError("something has this name already. Choose another, or open it.", file=target)
+        write_copy(self._file, target)
+        return target
+
+    def _refuse_if_held(self) -> None:
+        if self.path is not None:
+            lock.refuse_if_held(self.path)
+
+    def _after_commit(self) -> None:
+        """Called before `minutes` shows a change."""
 
 
 @contextmanager
@@ -197,7 +218,7 @@ def _blank() -> sqlite3.Connection:
     return file
 
 
-def _copy(source: sqlite3.Connection, path: Path) -> None:
+def write_copy(source: sqlite3.Connection, path: Path) -> None:
     try:
         with replacing_file(path) as scratch, closing(schema.connect(scratch)) as target:
             source.backup(target)
@@ -205,7 +226,7 @@ def _copy(source: sqlite3.Connection, path: Path) -> None:
         raise InputError(f"cannot be written ({error}).", file=path) from error
 
 
-def _open(path: Path) -> sqlite3.Connection:
+def open_checked(path: Path) -> sqlite3.Connection:
     schema.check_header(path)
     file = None
     try:
@@ -218,9 +239,7 @@ def _open(path: Path) -> sqlite3.Connection:
             file.close()
         if isinstance(error, InputError) and error.problems[0].file:
             raise
-        if getattr(error, "sqlite_errorname", "").startswith(
-            ("SQLITE_BUSY", "SQLITE_READONLY", "SQLITE_CANT")
-        ):
+        if schema.is_access_fault(error):
             raise InputError(f"cannot be opened ({error}).", file=path) from error
         raise schema.damaged(path, error) from error
     return file

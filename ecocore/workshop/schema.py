@@ -82,13 +82,21 @@ def seal(connection: sqlite3.Connection) -> None:
     connection.execute("REPLACE INTO seal (rowid, sha256) VALUES (1, ?)", (_checksum(connection),))
 
 
-def _checksum(connection: sqlite3.Connection) -> str:
+def seal_of(connection: sqlite3.Connection) -> str:
+    """The stored checksum, which differs between any two states of a workshop."""
+    return " ".join(digest for (digest,) in connection.execute("SELECT sha256 FROM seal"))
+
+
+def tables(connection: sqlite3.Connection) -> set[str]:
     listing = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    return {name for (name,) in connection.execute(listing)}
+
+
+def _checksum(connection: sqlite3.Connection) -> str:
     # A blob is named by its own checksum.
-    tables = sorted({name for (name,) in connection.execute(listing)} - {"seal", "blobs"})
     rows = [
         sorted(json.dumps(tuple(row)) for row in connection.execute(f"SELECT * FROM {name}"))
-        for name in tables
+        for name in sorted(tables(connection) - {"seal", "blobs"})
     ]
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
@@ -98,6 +106,12 @@ def damaged(path: Path | None, cause: object) -> InputError:
         f"this workshop file is damaged ({cause}). It has not been changed; open a copy made earlier.",
         file=path or "",
     )
+
+
+def is_access_fault(error: Exception) -> bool:
+    """Whether an error of SQLite's is about the disk or a lock, and says nothing of the file's content."""
+    kinds = ("BUSY", "READONLY", "CANTOPEN", "IOERR_WRITE", "IOERR_FSYNC", "FULL")
+    return getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_").startswith(kinds)
 
 
 def check_header(path: Path) -> None:
@@ -132,7 +146,7 @@ def check_content(connection: sqlite3.Connection, path: Path) -> None:
             raise damaged(path, "its tables are not those of its format")
     if connection.execute("PRAGMA foreign_key_check").fetchone():
         raise damaged(path, "an entry refers to one that is missing")
-    if [digest for (digest,) in connection.execute("SELECT sha256 FROM seal")] != [_checksum(connection)]:
+    if seal_of(connection) != _checksum(connection):
         raise damaged(path, "its entries do not match their checksum")
     for digest, content in connection.execute("SELECT sha256, content FROM blobs"):
         if not isinstance(content, bytes) or hashlib.sha256(content).hexdigest() != digest:
