@@ -7,16 +7,17 @@ python run.py install [extras]
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-# A laptop that sleeps through a coffee break should find its tab again.
-TAB_LIFETIME_MS = 15 * 60 * 1000
+SECONDS_TO_STOP = 10
 
 
 def install(*extras: str) -> None:
@@ -28,16 +29,23 @@ def install(*extras: str) -> None:
     print(f"Installing ecocore in {ENVIRONMENT}. This happens once, and takes a minute or two.", flush=True)
     venv.create(ENVIRONMENT, with_pip=True)
     project = f".[{','.join(extras)}]" if extras else "."
-    if python("-m", "pip", "install", "--quiet", "--editable", project) != 0:
+    if python("-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", project) != 0:
         sys.exit("The installation failed: see pip's message above. The first run needs the internet.")
     for marker in markers:
         marker.touch()
 
 
 def python(*arguments: str) -> int:
+    child = subprocess.Popen([PYTHON, *arguments], cwd=ROOT)
+    signal.signal(signal.SIGTERM, lambda *_: child.terminate())
     try:
-        return subprocess.call([PYTHON, *arguments], cwd=ROOT)
+        return child.wait()
     except KeyboardInterrupt:
+        # The app has had the same Ctrl+C, and needs a moment to save.
+        with suppress(KeyboardInterrupt, subprocess.TimeoutExpired):
+            child.wait(SECONDS_TO_STOP)
+        child.terminate()
+        child.wait()
         return 130
 
 
@@ -46,8 +54,7 @@ def main(action: str = "", *options: str) -> int:
         sys.exit("ecocore needs Python 3.11 or later.")
     if action == "app":
         install()
-        private = ["--address", "localhost", "--unused-session-lifetime", str(TAB_LIFETIME_MS)]
-        return python("-m", "panel", "serve", "app", "--show", *private, *options)
+        return python("-m", "panel", "serve", "app", "--show", "--address", "localhost", *options)
     if action == "test":
         install("test")
         return python("-m", "pytest", "--numprocesses=2", "--dist=worksteal", *options)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from .shell import load_first_page
+from tornado.ioloop import IOLoop
+
+from .shell import start_app
 
 
 def on_server_loaded(server_context: Any) -> None:
-    load_first_page()
+    start_app(stop=IOLoop.current().stop)

@@ -31,8 +31,12 @@ class Page(pn.viewable.Viewer):
         self._watchers: list[Any] = []
         self._due: dict[Redraw, None] = {}
         self._scheduled = False
+        self._is_loaded = not self._served
+        # Choices that say where in the page the user is. The tab's address keeps them through a reload.
+        self.in_address: dict[str, Any] = {}
         self.param.watch(lambda event: self._schedule(), "shown")
         if self._served:
+            pn.state.onload(self._note_loaded)
             self._document.on_session_destroyed(lambda context: self.close())
 
     def __panel__(self) -> Any:
@@ -80,8 +84,13 @@ class Page(pn.viewable.Viewer):
         self._due.clear()
         self.shown = False
 
+    def _note_loaded(self) -> None:
+        """Nothing is redrawn before this, since Panel can drop a change made while the browser is loading."""
+        self._is_loaded = True
+        self._schedule()
+
     def _schedule(self) -> None:
-        if self._scheduled or not (self.shown and self._due):
+        if self._scheduled or not (self._is_loaded and self.shown and self._due):
             return
         self._scheduled = True
         if self._served:

@@ -1,10 +1,12 @@
 """`ecocore serve`: the app for the facilitator and, when shared, the participants' pages."""
 
 import asyncio
+import errno
+import re
 import secrets
-import signal
 import sys
 from datetime import date
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -19,11 +21,11 @@ from panel.io.state import set_curdoc
 from tornado.web import RequestHandler
 
 from ecocore import InputError
-from ecocore.workshop import Workshop
 from ecocore.workshop.links import Links
+from ecocore.workshop.served import ServedWorkshop
 
 from .access import FACILITATOR_COOKIE, is_local
-from .shell import load_first_page, open_tab
+from .shell import open_tab, start_app
 from .workshop.desk import DESK, Desk
 from .workshop.room import NoEntry, room_routes
 from .workshop.sharing import Sharing, network_addresses
@@ -32,7 +34,8 @@ from .workshop.sharing import Sharing, network_addresses
 _MAX_BODY_BYTES = 32_000
 CLOSED_TAB_LIFETIME_SECONDS = 30
 _MOST_CLOSED_TABS = 4
-_RECONNECT_WITHIN_SECONDS = 24 * 3600
+_HOST_NAME = re.compile(r"([a-z0-9_-]{1,63}(\.|$))*")
+_EVERY_NETWORK = ("", "0.0.0.0", "::")
 
 
 class _FacilitatorOnly(AuthProvider):
@@ -59,7 +62,7 @@ def _fill(document: Document) -> None:
 
 
 def _forget_surplus_tabs(sessions: list[Any]) -> None:
-    """Closed tabs wait a while in case they reconnect. Python never returns the memory of a pile of them."""
+    """Closed tabs wait a while to be freed, and Python never returns the memory of a pile of them."""
     closed = [session for session in sessions if session.connection_count == 0]
     closed.sort(key=lambda session: session.milliseconds_since_last_unsubscribe)
     for session in closed[_MOST_CLOSED_TABS:]:
@@ -73,39 +76,58 @@ def _dated_file() -> Path:
 def serve(workshop: Path | None, *, share: bool, port: int, address: str | None, url: str | None) -> None:
     """Serve until interrupted, and then save what is unsaved."""
     asyncio.run(_serve(workshop or (_dated_file() if share else None), share, port, address, url))
+    if not DESK.stop():
+        raise SystemExit(1)
 
 
 async def _serve(path: Path | None, share: bool, port: int, address: str | None, url: str | None) -> None:
-    hosts = [f"{name}:{port}" for name in ("localhost", "127.0.0.1")]
+    address = _tidied(address) if share else "127.0.0.1"
+    # A file in use matters more than a port in use, but no new file is made for a server that cannot start.
+    if path and path.expanduser().exists():
+        DESK.open(ServedWorkshop(path))
+    server = _listen(port, address, room_routes(DESK) if share else [])
+    if path and not DESK.path:
+        DESK.open(ServedWorkshop(path, create=True))
+    hosts = [_host(name, port) for name in ("localhost", "127.0.0.1", "::1")]
     if share:
-        reachable = [address] if address and address != "0.0.0.0" else network_addresses()
-        url = url or f"http://{reachable[0]}:{port}"
-        hosts += [urlsplit(url).netloc, *(f"{name}:{port}" for name in reachable)]
-    routes = room_routes(DESK) if share else []
-    server = _listen(port, address if share else "127.0.0.1", hosts, routes)
-    if path:
-        DESK.open(Workshop(path, create=True))
-    if url:
+        reachable = [address] if address else network_addresses()
+        url = url or f"http://{_host(reachable[0], port)}"
+        site = urlsplit(url)
+        # Bokeh reads an origin with no port as port 80, even for HTTPS.
+        hosts += [_host(site.hostname or "", site.port or 80), *(_host(name, port) for name in reachable)]
         DESK.sharing = Sharing(url, port, Links())
         DESK.prepare_for_participants()
+    # Given as an option, these would pass through a parser that refuses IPv6.
+    server._tornado.websocket_origins.update(hosts)
 
-    loop, interrupted = asyncio.get_running_loop(), asyncio.Event()
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: loop.call_soon_threadsafe(interrupted.set))
-    load_first_page()
+    interrupted = asyncio.Event()
+    start_app(stop=interrupted.set)
     server.start()
     _announce(DESK, port, address)
     await interrupted.wait()
-    DESK.save_now()
 
 
-def _listen(port: int, address: str | None, hosts: list[str], routes: list[Any]) -> Any:
+def _tidied(address: str | None) -> str | None:
+    """As browsers write it, or None for every network."""
+    bare = (address or "").strip().strip("[]").lower()
+    try:
+        bare = str(ip_address(bare))
+    except ValueError:
+        if not _HOST_NAME.fullmatch(bare):
+            raise _not_our_address(address) from None
+    return None if bare in _EVERY_NETWORK else bare
+
+
+def _host(name: str, port: int) -> str:
+    return f"[{name}]:{port}" if ":" in name else f"{name}:{port}"
+
+
+def _listen(port: int, address: str | None, routes: list[Any]) -> Any:
     try:
         return get_server(
             {"/app": Application(FunctionHandler(_fill))},
             port=port,
             address=address,
-            websocket_origin=hosts,
             extra_patterns=[("/no-entry", NoEntry), *routes],
             auth_provider=_FacilitatorOnly(DESK),
             sign_sessions=True,
@@ -113,19 +135,32 @@ def _listen(port: int, address: str | None, hosts: list[str], routes: list[Any])
             # A session's token can be read by scripts in its page, so the facilitator's key stays out of it.
             include_cookies=[],
             include_headers=["Host"],
-            session_token_expiration=_RECONNECT_WITHIN_SECONDS,
             unused_session_lifetime_milliseconds=1000 * CLOSED_TAB_LIFETIME_SECONDS,
             check_unused_sessions_milliseconds=5000,
             http_server_kwargs={"max_body_size": _MAX_BODY_BYTES, "idle_connection_timeout": 60},
         )
     except OSError as error:
-        raise InputError(f"Cannot listen on port {port} ({error.strerror}). Try another --port.") from error
+        if error.errno in (errno.EADDRINUSE, errno.EACCES) or address is None:
+            raise InputError(
+                f"Cannot listen on port {port} ({error.strerror}). Try another --port."
+            ) from error
+        raise _not_our_address(address) from error
+
+
+def _not_our_address(address: str | None) -> InputError:
+    return InputError(
+        f"Cannot listen on '{address}'. --address takes one of this computer's own addresses, "
+        f"such as {network_addresses()[0]}"
+    )
 
 
 def _announce(desk: Desk, port: int, address: str | None) -> None:
-    here = f"http://{address if address not in (None, '0.0.0.0', '127.0.0.1') else 'localhost'}:{port}"
+    is_here = address in (None, "127.0.0.1")
+    here = f"http://{_host('localhost' if is_here else str(address), port)}"
     if desk.workshop.path:
         print(f"Workshop file: {desk.workshop.path}")
+    for leftover in desk.leftovers:
+        print(f"Unsaved work from {leftover.changed:%Y-%m-%d %H:%M} is on offer in the app: {leftover.path}")
     if desk.sharing is None:
         print(f"ecocore is at {here}/app")
     else:

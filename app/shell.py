@@ -1,22 +1,26 @@
 """The header, and the choice of page under it."""
 
+from collections.abc import Callable
 from importlib import import_module
 from pkgutil import resolve_name
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from tornado.ioloop import IOLoop
 
 from ecocore import InputError
 from ecocore.blas import one_blas_thread
 
+from . import loop
+from .address import Address
 from .page import Page
 from .preparing import Preparing, is_ready
 from .presenter import PresenterSwitch
 from .shared.text import Notice
 from .shared.theme import BRAND_COLOUR, THEME, in_current_theme
-from .state import Workspace
+from .template import page_template
 from .workshop.desk import DESK, Desk
+from .workshop.saving import SaveStatus
 
 # Each key names a folder here whose `page.py` has the class given, and is the page's `?page=` in the address.
 PAGES = {
@@ -35,28 +39,41 @@ def page_class(key: str) -> type[Page]:
     return getattr(import_module(f".{key}.page", __package__), PAGES[key][1])
 
 
-def load_first_page() -> None:
-    """Import the page that opens first and load its kernels, if they are compiled, before anyone visits."""
+def start_app(stop: Callable[[], None]) -> None:
+    """Call once, on the server's thread, before anyone visits. `stop` ends the server."""
+    # A pool of threads, as from `panel serve --num-threads`, would run callbacks off the loop.
+    pn.config.nthreads = None
+    loop.adopt(IOLoop.current().asyncio_loop)  # type: ignore[attr-defined]
+    loop.stop_on_signals(stop)
+    DESK.start()
     one_blas_thread()
-    kind = page_class(next(iter(PAGES)))
-    if is_ready(kind):
-        for warm_up in kind.warm_ups:
+    first_page = page_class(next(iter(PAGES)))
+    if is_ready(first_page):
+        for warm_up in first_page.warm_ups:
             resolve_name(warm_up)()
 
 
 def open_tab() -> None:
     """Fill the facilitator's new browser tab."""
-    pn.extension(notifications=True, reconnect=True, respect_explicit_sizing=True)
-    Shell(DESK.workspace).follow(DESK).servable(title="ecocore")
+    pn.extension(notifications=True, respect_explicit_sizing=True)
+    # The page reloads after a break instead, since Bokeh cannot restore its arrays: see connection.js.
+    pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False)
+    request = pn.state.curdoc.session_context.request
+    if request is not None and request.host.startswith("["):
+        # Panel fails on an IPv6 host, from which it only guesses the address until the browser tells it.
+        request.host = "localhost"
+    Shell(DESK).servable(title="ecocore")
 
 
 class Shell(Page):
     """One tab's view of the workspace. A page is imported and built when it is first opened."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace)
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk.workspace)
+        self._desk = desk
         self._pages: dict[str, Page] = {}
-        asked = pn.state.session_args.get("page", [b""])[0].decode("utf-8", "replace")
+        self._address = Address(next(iter(PAGES)))
+        asked = self._address.asked.get("page")
         self._menu = pmui.TabMenu(
             items=[{"label": label} for label, _ in PAGES.values()],
             active=list(PAGES).index(asked) if asked in PAGES else 0,
@@ -67,14 +84,19 @@ class Shell(Page):
                 "& .MuiTabs-indicator": {"backgroundColor": "#fff", "height": "3px"},
             },
         )
-        self._body = pn.Column(
-            sizing_mode="stretch_width", margin=0, styles={"height": f"calc(100vh - {_HEADER_HEIGHT}px)"}
-        )
-        presenter = PresenterSwitch(align="center", styles={"margin-left": "auto"})
+        self._body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+        self.saving = SaveStatus(self, desk)
+        presenter = self.link(PresenterSwitch(align="center"), self.workspace, "presenting")
+        under_header = {"height": f"calc(100vh - {_HEADER_HEIGHT}px)"}
         self.layout = pmui.Page(
             title="ecocore",
-            header=[self._menu, self.link(presenter, workspace, "presenting")],
-            main=[self._body],
+            header=[self._menu, self.saving.badge, presenter],
+            main=[
+                pn.Column(
+                    self.saving.banner, self._body, sizing_mode="stretch_width", margin=0, styles=under_header
+                )
+            ],
+            template=page_template(),
             site_url="",
             busy_indicator=None,
             theme_config=THEME,
@@ -86,23 +108,11 @@ class Shell(Page):
         # The frame would follow the server's busy flag, and walk every model at each change of it.
         with pn.util.edit_readonly(self.layout):
             self.layout.busy = False
-        self._menu.param.watch(self._choose, "active")
+        self._menu.param.watch(lambda event: self._show(), "active")
+        self.layout.param.watch(lambda event: self.soon(self._note_place), "dark_theme")
+        self.watch(desk, "pins_tried", self._confirm_pin)
+        self.watch(desk, "workspace", self._address.reload)
         self._show()
-
-    def follow(self, desk: Desk) -> "Shell":
-        """Say, on whichever page is open, when work is not being saved; and reload for another workshop."""
-
-        def warn() -> None:
-            if desk.trouble:
-                pn.state.notifications.error(desk.trouble, duration=0)
-
-        def reload() -> None:
-            pn.state.location.reload = True
-
-        self.watch(desk, "trouble", warn)
-        self.watch(desk, "pins_kept", lambda: pn.state.notifications.success("Pinned for the report."))
-        self.watch(desk, "workspace", reload)
-        return self
 
     def close(self) -> None:
         super().close()
@@ -115,10 +125,16 @@ class Shell(Page):
     def _key(self) -> str:
         return list(PAGES)[self._menu.active]
 
-    def _choose(self, event: Any) -> None:
-        if pn.state.location is not None:
-            pn.state.location.update_query(page=self._key)
-        self._show()
+    def _confirm_pin(self) -> None:
+        if refusal := self._desk.pin_refusal:
+            pn.state.notifications.error(refusal, duration=0)
+        else:
+            pn.state.notifications.success("Pinned for the report.")
+
+    def _note_place(self) -> None:
+        page = self._pages.get(self._key)
+        theme = {"theme": "dark"} if self.layout.dark_theme else {}
+        self._address.write(self._key, page.in_address if page else {}, theme)
 
     def _show(self) -> None:
         for key, page in self._pages.items():
@@ -130,11 +146,16 @@ class Shell(Page):
             self._body.objects = [Notice(message=str(error), severity="error")]
         else:
             self._body.objects = in_current_theme([self._pages[self._key].layout])
+        self.soon(self._note_place)
 
     def _build(self, key: str) -> Page:
         kind = page_class(key)
         if is_ready(kind):
-            return kind(self.workspace)
+            page = kind(self.workspace)
+            self._address.restore(key, page.in_address)
+            for choice in page.in_address.values():
+                choice.param.watch(lambda event: self.soon(self._note_place), "value")
+            return page
 
         def open_when_ready() -> None:
             del self._pages[key]

@@ -11,19 +11,25 @@ Record = dict[str, Any]
 
 
 class State(param.Parameterized):
-    """What one page knows, free of widgets. A new state holds a working example."""
+    """What one page knows, free of widgets. A new state holds a working example.
+
+    A change to a parameter is an edit, which is saved, unless the parameter is `derived`.
+    """
 
     key: ClassVar[str]
+    # Parameters that a page fills in by itself when it is opened.
+    derived: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, workspace: "Workspace", **params: Any) -> None:
         super().__init__(**params)
         self.workspace = workspace
-        self.param.watch(self._note_change, list(self.param))
+        self.param.watch(self.note_edit, [name for name in self.param if name not in self.derived])
+        self.param.watch(self._note_derived, list(self.derived))
 
-    def new_task(self) -> Task:
-        """A task whose results count as changes to this state."""
+    def new_task(self, *, derived: bool = False) -> Task:
+        """A task whose results are saved. It is `derived` if its page starts it without being asked."""
         task = Task()
-        task.param.watch(self._note_change, "result")
+        task.param.watch(self._note_derived if derived else self.note_edit, "result")
         return task
 
     def to_record(self) -> Record:
@@ -31,47 +37,55 @@ class State(param.Parameterized):
         raise NotImplementedError
 
     def restore(self, record: Record) -> None:
-        """Become what `to_record` described."""
+        """Become what `to_record` described. No stored result may then be replaced until the user asks."""
         raise NotImplementedError
 
-    def _note_change(self, *events: Any) -> None:
-        self.workspace.note_change(self.key)
+    def note_edit(self, *events: Any) -> None:
+        self.workspace.note_change(self.key, edited=True)
+
+    def _note_derived(self, *events: Any) -> None:
+        self.workspace.note_change(self.key, edited=False)
 
 
 S = TypeVar("S", bound=State)
 
 
 class Workspace(param.Parameterized):
-    """The states of all pages. Each is made when first asked for, so an unopened page costs nothing."""
+    """The states of all pages. Each is made when first asked for, so an unopened page costs nothing.
 
-    changes = param.Integer(doc="Rises at every change to any state.")
+    Looking at a page is no reason to save. What it then shows is stored along with the next save.
+    """
+
+    changes = param.Integer(doc="Rises at every change that must be saved.")
     presenting = param.Boolean(doc="Whether type is enlarged for a projector.")
     pinned = param.Parameter(doc="The chart most recently pinned, for the workshop to keep.")
 
     def __init__(self) -> None:
         super().__init__()
+        self.drafts: dict[str, str] = {}
         self._states: dict[str, Any] = {}
         self._waiting_records: dict[str, Record] = {}
+        self._opening: set[str] = set()
+        self._edited: set[str] = set()
         self._unsaved: set[str] = set()
 
     def get(self, kind: type[S]) -> S:
         if kind.key not in self._states:
-            # Registered before it is restored, since states may ask for each other meanwhile.
-            state = self._states[kind.key] = kind(self)
-            if kind.key in self._waiting_records:
-                try:
-                    state.restore(self._waiting_records[kind.key])
-                except Exception:
-                    # The example must not take the place of the stored work at the next save.
-                    del self._states[kind.key]
-                    raise
-                del self._waiting_records[kind.key]
-            self.note_change(kind.key)
+            self._opening.add(kind.key)
+            try:
+                self._open(kind)
+            finally:
+                self._opening.remove(kind.key)
         return self._states[kind.key]
 
-    def note_change(self, key: str) -> None:
+    def note_change(self, key: str, *, edited: bool) -> None:
+        if key in self._opening:
+            return
         self._unsaved.add(key)
-        self.changes += 1
+        if edited:
+            self._edited.add(key)
+        if key in self._edited:
+            self.changes += 1
 
     def to_records(self, *, unsaved_only: bool = False) -> dict[str, Record]:
         """Each state's record by its key, or only those that changed since the last call."""
@@ -85,6 +99,20 @@ class Workspace(param.Parameterized):
         for key, state in list(self._states.items()):
             if key in records and key not in self._waiting_records:
                 state.restore(records[key])
+
+    def _open(self, kind: type[State]) -> None:
+        # Registered before it is restored, since states may ask for each other meanwhile.
+        state = self._states[kind.key] = kind(self)
+        if kind.key not in self._waiting_records:
+            self._unsaved.add(kind.key)
+            return
+        try:
+            state.restore(self._waiting_records[kind.key])
+        except Exception:
+            # The example must not take the place of the stored work at the next save.
+            del self._states[kind.key]
+            raise
+        del self._waiting_records[kind.key]
 
 
 WORKSPACE = Workspace()

@@ -1,14 +1,14 @@
 """A background job as state that pages can watch."""
 
-import asyncio
 from collections.abc import Callable
-from contextvars import Context
 from typing import Any
 
 import param
 
 from ecocore import jobs
 from ecocore.progress import Progress
+
+from . import loop
 
 
 class Task(param.Parameterized):
@@ -31,15 +31,7 @@ class Task(param.Parameterized):
         self.cancel()
         self._job = jobs.start(function, *args, **kwargs)
         self.param.update(status="running", progress=Progress(None, "Starting"), error="")
-        try:
-            loop = asyncio.get_running_loop()
-        except RuntimeError:
-            self._job.on_change(lambda job: self._take(job, inputs))
-        else:
-            # All state changes on the server's thread, and outside the context of any one tab.
-            self._job.on_change(
-                lambda job: loop.call_soon_threadsafe(self._take, job, inputs, context=Context())
-            )
+        self._job.on_change(lambda job: loop.call_soon(self._take, job, inputs))
 
     def cancel(self) -> None:
         job, self._job = self._job, None

@@ -10,7 +10,6 @@ import tomli_w
 
 from ecocore import limits
 from ecocore.files import read_calibration_model, read_calibration_series
-from ecocore.files.document import Document
 from ecocore.spreadsheet import csv_text
 
 from ..page import Page, beside
@@ -18,6 +17,7 @@ from ..priors.widgets import number_input, select
 from ..shared.controls import COMPACT, Views, button, download_button, fold
 from ..shared.edits import UserEdits, offer
 from ..shared.text import Notice, Text, number
+from ..shared.upload import Upload
 from ..state import Workspace
 from .editor import EditorView
 from .state import CalibrationState
@@ -46,6 +46,7 @@ class CalibrationPage(Page):
         self.views = Views({label: partial(self._build, label) for label in VIEWS})
         self.views.menu.param.watch(lambda event: self.soon(self._refresh), "active")
         controls = [*self._main_controls(), self.views.controls, self._files(), self._expert_controls()]
+        self.in_address = {"view": self.views}
         self.layout = beside(controls, [self.views])
 
         self.watch(state, list(state.param), self._refresh)
@@ -91,13 +92,17 @@ class CalibrationPage(Page):
 
     def _files(self) -> Any:
         state, self.file_notice = self.state, Notice()
-        self.series_upload = self._upload(
+        self.series_upload = Upload(
             "Upload a series",
-            ".csv,.tsv,.txt,.xlsx",
-            lambda file: state.use_series(read_calibration_series(file)),
+            lambda files: state.use_series(read_calibration_series(files[0])),
+            self.file_notice,
+            limit=limits.FILE_BYTES,
         )
-        self.model_upload = self._upload(
-            "Upload a web", ".toml", lambda file: state.use_model(read_calibration_model(file))
+        self.model_upload = Upload(
+            "Upload a web",
+            lambda files: state.use_model(read_calibration_model(files[0])),
+            self.file_notice,
+            limit=limits.SETTINGS_BYTES,
         )
         return fold(
             "Your own data",
@@ -115,28 +120,18 @@ class CalibrationPage(Page):
             button("Back to the example", state.use_example),
         )
 
-    def _upload(self, label: str, accept: str, use: Callable[[Document], None]) -> pmui.FileInput:
-        upload = pmui.FileInput(
-            label=label, accept=accept, max_file_size=limits.FILE_BYTES, variant="outlined", **COMPACT
-        )
-
-        def read(event: Any) -> None:
-            if event.new is not None:
-                name = upload.filename
-                # Cleared, so that the same file can be sent again once it is mended.
-                upload.clear()
-                with self.file_notice.catching():
-                    use(Document(name, event.new))
-
-        upload.param.watch(read, "value")
-        return upload
-
     def _expert_controls(self) -> Any:
         state = self.state
         self._adam = pn.Column(
             self.link(number_input("Step"), state, "step"),
-            self.link(pmui.IntInput(label="Epochs", start=1, **COMPACT), state, "epochs"),
-            self.link(pmui.IntInput(label="Segments in a batch", start=1, **COMPACT), state, "batch_size"),
+            self.link(
+                pmui.IntInput(label="Epochs", start=1, end=limits.ITERATIONS.most, **COMPACT), state, "epochs"
+            ),
+            self.link(
+                pmui.IntInput(label="Segments in a batch", start=1, end=limits.SEGMENTS.most, **COMPACT),
+                state,
+                "batch_size",
+            ),
             sizing_mode="stretch_width",
         )
         self._new_noise = button(
@@ -161,7 +156,7 @@ class CalibrationPage(Page):
         self._about.text = self._describe_data()
         self._bar.param.update(visible=state.is_slow, value=round(100 * (task.progress.fraction or 0)))
         self._cancel.visible = state.is_slow
-        self._again.visible = task.status == "cancelled"
+        self._again.visible = task.status == "cancelled" or (task.status == "done" and state.is_out_of_date)
         self._show_verdict()
         self.tabs[self.views.chosen].refresh()
 

@@ -67,7 +67,7 @@ class CalibrationState(State):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace, model=piecewise.three_species_chain(), rivals=_simpler_chains())
-        self.fitting, self.comparing = self.new_task(), self.new_task()
+        self.fitting, self.comparing = self.new_task(derived=True), self.new_task(derived=True)
         self._earlier_models: list[WebModel] = []
         self._asked: str | None = None
         self._started = 0.0
@@ -177,6 +177,8 @@ class CalibrationState(State):
         if brief or (inputs == self._asked and not again):
             return
         self._asked, self._started = inputs, time.monotonic()
+        if again:
+            self.note_edit()
         try:
             series, model = self._usable_series(), self.model
             options: dict[str, Any] = {"optimiser": self._optimiser(), "seed": self.guess}
@@ -189,7 +191,9 @@ class CalibrationState(State):
             return
         task.start(piecewise.fit, series, model, inputs=inputs, **options, **self._misfit_options())
 
-    def compare(self) -> None:
+    def compare(self, *, asked: bool = True) -> None:
+        if asked:
+            self.note_edit()
         series, webs = self._usable_series(), self._contenders()
         self.comparing.start(
             fit_and_compare, series, webs, inputs=self.comparison_inputs, **self._misfit_options()
@@ -241,7 +245,7 @@ class CalibrationState(State):
                 self._asked, self._earlier_models = self.inputs, []
         self.fitting.hold(*fit)
         self.comparing.hold(*comparison)
-        self._asked = fit[1]
+        self._asked = self.inputs if fitted else None
 
     def _series_and_digest(self) -> tuple[tuple[TimeSeries, ...], str]:
         recipe = self.uploaded or (self.noise, self.noise_seed)

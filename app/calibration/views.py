@@ -209,7 +209,7 @@ class ComparisonView(View):
         state, table = self.state, self.state.comparing.result
         if state.comparing.status == "idle" and state.rivals and not state.uploaded:
             with self.notice.catching():
-                state.compare()
+                state.compare(asked=False)
         offer(self.kept, {name: name for name in state.rivals})
         for control in self._kept_buttons:
             control.disabled = not state.rivals

@@ -1,6 +1,7 @@
 """What is loaded, where is it from, and is it sound?"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -8,17 +9,17 @@ import panel_material_ui as pmui
 
 from ecocore import limits
 from ecocore.files import list_datasets, writing
-from ecocore.files.document import Document
 from ecocore.files.locating import NOUNS
 from ecocore.files.templates import TEMPLATES
 
 from ..page import Page, beside
-from ..shared.controls import COMPACT, button, download_button, fold
+from ..shared.controls import COMPACT, Choice, Views, button, download_button, fold
 from ..shared.edits import UserEdits, offer
 from ..shared.text import Notice, Text
+from ..shared.upload import Upload
 from ..state import Workspace
 from .destinations import DESTINATIONS
-from .results import results
+from .results import VIEW_LABELS, results
 from .state import IN_USE, NAMED_KINDS, UPLOADS, DataState
 
 _LEFT = {"justifyContent": "flex-start"}
@@ -37,6 +38,7 @@ class DataPage(Page):
         self.input = self._edits.on(pmui.Select(label="Input", **COMPACT), self._choose_input)
         self.naming = pmui.TextInput(label="Its name on charts and in the report", max_length=80, **COMPACT)
         self._origin = Text(kind="hint")
+        self.notice, self.upload_notice = Notice(), Notice()
         self.upload = self._uploader("Upload your files, or drop them here", keep_earlier=False)
         self.amend = self._uploader("Add or replace a file", keep_earlier=True)
         self._busy = pmui.LinearProgress(sizing_mode="stretch_width", margin=(6, 10), variant="indeterminate")
@@ -47,7 +49,6 @@ class DataPage(Page):
         )
         self.use = button("Use this", self._use, primary=True)
         self.export = download_button("Save", "data.zip", self._exported)
-        self.notice, self.upload_notice = Notice(), Notice()
         self.results = pn.Column(
             sizing_mode="stretch_both", styles={"min-height": "0", "overflow": "hidden auto"}
         )
@@ -80,9 +81,12 @@ class DataPage(Page):
             *(self.upload, self.amend, self.upload_notice),
             fold("Templates to fill in", *templates),
         ]
+        # The views are made anew for each input, and this outlasts them.
+        self.view = self.in_address["view"] = Choice(VIEW_LABELS)
         self.layout = beside(controls, [self.results])
         self.watch(state, ["source", "position"], self._show)
         self.watch(state.checking, ["status", "result"], self._show)
+        self.view.param.watch(self._turn_to_view, "value")
         self.param.watch(self._look_again, "shown")
         self._show()
 
@@ -93,26 +97,13 @@ class DataPage(Page):
     def _choose_input(self) -> None:
         self.state.position = self.input.values.index(self.input.value)
 
-    def _uploader(self, label: str, *, keep_earlier: bool) -> pmui.FileInput:
-        # The limit on each file is checked here, where the message can stay on the page.
-        widget = pmui.FileInput(
-            label=label,
-            uploaded_label=label,
-            multiple=True,
-            max_total_file_size=limits.UNPACKED_BYTES,
-            variant="outlined",
-            **COMPACT,
-        )
+    def _uploader(self, label: str, *, keep_earlier: bool) -> Upload:
+        receive = partial(self.state.upload, keep_earlier=keep_earlier)
+        return Upload(label, receive, self.upload_notice, limit=limits.UNPACKED_BYTES, multiple=True)
 
-        def received(event: Any) -> None:
-            if event.new:
-                with self.upload_notice.catching():
-                    documents = list(map(Document, widget.filename, event.new))
-                    self.state.upload(documents, keep_earlier=keep_earlier)
-                widget.clear()  # Otherwise the same files could not be sent twice.
-
-        widget.param.watch(received, "value")
-        return widget
+    def _turn_to_view(self, event: Any) -> None:
+        if self._views is not None and event.new in self._views.values:
+            self._views.value = event.new
 
     def _look_again(self, event: Any) -> None:
         """Another page's data may have changed while this one was hidden."""
@@ -154,7 +145,9 @@ class DataPage(Page):
         if found is not None and self.export.visible:
             self.export.param.update(filename=f"{writing.file_name(found.name)}.zip")
             self.export.label = _EXPORTS[found.kind][0]
-        self.results.objects = [pn.panel(part) for part in results(state)]
+        parts = results(state, self.view)
+        self._views = next((part for part in parts if isinstance(part, Views)), None)
+        self.results.objects = [pn.panel(part) for part in parts]
 
     def _show_menus(self) -> None:
         state = self.state

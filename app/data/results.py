@@ -13,11 +13,12 @@ from ecocore.files import Checked, Report
 from ecocore.files.locating import NOUNS
 from ecocore.files.preview import Preview, counted, preview
 
-from ..shared.controls import COMPACT, Views, button
+from ..shared.controls import COMPACT, Choice, Views, button
 from ..shared.text import Notice, Table, Text
 from .plots import preview_chart
 from .state import DataState
 
+VIEW_LABELS = ("Plot", "Tables", "Files and notes")
 _MOST_ROWS, _MOST_COLUMNS, _NOTES_IN_VIEW = 200, 60, 3
 _FILLS = {"sizing_mode": "stretch_both"}
 _SCALE_ANSWERS = {
@@ -27,7 +28,7 @@ _SCALE_ANSWERS = {
 }
 
 
-def results(state: DataState) -> list[Any]:
+def results(state: DataState, view: Choice) -> list[Any]:
     report, found = state.report, state.shown
     if report is None:
         doing = "Downloading…" if state.dataset and not state.dataset.find() else "Reading the files…"
@@ -45,10 +46,10 @@ def results(state: DataState) -> list[Any]:
         )
         verdict = Notice(message=message, severity="error")
         return [title, verdict, _problem_table(found.problems), *_provenance(found, report)]
-    return _sound(state, found, report)
+    return _sound(state, found, report, view)
 
 
-def _sound(state: DataState, found: Checked, report: Report) -> list[Any]:
+def _sound(state: DataState, found: Checked, report: Report, view: Choice) -> list[Any]:
     first_look = preview(found.kind, found.value)
     noun = NOUNS[found.kind]
     verdict = Notice(
@@ -61,13 +62,15 @@ def _sound(state: DataState, found: Checked, report: Report) -> list[Any]:
         warnings.append(f"Not used: {'; '.join(problem.file for problem in report.unused[:5])}.")
     title = state.dataset.title if state.dataset else found.name
     chart = preview_chart(first_look, title, state.workspace)
-    views = Views(
-        {
-            **({"Plot": lambda: chart} if chart else {}),
-            "Tables": lambda: _tables(first_look),
-            "Files and notes": lambda: pn.Column(*_provenance(found, report), **_FILLS),
-        }
+    builders = (
+        lambda: chart,
+        lambda: _tables(first_look),
+        lambda: pn.Column(*_provenance(found, report), **_FILLS),
     )
+    views = Views(dict(list(zip(VIEW_LABELS, builders, strict=True))[0 if chart else 1 :]))
+    if view.value in views.values:
+        views.value = view.value
+    views.param.watch(lambda event: view.param.update(value=event.new), "value")
     return [verdict, Notice(message="\n".join(warnings), severity="warning"), views]
 
 

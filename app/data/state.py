@@ -26,6 +26,7 @@ class DataState(State):
     """Looking changes no other page. Only `use` does, so bad files cost nothing."""
 
     key = "data"
+    derived = ("source", "uploads", "scale", "position")
 
     source = param.String(doc="A data set's name, UPLOADS, or IN_USE followed by a kind of input.")
     uploads = param.List(item_type=Document)
@@ -34,7 +35,7 @@ class DataState(State):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.checking = self.new_task()
+        self.checking = self.new_task(derived=True)
         self.look_at(_EXAMPLE)
 
     @property

@@ -112,7 +112,7 @@ class ScenarioBuilder:
 
     def _save(self) -> None:
         self._state.save(self.name.value_input or self.name.value)
-        self.name.param.update(value="", value_input="")
+        self.name.value = ""
 
     def _show(self) -> None:
         plan, balanced = self._state.plan, self._state.balanced

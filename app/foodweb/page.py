@@ -14,7 +14,7 @@ from ecocore.results import run_record
 
 from ..linking.button import UseAsSimulator
 from ..page import Page, beside
-from ..shared.controls import COMPACT, TaskControls, Views
+from ..shared.controls import COMPACT, TaskControls, Views, button
 from ..shared.latest import Latest
 from ..shared.text import Notice, Text
 from ..state import Workspace
@@ -36,6 +36,10 @@ VIEWS: dict[str, type[View]] = {
     "Balance": BalanceTable,
     "Diagram": Diagram,
 }
+_STORED_DIFFER = (
+    "This version of ecocore computes other responses than those stored in the workshop. Responses shows the "
+    "stored ones, and the other views are computed afresh. If you recompute, the report keeps both."
+)
 
 
 class FoodWebPage(Page):
@@ -54,6 +58,8 @@ class FoodWebPage(Page):
         self.load_notice, self.run_notice, self.web_notice = Notice(), Notice(), Notice()
         self.status = Text(kind="hint", margin=(2, 10, 6, 10))
         self.drawing = TaskControls(self, state.drawing, "Draw webs", state.draw)
+        self.stored_notice = Notice(severity="warning")
+        self.recompute = button("Recompute", state.recompute)
         self.builder = ScenarioBuilder(self, state)
         self.linking = UseAsSimulator(self, "foodweb")
         self.scenario_controls = [self.builder.layout, self.linking]
@@ -61,15 +67,25 @@ class FoodWebPage(Page):
         self._running = Latest(self, self._take_outcomes, self.run_notice.error)
         self.views = Views({label: partial(self._build, label) for label in VIEWS})
         top = [self.choice, self.load_notice, self.web_notice, self.status, self.drawing]
-        self.layout = beside([*top, self.views.controls], [self.views])
+        self.in_address = {"view": self.views}
+        self.layout = beside([*top, self.stored_notice, self.recompute, self.views.controls], [self.views])
 
         self.choice.param.watch(self._load, "value")
         self.views.menu.param.watch(lambda event: self.soon(self.redraw), "active")
         self.watch(state, ["balanced", "source"], self._show_web)
         self.watch(state, ["revision", "saved", "compared"], self._run)
         self.watch(state.drawing, "status", self.redraw)
+        self.watch(state, "departure", self._show_status)
         self._show_web()
         self._run()
+
+    @property
+    def responses(self) -> list[Outcome]:
+        """The outcomes, or in their place the responses that the workshop file holds."""
+        if not self.state.shows_stored:
+            return self.outcomes
+        stored = enumerate(self.state.reported.items())
+        return [Outcome(label, _colour(position), result) for position, (label, result) in stored]
 
     def view(self, label: str) -> Any:
         """Turn to a view, and return it."""
@@ -134,13 +150,11 @@ class FoodWebPage(Page):
             # Compared scenarios are run for as long as the current one, so that their ends can be compared.
             plans = {name: state.saved[name].lasting(state.plan.years) for name in state.compared}
             label = next((name for name, plan in plans.items() if plan == state.plan), state.plan.words)
-            wanted = [(label, palette.POSTERIOR, state.scenario)]
+            wanted = [(label, _colour(0), state.scenario)]
             others = [(name, plan) for name, plan in plans.items() if name != label or plan != state.plan]
-            for position, (name, plan) in enumerate(others):
-                colour = palette.member_colour(2 * position - 2) if position else palette.COMPARISON
-                wanted.append(
-                    (f"{name} (saved)" if name == label else name, colour, plan.scenario(state.balanced))
-                )
+            for position, (name, plan) in enumerate(others, 1):
+                shown = f"{name} (saved)" if name == label else name
+                wanted.append((shown, _colour(position), plan.scenario(state.balanced)))
             self._running.request(partial(_outcomes, state.webs, state.result_of, wanted))
         if not self.outcomes or self.views.chosen not in ("Responses", "Over time"):
             self.redraw()
@@ -165,6 +179,14 @@ class FoodWebPage(Page):
             changed = " The inputs have changed since." if state.stale else ""
             self.status.text = f"{len(webs):,} webs retained of {len(webs.draws):,} drawn.{changed or failed}"
         self.drawing.start_button.visible = webs is None or state.stale or state.drawing.status != "done"
+        self.recompute.visible = differ = state.shows_stored and state.stored_differ
+        self.stored_notice.message = _STORED_DIFFER if differ else ""
+
+
+def _colour(position: int) -> str:
+    """Of the current scenario, and then of each that it is compared with."""
+    own = (palette.POSTERIOR, palette.COMPARISON)
+    return own[position] if position < len(own) else palette.member_colour(2 * (position - len(own)))
 
 
 def _outcomes(

@@ -7,13 +7,14 @@ import panel_material_ui as pmui
 from bokeh.models import ColumnDataSource, FixedTicker, GridBox, NumeralTickFormatter, Range1d
 
 from ecocore.foodweb import summarise_response
+from ecocore.results import run_record
 
 from ..shared.chart import Chart
 from ..shared.controls import COMPACT
 from ..shared.plots import add_hover, figure
 from .boxes import LEFT_BORDER, WHISKERS, Boxes, Series
 from .plan import fished_groups
-from .view import RELATIVE_TO, RESPONSE_AXES, View, row
+from .view import RELATIVE_TO, RESPONSE_AXES, Outcome, View, row
 
 if TYPE_CHECKING:
     from .page import FoodWebPage
@@ -48,7 +49,7 @@ class Responses(View):
         self.results = [options, page.run_notice, self.chart]
 
     def redraw(self) -> None:
-        relative_to, outcomes = self.relative_to.value, self.page.outcomes
+        relative_to, outcomes = self.relative_to.value, self.page.responses
         if self._built_for != (relative_to, self.log.value):
             self._build()
         self._series = [
@@ -62,12 +63,10 @@ class Responses(View):
         self._chances.data = {name: self.boxes.source.data.get(name, []) for name in self._chances.data}
         self._chance_plot.yaxis.axis_label.text = f"Falls >{self.fall.value:.0%}"
         self.chart.param.update(
-            title=f"Each group after {outcomes[0].result.sizes['year']} years"
-            if outcomes
-            else "Each group's response",
+            title=f"Each group after {_years(outcomes[0])} years" if outcomes else "Each group's response",
             reading=self._reading(groups),
             key=[(outcome.label, outcome.colour, "band") for outcome in outcomes],
-            flag=self.standing,
+            flag="" if self.state.shows_stored else self.standing,
         )
 
     def _build(self) -> None:
@@ -118,7 +117,7 @@ class Responses(View):
     def _reading(self, groups: list[str]) -> str:
         if self._series and not groups:
             return "No group passes the filter."
-        failed = sum(int(outcome.result.failed.sum()) for outcome in self.page.outcomes)
+        failed = sum(run_record(outcome.result)["failed_runs"] for outcome in self.page.responses)
         counted = f"{failed} failed runs are left out." if failed else "No run failed."
         moving = (
             f" Shown: medians that move by over {_NOTICEABLE:.0%}." if self.filter.value == FILTERS[1] else ""
@@ -131,3 +130,9 @@ class Responses(View):
     def _numbers(self) -> pd.DataFrame | None:
         tables = {series.label: series.table for series in self._series}
         return pd.concat(tables, names=["scenario"]).reset_index() if tables else None
+
+
+def _years(outcome: Outcome) -> int:
+    """From the record of the run, since stored responses have no yearly values."""
+    settings = run_record(outcome.result)["settings"]
+    return settings["scenario"]["years"] - settings["burn_years"]

@@ -1,5 +1,6 @@
 """The web, how its ensemble is drawn, the retained webs, and the scenarios."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -20,7 +21,7 @@ from ecocore.foodweb import (
     draw_webs,
     run_scenario,
 )
-from ecocore.foodweb.responses import RESPONSES
+from ecocore.foodweb.responses import RESPONSES, response_gap
 from ecocore.foodweb.sampling import starting_pedigree
 from ecocore.frames import frame_from_record, frame_to_record, reading_record
 
@@ -33,13 +34,20 @@ MOST_COMPARED = 3
 _EXAMPLE = "marrow-web"
 _EXAMPLE_FACTS = {"first_year": 2026, "area_km2": 100_000}
 _RESULTS_REMEMBERED = 8
+# Computers round differently. No chart can show a difference as small as this.
+_ROUNDING = 1e-4
 _RECIPE = ("balanced", "pedigree", "settings", "keep", "seed")
 
 
 class FoodWebState(State):
-    """A workshop file holds the recipe of the retained webs, which draws them again in about a second."""
+    """A workshop file holds the responses, and the recipe that draws the retained webs again in a second.
+
+    Another release may compute other responses from that recipe. The stored ones are therefore shown until
+    the user changes an input or asks to recompute, and are then kept as `superseded` unless they recur.
+    """
 
     key = "foodweb"
+    derived = ("reported", "superseded", "departure", "revision")
 
     balanced = param.ClassSelector(class_=Balance)
     source = param.String(doc="The web's name in the registry, if it came from there.")
@@ -51,11 +59,16 @@ class FoodWebState(State):
     saved = param.Dict({}, doc="Plans by name.")
     compared = param.List(item_type=str, doc="The saved plans that are shown beside the current one.")
     reported = param.Dict({}, doc="The responses last shown, by scenario, for the workshop's report.")
+    superseded = param.List(doc="Pairs of a label and stored responses, which only the report now shows.")
+    departure = param.Number(
+        None, doc="The largest relative difference of recomputed responses from stored ones, once known."
+    )
     revision = param.Integer(doc="Rises whenever the current scenario's result, or its standing, changes.")
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.drawing = self.new_task()
+        self.drawing = self.new_task(derived=True)
+        self._opened_with: tuple[Any, ...] | None = None
         self.result_of: Callable[[Scenario], xr.Dataset] = _no_webs
         self.drawing.param.watch(self._take_webs, "result")
         self.param.watch(self._revise, [*_RECIPE, "plan"])
@@ -78,6 +91,15 @@ class FoodWebState(State):
     def scenario(self) -> Scenario:
         return self.plan.scenario(self.balanced)
 
+    @property
+    def shows_stored(self) -> bool:
+        """Whether `reported` came from the workshop file, and no input has changed since."""
+        return self._opened_with is not None and self._opened_with == self._question()
+
+    @property
+    def stored_differ(self) -> bool:
+        return self.departure is not None and self.departure > _ROUNDING
+
     def set_web(self, web: FoodWeb, *, source: str = "") -> None:
         """A web that cannot be balanced raises `InputError`, and changes nothing.
 
@@ -87,7 +109,7 @@ class FoodWebState(State):
         changes: dict[str, Any] = {
             "balanced": balanced,
             "source": source,
-            "reported": {},
+            **self._reporting({}),
             "pedigree": starting_pedigree(balanced),
         }
         if self.balanced is None or not balanced.table["Type"].equals(self.balanced.table["Type"]):
@@ -127,7 +149,17 @@ class FoodWebState(State):
         self.compared = [*others, name][-MOST_COMPARED:] if wanted else others
 
     def report(self, results: dict[str, xr.Dataset]) -> None:
-        self.reported = {label: result[list(RESPONSES.values())] for label, result in results.items()}
+        """Take the responses to the current scenario and to those that it is compared with."""
+        responses = {label: result[list(RESPONSES.values())] for label, result in results.items()}
+        if self.shows_stored:
+            self.departure = _departure(list(self.reported.values()), list(responses.values()))
+        elif _runs(responses) != _runs(self.reported):
+            self.param.update(**self._reporting(responses))
+
+    def recompute(self) -> None:
+        self.param.update(**self._reporting({}))
+        self.note_edit()
+        self._revise()
 
     def simulator_draws(self) -> xr.DataArray | None:
         """Biomass by draw, year and group under the current scenario. None without up-to-date webs."""
@@ -152,6 +184,8 @@ class FoodWebState(State):
             "compared": list(self.compared),
             "result": [{"label": label} for label in self.reported],
             **{f"result_{position}": result for position, result in enumerate(self.reported.values())},
+            "superseded": [{"label": label} for label, _ in self.superseded],
+            **{f"superseded_{position}": result for position, (_, result) in enumerate(self.superseded)},
         }
 
     def restore(self, record: Record) -> None:
@@ -162,11 +196,22 @@ class FoodWebState(State):
                 "settings": EcosenseSettings.from_record(record["settings"]),
                 "plan": Plan.from_record(record["plan"]),
                 "saved": {name: Plan.from_record(plan) for name, plan in record["saved"]},
-                "reported": {
-                    entry["label"]: record[f"result_{i}"] for i, entry in enumerate(record.get("result", []))
-                },
+                "reported": dict(_labelled(record, "result")),
+                "superseded": _labelled(record, "superseded"),
+                "departure": None,
             }
         self._replace(changes)
+        self._opened_with = self._question() if self.reported else None
+
+    def _reporting(self, responses: dict[str, xr.Dataset]) -> dict[str, Any]:
+        """The changes that put these responses in the place of those reported so far."""
+        may_differ = self._opened_with is not None and (self.departure is None or self.stored_differ)
+        stored = [(f"{label}, as first computed", result) for label, result in self.reported.items()]
+        self._opened_with = None
+        return {"reported": responses, "superseded": self.superseded + stored * may_differ, "departure": None}
+
+    def _question(self) -> tuple[Any, ...]:
+        return self._recipe(), self.plan, [(name, self.saved.get(name)) for name in self.compared]
 
     def _replace(self, changes: dict[str, Any]) -> None:
         # Watchers must never see one web's groups with another's ensemble.
@@ -195,6 +240,18 @@ class FoodWebState(State):
 
     def _revise(self, *events: Any) -> None:
         self.revision += 1
+
+
+def _labelled(record: Record, name: str) -> list[tuple[str, xr.Dataset]]:
+    return [(entry["label"], record[f"{name}_{i}"]) for i, entry in enumerate(record.get(name, []))]
+
+
+def _runs(responses: dict[str, xr.Dataset]) -> list[tuple[str, str]]:
+    return [(label, result.attrs["run"]) for label, result in responses.items()]
+
+
+def _departure(stored: list[xr.Dataset], recomputed: list[xr.Dataset]) -> float:
+    return max(map(response_gap, stored, recomputed)) if len(stored) == len(recomputed) else math.inf
 
 
 def _no_webs(scenario: Scenario) -> xr.Dataset:

@@ -4,7 +4,7 @@ import pandas as pd
 import panel_material_ui as pmui
 import xarray as xr
 
-from ecocore import palette
+from ecocore import limits, palette
 from ecocore.ensemble.analysis.hindcasting import ENSEMBLE, RANDOM_WALK
 from ecocore.results import run_record
 
@@ -35,7 +35,9 @@ class Hindcast(View):
         state = self.state
         self.stocks = StockChart(self.workspace, _LAYERS, name="hindcast", reading=_READING)
         self.years = page.link(
-            pmui.IntInput(label="Years to hide", start=1, **COMPACT), state, "hidden_years"
+            pmui.IntInput(label="Years to hide", start=1, end=limits.HIDDEN_YEARS.most, **COMPACT),
+            state,
+            "hidden_years",
         )
         self.run = TaskControls(page, state.hindcasting, "Run the hindcast", state.start_hindcast)
         self.rival = self.edits.on(select("Draw beside it"), self.refresh)

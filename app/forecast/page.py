@@ -8,7 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import ensemble
-from ecocore.results import to_bytes
+from ecocore.results import run_record, to_bytes
 from ecocore.spreadsheet import csv_text
 
 from ..linking.scenarios import Scenarios, stale_link_notice
@@ -66,6 +66,7 @@ class ForecastPage(Page):
             self._settings(),
             self._downloads(),
         ]
+        self.in_address = {"view": self.views}
         self.layout = beside(controls, [self.views])
 
         self.watch(state.priors, ["data", "prior"], self._refresh)
@@ -157,4 +158,6 @@ class ForecastPage(Page):
             )
         else:
             verdict = outcome.convergence
-            self.verdict.show(verdict.message, "success" if verdict.converged else "error")
+            others = [text for text in run_record(outcome.result)["warnings"] if text != verdict.message]
+            severity = "error" if not verdict.converged else "warning" if others else "success"
+            self.verdict.show("\n\n".join([verdict.message, *others]), severity)

@@ -63,7 +63,7 @@ class ForecastState(State):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.priors = workspace.get(PriorState)
-        self.fitting, self.estimating = self.new_task(), self.new_task()
+        self.fitting, self.estimating = self.new_task(), self.new_task(derived=True)
         self.leaving_out, self.hindcasting = self.new_task(), self.new_task()
         self.running_inputs: Inputs | None = None
         self._label = ""
@@ -102,13 +102,13 @@ class ForecastState(State):
         self.fitting.start(engine, inputs.data, inputs.prior, inputs=inputs, **options)
 
     def start_estimate(self) -> None:
-        self._estimated = self.priors.inputs
-        self._start(self.estimating, ensemble.point_estimate)
+        self._estimate()
+        self.note_edit()
 
     def preview(self) -> None:
         """Start the point estimate if there is no fit to show. It is tried once for each data and prior."""
         if self.fit is None and self.fitting.status != "running" and self._estimated != self.priors.inputs:
-            self.start_estimate()
+            self._estimate()
 
     def start_leaving_out(self) -> None:
         self._start(self.leaving_out, analysis.leave_one_out)
@@ -175,7 +175,11 @@ class ForecastState(State):
             self.param.update(kept=kept, **settings)
         for name in _TASKS:
             getattr(self, name).hold(record.get(name), held.get(name))
-        self._estimated = held.get("estimating")
+        self._estimated = self.priors.inputs if "estimating" in held else None
+
+    def _estimate(self) -> None:
+        self._estimated = self.priors.inputs
+        self._start(self.estimating, ensemble.point_estimate)
 
     def _storable(self, name: str) -> Any:
         """A task's result without the paths of the discrepancies: most of its size, and shown nowhere."""

@@ -1,19 +1,20 @@
 """The Priors page."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from ecocore import InputError, limits
 from ecocore.files import read_prior
 from ecocore.files.document import Document
 
 from ..page import Page, beside
-from ..shared.controls import COMPACT, Views, button, download_button, fold
+from ..shared.controls import Views, button, download_button, fold
 from ..shared.text import Notice
+from ..shared.upload import Upload
 from ..state import Workspace
 from .display import Display
 from .questions import PlainQuestions
@@ -36,7 +37,7 @@ class PriorsPage(Page):
 
         self.mode = switcher(PLAIN, STATISTICAL)
         self.mode.param.watch(lambda event: self.soon(self._show_controls), "value")
-        self.editors: dict[str, PlainQuestions | StatisticalControls] = {}
+        self.editors: dict[str, Any] = {}
         self._editor = pn.Column(sizing_mode="stretch_width")
         small: dict[str, Any] = {"margin": (2, 2), "variant": "text"}
         self.undo, self.redo = button("Undo", state.undo, **small), button("Redo", state.redo, **small)
@@ -45,14 +46,9 @@ class PriorsPage(Page):
             self.undo, self.redo, button("Reset", state.reset, **small), self.pin, sizing_mode="stretch_width"
         )
         self._notice, self.file_notice = Notice(), Notice()
-        self.upload = pmui.FileInput(
-            label="Upload a prior",
-            accept=".toml",
-            max_file_size=limits.SETTINGS_BYTES,
-            variant="outlined",
-            **COMPACT,
+        self.upload = Upload(
+            "Upload a prior", self._read_upload, self.file_notice, limit=limits.SETTINGS_BYTES
         )
-        self.upload.param.watch(self._read_upload, "value")
         download = download_button("Download this prior", "prior.toml", lambda: state.prior.to_toml())
         more = fold(
             "Files and display", download, self.upload, self.file_notice, *display_controls(self, display)
@@ -68,8 +64,13 @@ class PriorsPage(Page):
         self.watch(display, ["scale", "inner", "outer"], self._show_picture)
         self.watch(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
         self._show_controls()
+        self.in_address = {
+            "view": self.views,
+            "controls": self.mode,
+            "question": self.editors[PLAIN].question,
+        }
         # Drawing any sooner would take the cores that the browser needs to put the page up.
-        pn.state.onload(partial(self.soon, self._show_picture))
+        self.soon(self._show_picture)
 
     def _build(self, label: str) -> tuple[list[Any], list[Any]]:
         view = self.pictures[label] = VIEWS[label](self)
@@ -92,16 +93,11 @@ class PriorsPage(Page):
     def _toggle_pin(self) -> None:
         self.state.pinned = self.state.prior if self.state.pinned is None else None
 
-    def _read_upload(self, event: Any) -> None:
-        if event.new is None:
-            return
-        name = self.upload.filename
-        # Cleared, so that the same file can be sent again once it is mended.
-        self.upload.clear()
-        with self.file_notice.catching():
-            prior = read_prior(Document(name, event.new))
-            try:
-                self.state.set_prior(prior)
-            except InputError as error:
-                raise InputError([replace(problem, file=name) for problem in error.problems]) from None
-            self.file_notice.show(f"Loaded {name}.", "success")
+    def _read_upload(self, documents: Sequence[Document]) -> None:
+        (document,) = documents
+        prior = read_prior(document)
+        try:
+            self.state.set_prior(prior)
+        except InputError as error:
+            raise InputError([replace(problem, file=document.name) for problem in error.problems]) from None
+        self.file_notice.show(f"Loaded {document.name}.", "success")

@@ -48,6 +48,7 @@ class ProductionPage(Page):
         self.messages, self._notes = Notice(), Text(kind="hint")
         fit = TaskControls(self, state.fitting, "Fit", state.start_fit)
         controls = [self.choices, self.views.controls, self.priors, fit, self.messages, self._notes]
+        self.in_address = {"view": self.views}
         self.layout = beside([*controls, *self.settings.folds, self.simulator], [self.views])
 
         self.watch(state, [*_INPUTS, "follow"], state.keep_up)

@@ -119,7 +119,7 @@ class ModelSettings:
                 ]
         if options != self._options.objects:
             self._options.objects = options
-        self.text.value = self.text.value_input = as_toml(config)
+        self.text.value = as_toml(config)
 
     def _show_downloads(self) -> None:
         self._results.disabled = self._state.fit is None

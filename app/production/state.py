@@ -57,6 +57,7 @@ class Fitted:
 
 class ProductionState(State):
     key = "production"
+    derived = ("fits", "failures", "queue", "revision")
 
     data = param.Parameter()
     configs = param.Dict(doc="Each model's settings, by its name.")
@@ -80,7 +81,9 @@ class ProductionState(State):
     def __init__(self, workspace: Workspace) -> None:
         configs = {name: configuration(name) for name in NAMES}
         super().__init__(workspace, data=example(), configs=configs, originals={}, fits={}, failures={})
-        self.fitting, self.peeling = self.new_task(), self.new_task()
+        self.fitting, self.peeling = self.new_task(derived=True), self.new_task()
+        # Each stored fit, with its model's settings as they read when the workshop was opened.
+        self._restored: dict[Fitted, str] = {}
         self._projected: tuple[Any, xr.Dataset] | None = None
         self._running: tuple[str, str] | None = None
         self.fitting.param.watch(self._after_fit, "status")
@@ -149,9 +152,11 @@ class ProductionState(State):
         self.edit(self._original(self.model))
 
     def start_fit(self) -> None:
+        self.note_edit()
         self._start([self.model])
 
     def start_all_fits(self) -> None:
+        self.note_edit()
         self._start([name for name in self.models if self._needs_fit(name)] or [self.model])
 
     def start_retrospective(self) -> None:
@@ -196,11 +201,13 @@ class ProductionState(State):
         return None if projection is None else biomass_draws(self.fit, projection)
 
     def keep_up(self) -> None:
-        """Fit the chosen model if it is a quick one and has no current fit."""
+        """Fit the chosen model if it is quick and has no current fit. A stored fit waits for an edit."""
+        if self._restored.get(self.fits.get(self.model)) == self._inputs(self.model):
+            return
         is_quick = isinstance(self.configs[self.model], MassBalanceConfig)
         is_free = self.fitting.status != "running"
         if self.follow and is_quick and is_free and not self.failure and self._needs_fit(self.model):
-            self.start_fit()
+            self._start([self.model])
 
     def to_record(self) -> Record:
         fits = [
@@ -236,6 +243,7 @@ class ProductionState(State):
             self.param.update(
                 data=data, configs=configs, originals=originals, fits=fits, failures={}, **settings
             )
+            self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
 
     def _for_data(self, config: Config) -> Config:
         return with_options(config, taxon=self.taxon) if self.is_about_one_stock(config) else config

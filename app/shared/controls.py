@@ -1,11 +1,12 @@
 """Controls that look and behave alike on every page."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from io import BytesIO
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+import param
 
 from ..page import Page
 from ..task import Task
@@ -90,7 +91,17 @@ class TaskControls(pn.viewable.Viewer):
         self._notice.error(task.error)
 
 
-class Views(pn.viewable.Viewer):
+class Choice(param.Parameterized):
+    """One of several labels."""
+
+    value = param.String()
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        super().__init__(value=labels[0])
+        self.values = list(labels)
+
+
+class Views(Choice, pn.viewable.Viewer):
     """Tabs within a page. Each view is built when first chosen, and only the chosen one is in the browser.
 
     `controls` is a column that shows the chosen view's own controls, for a builder that returns the pair
@@ -98,7 +109,7 @@ class Views(pn.viewable.Viewer):
     """
 
     def __init__(self, builders: Mapping[str, Callable[[], Any]]) -> None:
-        super().__init__()
+        super().__init__(list(builders))
         self._builders = builders
         self._built: dict[str, tuple[Any, Any]] = {}
         self.menu = pmui.TabMenu(
@@ -117,6 +128,7 @@ class Views(pn.viewable.Viewer):
             self.menu, self._results, sizing_mode="stretch_both", styles={"min-height": "0"}
         )
         self.menu.param.watch(lambda event: self._show(), "active")
+        self.param.watch(lambda event: self.choose(event.new), "value")
         self._show()
 
     def __panel__(self) -> Any:
@@ -130,6 +142,7 @@ class Views(pn.viewable.Viewer):
         self.menu.active = list(self._builders).index(label)
 
     def _show(self) -> None:
+        self.value = self.chosen
         if self.chosen not in self._built:
             view = self._builders[self.chosen]()
             controls, results = view if isinstance(view, tuple) else ([], [view])

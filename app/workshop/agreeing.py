@@ -27,7 +27,7 @@ class Agreeing:
         self._round: Round | None = None
         self._fields = AnswerFields("", self._solve)
         self._achieved, self._notice, self._fitted = Notice(), Notice(), Notice()
-        self._rationale = text_box("Rationale", MAX_NOTE)
+        self._rationale = text_box(page, "Rationale", MAX_NOTE)
         self._fitting = group(
             TaskControls(page, self._forecast.fitting, "Fit the agreed prior", self._fit), self._fitted
         )

@@ -9,19 +9,23 @@ import panel_material_ui as pmui
 from ecocore.elicitation import Answer, Question
 from ecocore.workshop import Round
 
+from ..page import Page
 from ..shared.controls import COMPACT
 from .room_views import typed_answer
 
 
-def text_box(label: str, limit: int, rows: int = 2) -> pmui.TextAreaInput:
-    return pmui.TextAreaInput(
-        label=label, rows=rows, max_length=limit, sizing_mode="stretch_width", margin=(6, 10)
-    )
+def text_box(page: Page, label: str, limit: int, *, draft: str = "") -> pmui.TextAreaInput:
+    """What is typed but not yet sent outlives a reload of the tab, under the name `draft` or the label."""
+    drafts, name = page.workspace.drafts, draft or label
+    layout = {"rows": 2, "sizing_mode": "stretch_width", "margin": (6, 10)}
+    box = pmui.TextAreaInput(label=label, value=drafts.get(name, ""), max_length=limit, **layout)
+    box.param.watch(lambda event: drafts.update({name: event.new}), "value_input")
+    return box
 
 
 def empty(*boxes: Any) -> None:
     for box in boxes:
-        box.param.update(value="", value_input="")
+        box.value = ""
 
 
 def group(*items: Any) -> pn.Column:

@@ -29,7 +29,7 @@ class MeetingView:
         self._desk, self._priors = desk, page.workspace.get(PriorState)
         self._notice = Notice()
         self._agreeing = Agreeing(page, desk, self._ask_again)
-        self._asking, self._waiting = self._asking_controls(), self._waiting_controls()
+        self._asking, self._waiting = self._asking_controls(page), self._waiting_controls(page)
         self._stage = group()
         self._shown = pmui.Select(label="Round shown", **COMPACT)
         self._shown.param.watch(lambda event: page.soon(self._show), "value")
@@ -50,21 +50,21 @@ class MeetingView:
         self._offer_questions()
         self._show()
 
-    def _asking_controls(self) -> pn.Column:
+    def _asking_controls(self, page: Page) -> pn.Column:
         self._question = pmui.Select(label="Question", **COMPACT)
         self._stock = pmui.Select(label="For", **COMPACT)
         self._other = pmui.Select(label="Paired with", **COMPACT)
         self._horizon = pmui.IntInput(label="Years ahead", value=10, start=1, end=MAX_HORIZON, **COMPACT)
         self._wording = Text(kind="hint", margin=(4, 10, 8, 10))
-        self._brief = text_box("Briefing for the room (optional)", MAX_REASON)
+        self._brief = text_box(page, "Briefing for the room (optional)", MAX_REASON)
         for choice in (self._question, self._stock, self._horizon):
             choice.param.watch(lambda event: self._offer_questions(), "value")
         ask = button("Open the question", self._ask, primary=True)
         return group(self._question, self._wording, self._stock, self._other, self._horizon, self._brief, ask)
 
-    def _waiting_controls(self) -> pn.Column:
+    def _waiting_controls(self, page: Page) -> pn.Column:
         self._name = pmui.TextInput(label="Name", max_length=MAX_NAME, **COMPACT)
-        self._typed, self._reason = AnswerFields(""), text_box("Reason (optional)", MAX_REASON)
+        self._typed, self._reason = AnswerFields(""), text_box(page, "Reason (optional)", MAX_REASON)
         typing = (self._name, self._typed.row, self._reason, button("Save their answer", self._answer_for))
         return group(
             Text("Everyone judges alone. Reveal when they have all answered.", kind="hint"),

@@ -26,4 +26,5 @@ class WorkshopPage(Page):
         )
         if desk.sharing and not desk.minutes.rounds:
             self.views.choose("Participants")
+        self.in_address = {"view": self.views}
         self.layout = beside([self.views.controls], [self.views])

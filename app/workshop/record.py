@@ -2,16 +2,13 @@
 
 import base64
 from collections.abc import Callable
-from datetime import date
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
-from ecocore import InputError
-from ecocore.workshop import Facilitator, Workshop, exports, report_html
+from ecocore.workshop import Facilitator, exports, report_html
 from ecocore.workshop.limits import MAX_NOTE, MAX_REASON
 from ecocore.workshop.minutes import Note, Pin
 
@@ -21,36 +18,32 @@ from ..shared.controls import COMPACT, button, download_button, fold
 from ..shared.text import Notice, Text
 from .desk import Desk
 from .fields import empty, group, text_box
+from .saving import FileControls, standing
 
 
 class RecordView:
     def __init__(self, page: Page, desk: Desk) -> None:
         self._desk, self._workspace = desk, page.workspace
-        self._where, self._notice, self._file_notice = Notice(), Notice(), Notice()
+        self._where, self._notice, self.file = Notice(), Notice(), FileControls(desk)
         self._title = pmui.TextInput(label="Title of the workshop", max_length=200, **COMPACT)
         self._title.param.watch(self._retitle, "value")
-        self._note, self._rationale = (
-            text_box("A note for the record", MAX_NOTE),
-            text_box("Rationale", MAX_NOTE),
-        )
+        self._note = text_box(page, "A note for the record", MAX_NOTE)
+        self._rationale = text_box(page, "Rationale", MAX_NOTE, draft="Rationale of the whole prior")
         self._summary, self._notes, self._pins = Text(), group(), pn.FlexBox(sizing_mode="stretch_width")
         self._cards: dict[Pin | Note, Any] = {}
-        self._discarding = self._shown_title = ""
-        self._path = pmui.TextInput(
-            label="File", value=str(Path(f"workshop-{date.today()}.ecocore").absolute()), **COMPACT
-        )
-        files = [self._path, button("Save as this file", self._save_as)]
+        self._shown_title = ""
+        files = [self.file.path, button("Save as this file", self.file.save_as)]
         # The room's links and seats belong to the open workshop.
-        files += [] if desk.sharing else [button("Open this file", self._open)]
-        files += [
-            self._file_notice,
-            download_button("Download a copy", "workshop.ecocore", self._stored(Workshop.to_bytes)),
-        ]
+        files += [] if desk.sharing else [button("Open this file", self.file.open)]
+        files += [self.file.notice, self.file.download_button()]
         self.parts = (
             [
                 self._title,
                 download_button(
-                    "Download the report", "report.html", self._stored(report_html), variant="contained"
+                    "Download the report",
+                    "report.html",
+                    lambda: report_html(desk.whole_workshop()),
+                    variant="contained",
                 ),
                 download_button(
                     "Judgements as CSV", "judgements.csv", lambda: exports.judgements_csv(desk.minutes)
@@ -82,15 +75,8 @@ class RecordView:
                 self._pins,
             ],
         )
-        page.watch(desk, ["minutes", "path", "trouble"], self._show)
+        page.watch(desk, ["minutes", "path", "recovery_path", "trouble"], self._show)
         self._show()
-
-    def _stored(self, make: Callable[[Workshop], str | bytes]) -> Callable[[], str | bytes]:
-        def content() -> str | bytes:
-            self._desk.save_now()
-            return make(self._desk.workshop)
-
-        return content
 
     def _act(self, action: Callable[..., None], *arguments: Any) -> bool:
         """Call a method of `Facilitator`, and say whether it went through."""
@@ -111,36 +97,10 @@ class RecordView:
             empty(self._rationale)
             self._notice.show("Recorded.", "success")
 
-    def _chosen_path(self) -> str:
-        # Windows puts quotes round a path that is copied from Explorer.
-        if path := self._path.value.strip().strip('"'):
-            return path
-        raise InputError("Give the path of a file.")
-
-    def _save_as(self) -> None:
-        with self._file_notice.catching():
-            self._desk.save_as(self._chosen_path())
-
-    def _open(self) -> None:
-        with self._file_notice.catching():
-            path = self._chosen_path()
-            workshop = Workshop(path)
-            if self._desk.path is None and self._discarding != path:
-                workshop.close()
-                self._discarding = path
-                warning = "The present work is not saved, and would be lost. Click again to open anyway."
-                self._file_notice.show(warning, "warning")
-            else:
-                self._desk.open(workshop)
-
     def _show(self) -> None:
         desk, minutes = self._desk, self._desk.minutes
-        if desk.trouble:
-            self._where.error(desk.trouble)
-        elif desk.path:
-            self._where.show(f"Every change is saved in {desk.path}", "success")
-        else:
-            self._where.show("Nothing is saved yet. Save a file, and every change will go to it.", "warning")
+        shown = standing(desk)
+        self._where.show(shown.sentence, shown.severity)
         if minutes.title != self._shown_title:
             self._shown_title = self._title.value = minutes.title
         revealed = [asked for asked in minutes.rounds if asked.revealed]

@@ -143,22 +143,22 @@ class _Seated(_InRoom):
         if not self.room.requests.allows(self.person.id):
             raise self.refuse(429, "Too fast", _TOO_FAST)
 
+    def view(self) -> dict[str, Any]:
+        receipt = room_views.SAVED if self.workshop.is_on_disk else room_views.NOT_ON_DISK
+        return room_views.view(self.workshop.minutes, self.person) | {"saved_message": receipt}
+
 
 class _Page(_Seated):
     def get(self) -> None:
-        minutes = self.workshop.minutes
-        self.show(
-            "room.html", title=minutes.title, name=self.person.name, **room_views.view(minutes, self.person)
-        )
+        self.show("room.html", title=self.workshop.minutes.title, name=self.person.name, **self.view())
 
 
 class _View(_Seated):
     def get(self) -> None:
-        minutes = self.workshop.minutes
-        if self.get_query_argument("seen", "") == room_views.stamp(minutes):
+        if self.get_query_argument("seen", "") == room_views.stamp(self.workshop.minutes):
             self.finish({})
         else:
-            self.finish({"html": render("room_view.html", **room_views.view(minutes, self.person))})
+            self.finish({"html": render("room_view.html", **self.view())})
 
 
 class _Answering(_Seated):
@@ -193,7 +193,7 @@ class _Save(_Answering):
     async def reply(self, asked: Round, answer: Answer, reason: str) -> dict[str, Any]:
         await self.apart(self.room.saver, self.seat.answer, asked.id, *answer.values, reason)
         self.desk.refresh()
-        return {"saved": room_views.SAVED}
+        return {"saved": room_views.SAVED} if self.workshop.is_on_disk else {"error": room_views.NOT_ON_DISK}
 
 
 class _Meaning(_Answering):

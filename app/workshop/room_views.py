@@ -14,6 +14,7 @@ from ecocore.workshop.minutes import Participant
 from ecocore.workshop.templates import render
 
 SAVED = "Saved. You can change it until the reveal."
+NOT_ON_DISK = "Your answer has arrived, but the facilitator's computer could not save it. Please tell them."
 _FORECAST_DRAWS = 200
 
 
@@ -42,7 +43,6 @@ def view(minutes: Minutes, person: Participant) -> dict[str, Any]:
         "is_open": asked.status == "open",
         "own": asked.judgement_of(person.id),
         "draft_key": f"{minutes.id} {person.id} {asked.id}",
-        "saved_message": SAVED,
         "max_reason": MAX_REASON,
         "revealed": revealed,
         "axis": figures.question_axis(asked.question, values) if values else None,

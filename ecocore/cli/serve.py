@@ -28,7 +28,8 @@ def _app_server() -> ModuleType:
 def _site(url: str) -> str:
     try:
         parts = urlsplit(url.rstrip("/").lower())
-        site = f"{parts.scheme}://{parts.hostname}" + (f":{parts.port}" if parts.port else "")
+        host = f"[{parts.hostname}]" if ":" in (parts.hostname or "") else parts.hostname
+        site = f"{parts.scheme}://{host}" + (f":{parts.port}" if parts.port else "")
     except ValueError:
         site = ""
     if site != url.rstrip("/").lower() or not site.startswith(("http://", "https://")):

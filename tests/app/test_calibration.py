@@ -10,7 +10,7 @@ from app.shared.chart import OUT_OF_DATE
 from app.state import Workspace
 from ecocore.piecewise import Prior, example
 from ecocore.results import from_bytes, to_bytes
-from tests.app.inline import run_inline
+from tests.app.inline import run_inline, send
 
 
 def inline_workspace():
@@ -31,7 +31,7 @@ def view(page, label):
 
 
 def upload(widget, name, text):
-    widget.param.update(filename=name, value=text.encode())
+    send(widget, {name: text.encode()})
 
 
 def test_the_page_opens_on_a_fit_beside_the_truth(page):

@@ -9,6 +9,7 @@ from app.data.state import IN_USE, DataState
 from app.priors.state import PriorState
 from app.state import Workspace
 from ecocore.files import list_datasets
+from tests.app.inline import send
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, SETTINGS, WEB, documents, edited
 from tests.files.test_ensembles import TONNES
 
@@ -19,8 +20,7 @@ def page():
 
 
 def upload(page, files, widget=None):
-    sent = documents(files)
-    (widget or page.upload).param.update(filename=[d.name for d in sent], value=[d.content for d in sent])
+    send(widget or page.upload, {document.name: document.content for document in documents(files)})
     page.state.checking.wait()
 
 

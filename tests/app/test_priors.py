@@ -14,6 +14,7 @@ from ecocore import ensemble
 from ecocore.elicitation import Answer
 from ecocore.ensemble import Prior
 from ecocore.ensemble.prior import CHOICES, resolve
+from tests.app.inline import send
 from tests.forecast.cases import COD, PLAICE, driven_sea, small_sea
 
 
@@ -199,10 +200,10 @@ def test_the_default_prior_is_flagged_as_absurd_and_a_firm_one_is_not(page):
 
 
 def test_an_upload_is_taken_or_refused_by_name(page):
-    page.upload.param.update(filename="mine.toml", value=with_sd(2).to_toml().encode())
-    page.upload.param.update(filename="bad.toml", value=b"[shared_long_term]\nsd = -1")
+    send(page.upload, {"mine.toml": with_sd(2).to_toml().encode()})
+    send(page.upload, {"bad.toml": b"[shared_long_term]\nsd = -1"})
     assert "bad.toml, shared_long_term.sd" in page.file_notice.message
-    page.upload.param.update(filename="other.toml", value=with_sd({"Sole": 1}).to_toml().encode())
+    send(page.upload, {"other.toml": with_sd({"Sole": 1}).to_toml().encode()})
     assert "other.toml" in page.file_notice.message
     assert page.state.prior == with_sd(2)
 

@@ -1,34 +1,24 @@
-import asyncio
-
 import panel as pn
 import pytest
 import xarray as xr
 from bokeh.document import Document
 from panel.io.state import set_curdoc
+from panel.util import edit_readonly
 
 from app.priors.state import PriorState
 from app.shared.chart import PinnedChart
 from app.shell import PAGES, Shell, page_class
-from app.state import State, Workspace
-from app.workshop import desk as desk_module
-from app.workshop.desk import Desk
+from app.state import State
 from app.workshop.meeting import MeetingView
 from app.workshop.page import WorkshopPage
 from app.workshop.record import RecordView
-from ecocore import InputError
 from ecocore.elicitation import implied
 from ecocore.ensemble import Prior
-from ecocore.workshop import Workshop, report_html
+from ecocore.workshop import Workshop, recovery, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
+from ecocore.workshop.served import ServedWorkshop
 
 CHANGED = Prior().updated({"shared_long_term.sd": 0.3})
-
-
-@pytest.fixture
-def desk():
-    made = Desk(Workspace())
-    yield made
-    made.workshop.close()
 
 
 @pytest.fixture
@@ -57,45 +47,20 @@ def test_every_page_is_saved_and_reopened(desk, tmp_path):
     desk.save_as(tmp_path / "saved.ecocore")
     saved, before = desk.workspace.to_records(), desk.workspace
 
-    desk.open(Workshop(tmp_path / "other.ecocore", create=True))
+    desk.open(ServedWorkshop(tmp_path / "other.ecocore", create=True))
     assert desk.workspace.get(PriorState).prior == Prior()
-    desk.open(Workshop(tmp_path / "saved.ecocore"))
+    desk.open(ServedWorkshop(tmp_path / "saved.ecocore"))
     assert desk.workspace is not before
     for kind in kinds:
         assert plain(desk.workspace.get(kind).to_record()) == plain(saved[kind.key])
     assert "Repeating the work" in report_html(desk.workshop)
 
 
-def test_changes_are_saved_unasked_and_a_failed_save_is_shown_and_tried_again(desk, tmp_path, monkeypatch):
-    monkeypatch.setattr(desk_module, "_SAVE_AFTER_SECONDS", 0)
-    monkeypatch.setattr(desk_module, "_RETRY_AFTER_SECONDS", 0.01)
-    desk.save_as(tmp_path / "saved.ecocore")
-
-    def refuse(name, record):
-        raise InputError("the disk is full")
-
-    async def until(condition):
-        async with asyncio.timeout(60):
-            while not condition():
-                await asyncio.sleep(0.01)
-
-    async def work():
-        with monkeypatch.context() as failing:
-            failing.setattr(desk.workshop, "save_page", refuse)
-            desk.workspace.get(PriorState).set_prior(CHANGED)
-            await until(lambda: "the disk is full" in desk.trouble)
-        await until(lambda: not desk.trouble)
-
-    asyncio.run(work())
-    with Workshop(desk.path) as reopened:
-        assert reopened.load_page("priors")["prior"] == CHANGED.to_record()
-
-
 def test_panel_forgets_a_closed_tab(desk, monkeypatch):
     monkeypatch.setattr(Shell, "_show", lambda shell: None)
     document = Document()
     with set_curdoc(document):
-        shell = Shell(desk.workspace)
+        shell = Shell(desk)
         pn.Column().get_root(document)
     assert any(view[2] is document for view in pn.state._views.values())
     shell.close()
@@ -107,7 +72,7 @@ def test_a_chart_pinned_on_any_page_is_kept(desk):
     (pin,) = desk.minutes.pins
     assert (pin.caption, desk.workshop.blob(pin.numbers)) == ("Caption", b"a\n1\n")
     desk.workspace.pinned = PinnedChart("Title", "", "", b"<svg>", "")
-    assert "not pinned" in desk.trouble
+    assert "not pinned" in desk.pin_refusal
 
 
 def test_one_person_can_hold_a_round_and_agree(desk, page):
@@ -134,13 +99,26 @@ def test_one_person_can_hold_a_round_and_agree(desk, page):
     assert now.best == pytest.approx(0.65, abs=0.01)
 
 
-def test_opening_a_file_warns_of_unsaved_work_and_a_bad_file_changes_nothing(desk, page, tmp_path):
+def test_a_bad_file_changes_nothing_and_a_good_one_leaves_the_work_on_offer(desk, page, tmp_path):
     view, workspace = RecordView(page, desk), desk.workspace
+    workspace.get(PriorState).set_prior(CHANGED)
+    unsaved = desk.recovery_path
     (tmp_path / "bad").write_text("not a workshop", encoding="utf-8")
     Workshop(tmp_path / "good", create=True).close()
-    for name, message in [("bad", "not an ecocore workshop"), ("good", "Click again")]:
-        view._path.value = str(tmp_path / name)
-        view._open()
-        assert message in view._file_notice.message and desk.workspace is workspace
-    view._open()
+    view.file.path.value = str(tmp_path / "bad")
+    view.file.open()
+    assert "not an ecocore workshop" in view.file.notice.message and desk.workspace is workspace
+    view.file.path.value = str(tmp_path / "good")
+    view.file.open()
     assert desk.path == tmp_path / "good"
+    assert [leftover.path for leftover in recovery.leftovers()] == [unsaved]
+
+
+def test_a_half_typed_note_outlives_its_tab(desk, page):
+    box = RecordView(page, desk)._note
+    with edit_readonly(box):
+        box.value_input = "The 2019 survey"
+    view = RecordView(WorkshopPage(desk.workspace, desk), desk)
+    view._add_note()
+    assert [note.text for note in desk.minutes.notes] == ["The 2019 survey"]
+    assert RecordView(page, desk)._note.value == ""

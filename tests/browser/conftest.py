@@ -13,24 +13,39 @@ def browser():
 
 
 @pytest.fixture
-def server(browser):
-    """A fresh `panel serve app`. The test fails if the server logs a traceback."""
-    with Server() as running:
-        yield running
-        assert "Traceback" not in running.log, running.log
+def serve(browser):
+    """Start servers, with the arguments of `Server`. The test fails if one of them logs a traceback."""
+    servers = []
+
+    def start(*arguments, **options):
+        servers.append(Server(*arguments, **options))
+        return servers[-1]
+
+    yield start
+    logs = [running.log for running in servers]
+    for running in servers:
+        running.stop()
+    assert not any("Traceback" in log for log in logs), "\n".join(logs)
+
+
+@pytest.fixture
+def server(serve):
+    """A fresh `panel serve app`."""
+    return serve()
 
 
 @pytest.fixture
 def visit(browser):
-    """Open a tab on an address. The test fails on any console error or outside request."""
+    """Open a tab on an address. The test fails on any outside request, or console error not `expected`."""
     tabs = []
 
-    def open_and_watch(url, **size):
+    def open_and_watch(url, expected=(), **size):
         tabs.append(open_tab(browser, url, **size))
+        tabs[-1].expected = expected
         return tabs[-1]
 
     yield open_and_watch
-    faults = [fault for tab in tabs for fault in tab.faults]
+    faults = [fault for tab in tabs for fault in tab.faults if not any(e in fault for e in tab.expected)]
     for tab in tabs:
         tab.context.close()
     assert not faults

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from tests.support import wait_until
 ROOT = Path(__file__).resolve().parents[2]
 # A guard against hangs, long enough for a page to compile its kernels on a busy machine.
 PATIENCE_MS = 240_000
+PANEL_SERVE = ("-m", "panel", "serve", "app", "--address", "127.0.0.1")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -36,9 +38,7 @@ def free_port():
 class Server:
     """`panel serve app`, or another `command` (arguments to Python) that takes `--port`."""
 
-    def __init__(
-        self, command=("-m", "panel", "serve", "app", "--address", "127.0.0.1"), env=None, port=None
-    ):
+    def __init__(self, command=PANEL_SERVE, env=None, port=None):
         self.port = port or free_port()
         self.url = f"http://localhost:{self.port}/app"
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed in stop
@@ -69,6 +69,11 @@ class Server:
     def memory_mb(self):
         """Resident memory of the server and its workers."""
         return sum(p.memory_info().rss for p in [self.process, *self.process.children(recursive=True)]) / 1e6
+
+    def interrupt(self):
+        """Press Ctrl+C, and return the exit status."""
+        self.process.send_signal(signal.SIGINT)
+        return self.process.wait(PATIENCE_MS / 1000)
 
     def stop(self):
         kill_tree(self.process)
@@ -117,6 +122,14 @@ def go_to(tab, label):
     tab.get_by_role("tab", name=label, exact=True).click()
 
 
+def click(tab, label):
+    tab.get_by_role("button", name=label, exact=True).click()
+
+
+def see(tab, text):
+    tab.get_by_text(text).locator("visible=true").first.wait_for()
+
+
 def column(tab, source_name, name):
     """A column of the first `ColumnDataSource` with that name, or None while there is no such source."""
     return tab.evaluate(
@@ -131,7 +144,8 @@ def column(tab, source_name, name):
 
 def drag(tab, slider, pixels, steps=5):
     """Drag a Material slider, given as a locator of its role, sideways."""
-    slider.scroll_into_view_if_needed()
+    # This waits until the slider can be reached, which it cannot while the page waits for a busy server.
+    slider.locator("..").hover()
     box = slider.locator("..").bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     tab.mouse.move(x, y)

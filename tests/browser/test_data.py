@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ecocore.files import check
-from tests.browser.driver import column, go_to
+from tests.browser.driver import click, column, go_to, see
 from tests.files.samples import edited, write
 from tests.files.test_ensembles import TONNES
 from tests.support import wait_until
@@ -29,3 +29,25 @@ def test_an_upload_is_mended_asked_about_and_used(server, visit, tmp_path):
     expect(tab.get_by_role("cell", name="observations")).to_be_visible()
     tab.get_by_role("button", name="Use this on Priors and Forecast").click()
     expect(tab.get_by_text("Now in use on Priors and Forecast.")).to_be_visible()
+
+
+def test_a_large_upload_arrives_and_one_past_the_limits_gets_a_message(server, visit, tmp_path):
+    def upload(*megabytes):
+        files = [tmp_path / f"{size} MB, part {number}.csv" for number, size in enumerate(megabytes, 1)]
+        for file, size in zip(files, megabytes, strict=True):
+            file.write_bytes(b"1" * size * 1_000_000)
+        tab.locator("input[type=file]").first.set_input_files(files)
+
+    tab = visit(server.url + "?page=data", expected=["Upload error"])
+    see(tab, "An ensemble, with no problems")
+    upload(35, 35)
+    expect(tab.get_by_role("cell", name="35 MB, part 2.csv")).to_be_visible()
+    upload(55)
+    see(tab, "55 MB, part 1.csv: the file is larger than the limit of 50 MB")
+    upload(45, 45, 45)
+    see(tab, "Nothing was uploaded. The limit here is 100 MB.")
+
+    go_to(tab, "Priors")
+    click(tab, "Files and display")
+    upload(3)
+    see(tab, "Nothing was uploaded. The limit here is 2 MB.")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from app.priors.state import PriorState
 from app.state import Workspace
 from ecocore.workshop import Facilitator, Workshop
-from tests.browser.driver import go_to, open_tab
+from tests.browser.driver import click, go_to, open_tab, see
 from tests.elicitation.seas import small_sea
 from tests.support import wait_until
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON, SharedServer
@@ -38,14 +38,6 @@ def start(browser, tmp_path):
 
     yield start_again
     stop()
-
-
-def click(tab, label):
-    tab.get_by_role("button", name=label, exact=True).click()
-
-
-def see(tab, text):
-    expect(tab.get_by_text(text).first).to_be_visible()
 
 
 def join(phone, name):
@@ -208,9 +200,7 @@ def test_one_person_saves_and_reopens_under_plain_panel_serve(server, visit, tmp
     click(tab, "Save as this file")
     see(tab, "Every change is saved in")
     tab.get_by_label("File", exact=True).fill(str(earlier.path))
-    with tab.expect_navigation():
-        click(tab, "Open this file")
-    go_to(tab, "Record")
+    click(tab, "Open this file")
     see(tab, "From an earlier day")
     with Workshop(tmp_path / "today.ecocore") as today:
         assert "priors" in today.pages

@@ -1,6 +1,7 @@
 """The real server, started from a process that has already imported it, so that a test can afford many."""
 
 import multiprocessing
+import os
 import socket
 
 import psutil
@@ -23,7 +24,8 @@ def believe_the_peer_header():
     HTTPServerRequest.__init__ = with_peer
 
 
-def _serve(path, options):
+def _serve(path, options, environment):
+    os.environ.update(environment)
     believe_the_peer_header()
     serve(path, **options)
 
@@ -37,19 +39,20 @@ def _processes():
 
 
 class ForkedServer:
-    def __init__(self, path, *, share=True, port=None, url=None):
+    def __init__(self, path, *, share=True, port=None, url=None, address="127.0.0.1"):
         self.port = port or free_port()
-        self.site = f"http://127.0.0.1:{self.port}"
-        options = {"share": share, "port": self.port, "address": "127.0.0.1" if share else None, "url": url}
-        self._child = _processes().Process(target=_serve, args=(path, options))
+        self._address = address
+        self.site = f"http://[{address}]:{self.port}" if ":" in address else f"http://{address}:{self.port}"
+        options = {"share": share, "port": self.port, "address": address if share else None, "url": url}
+        self._child = _processes().Process(target=_serve, args=(path, options, dict(os.environ)))
         self._child.start()
         self.process = psutil.Process(self._child.pid)
         wait_until(self._listening)
 
     def _listening(self):
         assert self._child.is_alive(), "the server stopped"
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        with socket.socket(socket.AF_INET6 if ":" in self._address else socket.AF_INET) as probe:
+            return probe.connect_ex((self._address, self.port)) == 0
 
     def wait(self):
         self._child.join(120)

@@ -1,17 +1,12 @@
 """Every refusal, against a running server."""
 
 import json
-import signal
-import socket
-import sys
 from ipaddress import ip_address
 
 import pytest
 from bokeh.util.token import generate_jwt_token, get_token_payload
 from tornado.httpclient import HTTPClientError
 
-from app.server import serve
-from ecocore import InputError
 from ecocore.workshop import Seat, Workshop
 from ecocore.workshop.limits import MAX_NAME, MAX_PARTICIPANTS, MAX_REASON
 from tests.browser.driver import Server
@@ -225,15 +220,6 @@ def test_without_share_the_server_is_for_this_computer_alone(workshop):
             assert visitor.send("/app", headers=headers).status == 403
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process")
-def test_ctrl_c_saves_what_is_unsaved(workshop):
-    with ForkedServer(workshop.path, share=False) as server:
-        Visitor(server.site).send("/app?page=workshop")
-        server.process.send_signal(signal.SIGINT)
-        assert server.wait() == 0
-    assert "priors" in workshop.pages
-
-
 def test_plain_panel_serve_gives_the_app_only_to_loopback():
     script = (
         "from tests.workshop.forked import believe_the_peer_header; believe_the_peer_header();"
@@ -248,22 +234,3 @@ def test_plain_panel_serve_gives_the_app_only_to_loopback():
         assert "answers only on the computer" in made_by_the_websocket
         assert "Open the question" in visitor.open_app("?page=workshop")
         assert visitor.send("/app/static/main.py").status == 404
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["--url", "https://localhost"], "need --share"),
-        (["--share", "--url", "https://localhost/path"], "no path"),
-        (["--share", "--url", "localhost"], "no path"),
-    ],
-)
-def test_bad_options_are_refused(cli, arguments, cause):
-    ended = cli("serve", *arguments)
-    assert ended.status == 2 and cause in ended.err
-
-
-def test_a_busy_port_is_explained_and_makes_no_file(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as busy, pytest.raises(InputError, match="another --port"):
-        serve(tmp_path / "new.ecocore", share=False, port=busy.getsockname()[1], address=None, url=None)
-    assert not list(tmp_path.iterdir())

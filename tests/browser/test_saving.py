@@ -1,0 +1,104 @@
+"""The header's word on whether work is saved, through the accidents of a meeting."""
+
+import lzma
+
+from playwright.sync_api import expect
+
+from ecocore.ensemble import Prior
+from ecocore.workshop import Workshop
+from tests.browser.driver import click, column, drag, go_to, see
+from tests.browser.ensemble_pages import ribbon
+from tests.support import full_disk, wait_until
+
+PREDICTED = "predicted prior Marrow cod"
+
+
+def header_says(tab, label):
+    expect(tab.get_by_role("button", name=label, exact=True)).to_be_visible()
+
+
+def firm_up_the_prior(tab):
+    ribbon(tab, PREDICTED)
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
+    see(tab, "Nothing in this prior looks absurd")
+
+
+def prior_in(path):
+    with Workshop(path) as workshop:
+        return (workshop.load_page("priors") or {}).get("prior")
+
+
+def on_file(path):
+    return ("-m", "ecocore", "serve", "--workshop", path)
+
+
+def test_work_with_no_file_is_offered_back_after_ctrl_c(serve, visit, recovery_folder, tmp_path):
+    server = serve()
+    tab = visit(server.url, expected=["Failed to load resource"])
+    ribbon(tab, PREDICTED)
+    header_says(tab, "No workshop file")
+    assert not recovery_folder.exists()
+    firm_up_the_prior(tab)
+    server.interrupt()
+    assert "The next start offers it back" in server.log
+
+    serve(port=server.port)
+    see(tab, "was not saved in a workshop file")
+    see(tab, "Absurd beside the record")
+    click(tab, "Restore it")
+    see(tab, "Nothing in this prior looks absurd")
+    click(tab, "No workshop file")
+    tab.get_by_label("File", exact=True).fill(str(tmp_path / "kept.ecocore"))
+    click(tab, "Save as this file")
+    header_says(tab, "Saved")
+    assert prior_in(tmp_path / "kept.ecocore") != Prior().to_record()
+    assert not list(recovery_folder.iterdir())
+
+
+def test_a_full_disk_and_then_a_deleted_file_lose_nothing(serve, visit, tmp_path):
+    path = tmp_path / "meeting.ecocore"
+    server = serve(on_file(path))
+    tab = visit(server.url)
+    ribbon(tab, PREDICTED)
+    header_says(tab, "Saved")
+    with full_disk(server.process.pid):
+        firm_up_the_prior(tab)
+        header_says(tab, "Not saved")
+        see(tab, "The latest work is on no disk")
+        with tab.expect_download() as download:
+            click(tab, "Download a copy")
+        download.value.save_as(tmp_path / "copy.ecocore")
+    header_says(tab, "Saved")
+    expect(tab.get_by_text("Not saved")).to_have_count(0)
+    firm = prior_in(path)
+    assert firm == prior_in(tmp_path / "copy.ecocore") != Prior().to_record()
+
+    path.unlink()
+    header_says(tab, "Not saved")
+    see(tab, "deleted, moved or renamed")
+    tab.get_by_label("File", exact=True).fill(str(tmp_path / "elsewhere.ecocore"))
+    click(tab, "Save as this file")
+    header_says(tab, "Saved")
+    assert prior_in(tmp_path / "elsewhere.ecocore") == firm and not path.exists()
+
+
+def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serve, visit, tmp_path):
+    content = lzma.decompress((shared / "released/b67699e/meeting.ecocore.xz").read_bytes())
+    (path := tmp_path / "meeting.ecocore").write_bytes(content)
+    server = serve(on_file(path))
+    tab = visit(server.url)
+    ribbon(tab, PREDICTED)
+    for page, words in {
+        "Forecast": "Point estimate only",
+        "Food web": "webs retained of",
+        "Production": "What the fit finds",
+        "Calibration": "The fit typically misses",
+        "Data": "with no problems",
+        "Workshop": "Participant",
+    }.items():
+        go_to(tab, page)
+        see(tab, words)
+        if page == "Food web":
+            wait_until(lambda: column(tab, "responses", "q50"))
+    header_says(tab, "Saved")
+    assert server.interrupt() == 0 and path.read_bytes() == content
