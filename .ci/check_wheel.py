@@ -1,11 +1,13 @@
 """Install the wheel away from the checkout, and run every command of the product from it.
 
 Paths have spaces and accents, the locale is not UTF-8, and the package is read-only.
+Any arguments go to `pip install`.
 """
 
 import hashlib
 import os
 import shlex
+import shutil
 import socket
 import stat
 import subprocess
@@ -25,6 +27,14 @@ COMMANDS = (
         "ensemble prior marrow-sea --draws 50 --out 'loi a priori'",
         "ensemble fit marrow-sea --out résultats",
         "ensemble export marrow-sea --out stan",
+        "ensemble says marrow-sea --draws 50 --out analyses",
+        "ensemble chances résultats --below 'Marrow cod=50000' --years 2030-2035 --out analyses",
+        "ensemble influence résultats --out analyses",
+        "ensemble compare résultats résultats --out analyses",
+        "ensemble simulators résultats --out analyses",
+        "ensemble diagnose résultats --out analyses",
+        "ensemble leave-out marrow-sea --draws 50 --out analyses",
+        "ensemble hindcast marrow-sea --years 3 --draws 50 --out analyses",
     ],
     [
         "--help",
@@ -32,12 +42,17 @@ COMMANDS = (
         "data fetch marrow-sea",
         "data convert marrow-web --out réseau",
         "data check réseau",
+        "data template production",
         "foodweb balance réseau",
         "foodweb run réseau --scenario scénario.json --out run",
         "ecosense réseau --scenario scénario.json --draws 50 --out ecosense",
         "production fit marrow-cod --config one_species --out morue",
         "production fit marrow-cod --config fox --out fox",
+        "production prior marrow-cod --config fox --draws 50 --out fox",
+        "production export marrow-cod --config fox --out fox",
+        "production config one_species",
         "piecewise fit three-species-chain --out chaîne",
+        "piecewise compare three-species-chain chaîne.toml chaîne-2.toml",
     ],
 )
 
@@ -61,7 +76,7 @@ def install(home: Path) -> Path:
     assert top == {"ecocore"}, f"the wheel installs {top}"
     run(sys.executable, "-m", "venv", home / "env")
     pip = (home / "env/bin/python", "-m", "pip", "install", "--no-compile")
-    run(*pip, wheel)
+    run(*pip, *sys.argv[1:], wheel)
     (package,) = home.glob("env/lib/*/site-packages/ecocore")
     from_git = home / "dépôt git"
     run(*pip, "--no-deps", "--target", from_git, f"git+{ROOT.as_uri()}")
@@ -104,6 +119,8 @@ def main() -> None:
         work = home / "pêche à pied"
         work.mkdir()
         (work / "scénario.json").write_text(SCENARIO, encoding="utf-8")
+        for name in ("chaîne.toml", "chaîne-2.toml"):
+            shutil.copyfile(package / "assets/examples/three-species-chain/model.toml", work / name)
         ascii_locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
         own = {"ECOCORE_CACHE": str(work / "cache"), "ECOCORE_OFFLINE": "1", "PYTHONPATH": ""}
         options = {"cwd": work, "env": os.environ | ascii_locale | own}

@@ -77,6 +77,12 @@ def leaves(command, path=()):
         yield from leaves(child, (*path, name))
 
 
+def test_ci_runs_every_command_from_the_wheel():
+    script = (ROOT / ".ci" / "check_wheel.py").read_text(encoding="utf-8")
+    commands = [name for name, _ in leaves(typer.main.get_command(_build([])))]
+    assert [name for name in commands if not re.search(f'"{name}[ "]', script)] == []
+
+
 def test_the_reference_lists_every_command_with_its_options():
     for name, command in leaves(typer.main.get_command(_build([]))):
         (row,) = re.findall(rf"^\| `{name}[ `].*", REFERENCE, re.MULTILINE)
