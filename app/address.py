@@ -8,7 +8,7 @@ import panel as pn
 
 
 class Address:
-    """A choice is anything with a `value` among its `values`. Its first value is left out of the address."""
+    """A choice is anything with a `value` among its `values`. It is written once it leaves the first."""
 
     def __init__(self, first_page: str) -> None:
         self._location = pn.state.location
@@ -26,7 +26,12 @@ class Address:
         self.asked = {}
 
     def write(self, page: str, choices: Mapping[str, Any], others: Mapping[str, str]) -> None:
-        made = {name: choice.value for name, choice in choices.items() if choice.value != choice.values[0]}
+        earlier = self._written if self._written["page"] == page else {}
+        made = {
+            name: choice.value
+            for name, choice in choices.items()
+            if name in earlier or choice.value != choice.values[0]
+        }
         place = {"page": page, **made, **others}
         if self._location is not None and place != self._written:
             self._written, self._location.search = place, f"?{urlencode(place)}"

@@ -42,7 +42,7 @@
 
   function noteBreak() {
     isBroken = true
-    if (!isLeaving) freeze(WAITING)
+    freeze(WAITING)
   }
 
   function noteMessage() {
@@ -68,7 +68,7 @@
   }
 
   async function reloadIfPossible() {
-    if (isAsking) return
+    if (isAsking || isLeaving) return
     isAsking = true
     answersMeanwhile = (await serverAnswers()) ? answersMeanwhile + 1 : 0
     isAsking = false
@@ -84,7 +84,7 @@
   }
 
   function tick() {
-    if (isLeaving || !(socket || isBroken)) return
+    if (!socket && !isBroken) return
     silentTicks += 1
     if (!isBroken) ping()
     if (isBroken || silentTicks >= TICKS_TO_FREEZE) {
@@ -105,11 +105,13 @@
 
   // A drag that began before the break follows the mouse from the document, which `inert` does not cover.
   for (const name of INPUT_EVENTS) addEventListener(name, (event) => cover && event.stopPropagation(), true)
+  // Nor does it cover an open dialog.
+  addEventListener("click", (event) => cover && event.preventDefault(), true)
   // A break while the scripts were loading leaves no Bokeh to open a socket.
   addEventListener("load", () => window.Bokeh?.Panel || noteBreak())
   addEventListener("beforeunload", () => {
+    // A reload would cancel the user's own move. But the tab may stay after all, as for a download.
     isLeaving = true
-    // The tab may stay after all: for a download, or if the new page never comes.
     setTimeout(() => (isLeaving = false), 20 * TICK_MS)
   })
   const ticking = setInterval(tick, TICK_MS)

@@ -51,6 +51,8 @@ class Preparing(Page):
             self.watch(task, "status", self._check)
             if task.status != "running":
                 task.start(prepare, name)
+        # Another program may have finished the work a moment ago, and then no task reports.
+        self.soon(self._check)
 
     def _check(self) -> None:
         self._notice.error("\n".join(task.error for task in self._tasks.values() if task.error))

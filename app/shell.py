@@ -158,7 +158,7 @@ class Shell(Page):
             return page
 
         def open_when_ready() -> None:
-            del self._pages[key]
+            self._pages.pop(key, None)
             self._show()
 
         return Preparing(self.workspace, kind, open_when_ready)

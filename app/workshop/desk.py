@@ -57,7 +57,7 @@ class Desk(param.Parameterized):
 
     def start(self) -> None:
         """Begin saving on the server's loop."""
-        self._look_for_leftovers()
+        self.leftovers = recovery.leftovers()
         atexit.register(self.stop)
         loop.call_later(_SAVE_EVERY_SECONDS, self._save_in_background)
 
@@ -86,18 +86,25 @@ class Desk(param.Parameterized):
             raise
         self.workshop.close()
         self._adopt(workshop, workspace)
-        self._look_for_leftovers()
+        self.leftovers = recovery.leftovers()
+
+    def restore(self, leftover: recovery.Leftover) -> None:
+        if self.sharing and leftover.workshop_id != self.minutes.id:
+            raise InputError(
+                "The room's links and seats belong to the open workshop. To use that work, stop the server "
+                f"and start it with --workshop {leftover.path}"
+            )
+        self.open(ServedWorkshop.recovered(leftover))
 
     def discard(self, leftover: recovery.Leftover) -> None:
         try:
             leftover.discard()
         finally:
-            self._look_for_leftovers()
+            self.leftovers = recovery.leftovers()
 
     def save_as(self, path: str | Path) -> None:
         self.workshop.save_as(path)
         self.whole_workshop()
-        self._look_for_leftovers()
 
     def whole_workshop(self) -> ServedWorkshop:
         """The workshop with every page as it now stands, even if no disk can take it."""
@@ -162,14 +169,6 @@ class Desk(param.Parameterized):
         self._collecting_failure: Failures = {}
         self.param.update(workspace=workspace, minutes=workshop.minutes)
         self.refresh()
-
-    def _look_for_leftovers(self) -> None:
-        """With a workshop file open, only what was rescued from that same workshop is of interest."""
-        self.leftovers = [
-            leftover
-            for leftover in recovery.leftovers()
-            if self.path is None or leftover.workshop_id == self.minutes.id
-        ]
 
     def _keep_pin(self, event: Any) -> None:
         chart, refusal = event.new, ""

@@ -150,7 +150,7 @@ class SaveStatus:
 
     def _restore(self, leftover: Leftover) -> None:
         with self._offer_notice.catching():
-            self._desk.open(ServedWorkshop.recovered(leftover))
+            self._desk.restore(leftover)
 
     def _discard(self, leftover: Leftover) -> None:
         if self._offer_notice.message != (warning := "It cannot be got back. Click again to discard it."):

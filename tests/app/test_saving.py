@@ -18,10 +18,13 @@ from app.production.page import ProductionPage
 from app.production.state import ProductionState
 from app.shared.latest import Latest
 from app.shell import PAGES, page_class
+from app.state import Workspace
 from app.task import Task
 from app.workshop import desk as desk_module
+from app.workshop.desk import Desk
 from app.workshop.page import WorkshopPage
 from app.workshop.saving import standing
+from ecocore import InputError
 from ecocore.ensemble import Prior
 from ecocore.foodweb import run_scenario, summarise_response
 from ecocore.workshop import Workshop, report_html
@@ -196,3 +199,22 @@ def test_callbacks_and_their_results_reach_the_loop_from_any_thread(desk, monkey
 
     on_a_server(desk, monkeypatch, work)
     assert threads == [threading.current_thread()] * 3
+
+
+def test_work_rescued_from_a_deleted_file_is_offered_when_the_same_command_is_run_again(desk, tmp_path):
+    desk.save_as(path := tmp_path / "meeting.ecocore")
+    path.unlink()
+    desk.workspace.get(PriorState).set_prior(CHANGED)
+    assert desk.stop()
+    desk.workshop.close()
+
+    again = Desk(Workspace())
+    again.open(ServedWorkshop(path, create=True))
+    (leftover,) = again.leftovers
+    again.sharing = object()
+    with pytest.raises(InputError, match="--workshop"):
+        again.restore(leftover)
+    again.sharing = None
+    again.restore(leftover)
+    assert again.workspace.get(PriorState).prior == CHANGED and not again.leftovers
+    again.workshop.close()
