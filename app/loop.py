@@ -12,6 +12,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import Context
 from typing import Any
 
+from tornado.websocket import WebSocketClosedError
+
 _loop: asyncio.AbstractEventLoop | None = None
 
 
@@ -32,6 +34,13 @@ def adopt(loop: asyncio.AbstractEventLoop) -> None:
     global _loop
     _loop = loop
     loop.set_default_executor(_InCallersThread())
+    loop.set_exception_handler(_report)
+
+
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A tab that goes while it is being written to is no fault."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def stop_on_signals(stop: Callable[[], None]) -> None:

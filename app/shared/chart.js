@@ -62,6 +62,17 @@ function picture(model, view) {
   return canvas.toDataURL("image/png")
 }
 
+// Bokeh can note that a plot has a new size and yet not lay it out again, which cuts off its lower axis.
+function keepLaidOut(model, view, body) {
+  const isStale = ({ bbox, layout }) =>
+    layout && ["width", "height"].some((side) => Math.abs(layout.bbox[side] - bbox[side]) > 1)
+  const observer = new ResizeObserver(() =>
+    requestAnimationFrame(() => body.isConnected && plotViews(view).find(isStale)?.compute_layout()),
+  )
+  observer.observe(body)
+  model.on("remove", () => observer.disconnect())
+}
+
 function download(model, extension, href) {
   const stem = model.title.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "")
   element("a", { href, download: `${stem || "chart"}.${extension}` }).click()
@@ -110,6 +121,7 @@ export function render({ model, view }) {
     )
   }
   showWords()
+  keepLaidOut(model, view, body)
   model.on(["title", "reading", "flag", "key"], showWords)
   // Bokeh's ranges remember the data of views that are gone, so an axis shown again could never shrink.
   model.on("remove", () => view.model.references().forEach((part) => part._plot_bounds?.clear()))

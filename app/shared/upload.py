@@ -31,12 +31,14 @@ class Upload(pn.viewable.Viewer):
         multiple: bool = False,
     ) -> None:
         super().__init__()
-        self.receive, self._notice, self._limit = receive, notice, limit
+        self._receive, self._notice, self._limit = receive, notice, limit
+        self._bytes = 0
         self.widget = pmui.FileInput(
             label=label,
             uploaded_label=label,
             multiple=multiple,
-            max_total_file_size=limit,
+            # Its limit on the total counts a file twice in some versions, so that is checked here.
+            max_file_size=limit,
             chunk_size=_CHUNK_BYTES,
             variant="outlined",
             **COMPACT,
@@ -50,15 +52,26 @@ class Upload(pn.viewable.Viewer):
 
     def _follow(self, message: dict[str, Any]) -> None:
         if message["status"] == "initializing":
+            self._bytes = 0
             self._notice.show("Uploading…")
         elif message["status"] == "error":
-            megabytes = self._limit // limits.MEGABYTE
-            self._notice.error(f"Nothing was uploaded. The limit here is {megabytes} MB. {message['error']}")
+            self._refuse("" if "exceed" in message["error"] else message["error"])
+        elif message["status"] == "upload_event":
+            self._bytes += len(message["data"])
+            if self._bytes > self._limit:
+                return
         self._gather(message)
 
     def _take(self, names: Any, mime_types: Any, contents: Any) -> None:
+        if self._bytes > self._limit:
+            self._refuse()
+            return
         with self._notice.catching():
             if isinstance(names, list):
-                self.receive(list(map(Document, names, contents)))
+                self._receive(list(map(Document, names, contents)))
             elif names is not None:
-                self.receive([Document(names, contents)])
+                self._receive([Document(names, contents)])
+
+    def _refuse(self, cause: str = "") -> None:
+        too_large = f"The limit here is {self._limit // limits.MEGABYTE} MB."
+        self._notice.error(f"Nothing was uploaded. {cause or too_large}")

@@ -11,6 +11,11 @@ from tests.browser.ensemble_pages import ribbon
 from tests.support import full_disk, wait_until
 
 PREDICTED = "predicted prior Marrow cod"
+AXES_ARE_IN_SIGHT = """() => {
+    const plots = [...Bokeh.index.all_views()].filter((view) => view.frame && view.el.isConnected)
+    const fits = (plot) => plot.axis_views.every((axis) => axis.bbox.bottom <= plot.el.offsetHeight + 1)
+    return plots.length > 0 && plots.every((plot) => plot.is_idle && fits(plot))
+}"""
 
 
 def header_says(tab, label):
@@ -86,10 +91,11 @@ def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serv
     content = lzma.decompress((shared / "released/b67699e/meeting.ecocore.xz").read_bytes())
     (path := tmp_path / "meeting.ecocore").write_bytes(content)
     server = serve(on_file(path))
-    tab = visit(server.url)
-    ribbon(tab, PREDICTED)
+    tab = visit(f"{server.url}?page=forecast")
+    ribbon(tab, "forecast prior Marrow cod")
+    tab.wait_for_function(AXES_ARE_IN_SIGHT)
     for page, words in {
-        "Forecast": "Point estimate only",
+        "Priors": "Best guess",
         "Food web": "webs retained of",
         "Production": "What the fit finds",
         "Calibration": "The fit typically misses",
