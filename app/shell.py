@@ -55,7 +55,7 @@ def start_app(stop: Callable[[], None]) -> None:
 
 def open_tab() -> None:
     """Fill the facilitator's new browser tab."""
-    pn.extension(notifications=True, respect_explicit_sizing=True)
+    pn.extension(notifications=True, disconnect_notification="", respect_explicit_sizing=True)
     # The page reloads after a break instead, since Bokeh cannot restore its arrays: see connection.js.
     pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False)
     request = pn.state.curdoc.session_context.request

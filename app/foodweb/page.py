@@ -37,8 +37,8 @@ VIEWS: dict[str, type[View]] = {
     "Diagram": Diagram,
 }
 _STORED_DIFFER = (
-    "This version of ecocore computes other responses than those stored in the workshop. Responses shows the "
-    "stored ones, and the other views are computed afresh. If you recompute, the report keeps both."
+    "Computed now, the responses differ from those stored in the workshop, as can happen after an upgrade. "
+    "Responses shows the stored ones, and the other views the new. If you recompute, the report keeps both."
 )
 
 

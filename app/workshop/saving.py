@@ -18,7 +18,7 @@ from ..shared.text import Notice
 from ..shared.theme import in_current_theme
 from .desk import Desk
 
-_BADGE_COLOURS = {"success": "transparent", "warning": "#8a5f00", "error": "#b3261e"}
+_BADGE_COLOURS = {"warning": "#8a5f00", "error": "#b3261e"}
 _IN_ROW: dict[str, Any] = {"sizing_mode": None, "align": "center", "margin": (6, 5)}
 
 
@@ -39,7 +39,7 @@ def standing(desk: Desk) -> Standing:
         sentence = "This work is only in a recovery file, which the next start offers back."
         return Standing("No workshop file", f"{sentence} Save it as a workshop file to keep it.", "warning")
     sentence = "Nothing is saved yet. Save a file, and every change will go to it."
-    return Standing("No workshop file", sentence, "warning")
+    return Standing("No workshop file", sentence, "info")
 
 
 class FileControls:
@@ -94,7 +94,8 @@ class SaveStatus:
             variant="text",
             size="small",
             align="center",
-            margin=(0, 4),
+            height=26,
+            margin=(0, 8),
             styles={"margin-left": "auto"},
         )
         self.banner = pn.Column(sizing_mode="stretch_width", margin=0, styles={"flex": "none"})
@@ -114,8 +115,8 @@ class SaveStatus:
         desk, shown = self._desk, standing(self._desk)
         if (desk.path, desk.trouble) != self._last_seen:
             self._last_seen, self._is_open = (desk.path, desk.trouble), bool(desk.trouble)
-        colour = _BADGE_COLOURS[shown.severity]
-        look = {"color": "#fff", "background": colour, "borderRadius": "14px", "px": 1.5, "py": "2px"}
+        colour = _BADGE_COLOURS.get(shown.severity, "transparent")
+        look = {"color": "#fff", "background": colour, "borderRadius": "14px", "px": 1.5, "minHeight": 0}
         self.badge.param.update(label=shown.label, sx=look | {"fontSize": "14px", "whiteSpace": "nowrap"})
         self._where.show(shown.sentence, shown.severity)
         rows = [self._saving_controls()] if self._is_open else []

@@ -117,7 +117,7 @@ def test_stored_responses_stay_when_the_integrator_changes(desk, released, anoth
     seen = stored(released, "foodweb")["result_0"]
     page = FoodWebPage(desk.workspace)
     desk.workspace.get(PriorState).set_prior(CHANGED)
-    assert "other responses" in page.stored_notice.message and page.recompute.visible
+    assert "differ from those stored" in page.stored_notice.message and page.recompute.visible
     np.testing.assert_array_equal(shown(), medians(seen))
     assert stored(released, "foodweb")["result_0"].identical(seen)
 

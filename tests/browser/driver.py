@@ -42,10 +42,13 @@ class Server:
         self.port = port or free_port()
         self.url = f"http://localhost:{self.port}/app"
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed in stop
+        # A benchmark must not leave its drags among the user's recovery files.
+        self._recovery = tempfile.TemporaryDirectory()
+        env = {"ECOCORE_RECOVERY": self._recovery.name, **os.environ, **(env or {})}
         self.process = psutil.Popen(
             [sys.executable, "-u", *map(str, command), "--port", str(self.port)],
             cwd=ROOT,
-            env={**os.environ, **{name: str(value) for name, value in (env or {}).items()}},
+            env={name: str(value) for name, value in env.items()},
             stdout=self._log,
             stderr=subprocess.STDOUT,
         )
@@ -79,6 +82,7 @@ class Server:
         kill_tree(self.process)
         self.process.wait()
         self._log.close()
+        self._recovery.cleanup()
 
     def __enter__(self):
         return self

@@ -11,7 +11,8 @@ def ribbon(tab, source):
 
 def choose(tab, menu, option):
     tab.get_by_role("combobox", name=menu).click()
-    tab.get_by_role("menuitem", name=option).click()
+    # The role depends on the version of the Material components.
+    tab.get_by_role("option", name=option).or_(tab.get_by_role("menuitem", name=option)).click()
 
 
 def start_fit(tab):
