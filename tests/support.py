@@ -26,7 +26,7 @@ def wait_until(condition, seconds=300):
 def full_disk(pid=None):
     """Stop a process, by default this one, from writing more than a few kilobytes into any file."""
     if not hasattr(psutil, "RLIMIT_FSIZE"):
-        pytest.skip("this system cannot limit the size of another process's files")
+        unavailable("this system cannot limit the size of another process's files")
     process = psutil.Process(pid)
     soft, hard = process.rlimit(psutil.RLIMIT_FSIZE)
     process.rlimit(psutil.RLIMIT_FSIZE, (4000, hard))

@@ -8,7 +8,7 @@ import pytest
 
 from ecocore.workshop import Workshop
 from tests.browser.driver import free_port
-from tests.support import full_disk
+from tests.support import full_disk, unavailable
 from tests.workshop.forked import ForkedServer
 from tests.workshop.meeting import Visitor, link
 
@@ -55,7 +55,7 @@ def test_a_room_can_be_served_on_ipv6(workshop, compiled):
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
     except OSError:
-        pytest.skip("this computer has no IPv6")
+        unavailable("this computer has no IPv6")
     with ForkedServer(workshop.path, address="::1") as server:
         visitor = Visitor(server.site)
         visitor.send(link(server.site, workshop, "facilitator"))
