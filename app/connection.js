@@ -98,6 +98,8 @@
       super(...options)
       socket = this
       this.addEventListener("close", noteBreak)
+      // Bokeh is not told, since it would reconnect, and it cannot then restore its arrays.
+      this.addEventListener("close", (event) => event.stopImmediatePropagation())
       this.addEventListener("message", noteMessage)
       this.addEventListener("message", () => sessionStorage.removeItem(RELOADS), { once: true })
     }

@@ -11,7 +11,7 @@ from tornado.ioloop import IOLoop
 from ecocore import InputError
 from ecocore.blas import one_blas_thread
 
-from . import loop
+from . import loop, older_panel
 from .address import Address
 from .page import Page
 from .preparing import Preparing, is_ready
@@ -45,6 +45,7 @@ def start_app(stop: Callable[[], None]) -> None:
     pn.config.nthreads = None
     loop.adopt(IOLoop.current().asyncio_loop)  # type: ignore[attr-defined]
     loop.stop_on_signals(stop)
+    older_panel.send_every_update()
     DESK.start()
     one_blas_thread()
     first_page = page_class(next(iter(PAGES)))
@@ -55,9 +56,7 @@ def start_app(stop: Callable[[], None]) -> None:
 
 def open_tab() -> None:
     """Fill the facilitator's new browser tab."""
-    pn.extension(notifications=True, disconnect_notification="", respect_explicit_sizing=True)
-    # The page reloads after a break instead, since Bokeh cannot restore its arrays: see connection.js.
-    pn.state.curdoc.config.update(reconnect_session=False, notify_connection_status=False)
+    pn.extension(notifications=True, respect_explicit_sizing=True)
     request = pn.state.curdoc.session_context.request
     if request is not None and request.host.startswith("["):
         # Panel fails on an IPv6 host, from which it only guesses the address until the browser tells it.

@@ -4,8 +4,9 @@ from functools import cache
 from pathlib import Path
 
 import jinja2
-import panel as pn
 from panel_material_ui.base import BASE_TEMPLATE
+
+from . import older_panel
 
 _HERE = Path(__file__).parent
 _TEMPLATE = """
@@ -19,8 +20,6 @@ _TEMPLATE = """
 
 @cache
 def page_template() -> jinja2.Template:
-    names = ["connection.js"]
-    if pn.__version__.startswith(("1.9.", "1.10.")):
-        names.append("mounting.js")
+    names = ["connection.js", *older_panel.SCRIPTS]
     scripts = [(_HERE / name).read_text(encoding="utf-8") for name in names]
     return BASE_TEMPLATE.environment.from_string(_TEMPLATE, {"material": BASE_TEMPLATE, "scripts": scripts})

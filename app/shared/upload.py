@@ -53,14 +53,18 @@ class Upload(pn.viewable.Viewer):
     def _follow(self, message: dict[str, Any]) -> None:
         if message["status"] == "initializing":
             self._bytes = 0
+            # Older versions keep the pieces of a refused upload, and would mix them into this one.
+            self.widget._buffer.clear()
+            self.widget._file_buffer.clear()
             self._notice.show("Uploading…")
         elif message["status"] == "error":
             self._refuse("" if "exceed" in message["error"] else message["error"])
         elif message["status"] == "upload_event":
             self._bytes += len(message["data"])
-            if self._bytes > self._limit:
-                return
-        self._gather(message)
+            if self._bytes <= self._limit:
+                self._gather(message)
+        else:
+            self._gather(message)
 
     def _take(self, names: Any, mime_types: Any, contents: Any) -> None:
         if self._bytes > self._limit:

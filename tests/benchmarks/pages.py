@@ -16,7 +16,12 @@ MOVES = 30
 _WATCH = """(name) => {
     const source = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
     let [movedAt, painted] = [0, () => {}]
-    window.expectPaint = () => void (window.paint = new Promise((resolve) => (painted = resolve)))
+    window.expectPaint = () => {
+        window.paint = new Promise((resolve, reject) => {
+            painted = resolve
+            setTimeout(reject, 20000, new Error("A move was never painted."))
+        })
+    }
     document.addEventListener("mousemove", (event) => (movedAt = event.timeStamp), true)
     // Bokeh draws in the next frame, which is on the screen by the start of the one after.
     const afterPaint = (note) => requestAnimationFrame(() => requestAnimationFrame(note))

@@ -4,6 +4,9 @@ import socket
 import threading
 from contextlib import suppress
 
+# What the browser itself says of a broken connection.
+NOISE = ["Failed to load resource", "WebSocket", "websocket"]
+
 
 class Proxy:
     def __init__(self):

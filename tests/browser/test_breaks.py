@@ -7,12 +7,10 @@ from playwright.sync_api import expect
 
 from tests.browser.driver import PANEL_SERVE, click, column, drag, go_to, see
 from tests.browser.ensemble_pages import ribbon, start_fit
-from tests.browser.proxy import Proxy
+from tests.browser.proxy import NOISE, Proxy
 from tests.support import wait_until
 
 WAITING = "Waiting for ecocore"
-# What the browser itself says of a broken connection.
-NOISE = ["Failed to load resource", "Disconnected", "not connected so cannot send", "websocket"]
 PREDICTED = "predicted prior Marrow cod"
 
 

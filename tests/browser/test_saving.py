@@ -8,6 +8,7 @@ from ecocore.ensemble import Prior
 from ecocore.workshop import Workshop
 from tests.browser.driver import click, column, drag, go_to, see
 from tests.browser.ensemble_pages import ribbon
+from tests.browser.proxy import NOISE
 from tests.support import full_disk, wait_until
 
 PREDICTED = "predicted prior Marrow cod"
@@ -39,7 +40,7 @@ def on_file(path):
 
 def test_work_with_no_file_is_offered_back_after_ctrl_c(serve, visit, recovery_folder, tmp_path):
     server = serve()
-    tab = visit(server.url, expected=["Failed to load resource"])
+    tab = visit(server.url, expected=NOISE)
     ribbon(tab, PREDICTED)
     header_says(tab, "No workshop file")
     assert not recovery_folder.exists()
