@@ -34,12 +34,17 @@ class UserEdits:
                 if not is_slider:
                     self._page.soon(self._end_gesture)
 
+        def released(event: Any) -> None:
+            # Newer versions of Panel signal this too when the page itself moves the slider.
+            if not self._showing:
+                self._page.soon(self._end_gesture)
+
         is_slider = "show_value" in widget.param
         widget.param.watch(changed, "value")
         if is_slider:
             # Panel would sit on each move for 50 ms to merge a burst, which `Page.soon` does with no wait.
             widget._debounce = 0
-            widget.param.watch(lambda event: self._page.soon(self._end_gesture), "value_throttled")
+            widget.param.watch(released, "value_throttled")
         return widget
 
     def _end_gesture(self) -> None:

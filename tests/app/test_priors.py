@@ -41,6 +41,12 @@ def ribbon(page, layer="prior", column="outer_high"):
     return page.pictures[page.views.chosen].stocks.panels[COD].ribbons[layer].source.data[column]
 
 
+def drag_through(slider, *positions):
+    """As the browser does, since Panel takes a change from Python for a whole drag."""
+    for position in positions:
+        slider._process_events({"value": position})
+
+
 def release(slider):
     slider._process_events({"value_throttled": slider.value})
 
@@ -121,8 +127,10 @@ def test_an_answer_about_memory_keeps_the_wander_that_was_asked_for(state):
 def test_a_whole_drag_is_one_step_to_undo(page):
     slider, state = page.editors[PLAIN].best, page.state
     assert page.undo.disabled
-    for position in (0.7, 0.6, 0.5):
-        slider.value = position
+    drag_through(slider, 0.7, 0.6)
+    with page.editors[PLAIN]._edits.showing():
+        slider.value = 0.55
+    drag_through(slider, 0.5)
     release(slider)
     first = state.prior
     slider.value = 0.4
