@@ -29,9 +29,13 @@ _WATCH = """(name) => {
 }"""
 
 
-def drag_times(tab, server, carry_on=lambda: True):
+def drag_times(tab, server, source, carry_on=lambda: True):
     """Milliseconds for each move of one drag, and the most memory in use meanwhile."""
-    thumb = tab.get_by_role("slider", name="Best guess").locator("..").bounding_box()
+    handle = tab.get_by_role("slider", name="Best guess").locator("..")
+    handle.hover()
+    thumb = handle.bounding_box()
+    # For each drag, since Bokeh makes new models for a page that has been out of sight for long.
+    tab.evaluate(_WATCH, source)
     x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
     tab.mouse.move(x, y)
     tab.mouse.down()
@@ -91,9 +95,8 @@ def main(name="north-sea-4"):
         if name != "marrow-sea":
             load(tab, datasets[name])
         ribbon(tab, source)
-        tab.evaluate(_WATCH, source)
         time.sleep(2)
-        idle, _ = drag_times(tab, server)
+        idle, _ = drag_times(tab, server, source)
         report(f"{name}: drag to painted ribbon, median", summary(idle), "150 ms")
 
         go_to(tab, "Forecast")
@@ -102,7 +105,7 @@ def main(name="north-sea-4"):
         tab.get_by_text("Point estimate only").wait_for()
         start_fit(tab)
         go_to(tab, "Priors")
-        busy, memory = drag_times(tab, server, lambda: is_sampling(server))
+        busy, memory = drag_times(tab, server, source, lambda: is_sampling(server))
         report("the same while a fit runs", summary(busy), "300 ms")
 
         go_to(tab, "Forecast")
