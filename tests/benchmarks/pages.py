@@ -9,7 +9,7 @@ import time
 
 from ecocore.files import list_datasets, read_ensemble
 from tests.benchmarks.harness import report, use_real_data
-from tests.browser.driver import Server, chromium, find_chromium, go_to, open_tab
+from tests.browser.driver import Server, chromium, find_chromium, go_to, open_tab, thumb_centre
 from tests.browser.ensemble_pages import choose, ribbon, start_fit
 
 MOVES = 30
@@ -31,12 +31,9 @@ _WATCH = """(name) => {
 
 def drag_times(tab, server, source, carry_on=lambda: True):
     """Milliseconds for each move of one drag, and the most memory in use meanwhile."""
-    handle = tab.get_by_role("slider", name="Best guess").locator("..")
-    handle.hover()
-    thumb = handle.bounding_box()
+    x, y = thumb_centre(tab.get_by_role("slider", name="Best guess"))
     # For each drag, since Bokeh makes new models for a page that has been out of sight for long.
     tab.evaluate(_WATCH, source)
-    x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
     tab.mouse.move(x, y)
     tab.mouse.down()
     time.sleep(2)  # Pressing may itself nudge the slider, and that paint is not a move's.

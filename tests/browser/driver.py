@@ -76,6 +76,9 @@ class Server:
     def interrupt(self):
         """Press Ctrl+C, and return the exit status."""
         self.process.send_signal(signal.SIGINT)
+        return self.wait()
+
+    def wait(self):
         return self.process.wait(PATIENCE_MS / 1000)
 
     def stop(self):
@@ -146,12 +149,16 @@ def column(tab, source_name, name):
     )
 
 
-def drag(tab, slider, pixels, steps=5):
-    """Drag a Material slider, given as a locator of its role, sideways."""
+def thumb_centre(slider):
+    """Where to press a Material slider, which is given as a locator of its role."""
     # This waits until the slider can be reached, which it cannot while the page waits for a busy server.
     slider.locator("..").hover()
     box = slider.locator("..").bounding_box()
-    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def drag(tab, slider, pixels, steps=5):
+    x, y = thumb_centre(slider)
     tab.mouse.move(x, y)
     tab.mouse.down()
     tab.mouse.move(x + pixels, y, steps=steps)
