@@ -7,6 +7,7 @@ import panel as pn
 import param
 from panel.io.state import set_curdoc
 
+from . import loop
 from .state import Workspace
 
 Redraw = Callable[[], None]
@@ -93,10 +94,10 @@ class Page(pn.viewable.Viewer):
         if self._scheduled or not (self._is_loaded and self.shown and self._due):
             return
         self._scheduled = True
-        if self._served:
-            self._document.add_next_tick_callback(self._catch_up_in_tab)
-        else:
+        if not self._served:
             self._catch_up()
+        elif loop.is_serving():
+            self._document.add_next_tick_callback(self._catch_up_in_tab)
 
     def _catch_up_in_tab(self) -> None:
         with set_curdoc(self._document), pn.io.hold(self._document):

@@ -5,6 +5,7 @@ import errno
 import re
 import secrets
 import sys
+from contextlib import suppress
 from datetime import date
 from ipaddress import ip_address
 from pathlib import Path
@@ -25,7 +26,7 @@ from ecocore.workshop.links import Links
 from ecocore.workshop.served import ServedWorkshop
 
 from .access import FACILITATOR_COOKIE, is_local
-from .shell import open_tab, start_app
+from .shell import open_tab, start_app, stop_app
 from .workshop.desk import DESK, Desk
 from .workshop.room import NoEntry, room_routes
 from .workshop.sharing import Sharing, network_addresses
@@ -75,8 +76,9 @@ def _dated_file() -> Path:
 
 def serve(workshop: Path | None, *, share: bool, port: int, address: str | None, url: str | None) -> None:
     """Serve until interrupted, and then save what is unsaved."""
-    asyncio.run(_serve(workshop or (_dated_file() if share else None), share, port, address, url))
-    if not DESK.stop():
+    with suppress(KeyboardInterrupt):
+        asyncio.run(_serve(workshop or (_dated_file() if share else None), share, port, address, url))
+    if not stop_app():
         raise SystemExit(1)
 
 

@@ -54,6 +54,12 @@ def start_app(stop: Callable[[], None]) -> None:
             resolve_name(warm_up)()
 
 
+def stop_app() -> bool:
+    """Call once the server has stopped. False if any work is lost."""
+    with loop.stopping():
+        return DESK.stop()
+
+
 def open_tab() -> None:
     """Fill the facilitator's new browser tab."""
     pn.extension(notifications=True, respect_explicit_sizing=True)

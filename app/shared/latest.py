@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,6 @@ from ecocore import InputError
 from .. import loop
 from ..page import Page
 
-_THREADS = ThreadPoolExecutor(max_workers=4, thread_name_prefix="latest")
 _REST_SECONDS = 0.4
 log = logging.getLogger(__name__)
 
@@ -66,7 +65,7 @@ class Latest:
             return
         work, self._waiting = self._waiting, None
         self._running = self._wanted = True
-        _THREADS.submit(self._attempt, work).add_done_callback(partial(loop.call_soon, self._finish))
+        loop.compute(partial(self._attempt, work), self._finish)
 
     def _finish(self, future: Future[Callable[[], None]]) -> None:
         self._running = False

@@ -80,6 +80,8 @@ def on_a_server(desk, monkeypatch, work):
 
     monkeypatch.setattr(desk_module, "_SAVE_EVERY_SECONDS", 0.01)
     monkeypatch.setattr(desk_module, "_RETRY_EVERY_SECONDS", 0.01)
+    # So that later tests run with no server again.
+    monkeypatch.setattr(loop, "_loop", None)
     asyncio.run(serve())
     return desk.stop()
 

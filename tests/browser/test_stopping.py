@@ -1,0 +1,89 @@
+"""Stopping a server while it is busy."""
+
+import re
+import signal
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ecocore.ensemble import Prior
+from ecocore.workshop import Workshop
+from tests.browser.driver import PANEL_SERVE, drag
+from tests.browser.ensemble_pages import ribbon
+from tests.browser.held import HELD
+from tests.browser.proxy import NOISE
+from tests.support import wait_until
+from tests.workshop.meeting import Visitor, workshop_with_open_question
+
+ECOCORE_SERVE = ("-m", "ecocore", "serve")
+
+
+@pytest.fixture
+def brake(tmp_path):
+    return tmp_path / "brake"
+
+
+def held(command, brake):
+    return ("-m", "tests.browser.held", brake, *command[1:])
+
+
+@pytest.mark.parametrize("is_impatient", [False, True], ids=["once", "twice"])
+@pytest.mark.parametrize("command", [PANEL_SERVE, ECOCORE_SERVE], ids=["panel", "ecocore"])
+def test_ctrl_c_saves_before_it_waits_for_a_page(serve, visit, brake, recovery_folder, command, is_impatient):
+    server = serve(held(command, brake))
+    tab = visit(server.url, expected=NOISE)
+    ribbon(tab, "predicted prior Marrow cod")
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
+    wait_until(lambda: list(recovery_folder.glob("*.ecocore")))
+    brake.touch()
+    drag(tab, tab.get_by_role("slider", name="Best guess"), 30)
+    wait_until(lambda: HELD in server.log)
+
+    server.process.send_signal(signal.SIGINT)
+    wait_until(lambda: "Finishing a computation" in server.log or server.process.poll() is not None)
+    assert "The next start offers it back" in server.log
+    if is_impatient:
+        assert server.interrupt() == -signal.SIGINT
+    else:
+        brake.unlink()
+        assert server.wait() == 0
+    (path,) = recovery_folder.glob("*.ecocore")
+    with Workshop(path) as workshop:
+        assert workshop.load_page("priors")["prior"] != Prior().to_record()
+
+
+def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(serve, brake, tmp_path):
+    asked = workshop_with_open_question(path := tmp_path / "meeting.ecocore")
+    server = serve(held((*ECOCORE_SERVE, "--workshop", path, "--share", "--address", "127.0.0.1"), brake))
+    phone = Visitor(f"http://127.0.0.1:{server.port}")
+    wait_until(lambda: "Ctrl+C" in server.log)
+    phone.join(re.search(r"/join/\S+", server.log).group(), "Participant A")
+    brake.touch()
+
+    def await_forecast():
+        while (reply := phone.answer(asked.id, 1.1, 2, 3, to="forecast")).json.get("later"):
+            time.sleep(0.5)
+        return reply
+
+    with ThreadPoolExecutor(1) as apart:
+        request = apart.submit(await_forecast)
+        wait_until(lambda: HELD in server.log or request.done())
+        server.process.send_signal(signal.SIGINT)
+        assert request.exception() or request.result().status == 500
+    brake.unlink()
+    assert server.wait() == 0 and server.log.endswith(f"{HELD}\n")
+
+
+@pytest.mark.parametrize("command", [PANEL_SERVE, ECOCORE_SERVE], ids=["panel", "ecocore"])
+def test_a_reply_that_is_half_sent_is_dropped_with_no_error(serve, command):
+    server = serve(command)
+    server.wait_until_it_answers()
+    with socket.create_connection(("127.0.0.1", server.port)) as slow_reader:
+        # Far more than the connection's buffers hold.
+        slow_reader.sendall(50 * b"GET /static/js/bokeh.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        slow_reader.recv(1)
+        server.wait_until_it_answers()
+        before = server.log
+        assert server.interrupt() == 0 and server.log == before
