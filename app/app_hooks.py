@@ -1,5 +1,6 @@
 """What `panel serve` calls as it starts, and as it stops."""
 
+import logging
 from typing import Any
 
 from tornado.ioloop import IOLoop
@@ -12,4 +13,8 @@ def on_server_loaded(server_context: Any) -> None:
 
 
 def on_server_unloaded(server_context: Any) -> None:
-    stop_app()
+    try:
+        stop_app()
+    except Exception:
+        # Bokeh would log this itself, but its log is silenced by now.
+        logging.getLogger(__name__).exception("The last save failed.")

@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import Context
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from tornado.websocket import WebSocketClosedError
 
 _SILENT_WAIT_SECONDS = 1
-_CONNECTION_LOGS = ("tornado", "bokeh.server.protocol_handler", "bokeh.server.views.ws")
+_SERVER_LOGS = ("asyncio", "tornado", "bokeh", "panel")
 
 _loop: asyncio.AbstractEventLoop | None = None
 _is_stopping = False
@@ -47,17 +47,18 @@ def adopt(loop: asyncio.AbstractEventLoop) -> None:
 
 
 def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """A tab that goes while it is being written to is no fault, nor is a reply that stopping cuts short."""
-    if not isinstance(context.get("exception"), WebSocketClosedError | asyncio.CancelledError):
+    """A tab that goes while it is being written to is no fault."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
         loop.default_exception_handler(context)
 
 
 def stop_on_signals(stop: Callable[[], None]) -> None:
     """Ctrl+C, a kill or a closed terminal then calls `stop` between two callbacks, and never within one."""
 
+    @cache  # Only once, since a second call would cut short Bokeh's own ending.
     def stop_quietly() -> None:
-        # Stopping cuts messages short in both directions, and each would be logged as a fault.
-        for name in _CONNECTION_LOGS:
+        # Stopping cuts connections short, which each of these layers would log as a fault. Our own log stays.
+        for name in _SERVER_LOGS:
             logging.getLogger(name).setLevel(logging.CRITICAL)
         stop()
 
@@ -67,6 +68,9 @@ def stop_on_signals(stop: Callable[[], None]) -> None:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         call_soon(stop_quietly)
 
+    if _loop is not None:
+        with suppress(NotImplementedError):  # on Windows, where Bokeh sets no handler of its own
+            _loop.remove_signal_handler(signal.SIGTERM)
     _handle_stop_signals(ask_to_stop)
 
 

@@ -3,6 +3,7 @@
 import re
 import signal
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,6 +19,7 @@ from tests.support import wait_until
 from tests.workshop.meeting import Visitor, workshop_with_open_question
 
 ECOCORE_SERVE = ("-m", "ecocore", "serve")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="a signal cannot be sent to one process")
 
 
 @pytest.fixture
@@ -77,7 +79,8 @@ def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(se
 
 
 @pytest.mark.parametrize("command", [PANEL_SERVE, ECOCORE_SERVE], ids=["panel", "ecocore"])
-def test_a_reply_that_is_half_sent_is_dropped_with_no_error(serve, command):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_reply_that_is_half_sent_is_dropped_with_no_error(serve, command, name):
     server = serve(command)
     server.wait_until_it_answers()
     with socket.create_connection(("127.0.0.1", server.port)) as slow_reader:
@@ -86,4 +89,5 @@ def test_a_reply_that_is_half_sent_is_dropped_with_no_error(serve, command):
         slow_reader.recv(1)
         server.wait_until_it_answers()
         before = server.log
-        assert server.interrupt() == 0 and server.log == before
+        server.process.send_signal(getattr(signal, name))
+        assert server.wait() == 0 and server.log == before
