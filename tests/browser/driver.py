@@ -21,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[2]
 # A guard against hangs, long enough for a page to compile its kernels on a busy machine.
 PATIENCE_MS = 240_000
 PANEL_SERVE = ("-m", "panel", "serve", "app", "--address", "127.0.0.1")
+ECOCORE_SERVE = ("-m", "ecocore", "serve")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from ecocore.ensemble import Prior
 from ecocore.workshop import Workshop
-from tests.browser.driver import click, column, drag, go_to, see
+from tests.browser.driver import ECOCORE_SERVE, click, column, drag, go_to, see
 from tests.browser.ensemble_pages import ribbon
 from tests.browser.proxy import NOISE
 from tests.support import full_disk, wait_until
@@ -35,7 +35,7 @@ def prior_in(path):
 
 
 def on_file(path):
-    return ("-m", "ecocore", "serve", "--workshop", path)
+    return (*ECOCORE_SERVE, "--workshop", path)
 
 
 def test_work_with_no_file_is_offered_back_after_ctrl_c(serve, visit, recovery_folder, tmp_path):

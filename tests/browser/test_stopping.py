@@ -1,6 +1,5 @@
 """Stopping a server while it is busy."""
 
-import re
 import signal
 import socket
 import sys
@@ -11,14 +10,13 @@ import pytest
 
 from ecocore.ensemble import Prior
 from ecocore.workshop import Workshop
-from tests.browser.driver import PANEL_SERVE, drag
+from tests.browser.driver import ECOCORE_SERVE, PANEL_SERVE, drag
 from tests.browser.ensemble_pages import ribbon
 from tests.browser.held import HELD
 from tests.browser.proxy import NOISE
 from tests.support import wait_until
-from tests.workshop.meeting import Visitor, workshop_with_open_question
+from tests.workshop.meeting import SharedServer, Visitor, workshop_with_open_question
 
-ECOCORE_SERVE = ("-m", "ecocore", "serve")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="a signal cannot be sent to one process")
 
 
@@ -56,26 +54,25 @@ def test_ctrl_c_saves_before_it_waits_for_a_page(serve, visit, brake, recovery_f
         assert workshop.load_page("priors")["prior"] != Prior().to_record()
 
 
-def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(serve, brake, tmp_path):
+def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(brake, tmp_path):
     asked = workshop_with_open_question(path := tmp_path / "meeting.ecocore")
-    server = serve(held((*ECOCORE_SERVE, "--workshop", path, "--share", "--address", "127.0.0.1"), brake))
-    phone = Visitor(f"http://127.0.0.1:{server.port}")
-    wait_until(lambda: "Ctrl+C" in server.log)
-    phone.join(re.search(r"/join/\S+", server.log).group(), "Participant A")
-    brake.touch()
 
-    def await_forecast():
+    def await_forecast(phone):
         while (reply := phone.answer(asked.id, 1.1, 2, 3, to="forecast")).json.get("later"):
             time.sleep(0.5)
         return reply
 
-    with ThreadPoolExecutor(1) as apart:
-        request = apart.submit(await_forecast)
+    with ThreadPoolExecutor(1) as apart, SharedServer(path, command=held(ECOCORE_SERVE, brake)) as server:
+        phone = Visitor(server.site)
+        phone.join(server.participant_link, "Participant A")
+        brake.touch()
+        request = apart.submit(await_forecast, phone)
         wait_until(lambda: HELD in server.log or request.done())
         server.process.send_signal(signal.SIGINT)
-        assert request.exception() or request.result().status == 500
-    brake.unlink()
-    assert server.wait() == 0 and server.log.endswith(f"{HELD}\n")
+        # Whether a cancelled request gets an answer depends on the version of Tornado.
+        assert isinstance(request.exception(), OSError) or request.result().status == 500
+        brake.unlink()
+        assert server.wait() == 0 and server.log.endswith(f"{HELD}\n") and "Traceback" not in server.log
 
 
 @pytest.mark.parametrize("command", [PANEL_SERVE, ECOCORE_SERVE], ids=["panel", "ecocore"])

@@ -16,7 +16,7 @@ from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.workshop import Facilitator, Workshop
 from ecocore.workshop.links import Links
-from tests.browser.driver import Server, free_port
+from tests.browser.driver import ECOCORE_SERVE, Server, free_port
 from tests.support import wait_until
 
 AWKWARD_NAME = '<img src=x onerror=alert(1)> "O\'Neil"'
@@ -29,12 +29,10 @@ def workshop_with_open_question(path, key="model_gap"):
 
 
 class SharedServer(Server):
-    def __init__(self, path, *, port=None):
+    def __init__(self, path, *, port=None, command=ECOCORE_SERVE):
         port = port or free_port()
         self.site = f"http://127.0.0.1:{port}"
-        super().__init__(
-            ("-m", "ecocore", "serve", "--workshop", path, "--share", "--address", "127.0.0.1"), port=port
-        )
+        super().__init__((*command, "--workshop", path, "--share", "--address", "127.0.0.1"), port=port)
         wait_until(lambda: "Ctrl+C" in self.log or self.process.poll() is not None)
         self.participant_link = re.search(r"http\S+/join/\S+", self.log).group()
         self.facilitator_link = self.site + re.search(r"/facilitator/\S+", self.log).group()
