@@ -22,14 +22,13 @@ from panel.io.state import set_curdoc
 from tornado.web import RequestHandler
 
 from ecocore import InputError
-from ecocore.workshop.links import Links
-from ecocore.workshop.served import ServedWorkshop
+from ecocore.workshop import Links, ServedWorkshop
 
 from .access import FACILITATOR_COOKIE, is_local
+from .room.routes import NoEntry, room_routes
+from .room.sharing import Sharing, network_addresses
 from .shell import open_tab, start_app, stop_app
-from .workshop.desk import DESK, Desk
-from .workshop.room import NoEntry, room_routes
-from .workshop.sharing import Sharing, network_addresses
+from .states.desk import DESK, Desk
 
 # Uploads travel over the facilitator's websocket, so no request needs a body longer than an answer.
 _MAX_BODY_BYTES = 32_000

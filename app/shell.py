@@ -9,20 +9,20 @@ import panel_material_ui as pmui
 from tornado.ioloop import IOLoop
 
 from ecocore import InputError
-from ecocore.blas import one_blas_thread
+from ecocore.numerics import one_blas_thread
 
-from . import loop, older_panel
-from .address import Address
-from .page import Page
-from .preparing import Preparing, is_ready
-from .presenter import PresenterSwitch
-from .shared.text import Notice
-from .shared.theme import BRAND_COLOUR, THEME, in_current_theme
-from .template import page_template
-from .workshop.desk import DESK, Desk
-from .workshop.saving import SaveStatus
+from .framework import loop, older_panel
+from .framework.address import Address
+from .framework.page import Page
+from .framework.template import page_template
+from .states.desk import DESK, Desk
+from .widgets.preparing import Preparing, is_ready
+from .widgets.presenter import PresenterSwitch
+from .widgets.saving import SaveStatus
+from .widgets.text import Notice
+from .widgets.theme import BRAND_COLOUR, THEME, in_current_theme
 
-# Each key names a folder here whose `page.py` has the class given, and is the page's `?page=` in the address.
+# Each key is the page's `?page=` in the address, and its folder in `pages`, whose `page.py` has the class.
 PAGES = {
     "priors": ("Priors", "PriorsPage"),
     "forecast": ("Forecast", "ForecastPage"),
@@ -36,7 +36,7 @@ _HEADER_HEIGHT = 48
 
 
 def page_class(key: str) -> type[Page]:
-    return getattr(import_module(f".{key}.page", __package__), PAGES[key][1])
+    return getattr(import_module(f".pages.{key}.page", __package__), PAGES[key][1])
 
 
 def start_app(stop: Callable[[], None]) -> None:

@@ -10,9 +10,10 @@ import pytest
 import typer
 
 from ecocore.cli.root import _build
-from ecocore.results import open_result, run_record
+from ecocore.results.record import run_record
+from ecocore.results.storage import open_result
 from ecocore.workshop import Workshop, report_html
-from ecocore.workshop.exports import judgements_csv
+from ecocore.workshop.reporting.exports import judgements_csv
 from tests.test_manual import leaves
 
 

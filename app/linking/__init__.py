@@ -1,1 +1,1 @@
-"""Use as a simulator: the way from our own models into the ensemble."""
+"""The form and button by which a page's result becomes a simulator of the ensemble."""

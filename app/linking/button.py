@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import panel as pn
 import panel_material_ui as pmui
 
-from ..page import Page
-from ..shared.controls import button
-from ..shared.latest import Latest
-from ..shared.text import Notice
+from ..framework.latest import Latest
+from ..framework.page import Page
+from ..widgets.controls import button
+from ..widgets.text import Notice
 
 if TYPE_CHECKING:
     from ecocore.linking import Link
@@ -35,7 +35,7 @@ class UseAsSimulator(pn.viewable.Viewer):
 
     def open(self) -> None:
         # The ensemble is loaded only for those who use it.
-        from .origins import ORIGINS
+        from ..states.link_origins import ORIGINS
 
         with self.notice.catching():
             origin = ORIGINS[self._origin](self._page.workspace)

@@ -7,20 +7,19 @@ import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
 
-from ecocore import InputError, linking, palette
-from ecocore.linking import Link, Match
-from ecocore.linking.draws import spawning_name
-from ecocore.linking.links import ABSORBED
+from ecocore import InputError, linking
+from ecocore.linking import ABSORBED, Link, Match, spawning_name
+from ecocore.plots import palette
 
-from ..page import Page
-from ..priors.display import Display, Scale
-from ..priors.stock_chart import Layer, StockChart
-from ..priors.widgets import select
-from ..shared.controls import COMPACT, button
-from ..shared.number_box import number_box, read, require
-from ..shared.text import Notice, Text
-from .origins import Offer, Origin
-from .state import Entry, LinkState
+from ..charts.stock_chart import Layer, StockChart
+from ..framework.page import Page
+from ..states.display import Display, Scale
+from ..states.link_origins import Offer, Origin
+from ..states.links import Entry, LinkState
+from ..widgets.controls import COMPACT, button
+from ..widgets.ensemble import select
+from ..widgets.number_box import number_box, read, require
+from ..widgets.text import Notice, Text
 
 _UNUSED = "(not simulated)"
 _HEIGHT = 560

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecocore.files.writing import foodweb_files
+from ecocore.files.inputs.writing import foodweb_files
 from ecocore.foodweb import FoodWeb
 
 SEED = 2025

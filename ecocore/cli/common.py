@@ -10,15 +10,15 @@ import typer
 from rich import progress as rich_progress
 from rich.console import Console
 
-from ecocore.atomic import check_folder
-from ecocore.limits import Count
-from ecocore.outputs import ResultFolder
-from ecocore.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.atomic import check_folder
+from ecocore.core.limits import Count
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.results.result_folder import ResultFolder
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ecocore.results import Result
+    from ecocore.results.record import Result
 
 
 def _writable(folder: Path) -> Path:
@@ -82,7 +82,8 @@ class Output:
 
     def finish(self, result: "Result", tables: Mapping[str, "pd.DataFrame"]) -> None:
         """Write the folder, and print the run's warnings and what was written."""
-        from ecocore.results import run_record, write_into
+        from ecocore.results.record import run_record
+        from ecocore.results.storage import write_into
 
         kept = write_into(self._folder, result, tables)
         for warning in (*run_record(result)["warnings"], *kept):

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ecocore.atomic import replacing_file
 from ecocore.cli.common import Out, files_read, progress_bar
-from ecocore.errors import InputError, suggestion
+from ecocore.core.atomic import replacing_file
+from ecocore.core.errors import InputError
+from ecocore.core.words import suggestion
 
 if TYPE_CHECKING:
     from ecocore.files.checking import Checked
@@ -65,9 +66,10 @@ def check_data(source: Source, scale: Scale = None) -> None:
 
 
 def _describe(found: "Checked") -> None:
+    from ecocore.cli.text_preview import as_text
+    from ecocore.core.words import counted
+    from ecocore.files.inputs.preview import preview
     from ecocore.files.locating import NOUNS
-    from ecocore.files.preview import counted, preview
-    from ecocore.files.text_preview import as_text
 
     print(f"{found.name}: {NOUNS[found.kind]}, from {', '.join(found.files)}")
     if found.value is not None:
@@ -88,7 +90,7 @@ def write_template(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the file.")] = Path(),
 ) -> None:
     """Write a file of fictional data to fill in with your own."""
-    from ecocore.files.templates import TEMPLATES
+    from ecocore.files.catalog.templates import TEMPLATES
 
     if kind not in TEMPLATES:
         hint = suggestion(kind, TEMPLATES) or f" They are {', '.join(TEMPLATES)}."
@@ -108,8 +110,8 @@ def convert_data(source: Source, out: Out, scale: Scale = None) -> None:
     """Write a food web as Rpath's CSV files, or an ensemble as SSB_*.csv and Sigma_*.csv."""
     from ecocore.files import read_ensemble, read_foodweb
     from ecocore.files.discovery import Discovery
+    from ecocore.files.inputs.writing import foodweb_files, write_files, write_whole_ensemble
     from ecocore.files.locating import locate
-    from ecocore.files.writing import foodweb_files, write_files, write_whole_ensemble
 
     located = locate(source)
     if any(candidate.kind == "ensemble" for candidate in located.candidates(Discovery())):

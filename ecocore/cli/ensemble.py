@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ecocore import limits
 from ecocore.cli import ensemble_analysis
 from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
 from ecocore.cli.ensemble_inputs import Data, PriorFile, Scale, ScaleOption, output_for, read_inputs
-from ecocore.errors import InputError
+from ecocore.core import limits
+from ecocore.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,8 +43,8 @@ def draw_prior(
 ) -> None:
     """Draw the parameters from the prior, and the truth given them and the data."""
     from ecocore import ensemble
-    from ecocore.ensemble.layout import layout_of
-    from ecocore.ensemble.room import require_room
+    from ecocore.ensemble.model.layout import layout_of
+    from ecocore.ensemble.model.room import require_room
 
     inputs = _read(data, prior, scale)
     require_room(layout_of(inputs[0]), draws)
@@ -90,7 +90,7 @@ def run_fit(
         if point_estimate:
             result = ensemble.point_estimate(*inputs, seed=seed, progress=progress)
         elif engine == Engine.STAN:
-            from ecocore.ensemble.stan_engine import fit_with_stan
+            from ecocore.ensemble.inference.stan_engine import fit_with_stan
 
             result = fit_with_stan(*inputs, seed=seed, until=goal, progress=progress)
         else:
@@ -103,7 +103,7 @@ def run_fit(
 @commands.command("export")
 def export(data: Data, out: Out, prior: PriorFile = None, scale: ScaleOption = None) -> None:
     """Write the Stan program with these data and this prior, to run yourself."""
-    from ecocore.ensemble.stan_engine import export_stan
+    from ecocore.ensemble.inference.stan_engine import export_stan
 
     export_stan(*_read(data, prior, scale), out)
     print(f"Wrote the Stan program, its data and instructions to {out}")

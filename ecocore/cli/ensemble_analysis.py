@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ecocore import limits
 from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
 from ecocore.cli.ensemble_inputs import Data, PriorFile, ScaleOption, output_for, read_inputs
-from ecocore.errors import InputError
-from ecocore.outputs.ownership import is_same_file
+from ecocore.core import limits
+from ecocore.core.errors import InputError
+from ecocore.results.ownership import is_same_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,8 @@ class _Study:
         import xarray as xr
 
         from ecocore import ensemble
-        from ecocore.results import Stopwatch, open_result
+        from ecocore.results.record import Stopwatch
+        from ecocore.results.storage import open_result
 
         self.results: list[xr.DataTree] = []
         self._checksums: dict[str, str] = {}
@@ -54,7 +55,7 @@ class _Study:
         self._stopwatch = Stopwatch()
 
     def finish(self, command: str, found: Any, tables: dict[str, "pd.DataFrame"], **settings: Any) -> None:
-        from ecocore.results import stamp
+        from ecocore.results.record import stamp
 
         record: dict[str, Any] = {"inputs": self._checksums, "settings": settings, "warnings": self._warnings}
         self._output.finish(stamp(found, f"ensemble {command}", self._stopwatch, **record), tables)
@@ -97,8 +98,8 @@ def says(
     seed: Seed = 0,
 ) -> None:
     """What a prior says with no data: how far simulators stray, and how far the truth moves."""
-    from ecocore.ensemble.layout import layout_of
-    from ecocore.ensemble.room import FORWARD_WEIGHT, require_room
+    from ecocore.ensemble.model.layout import layout_of
+    from ecocore.ensemble.model.room import FORWARD_WEIGHT, require_room
 
     inputs = read_inputs(data, prior, scale)
     require_room(layout_of(inputs[0]), draws, weight=FORWARD_WEIGHT)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ecocore import limits
 from ecocore.cli.common import Out, Output, files_read, progress_bar
+from ecocore.core import limits
 
 commands = typer.Typer(help="Balance a food web, or run it through a scenario.", no_args_is_help=True)
 
@@ -33,9 +33,9 @@ MethodOption = Annotated[
 @commands.command("balance")
 def balance_web(model: ModelArgument, match_rpath: MatchRpath = False) -> None:
     """Print the mass balance as CSV. Groups that do not balance are explained on standard error."""
+    from ecocore.core.frames import csv_text
     from ecocore.files import read_foodweb
     from ecocore.foodweb import balance
-    from ecocore.spreadsheet import csv_text
 
     balanced = balance(read_foodweb(model), match_rpath=match_rpath)
     print(csv_text(balanced.table.reset_index()), end="")

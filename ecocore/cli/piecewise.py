@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecocore import limits
 from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
-from ecocore.errors import InputError
+from ecocore.core import limits
+from ecocore.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ def fit_command(
 ) -> None:
     """Estimate a web's parameters, with standard errors."""
     from ecocore.files import read_calibration_model, read_calibration_series
-    from ecocore.piecewise.effort import check_search
+    from ecocore.piecewise.inputs.effort import check_search
 
     adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
     given: dict = {name: value for name, value in adam.items() if value is not None}
@@ -144,9 +144,9 @@ def compare_command(
     if len(models) > limits.COMPARED_MODELS:
         raise InputError(f"there are {len(models):,} models, and the limit is {limits.COMPARED_MODELS}")
 
+    from ecocore.core.frames import csv_text
     from ecocore.files import read_calibration_model, read_calibration_series
-    from ecocore.piecewise.comparison import fit_and_compare
-    from ecocore.spreadsheet import csv_text
+    from ecocore.piecewise.analysis.comparison import fit_and_compare
 
     series, segments = read_calibration_series(data), _segments(segment_size, number, listed, overlap)
     webs = {name: read_calibration_model(name) for name in models}
@@ -172,7 +172,7 @@ def _segments(size: int | None, number: int | None, listed: list[str] | None, ov
 
 def _headings(calibration: "Calibration") -> dict[str, str]:
     """The data's own name for each compartment, so that the fit lines up with the file."""
-    from ecocore.piecewise.observations import match_columns
+    from ecocore.piecewise.model.observations import match_columns
 
     series, names = calibration.series[0], calibration.model.compartments
     matched = zip(match_columns(series, names)[0], series.values.columns, strict=True)
@@ -180,7 +180,7 @@ def _headings(calibration: "Calibration") -> dict[str, str]:
 
 
 def _check_forecast(all_series: Sequence["TimeSeries"], end: float) -> None:
-    from ecocore.piecewise.effort import check_reach
+    from ecocore.piecewise.inputs.effort import check_reach
 
     for series in all_series:
         if not end > series.times[-1]:
@@ -192,7 +192,7 @@ def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.Da
     import numpy as np
     import pandas as pd
 
-    from ecocore.piecewise.forecasting import forecast_table
+    from ecocore.piecewise.inference.forecasting import forecast_table
 
     tables = []
     for series in calibration.series:

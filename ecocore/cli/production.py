@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecocore import limits
 from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
-from ecocore.errors import InputError
+from ecocore.core import limits
+from ecocore.core.errors import InputError
 
 if TYPE_CHECKING:
     from ecocore.production import Config, ProductionData
@@ -27,7 +27,7 @@ Taxon = Annotated[str | None, typer.Option(metavar="NAME", help="The stock to fi
 
 
 def _config_file(name_or_file: str) -> Path | None:
-    from ecocore.production.configs import NAMES
+    from ecocore.production.inputs.configs import NAMES
 
     path = Path(name_or_file)
     is_file = name_or_file not in NAMES and (path.suffix or len(path.parts) > 1 or path.is_file())
@@ -36,7 +36,7 @@ def _config_file(name_or_file: str) -> Path | None:
 
 def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "Config":
     from ecocore.files import read_production_config
-    from ecocore.production.configs import configuration, with_options
+    from ecocore.production.inputs.configs import configuration, with_options
 
     file = _config_file(name_or_file)
     config = read_production_config(file) if file else configuration(name_or_file)
@@ -46,7 +46,7 @@ def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = 
 def _check_size(series: "ProductionData", model: "Config", draws: int = 1) -> None:
     """The model checks this too, but only once its slow imports are done."""
     from ecocore.production import MassBalanceConfig
-    from ecocore.production.mass_balance.binding import bind, require_room
+    from ecocore.production.model.binding import bind, require_room
 
     if isinstance(model, MassBalanceConfig):
         require_room(bind(model, series).config, draws)
@@ -93,8 +93,9 @@ def fit_command(
     inputs = [*files_read(data, series.checksums), _config_file(config)]
     output = Output(out, [*_tables_of_fit(model), *extras], inputs)
 
-    from ecocore.production import fit, project, retrospective, tables
-    from ecocore.production.models import check_projection
+    from ecocore.production import fit, project, retrospective
+    from ecocore.production.analysis import tables
+    from ecocore.production.inference.fitting import check_projection
 
     if projects:
         check_projection(years, catch, fishing)
@@ -129,11 +130,12 @@ def prior_command(
     _check_size(series, model, draws)
     output = Output(out, ["biomass.csv"], [*files_read(data, series.checksums), _config_file(config)])
 
-    from ecocore.production import prior_predictive, tables
-    from ecocore.production.warm_up import warm_up_simulation
-    from ecocore.results import Stopwatch, stamp
+    from ecocore.production import prior_predictive
+    from ecocore.production.analysis import tables
+    from ecocore.production.inference.warm_up import warm_up_prior
+    from ecocore.results.record import Stopwatch, stamp
 
-    warm_up_simulation()
+    warm_up_prior()
     stopwatch = Stopwatch()
     result = prior_predictive(series, model, draws=draws, seed=seed)
     share = float(result["impossible"].mean())
@@ -154,7 +156,7 @@ def prior_command(
 @commands.command("config")
 def config_command(name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {_NAMES}.")]) -> None:
     """Print a built-in model as TOML, to start your own from."""
-    from ecocore.production.configs import as_toml
+    from ecocore.production.inputs.configs import as_toml
 
     print(as_toml(_config(name)), end="")
 

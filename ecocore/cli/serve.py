@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 import typer
 
-from ecocore.errors import InputError
-from ecocore.paths import APP
+from ecocore.core.errors import InputError
+from ecocore.core.paths import APP
 
 commands = typer.Typer()
 

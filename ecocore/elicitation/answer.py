@@ -4,8 +4,10 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ecocore import limits
-from ecocore.errors import InputError, suggestion
+from ecocore.core import limits
+from ecocore.core.errors import InputError
+from ecocore.core.records import reading_record
+from ecocore.core.settings import entries, suggestion
 
 FORMAT = 1
 PROBABILITIES = (0.05, 0.5, 0.95)
@@ -63,9 +65,9 @@ class Answer:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Answer":
-        if record.get("format", FORMAT) > FORMAT:
-            raise InputError("This answer was saved by a newer version of ecocore.")
-        return cls(**{name: value for name, value in record.items() if name != "format"})
+        given = entries(record, FORMAT, "answer")
+        with reading_record({"format": FORMAT}, FORMAT, "answer"):
+            return cls(**given)
 
 
 def check_subject(key: str, about: tuple[str, ...], horizon: int) -> None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ecocore.compiled import kernel
+from ecocore.numerics.compiled import kernel
 
 
 @kernel

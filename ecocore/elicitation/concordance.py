@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 from ecocore.elicitation.answer import PROBABILITIES
 from ecocore.elicitation.chain import sample_chances
 from ecocore.elicitation.law import LOPSIDED, Subject
-from ecocore.ensemble.hyperparameters import OTHERS
+from ecocore.ensemble.inputs.hyperparameters import OTHERS
 
 _CELLS = 1024
 _MIDPOINTS = (np.arange(_CELLS) + 0.5) / _CELLS
@@ -181,3 +181,8 @@ def _by_pair(values: np.ndarray, variables: list[str]) -> Any:
         if value != commonest:
             special.setdefault(variables[first], {})[variables[second]] = value
     return {**special, OTHERS: commonest} if special else commonest
+
+
+def warm_up() -> None:
+    """Compile this package's kernels ahead of their first use."""
+    realised_chances(3, np.ones((3, 2)), np.ones(3, dtype=bool), 120)

@@ -5,10 +5,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ecocore.core.errors import InputError
+from ecocore.core.words import suggestion
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.hyperparameters import OTHERS
-from ecocore.ensemble.prior import resolve
-from ecocore.errors import InputError, suggestion
+from ecocore.ensemble.inputs.hyperparameters import OTHERS
+from ecocore.ensemble.inputs.prior import resolve
 
 
 @dataclass(frozen=True)

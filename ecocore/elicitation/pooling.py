@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 from ecocore.elicitation.answer import PROBABILITIES, Answer
 from ecocore.elicitation.question import Question
-from ecocore.errors import InputError
 
 _Z95 = float(ndtri(0.95))
 # An end of the range at the very edge of the unit (×1, 0 years, 100%) is moved this share towards the guess.
@@ -64,6 +65,7 @@ def _to_line(question: Question, values: ArrayLike) -> np.ndarray:
     return logit(np.minimum(sizes, 1)) if question.unit == "chance" else np.log(sizes)
 
 
+@checks_arguments
 def pool(answers: Sequence[Answer], question: Question, weights: Sequence[float] | None = None) -> Pool:
     """The linear pool F(x) = Σ w_i F_i(x) of answers to one question. Weights default to equal.
 

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 from ecocore.elicitation.answer import Answer
-from ecocore.ensemble.data import EnsembleData
-from ecocore.errors import InputError
+from ecocore.ensemble.inputs.data import EnsembleData
 
 Unit = Literal["factor", "amount", "years", "chance"]
 
@@ -88,6 +89,7 @@ def rounded(value: float, digits: int = 2) -> str:
     return f"{value:,g}"
 
 
+@checks_arguments
 def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
     """The plain questions by key, in the order to ask them. `horizon` is the N of "in N years".
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 from ecocore.elicitation.answer import QUESTION_KEYS, Answer, check_subject
 from ecocore.elicitation.concordance import Concordance
 from ecocore.elicitation.law import Law, Subject, is_met
@@ -12,7 +14,6 @@ from ecocore.elicitation.memory import Memory
 from ecocore.elicitation.question import Question, questions
 from ecocore.elicitation.spreads import SharedBias, StockMovement, Variance
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.errors import InputError
 
 _LAWS: dict[str, Law] = {
     "shared_bias": SharedBias(),
@@ -44,6 +45,7 @@ def question_for(data: EnsembleData, key: str, horizon: int) -> Question:
     return offered[key]
 
 
+@checks_arguments
 def implied(
     prior: Prior, data: EnsembleData, key: str, *, about: tuple[str, ...] = (), horizon: int = 10
 ) -> Answer:
@@ -62,6 +64,7 @@ def implied(
     return Answer(key, low, best, max(high, np.nextafter(best, np.inf)), about, horizon)
 
 
+@checks_arguments
 def solve(answer: Answer, prior: Prior, data: EnsembleData) -> Solution:
     """Change the part of `prior` that the answer's question sets, so that it gives that answer.
 
@@ -87,6 +90,7 @@ def solve(answer: Answer, prior: Prior, data: EnsembleData) -> Solution:
     return Solution(solved, answer, achieved, False, message)
 
 
+@checks_arguments
 def solve_all(answers: Iterable[Answer], prior: Prior, data: EnsembleData) -> tuple[Prior, list[Solution]]:
     """Solve several answers in turn, and give the final prior with each answer's solution.
 

@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtri, stdtrit
 
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 from ecocore.elicitation.answer import PROBABILITIES
 from ecocore.elicitation.law import Subject
 from ecocore.elicitation.question import rounded
 from ecocore.elicitation.solving import implied, question_for
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.errors import InputError
 
 _ABSURD_FACTOR = 100
 
@@ -37,6 +38,7 @@ def _observed(data: EnsembleData, variable: str) -> np.ndarray:
     return table[variable].sort_index().dropna().to_numpy() if variable in table else np.empty(0)
 
 
+@checks_arguments
 def read_back(truth: xr.DataArray, data: EnsembleData, *, year: int | None = None) -> dict[str, str]:
     """A sentence for each variable on its 5%, 50% and 95% points in `year`, by default the last.
 
@@ -53,6 +55,7 @@ def read_back(truth: xr.DataArray, data: EnsembleData, *, year: int | None = Non
     }
 
 
+@checks_arguments
 def absurdities(truth: xr.DataArray, data: EnsembleData) -> dict[str, str]:
     """A warning for each variable whose 5% to 95% band in the last year is absurd beside its observations.
 
@@ -83,6 +86,7 @@ def absurdities(truth: xr.DataArray, data: EnsembleData) -> dict[str, str]:
     return found
 
 
+@checks_arguments
 def consequence(
     prior: Prior, data: EnsembleData, key: str, *, about: tuple[str, ...] = (), horizon: int = 10
 ) -> str:

@@ -2,19 +2,24 @@
 
 from typing import TYPE_CHECKING
 
-from ecocore.ensemble.data import EnsembleData, Source
-from ecocore.ensemble.prior import Prior
-from ecocore.lazy import on_first_use
+from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.ensemble.diagnostics import Convergence, convergence
-    from ecocore.ensemble.fixed import conditional_truth, log_likelihood
-    from ecocore.ensemble.mode import point_estimate
-    from ecocore.ensemble.prior_views import draw_parameters, sample_prior, simulate_prior
-    from ecocore.ensemble.results import draws_of
-    from ecocore.ensemble.sampler import fit
-    from ecocore.ensemble.stan_engine import export_stan, fit_with_stan
-    from ecocore.ensemble.tables import parameter_table, truth_table
+    from ecocore.ensemble import analysis
+    from ecocore.ensemble.analysis.summaries import parameter_table, truth_table
+    from ecocore.ensemble.inference.mode import point_estimate
+    from ecocore.ensemble.inference.prior_views import draw_parameters, sample_prior, simulate_prior
+    from ecocore.ensemble.inference.results import draws_of
+    from ecocore.ensemble.inference.sampler import fit
+    from ecocore.ensemble.inference.stan_engine import export_stan, fit_with_stan, stan_archive
+    from ecocore.ensemble.inference.warm_up import warm_up_prior
+    from ecocore.ensemble.inputs.data import EnsembleData, Source
+    from ecocore.ensemble.inputs.hyperparameters import OTHERS
+    from ecocore.ensemble.inputs.prior import CHOICES, Prior, resolve
+    from ecocore.ensemble.model.fixed import conditional_truth, log_likelihood
+    from ecocore.results.convergence import Convergence, convergence
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Convergence",
@@ -35,19 +40,3 @@ __all__ = [
     "simulate_prior",
     "truth_table",
 ]
-
-__getattr__ = on_first_use(
-    __name__,
-    diagnostics="Convergence convergence",
-    fixed="conditional_truth log_likelihood",
-    mode="point_estimate",
-    prior_views="draw_parameters sample_prior simulate_prior",
-    results="draws_of",
-    sampler="fit",
-    stan_engine="export_stan fit_with_stan",
-    tables="parameter_table truth_table",
-)
-
-
-def __dir__() -> list[str]:
-    return __all__

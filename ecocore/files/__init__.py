@@ -1,11 +1,39 @@
 """Reads and writes users' inputs, and finds the example data."""
 
-from ecocore.files.checking import Checked, Report, check
-from ecocore.files.readers import read_calibration_series, read_ensemble, read_foodweb, read_production_series
-from ecocore.files.registry import Dataset, fetch, list_datasets
-from ecocore.files.scale import ScaleQuestion
-from ecocore.files.settings import read_calibration_model, read_prior, read_production_config, read_scenario
-from ecocore.files.writing import write_ensemble, write_foodweb
+from typing import TYPE_CHECKING
+
+from ecocore.core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from ecocore.files.catalog.registry import Dataset, fetch, list_datasets, lookup
+    from ecocore.files.catalog.templates import TEMPLATES
+    from ecocore.files.checking import Checked, Report, check, checked_value
+    from ecocore.files.formats.document import Document
+    from ecocore.files.inputs.preview import GIVEN, OBSERVED, SOLVED, UNBALANCED, Preview, preview
+    from ecocore.files.inputs.scale import ScaleQuestion
+    from ecocore.files.inputs.settings import (
+        read_calibration_model,
+        read_prior,
+        read_production_config,
+        read_scenario,
+    )
+    from ecocore.files.inputs.writing import (
+        ensemble_files,
+        file_name,
+        foodweb_files,
+        write_ensemble,
+        write_foodweb,
+        zipped,
+    )
+    from ecocore.files.locating import NOUNS
+    from ecocore.files.readers import (
+        read_calibration_series,
+        read_ensemble,
+        read_foodweb,
+        read_production_series,
+    )
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Checked",

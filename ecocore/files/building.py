@@ -6,12 +6,14 @@ Each builder is imported where it is used, so that reading one kind of input loa
 from collections.abc import Mapping
 from typing import Any
 
-from ecocore import frames, limits
-from ecocore.errors import InputError
-from ecocore.files import layouts, series, settings
+from ecocore.core import limits
+from ecocore.core.errors import Findings, InputError
+from ecocore.core.records import reading_record
+from ecocore.core.words import quoted
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, Candidate
-from ecocore.files.findings import Findings
-from ecocore.files.table import ANY_ROWS, RowLimit, Table
+from ecocore.files.formats import layouts
+from ecocore.files.formats.table import ANY_ROWS, RowLimit, Table
+from ecocore.files.inputs import series, settings
 
 _GROUP_ROWS = RowLimit(limits.GROUPS, "groups")
 _YEAR_ROWS = RowLimit(limits.YEARS, "years")
@@ -75,7 +77,7 @@ def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> d
 
 
 def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
-    from ecocore.files import eiixml, rpath
+    from ecocore.files.inputs import eiixml, rpath
 
     if not candidate.entries:
         return eiixml.read_eiixml(candidate.files[0].document, name, findings)
@@ -88,8 +90,8 @@ def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
 
 
 def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name: str) -> Any:
-    from ecocore.ensemble.data import FORMAT
-    from ecocore.files.ensembles import ensemble_from_tables
+    from ecocore.ensemble.inputs.data import FORMAT
+    from ecocore.files.inputs.ensembles import ensemble_from_tables
 
     if len(candidate.entries) > 2 * (limits.SIMULATORS + 1):
         raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}", file=name)
@@ -104,9 +106,9 @@ def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name:
     for file in candidate.files:
         if file.name == ENSEMBLE_SETTINGS:
             record = settings.read_record(file.document)
-            with frames.reading_record(record, FORMAT, ENSEMBLE_SETTINGS):
+            with reading_record(record, FORMAT, ENSEMBLE_SETTINGS):
                 if unknown := set(record) - {"format", "scale", "unit"}:
-                    raise InputError(f"{frames.quoted(unknown)} is not a setting", file=file.name)
+                    raise InputError(f"{quoted(unknown)} is not a setting", file=file.name)
                 scale, unit = scale or record.get("scale"), str(record.get("unit", unit))
     checksums = {} if unreadable else _checksums(candidate)
     return ensemble_from_tables(tables, unreadable, name, checksums, findings, scale=scale, unit=unit)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecocore import limits
-from ecocore.errors import InputError, Problem
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import Findings, InputError, Problem
 from ecocore.files.building import build
 from ecocore.files.discovery import Candidate, Discovery
-from ecocore.files.findings import Findings
+from ecocore.files.inputs.scale import ScaleQuestion
 from ecocore.files.locating import Input, Located, locate, named_dataset
-from ecocore.files.scale import ScaleQuestion
 
 _DEEPEST_FOLDER = 3
 
@@ -59,6 +59,7 @@ class Report:
         )
 
 
+@checks_arguments
 def check(source: Input, *, scale: str | None = None) -> Report:
     """Recognise and read every input in a data set, file or folder, and gather all their problems.
 

@@ -6,13 +6,13 @@ from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from ecocore import limits
-from ecocore.errors import InputError, Problem
-from ecocore.files import layouts, packed, settings, workbook
-from ecocore.files.delimited import read_delimited
-from ecocore.files.document import Document, load
-from ecocore.files.findings import Findings
-from ecocore.files.table import Entry, RowLimit, Table
+from ecocore.core import limits
+from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.files.formats import layouts, packed, workbook
+from ecocore.files.formats.delimited import read_delimited
+from ecocore.files.formats.document import Document, load
+from ecocore.files.formats.table import Entry, RowLimit, Table
+from ecocore.files.inputs import settings
 
 ENSEMBLE_SETTINGS = "ensemble.toml"
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat")
@@ -149,7 +149,7 @@ class Discovery:
                 return self._in_archive(parts, file.stem)
             entries = workbook.sheet_entries(document, parts)
         elif file.suffix in _R or start.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\0")):
-            from ecocore.files.r_objects import r_entries
+            from ecocore.files.formats.r_objects import r_entries
 
             entries = r_entries(packed.decompressed(document), file.name, file.stem)
         elif file.suffix in (".eiixml", ".xml"):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecocore import frames
-from ecocore.errors import InputError, suggestion
-from ecocore.files import registry
+from ecocore.core.errors import InputError
+from ecocore.core.words import quoted, suggestion
+from ecocore.files.catalog import registry
 from ecocore.files.discovery import Candidate, Discovery, File, files_at
-from ecocore.files.document import Document, Location, load
+from ecocore.files.formats.document import Document, Location, load
 
 Input = Location | registry.Dataset | Document | Sequence[Location | Document]
 
@@ -39,7 +39,7 @@ class Located:
         chosen = [candidate for candidate in found if candidate.name == self.member]
         # A registered data set may also come as a file of its own, where there is nothing to pick.
         if self.member and found and not chosen and not (self.details and len(found) == 1):
-            labels = frames.quoted(candidate.label for candidate in found)
+            labels = quoted(candidate.label for candidate in found)
             raise InputError(f"nothing here is called '{self.member}'. Give one of {labels}", file=self.name)
         return chosen or found
 
@@ -51,7 +51,7 @@ def locate(source: Input, kind: str | None = None) -> Located:
         return Located([File(load(document)) for document in source], "uploaded")
     if (dataset := named_dataset(source)) is not None:
         if kind not in (None, dataset.kind):
-            others = frames.quoted(other.name for other in registry.list_datasets(kind))
+            others = quoted(other.name for other in registry.list_datasets(kind))
             raise InputError(
                 f"'{dataset.name}' is {NOUNS[dataset.kind]}, not {NOUNS[str(kind)]}. Try {others}"
             )
@@ -62,7 +62,7 @@ def locate(source: Input, kind: str | None = None) -> Located:
         path = _existing(file)
     if path is None:
         names = [dataset.name for dataset in registry.list_datasets(kind)]
-        hint = suggestion(str(source), names) or f" The data sets are {frames.quoted(names, len(names))}."
+        hint = suggestion(str(source), names) or f" The data sets are {quoted(names, len(names))}."
         raise InputError(f"there is no such file, folder or data set.{hint}", file=source)
     files = files_at(path)
     if path.is_dir():

@@ -2,20 +2,21 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ecocore import frames
-from ecocore.errors import InputError
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import Findings, InputError
+from ecocore.core.words import quoted
 from ecocore.files.building import build
 from ecocore.files.discovery import Discovery
-from ecocore.files.findings import Findings
 from ecocore.files.locating import NOUNS, Input, locate
 
 if TYPE_CHECKING:
-    from ecocore.ensemble.data import EnsembleData
-    from ecocore.foodweb.web import FoodWeb
-    from ecocore.piecewise.series import TimeSeries
-    from ecocore.production.data import ProductionData
+    from ecocore.ensemble.inputs.data import EnsembleData
+    from ecocore.foodweb.inputs.web import FoodWeb
+    from ecocore.piecewise.inputs.series import TimeSeries
+    from ecocore.production.inputs.data import ProductionData
 
 
+@checks_arguments
 def read_ensemble(source: Input, *, scale: str | None = None) -> "EnsembleData":
     """Observations and simulator outputs, from `SSB_*` and `Sigma_*` tables or one long table.
 
@@ -29,6 +30,7 @@ def read_ensemble(source: Input, *, scale: str | None = None) -> "EnsembleData":
     return _read(source, "ensemble", scale)
 
 
+@checks_arguments
 def read_foodweb(source: Input) -> "FoodWeb":
     """An Ecopath model, from Rpath's CSV files or R object, a workbook or EwE's `.eiixml` export.
 
@@ -40,6 +42,7 @@ def read_foodweb(source: Input) -> "FoodWeb":
     return _read(source, "foodweb")
 
 
+@checks_arguments
 def read_production_series(source: Input) -> "ProductionData":
     """Catches and indices: one table of year, catch and index, or `*_survey` and `*_catch` tables.
 
@@ -49,6 +52,7 @@ def read_production_series(source: Input) -> "ProductionData":
     return _read(source, "production")
 
 
+@checks_arguments
 def read_calibration_series(source: Input) -> tuple["TimeSeries", ...]:
     """Abundances: a `time` column and one per compartment. A `series` column splits the rows.
 
@@ -63,7 +67,7 @@ def _read(source: Input, kind: str, scale: str | None = None) -> Any:
     discovery = Discovery(kind)
     found = located.candidates(discovery)
     if len(found) > 1:
-        choices = frames.quoted(candidate.label for candidate in found)
+        choices = quoted(candidate.label for candidate in found)
         raise InputError(f"there are {len(found)} inputs here. Give one of {choices}", file=located.name)
     if not found:
         if others := located.candidates(Discovery()):

@@ -2,16 +2,27 @@
 
 from typing import TYPE_CHECKING
 
-from ecocore.foodweb.mass_balance import Balance, balance
-from ecocore.foodweb.scenario import Edit, Scenario
-from ecocore.foodweb.web import FoodWeb
-from ecocore.lazy import on_first_use
+from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.foodweb.ecosense import WebEnsemble, draw_parameters, draw_webs
-    from ecocore.foodweb.responses import response_curve, run_scenario, summarise_response
-    from ecocore.foodweb.sampling import EcosenseSettings
-    from ecocore.foodweb.simulation import drift, simulate
+    from ecocore.foodweb.analysis.responses import (
+        QUANTILES,
+        RESPONSES,
+        quantiles,
+        response_curve,
+        response_gap,
+        run_scenario,
+        summarise_response,
+    )
+    from ecocore.foodweb.inference.ecosense import WebEnsemble, draw_parameters, draw_webs
+    from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, EcosenseSettings, starting_pedigree
+    from ecocore.foodweb.inference.warm_up import warm_up
+    from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
+    from ecocore.foodweb.inputs.web import FoodWeb
+    from ecocore.foodweb.model.balance import Balance, balance
+    from ecocore.foodweb.model.simulation import drift, simulate
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Balance",
@@ -29,15 +40,3 @@ __all__ = [
     "simulate",
     "summarise_response",
 ]
-
-__getattr__ = on_first_use(
-    __name__,
-    ecosense="WebEnsemble draw_parameters draw_webs",
-    responses="response_curve run_scenario summarise_response",
-    sampling="EcosenseSettings",
-    simulation="drift simulate",
-)
-
-
-def __dir__() -> list[str]:
-    return __all__

@@ -7,9 +7,9 @@ import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ecocore.errors import InputError
+from ecocore.core.errors import InputError
+from ecocore.core.progress import Progress
 from ecocore.jobs.process import keep_as_spare, take_worker
-from ecocore.progress import Progress
 
 Status = Literal["running", "done", "failed", "cancelled"]
 log = logging.getLogger(__name__)

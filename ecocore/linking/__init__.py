@@ -1,9 +1,23 @@
 """Turn the draws of our own models into simulators of the ensemble."""
 
-from ecocore.linking.building import link
-from ecocore.linking.draws import from_calibration, from_ecosense, from_production
-from ecocore.linking.links import Link, Match
-from ecocore.linking.scenarios import fit_scenarios, with_links
+from typing import TYPE_CHECKING
+
+from ecocore.core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from ecocore.linking.building import link
+    from ecocore.linking.draws import from_calibration, from_ecosense, from_production, spawning_name
+    from ecocore.linking.links import ABSORBED, Link, Match
+    from ecocore.linking.scenarios import (
+        fit_scenarios,
+        is_in,
+        objection_to,
+        scenario_names,
+        with_links,
+        without_links,
+    )
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Link",

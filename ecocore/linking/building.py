@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore import frames, limits
-from ecocore.ensemble.data import EnsembleData, Source
-from ecocore.errors import InputError, Problem, suggestion
+from ecocore.core import frames, limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError, Problem
+from ecocore.core.words import quoted, suggestion
+from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.linking.draws import fingerprint, standardised
 from ecocore.linking.links import ABSORBED, Link, Match
 
@@ -17,6 +19,7 @@ _FEW_DRAWS = 30
 _FAR_OFF = 10
 
 
+@checks_arguments
 def link(
     draws: xr.DataArray,
     data: EnsembleData,
@@ -178,7 +181,7 @@ def _moments(values: np.ndarray, stocks: list[str], changes_only: bool) -> tuple
         errors -= errors.mean(axis=1, keepdims=True)
     covariance = np.einsum("dti,dtj->ij", errors, errors) / ((count - 1) * (years - changes_only))
     if (constant := np.diag(covariance) <= (1e-12 * np.abs(mean).max(axis=0)) ** 2).any():
-        names = frames.quoted(np.array(stocks)[constant])
+        names = quoted(np.array(stocks)[constant])
         raise InputError(f"the draws of {names} do not differ, so they give the simulator no error")
     return mean, covariance
 
@@ -207,11 +210,11 @@ def _warnings(source: Source, data: EnsembleData, lost: int, count: int, fitted:
     observed = data.observations.values.reindex_like(source.values)
     if unseen := list(observed.columns[observed.isna().all()]):
         yield (
-            f"No simulated year has an observation of {frames.quoted(unseen)}, so the ensemble cannot see "
+            f"No simulated year has an observation of {quoted(unseen)}, so the ensemble cannot see "
             "directly how far off this simulator runs."
         )
     simulated = source.values.where(observed.notna()).mean()
     with np.errstate(all="ignore"):
         gaps = simulated - observed.mean() if data.log_scale else np.log(simulated / observed.mean())
     if far := list(gaps.index[gaps.abs() > math.log(_FAR_OFF)]):
-        yield f"The level of {frames.quoted(far)} is over {_FAR_OFF} times off the data. Check the units."
+        yield f"The level of {quoted(far)} is over {_FAR_OFF} times off the data. Check the units."

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ecocore import limits
-from ecocore.errors import InputError
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 
 if TYPE_CHECKING:
     from ecocore.foodweb import Scenario, WebEnsemble
@@ -48,6 +49,7 @@ def fingerprint(draws: xr.DataArray) -> str:
     return hashlib.sha256(labels.encode() + draws.values.astype(np.float32).tobytes()).hexdigest()
 
 
+@checks_arguments
 def from_ecosense(webs: "WebEnsemble", scenario: "Scenario", *, lead_in: int = 10) -> xr.DataArray:
     """Run the retained webs through a scenario whose years count from the end of the burn-in.
 
@@ -76,6 +78,7 @@ def from_ecosense(webs: "WebEnsemble", scenario: "Scenario", *, lead_in: int = 1
     return standardised(draws).assign_attrs(unit="t/km²", scenario=scenario.name, fitted=0)
 
 
+@checks_arguments
 def from_production(fit: xr.Dataset, projection: xr.Dataset | None = None) -> xr.DataArray:
     """Total biomass over a production model's fitted years and its projection. Times are calendar years.
 
@@ -87,6 +90,7 @@ def from_production(fit: xr.Dataset, projection: xr.Dataset | None = None) -> xr
     return standardised(biomass_draws(fit, projection)).assign_attrs(fitted=1, cautions=cautions)
 
 
+@checks_arguments
 def from_calibration(
     calibration: "Calibration", until: float, *, series: str | None = None, draws: int = 200, seed: int = 0
 ) -> xr.DataArray:
@@ -94,7 +98,7 @@ def from_calibration(
 
     >>> from_calibration(piecewise.fit(piecewise.example().series), until=650)  # doctest: +SKIP
     """
-    from ecocore.piecewise.forecasting import earliest_time
+    from ecocore.piecewise.inference.forecasting import earliest_time
 
     chosen = calibration.find_series(series)
     start = earliest_time(calibration.result, chosen.name)

@@ -10,10 +10,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ecocore import frames
-from ecocore.ensemble.data import Source
-from ecocore.errors import InputError
-from ecocore.files import writing
+from ecocore.core import frames
+from ecocore.core.errors import InputError
+from ecocore.core.records import reading_record
+from ecocore.ensemble.inputs.data import Source
+from ecocore.files.inputs import writing
 from ecocore.linking.draws import fingerprint
 
 FORMAT = 1
@@ -131,7 +132,7 @@ class Link:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Link":
-        with frames.reading_record(record, FORMAT, "link"):
+        with reading_record(record, FORMAT, "link"):
             values, covariance = (frames.frame_from_record(record[key]) for key in ("values", "covariance"))
             return cls(
                 Source(record["name"], values, covariance, record["driver"]),

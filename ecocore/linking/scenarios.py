@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore import ensemble, frames
-from ecocore.ensemble.data import EnsembleData, Source
-from ecocore.errors import InputError, suggestion
+from ecocore import ensemble
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.words import quoted, suggestion
+from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.linking.links import Link
-from ecocore.progress import OnProgress, Progress, ignore_progress
-from ecocore.results import Stopwatch, run_record, stamp
+from ecocore.results.record import Stopwatch, run_record, stamp
 
 
+@checks_arguments
 def with_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
     """The ensemble with each link as one more simulator. What the links assumed joins its `notes`.
 
@@ -58,7 +61,7 @@ def objection_to(link: Link, data: EnsembleData) -> str:
     if (link.log_scale, link.unit) != (data.log_scale, data.unit):
         return "this link was made for an ensemble on another scale, or in other units"
     if unknown := [stock for stock in link.source.values if stock not in data.variables]:
-        return f"the ensemble has no stock {frames.quoted(unknown)}"
+        return f"the ensemble has no stock {quoted(unknown)}"
     if any(source.label == link.source.label for source in data.sources):
         return f"the ensemble already has a source called '{link.source.label}'. Choose another name"
     if (link.source.driver is None) != (data.simulators[0].driver is None):
@@ -92,6 +95,7 @@ def _until(source: Source, year: int) -> Source | None:
     return replace(source, values=past, covariance=source.covariance.loc[past.columns, past.columns])
 
 
+@checks_arguments
 def fit_scenarios(
     data: EnsembleData,
     links: Sequence[Link],

@@ -2,16 +2,52 @@
 
 from typing import TYPE_CHECKING
 
-from ecocore.lazy import on_first_use
-from ecocore.production.configs import Config, configuration, parse_config
-from ecocore.production.data import ProductionData
-from ecocore.production.mass_balance.config import MassBalanceConfig
+from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.production.analysis import compare, reference_points, retrospective, stock_status
-    from ecocore.production.classic import ClassicConfig, export_classic
-    from ecocore.production.models import biomass_draws, fit, prior_predictive, project
-    from ecocore.production.simulation import example, simulate
+    from ecocore.production.analysis.advice import (
+        COMPARED,
+        compare,
+        reference_points,
+        retrospective,
+        stock_status,
+    )
+    from ecocore.production.analysis.beliefs import Belief, beliefs, with_belief
+    from ecocore.production.analysis.tables import (
+        natural_parameters,
+        normal_quantiles,
+        of_fit,
+        of_projection,
+        of_retrospective,
+        quantiles,
+    )
+    from ecocore.production.inference.classic import classic_archive, export_classic
+    from ecocore.production.inference.fitting import (
+        biomass_draws,
+        fit,
+        has_uncertainty,
+        prior_predictive,
+        project,
+        stock_name,
+    )
+    from ecocore.production.inference.warm_up import warm_up_prior
+    from ecocore.production.inputs.classic import ClassicConfig
+    from ecocore.production.inputs.configs import (
+        NAMES,
+        Config,
+        as_toml,
+        configuration,
+        name_of,
+        parse_config,
+        with_estimate,
+        with_options,
+    )
+    from ecocore.production.inputs.data import TARGET, ProductionData
+    from ecocore.production.inputs.example import example, simulate
+    from ecocore.production.inputs.mass_balance import MassBalanceConfig, Prior
+    from ecocore.production.model.forward import HIGHEST_FISHING
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "ClassicConfig",
@@ -32,15 +68,3 @@ __all__ = [
     "simulate",
     "stock_status",
 ]
-
-__getattr__ = on_first_use(
-    __name__,
-    analysis="compare reference_points retrospective stock_status",
-    classic="ClassicConfig export_classic",
-    models="biomass_draws fit prior_predictive project",
-    simulation="example simulate",
-)
-
-
-def __dir__() -> list[str]:
-    return __all__

@@ -1,11 +1,30 @@
 """A meeting's lasting record: who judged what, what was agreed, and the report."""
 
-from ecocore.workshop.disagreement import compare_participants, disagreement_table, personal_answers
-from ecocore.workshop.exports import judgement_table
-from ecocore.workshop.minutes import Minutes, Round
-from ecocore.workshop.record import Workshop
-from ecocore.workshop.report import report_html, write_report
-from ecocore.workshop.roles import Facilitator, Seat
+from typing import TYPE_CHECKING
+
+from ecocore.core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from ecocore.workshop.disagreement import compare_participants, disagreement_table, personal_answers
+    from ecocore.workshop.invitations import Links, Role
+    from ecocore.workshop.limits import (
+        MAX_NAME,
+        MAX_NOTE,
+        MAX_PARTICIPANTS,
+        MAX_REASON,
+        MAX_WEIGHT,
+        RateLimit,
+    )
+    from ecocore.workshop.minutes import Minutes, Note, Participant, Pin, Round
+    from ecocore.workshop.reporting.exports import judgement_table, judgements_csv, judgements_xlsx
+    from ecocore.workshop.reporting.report import report_html, write_report
+    from ecocore.workshop.reporting.templates import render
+    from ecocore.workshop.roles import Facilitator, NotSeated, Seat
+    from ecocore.workshop.storage.record import Workshop
+    from ecocore.workshop.storage.recovery import Leftover, leftovers
+    from ecocore.workshop.storage.served import ServedWorkshop
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Facilitator",

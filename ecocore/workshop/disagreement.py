@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from ecocore import ensemble
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.elicitation import Answer, solve_all
 from ecocore.elicitation.question import rounded
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.errors import InputError
-from ecocore.progress import OnProgress, Progress, ignore_progress
-from ecocore.results import Stopwatch, stamp
-from ecocore.workshop.figures import bands_of, in_units
+from ecocore.plots.svg import bands_of, in_units
+from ecocore.results.record import Stopwatch, stamp
 from ecocore.workshop.minutes import Minutes
 
 COMMAND = "workshop disagreement"
@@ -24,6 +25,7 @@ _SHIFT_THAT_MATTERS = 0.25
 _WIDTH_RATIO_THAT_MATTERS = 1.5
 
 
+@checks_arguments
 def personal_answers(minutes: Minutes) -> dict[str, list[Answer]]:
     """Each person's latest revealed answer to each question, by name.
 
@@ -41,6 +43,7 @@ def personal_answers(minutes: Minutes) -> dict[str, list[Answer]]:
     return {f"Anonymous {number}": own for number, own in enumerate(ordered, 1)}
 
 
+@checks_arguments
 def compare_participants(
     data: EnsembleData,
     prior: Prior,
@@ -104,6 +107,7 @@ def _gathered(
     )
 
 
+@checks_arguments
 def disagreement_table(result: xr.Dataset) -> pd.DataFrame:
     """For each stock in the last year: how far apart the participants' forecasts are, and if that matters.
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ecocore.core.errors import InputError
 from ecocore.elicitation import Answer, Pool, Question, pool
-from ecocore.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from dataclasses import asdict
 from string import ascii_uppercase
 from typing import TYPE_CHECKING
 
+from ecocore.core.errors import InputError
 from ecocore.elicitation import Answer, Question, Solution
 from ecocore.elicitation.answer import check_subject
-from ecocore.errors import InputError
 from ecocore.workshop.limits import (
     MAX_NAME,
     MAX_NOTE,
@@ -21,7 +21,7 @@ from ecocore.workshop.limits import (
     clean_text,
 )
 from ecocore.workshop.minutes import Participant, Round
-from ecocore.workshop.record import Workshop, now, store_blob
+from ecocore.workshop.storage.record import Workshop, now, store_blob
 
 if TYPE_CHECKING:
     from ecocore.ensemble import Prior

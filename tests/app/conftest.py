@@ -1,7 +1,7 @@
 import pytest
 
-from app.state import Workspace
-from app.workshop.desk import Desk
+from app.framework.state import Workspace
+from app.states.desk import Desk
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from app.calibration.page import CalibrationPage
-from app.calibration.state import CalibrationState
-from app.shared.chart import OUT_OF_DATE
-from app.state import Workspace
+from app.charts.chart import OUT_OF_DATE
+from app.framework.state import Workspace
+from app.pages.calibration.page import CalibrationPage
+from app.states.calibration import CalibrationState
 from ecocore.piecewise import Prior, example
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.app.inline import run_inline, send
 
 

@@ -3,11 +3,11 @@ import zipfile
 import panel as pn
 import pytest
 
-from app.data.destinations import DESTINATIONS
-from app.data.page import DataPage
-from app.data.state import IN_USE, DataState
-from app.priors.state import PriorState
-from app.state import Workspace
+from app.framework.state import Workspace
+from app.pages.data.page import DataPage
+from app.states.data import IN_USE, DataState
+from app.states.destinations import DESTINATIONS
+from app.states.priors import PriorState
 from ecocore.files import list_datasets
 from tests.app.inline import send
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, SETTINGS, WEB, documents, edited

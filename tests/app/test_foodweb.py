@@ -11,17 +11,17 @@ import pytest
 import xarray as xr
 from bokeh.models import ColumnDataSource, Plot
 
-from app.foodweb.page import FoodWebPage
-from app.foodweb.plan import PRIMARY_PRODUCTION, Change, Plan
-from app.foodweb.state import FoodWebState
-from app.shared.chart import OUT_OF_DATE, Chart
-from app.state import Workspace
-from app.task import Task
+from app.charts.chart import OUT_OF_DATE, Chart
+from app.framework.state import Workspace
+from app.framework.task import Task
+from app.pages.foodweb.page import FoodWebPage
+from app.states.foodweb import FoodWebState
+from app.states.plan import PRIMARY_PRODUCTION, Change, Plan
 from ecocore import InputError
 from ecocore.files import read_foodweb
-from ecocore.files.document import Document
+from ecocore.files.formats.document import Document
 from ecocore.foodweb import EcosenseSettings, Edit, Scenario, run_scenario
-from ecocore.results import run_record
+from ecocore.results.record import run_record
 from tests.foodweb.webs import NAN, changed, pond
 
 
@@ -259,7 +259,7 @@ def test_a_new_web_reaches_every_open_view_and_a_bad_one_changes_nothing(page):
 
 
 def test_no_survivors_is_explained_and_the_old_webs_stay(page, monkeypatch):
-    monkeypatch.setattr("ecocore.foodweb.ecosense._DEFAULT_DRAWS_TO_KEEP", 250)
+    monkeypatch.setattr("ecocore.foodweb.inference.ecosense._DEFAULT_DRAWS_TO_KEEP", 250)
     before = medians(page)
     page.state.settings = replace(page.state.settings, limits=(0.999, 1.001))
     page.state.draw()

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from app.forecast import state as state_module
-from app.forecast.chances import ONE_YEAR
-from app.forecast.page import VIEWS, ForecastPage
-from app.forecast.state import ForecastState
-from app.priors.inputs import Inputs
-from app.state import Workspace
+from app.framework.state import Workspace
+from app.pages.forecast.chances import ONE_YEAR
+from app.pages.forecast.page import VIEWS, ForecastPage
+from app.states import forecast as state_module
+from app.states.ensemble_inputs import Inputs
+from app.states.forecast import ForecastState
 from ecocore import InputError, ensemble
 from ecocore.ensemble import Prior, analysis
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.forecast.cases import COD, PLAICE, driven_sea, small_fit, small_sea, unconverged_fit
 
 FIRM = Prior().updated({"shared_long_term.sd": 0.5})

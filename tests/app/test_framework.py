@@ -5,10 +5,10 @@ import panel as pn
 import param
 import pytest
 
-from app.page import Page
-from app.shared.text import Notice, Table, Text, number
-from app.state import State, Workspace
-from app.task import Task
+from app.framework.page import Page
+from app.framework.state import State, Workspace
+from app.framework.task import Task
+from app.widgets.text import Notice, Table, Text, number
 from ecocore import InputError
 
 

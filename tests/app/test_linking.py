@@ -4,16 +4,16 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from app.calibration.state import CalibrationState
-from app.foodweb.state import FoodWebState
+from app.charts.chart import OUT_OF_DATE
+from app.framework.page import Page
+from app.framework.state import Workspace
 from app.linking.button import UseAsSimulator
-from app.linking.scenarios import Scenarios, stale_link_notice
-from app.linking.state import LinkState
-from app.page import Page
-from app.production.state import ProductionState
-from app.shared.chart import OUT_OF_DATE
-from app.state import Workspace
-from ecocore.results import from_bytes, to_bytes
+from app.pages.forecast.scenarios import Scenarios, stale_link_notice
+from app.states.calibration import CalibrationState
+from app.states.foodweb import FoodWebState
+from app.states.links import LinkState
+from app.states.production import ProductionState
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.app.inline import run_inline
 
 

@@ -8,9 +8,9 @@ from bokeh.document.events import TitleChangedEvent
 from bokeh.protocol import Protocol
 from panel.io import document as panel_document
 
-from app.older_panel import send_every_update
-from app.shared.text import Notice
-from app.shared.upload import Upload
+from app.framework.older_panel import send_every_update
+from app.widgets.text import Notice
+from app.widgets.upload import Upload
 from tests.app.inline import send
 
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.priors import views
-from app.priors.display import Display
-from app.priors.editing import Hyperparameter, node_at
-from app.priors.page import PLAIN, STATISTICAL, PriorsPage
-from app.priors.state import PriorState
-from app.state import Workspace
+from app.framework.state import Workspace
+from app.pages.priors import views
+from app.pages.priors.editing import Hyperparameter, node_at
+from app.pages.priors.page import PLAIN, STATISTICAL, PriorsPage
+from app.states.display import Display
+from app.states.priors import PriorState
 from ecocore import ensemble
 from ecocore.elicitation import Answer
 from ecocore.ensemble import Prior
-from ecocore.ensemble.prior import CHOICES, resolve
+from ecocore.ensemble.inputs.prior import CHOICES, resolve
 from tests.app.inline import send
 from tests.forecast.cases import COD, PLAICE, driven_sea, small_sea
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from app.production.page import ProductionPage
-from app.production.state import Fitted, ProductionState
-from app.shared.chart import OUT_OF_DATE
-from app.state import Workspace
+from app.charts.chart import OUT_OF_DATE
+from app.framework.state import Workspace
+from app.pages.production.page import ProductionPage
+from app.states.production import Fitted, ProductionState
 from ecocore.production import configuration, example
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.production.cases import example_fit, point, real_series, small_series, variant
 from tests.support import wait_until
 

@@ -8,27 +8,27 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app import loop
-from app.calibration import state as calibration_state
-from app.calibration.page import CalibrationPage
-from app.foodweb import state as foodweb_state
-from app.foodweb.page import FoodWebPage
-from app.priors.state import PriorState
-from app.production.page import ProductionPage
-from app.production.state import ProductionState
-from app.shared.latest import Latest
+from app.framework import loop
+from app.framework.latest import Latest
+from app.framework.state import Workspace
+from app.framework.task import Task
+from app.pages.calibration.page import CalibrationPage
+from app.pages.foodweb.page import FoodWebPage
+from app.pages.production.page import ProductionPage
+from app.pages.workshop.page import WorkshopPage
 from app.shell import PAGES, page_class
-from app.state import Workspace
-from app.task import Task
-from app.workshop import desk as desk_module
-from app.workshop.desk import Desk
-from app.workshop.page import WorkshopPage
-from app.workshop.saving import standing
+from app.states import calibration as calibration_state
+from app.states import desk as desk_module
+from app.states import foodweb as foodweb_state
+from app.states.desk import Desk
+from app.states.priors import PriorState
+from app.states.production import ProductionState
+from app.widgets.saving import standing
 from ecocore import InputError
 from ecocore.ensemble import Prior
 from ecocore.foodweb import run_scenario, summarise_response
 from ecocore.workshop import Workshop, report_html
-from ecocore.workshop.served import ServedWorkshop
+from ecocore.workshop.storage.served import ServedWorkshop
 from tests.app.inline import run_inline
 
 CHANGED = Prior().updated({"shared_long_term.sd": 0.3})

@@ -5,18 +5,19 @@ from bokeh.document import Document
 from panel.io.state import set_curdoc
 from panel.util import edit_readonly
 
-from app.priors.state import PriorState
-from app.shared.chart import PinnedChart
+from app.charts.chart import PinnedChart
+from app.framework.state import State
+from app.pages.workshop.meeting import MeetingView
+from app.pages.workshop.page import WorkshopPage
+from app.pages.workshop.record import RecordView
 from app.shell import PAGES, Shell, page_class
-from app.state import State
-from app.workshop.meeting import MeetingView
-from app.workshop.page import WorkshopPage
-from app.workshop.record import RecordView
+from app.states.priors import PriorState
 from ecocore.elicitation import implied
 from ecocore.ensemble import Prior
-from ecocore.workshop import Workshop, recovery, report_html
+from ecocore.workshop import Workshop, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
-from ecocore.workshop.served import ServedWorkshop
+from ecocore.workshop.storage import recovery
+from ecocore.workshop.storage.served import ServedWorkshop
 
 CHANGED = Prior().updated({"shared_long_term.sd": 0.3})
 

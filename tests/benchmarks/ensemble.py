@@ -8,12 +8,13 @@ import time
 import psutil
 
 from ecocore import ensemble
-from ecocore.ensemble import Prior, warm_up
-from ecocore.ensemble.layout import layout_of
-from ecocore.ensemble.prior import resolve
-from ecocore.ensemble.sweep import Chains
+from ecocore.ensemble import Prior
+from ecocore.ensemble.inference.sweep import Chains
+from ecocore.ensemble.inference.warm_up import warm_up, warm_up_prior
+from ecocore.ensemble.inputs.prior import resolve
+from ecocore.ensemble.model.layout import layout_of
 from ecocore.files import read_ensemble, read_prior
-from ecocore.results import run_record
+from ecocore.results.record import run_record
 from tests.benchmarks.harness import SHARED, median_seconds, report, use_real_data
 from tests.ensemble.cases import small_data
 
@@ -102,8 +103,8 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=1, help="how many seeds to time the North Sea fit with")
     arguments = parser.parse_args()
     use_real_data()
-    warm_up.prior_views()
-    warm_up.sampler()
+    warm_up_prior()
+    warm_up()
     if (SHARED / "reference").is_dir():
         north_sea(arguments.seeds)
     else:

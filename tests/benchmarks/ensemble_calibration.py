@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from ecocore import palette
 from ecocore.ensemble import Prior
-from ecocore.ensemble.kernels.lanes import WIDTH
-from ecocore.ensemble.layout import layout_of
-from ecocore.ensemble.prior import resolve
-from ecocore.ensemble.sweep import Chains
+from ecocore.ensemble.inference.sweep import Chains
+from ecocore.ensemble.inputs.prior import resolve
+from ecocore.ensemble.model.layout import layout_of
+from ecocore.numerics.lanes import WIDTH
+from ecocore.plots import palette
 from tests.benchmarks.harness import report
 from tests.ensemble.cases import correlations_of, small_data
 from tests.ensemble.simulation import current, give_data, simulate_data, simulate_states

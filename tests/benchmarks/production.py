@@ -13,10 +13,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from app.production.biomass import PRIOR_DRAWS
+from app.pages.production.biomass import PRIOR_DRAWS
 from ecocore.production import configuration, example, fit, prior_predictive, project, reference_points
-from ecocore.production.beliefs import beliefs
-from ecocore.production.tables import of_fit, quantiles
+from ecocore.production.analysis.beliefs import beliefs
+from ecocore.production.analysis.tables import of_fit, quantiles
 from tests.benchmarks.harness import SHARED, median_seconds, report
 from tests.production.cases import REFERENCES, reference_inputs
 from tests.production.truths import producer_model, producer_series

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ecocore import ensemble, files
-from ecocore.ensemble.results import parameter_draws
-from ecocore.ensemble.stan_engine import fit_with_stan
-from ecocore.production.classic import ClassicConfig, fit_classic, prior_predictive_classic
-from ecocore.production.classic.config import MODELS
-from ecocore.production.data import ProductionData
-from ecocore.production.simulation import simulate as simulate_fishery
-from ecocore.results import run_record
+from ecocore.ensemble.inference.results import parameter_draws
+from ecocore.ensemble.inference.stan_engine import fit_with_stan
+from ecocore.production.inference.classic import fit_classic
+from ecocore.production.inputs.classic import MODELS, ClassicConfig
+from ecocore.production.inputs.data import ProductionData
+from ecocore.production.inputs.example import simulate as simulate_fishery
+from ecocore.production.model.classic import prior_predictive_classic
+from ecocore.results.record import run_record
 from tests.benchmarks.harness import SHARED, median_seconds, report, use_real_data
 from tests.stan.agreement import disagreement
 from tests.stan.stocks import rise_and_fall, series, simulate, sustainable_yield

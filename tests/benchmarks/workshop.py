@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from app.server import CLOSED_TAB_LIFETIME_SECONDS
-from app.workshop.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
+from app.states.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
 from ecocore.elicitation import Answer, questions, solve
 from ecocore.ensemble import Prior
 from ecocore.files import read_ensemble

@@ -4,7 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
-from ecocore.ensemble import conditional
+from ecocore.ensemble.model import conditional
 from tests.support import wait_until
 
 HELD = "A computation is held."

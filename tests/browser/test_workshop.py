@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from app.priors.state import PriorState
-from app.state import Workspace
+from app.framework.state import Workspace
+from app.states.priors import PriorState
 from ecocore.workshop import Facilitator, Workshop
 from tests.browser.driver import click, go_to, open_tab, see
 from tests.elicitation.seas import small_sea

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.results import Stopwatch, stamp
+from ecocore.results.record import Stopwatch, stamp
 
 
 def result(level, command="test", inputs=None):

@@ -5,8 +5,8 @@ import subprocess
 import sys
 import time
 
-from ecocore.errors import InputError
-from ecocore.progress import Progress
+from ecocore.core.errors import InputError
+from ecocore.core.progress import Progress
 
 
 def count_to(last, progress):

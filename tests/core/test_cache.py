@@ -9,10 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from ecocore import compiled, jobs
-from ecocore.compiled import kernel
+from ecocore import jobs
 from ecocore.jobs.preparation import is_prepared, prepare
-from ecocore.workshop.links import Links
+from ecocore.numerics import compiled
+from ecocore.numerics.compiled import kernel
+from ecocore.workshop.invitations import Links
 from tests.core import tiny_kernels
 from tests.core.damage import DAMAGE
 

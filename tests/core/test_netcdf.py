@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.results import from_bytes, open_result, run_record, to_bytes
+from ecocore.results.record import run_record
+from ecocore.results.storage import from_bytes, open_result, to_bytes
 
 
 def awkward():
@@ -69,7 +70,7 @@ def test_damage_anywhere_is_refused():
 
 
 def test_a_file_with_no_checksum_on_which_hdf5_would_spin_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("ecocore.netcdf._TRIAL_CPU_SECONDS", 0.5)
+    monkeypatch.setattr("ecocore.results.netcdf._TRIAL_CPU_SECONDS", 0.5)
     awkward().to_netcdf(file := tmp_path / "result.nc")
     content = bytearray(file.read_bytes())
     # An object of no length in the heap of strings.

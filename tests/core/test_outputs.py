@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 from ecocore import InputError
+from ecocore.core.paths import EXAMPLES
 from ecocore.files import read_ensemble, read_foodweb, write_ensemble, write_foodweb
-from ecocore.paths import EXAMPLES
 from ecocore.production import configuration, example, export_classic
-from ecocore.results import write_outputs
+from ecocore.results.storage import write_outputs
 from tests.core.folders import contents, result, tables
 
 COD = EXAMPLES / "marrow-cod" / "marrow-cod.csv"
@@ -100,7 +100,9 @@ def test_a_settings_file_is_an_input_too(cli, tmp_path):
     ],
 )
 def test_a_file_of_the_user_is_refused_before_the_work(cli, tmp_path, monkeypatch, command, name):
-    monkeypatch.setattr("ecocore.results.Stopwatch.__init__", lambda self: pytest.fail("the work began"))
+    monkeypatch.setattr(
+        "ecocore.results.record.Stopwatch.__init__", lambda self: pytest.fail("the work began")
+    )
     (tmp_path / "scenario.json").write_text(SCENARIO, encoding="utf-8")
     (out := tmp_path / "out").mkdir()
     append(out / name)
@@ -215,7 +217,7 @@ def test_a_stan_export_with_no_list_is_recognised(tmp_path, monkeypatch):
     (tmp_path / ".ecocore-files.json").unlink()
     before = contents(tmp_path)
     released = {"production.stan": hashlib.sha256(before["production.stan"]).hexdigest()}
-    monkeypatch.setattr("ecocore.outputs.unlisted._STAN_PROGRAMS", released)
+    monkeypatch.setattr("ecocore.results.unlisted._STAN_PROGRAMS", released)
     export_classic(example(), configuration("schaefer"), tmp_path)
     assert contents(tmp_path)["data.json"] != before["data.json"]
 

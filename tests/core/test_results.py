@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecocore import InputError
-from ecocore.results import from_bytes, open_result, to_bytes, write_outputs
-from ecocore.spreadsheet import csv_text
+from ecocore.core.frames import csv_text
+from ecocore.results.storage import from_bytes, open_result, to_bytes, write_outputs
 from tests.core.folders import contents, result, tables
 
 

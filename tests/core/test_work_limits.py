@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 import typer
 
-from ecocore import InputError, ensemble, foodweb, limits, piecewise, production
+from ecocore import InputError, ensemble, foodweb, piecewise, production
 from ecocore.cli.root import _build
+from ecocore.core import limits
 from ecocore.ensemble import analysis
 from ecocore.files import read_ensemble, read_foodweb
 from tests.test_manual import leaves

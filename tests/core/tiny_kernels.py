@@ -1,6 +1,6 @@
 """Kernels that compile in a moment."""
 
-from ecocore.compiled import kernel
+from ecocore.numerics.compiled import kernel
 
 
 @kernel

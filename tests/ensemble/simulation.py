@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecocore.ensemble import draw_parameters
-from ecocore.ensemble.prior import resolve
+from ecocore.ensemble.inputs.prior import resolve
 
 
 def _normal(rng, covariance):

@@ -6,7 +6,7 @@ import pytest
 
 from ecocore.ensemble import Prior, sample_prior, truth_table
 from ecocore.files import read_ensemble, write_ensemble
-from ecocore.results import open_result
+from ecocore.results.storage import open_result
 from tests.ensemble.cases import small_data, small_prior
 
 TRUTH = ["year", "variable", "mean", "sd", "q05", "q25", "q50", "q75", "q95"]

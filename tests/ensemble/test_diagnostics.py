@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats
 from scipy import signal
 
 from ecocore.ensemble import Convergence
-from ecocore.ensemble.diagnostics import rhat_and_ess
+from ecocore.numerics.diagnostics import rhat_and_ess
 
 
 @pytest.mark.parametrize("length", [9, 40, 301])

@@ -8,11 +8,12 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 from ecocore import ensemble
+from ecocore.core.errors import InputError
 from ecocore.ensemble import Prior, Source, convergence, fit, parameter_table, point_estimate, truth_table
-from ecocore.ensemble.layout import PARAMETER_DIMENSIONS
-from ecocore.ensemble.results import result_from_parameters
-from ecocore.errors import InputError
-from ecocore.results import from_bytes, run_record, to_bytes
+from ecocore.ensemble.inference.results import result_from_parameters
+from ecocore.ensemble.model.layout import PARAMETER_DIMENSIONS
+from ecocore.results.record import run_record
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.ensemble.cases import correlations_of, dense_answer, small_data, small_prior
 
 DATA = small_data(years=12, drivers=2, noise=0.1)
@@ -27,7 +28,7 @@ def reports():
 @pytest.fixture(scope="module")
 def result(reports):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ecocore.ensemble.sampler._SECONDS_BETWEEN_REPORTS", 0.02)
+        patch.setattr("ecocore.ensemble.inference.sampler._SECONDS_BETWEEN_REPORTS", 0.02)
         return fit(DATA, PRIOR, until="all", workers=1, progress=reports.append)
 
 
@@ -58,7 +59,7 @@ def test_the_result_holds_every_state_and_survives_a_file(result):
 def test_progress_rises_and_carries_the_ribbons_so_far(result, reports):
     fractions = [report.fraction for report in reports if report.fraction is not None]
     assert fractions == sorted(fractions)
-    assert 0 < fractions[-1] < 1
+    assert 0 < fractions[-2] < fractions[-1] == 1
     median = result["posterior"]["truth"].median(("chain", "draw"))
     np.testing.assert_allclose(reports[-1].partial.sel(quantile=0.5), median, atol=0.08)
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecocore.core.errors import InputError
 from ecocore.ensemble import Prior, conditional_truth, draw_parameters, log_likelihood
-from ecocore.errors import InputError
 from ecocore.files import read_ensemble
 from tests.ensemble.cases import PUBLISHED_NAMES, dense_answer, small_data
 

@@ -6,11 +6,11 @@ A chain that alternates a sweep with fresh data from the model must keep the pri
 import numpy as np
 import pytest
 
-from ecocore.ensemble import blocks, hierarchy
-from ecocore.ensemble.diagnostics import rhat_and_ess
-from ecocore.ensemble.layout import layout_of
-from ecocore.ensemble.prior import resolve
-from ecocore.ensemble.sweep import Chains
+from ecocore.ensemble.inference import blocks, hierarchy
+from ecocore.ensemble.inference.sweep import Chains
+from ecocore.ensemble.inputs.prior import resolve
+from ecocore.ensemble.model.layout import layout_of
+from ecocore.numerics.diagnostics import rhat_and_ess
 from tests.ensemble.cases import correlations_of, small_data, small_prior
 from tests.ensemble.simulation import current, give_data, simulate_data, simulate_states
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from ecocore.compiled import kernel
+from ecocore.ensemble.inference.mode import Posterior
+from ecocore.ensemble.inference.sweep import Chains
+from ecocore.ensemble.inputs.prior import resolve
 from ecocore.ensemble.kernels import by_variable, leapfrog
-from ecocore.ensemble.kernels.elementary import exp, log, log_beta
-from ecocore.ensemble.kernels.lanes import lane_zeros, lanes, uniform
-from ecocore.ensemble.layout import layout_of
-from ecocore.ensemble.mode import Posterior
-from ecocore.ensemble.prior import resolve
-from ecocore.ensemble.sweep import Chains
+from ecocore.ensemble.model.layout import layout_of
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import exp, log, log_beta
+from ecocore.numerics.lanes import lane_zeros, lanes, uniform
 from tests.ensemble.cases import CORRELATIONS, VARIANCES, small_data, small_prior
 
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecocore.core.errors import InputError
 from ecocore.ensemble import Prior
-from ecocore.ensemble.families import Gamma, HierarchicalVariance
-from ecocore.ensemble.prior import IndividualLongTerm, resolve
-from ecocore.errors import InputError
+from ecocore.ensemble.inputs.families import Gamma, HierarchicalVariance
+from ecocore.ensemble.inputs.prior import IndividualLongTerm, resolve
 from tests.ensemble.cases import CORRELATIONS, VARIANCES, small_prior
 
 STOCKS = ["N.pout", "Cod", "Sole"]

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from ecocore.core.errors import InputError
 from ecocore.ensemble import Prior, draw_parameters, sample_prior, simulate_prior
-from ecocore.ensemble.prior import resolve
-from ecocore.errors import InputError
+from ecocore.ensemble.inputs.prior import resolve
 from ecocore.files import read_ensemble, read_prior
 from tests.ensemble.cases import CORRELATIONS, correlations_of, dense_answer, small_data, small_prior
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from ecocore import InputError
-from ecocore.files.document import Document
+from ecocore.files.formats.document import Document
 
 R_FILES = Path(__file__).parent / "r"
 

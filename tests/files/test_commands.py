@@ -1,8 +1,8 @@
 import pytest
 
+from ecocore.core.paths import EXAMPLES
 from ecocore.files import check, list_datasets, read_foodweb
-from ecocore.files.templates import TEMPLATES
-from ecocore.paths import EXAMPLES
+from ecocore.files.catalog.templates import TEMPLATES
 from tests.files.samples import ENSEMBLE, EXPORT, R_FILES, WEB, content, documents, edited, write
 from tests.files.test_ensembles import TONNES
 

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from ecocore import InputError
-from ecocore.ensemble.data import EnsembleData, Source
+from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.files import ScaleQuestion, read_ensemble, write_ensemble
-from ecocore.files.document import Document
-from ecocore.files.writing import zipped
+from ecocore.files.formats.document import Document
+from ecocore.files.inputs.writing import zipped
 from tests.files.samples import ENSEMBLE, R_FILES, content, documents, edited, problems, without, write
 
 NO_ERRORS = without(ENSEMBLE, "Sigma_a.csv")

@@ -8,7 +8,7 @@ import pytest
 
 from ecocore import InputError
 from ecocore.files import read_foodweb, write_foodweb
-from ecocore.foodweb.web import FoodWeb
+from ecocore.foodweb.inputs.web import FoodWeb
 from tests.files.samples import WEB, content, documents, edited, problems, without, write
 
 MODEL, DIET, PEDIGREE, SPECIES, STANZAS = WEB

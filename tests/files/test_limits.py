@@ -4,9 +4,9 @@ import tracemalloc
 
 import pytest
 
-from ecocore import limits
+from ecocore.core import limits
 from ecocore.files import check
-from ecocore.files.writing import zipped
+from ecocore.files.inputs.writing import zipped
 from tests.files.samples import ENSEMBLE, R_FILES, WEB, documents
 
 R_HEADER = b"X\n" + struct.pack(">iii", 2, 0x40000, 0x20300)

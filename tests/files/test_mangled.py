@@ -7,12 +7,12 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from ecocore.cli.text_preview import as_text
 from ecocore.files import check
-from ecocore.files.document import Document
-from ecocore.files.packed import members
-from ecocore.files.preview import preview
-from ecocore.files.text_preview import as_text
-from ecocore.files.writing import zipped
+from ecocore.files.formats.document import Document
+from ecocore.files.formats.packed import members
+from ecocore.files.inputs.preview import preview
+from ecocore.files.inputs.writing import zipped
 from tests.files import samples
 from tests.files.test_ensembles import LONG, TONNES
 from tests.files.test_series import SEA

@@ -10,7 +10,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from ecocore import InputError
-from ecocore.files import download, fetch, list_datasets, read_ensemble, read_foodweb, registry
+from ecocore.files import fetch, list_datasets, read_ensemble, read_foodweb
+from ecocore.files.catalog import download, registry
 from tests.core.damage import DAMAGE
 from tests.files.samples import ENSEMBLE, WEB, documents, write
 from tests.support import unavailable

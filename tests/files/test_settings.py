@@ -4,9 +4,9 @@ import unicodedata
 import pytest
 
 from ecocore import InputError
+from ecocore.core.paths import EXAMPLES
 from ecocore.files import check, read_calibration_model, read_prior, read_production_config, read_scenario
-from ecocore.files.document import Document
-from ecocore.paths import EXAMPLES
+from ecocore.files.formats.document import Document
 from tests.files.samples import SETTINGS, documents
 
 PRIOR, SCENARIO = SETTINGS.values()

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecocore import InputError
-from ecocore.files import check, text
-from ecocore.files.delimited import read_delimited
-from ecocore.files.document import Document
-from ecocore.files.findings import Findings
-from ecocore.files.names import Names
+from ecocore.core.errors import Findings
+from ecocore.files import check
+from ecocore.files.formats import text
+from ecocore.files.formats.delimited import read_delimited
+from ecocore.files.formats.document import Document
+from ecocore.files.formats.names import Names
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, WEB, content, documents
 
 

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 from ecocore.files import check, read_ensemble, read_production_series
-from ecocore.files.document import Document
-from ecocore.files.packed import members
-from ecocore.files.writing import zipped
+from ecocore.files.formats.document import Document
+from ecocore.files.formats.packed import members
+from ecocore.files.inputs.writing import zipped
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, WEB, content, documents, problems, workbook
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from ecocore.foodweb import Scenario, simulate
-from ecocore.foodweb.engine import Engine
-from ecocore.foodweb.forcing import build_forcing
-from ecocore.foodweb.model import DRAWN_ARRAYS, SHARED_ARRAYS, build_model
+from ecocore.foodweb.model.engine import Engine
+from ecocore.foodweb.model.forcing import build_forcing
+from ecocore.foodweb.model.parameters import DRAWN_ARRAYS, SHARED_ARRAYS, build_model
 from tests.foodweb.reference import MODELS, assert_matches, balanced, scenario_record, stored
 
 SCENARIOS = {

@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.foodweb import EcosenseSettings, draw_webs, spreading
-from ecocore.foodweb.warm_up import warm_up
+from ecocore.foodweb import EcosenseSettings, draw_webs
+from ecocore.foodweb.inference.warm_up import warm_up
 from ecocore.jobs.worker import kill_tree
+from ecocore.numerics import cluster as spreading
 from tests.browser.driver import free_port
 from tests.foodweb.webs import marrow
 from tests.support import wait_until
@@ -96,7 +97,7 @@ def cluster():
 def test_a_scheduler_that_dies_gives_one_message(cluster):
     address, scheduler = cluster
     script = (
-        "import sys; from ecocore import InputError; from ecocore.foodweb.spreading import on_cluster\n"
+        "import sys; from ecocore import InputError; from ecocore.numerics.cluster import on_cluster\n"
         "pieces = on_cluster(abs, 10**9, sys.argv[1]); print(next(pieces), flush=True)\n"
         "try: sum(pieces)\n"
         "except InputError as error: sys.exit(str(error))"

@@ -5,10 +5,10 @@ from io import StringIO
 
 import pandas as pd
 
+from ecocore.core.paths import EXAMPLES
 from ecocore.files import read_foodweb
 from ecocore.foodweb import drift
-from ecocore.paths import EXAMPLES
-from ecocore.results import open_result
+from ecocore.results.storage import open_result
 from tests.foodweb.reference import MODELS, assert_matches, scenario_record, stored
 from tests.foodweb.webs import marrow
 

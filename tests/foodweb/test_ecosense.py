@@ -18,7 +18,7 @@ from ecocore.foodweb import (
     run_scenario,
     summarise_response,
 )
-from ecocore.results import run_record
+from ecocore.results.record import run_record
 from tests.foodweb.webs import marrow, no_uncertainty, pond
 
 SHORT = EcosenseSettings(burn_years=8)
@@ -135,7 +135,7 @@ def test_no_survivors_says_what_to_try():
 
 
 def test_more_webs_than_memory_holds_are_refused(monkeypatch):
-    monkeypatch.setattr("ecocore.foodweb.ecosense.MOST_BYTES", 100_000)
+    monkeypatch.setattr("ecocore.foodweb.inference.ecosense.MOST_BYTES", 100_000)
     with pytest.raises(InputError, match="say how many to keep"):
         draw_webs(balance(pond()), SHORT)
 

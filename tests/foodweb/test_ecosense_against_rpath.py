@@ -9,10 +9,10 @@ import xarray as xr
 from scipy import stats
 
 from ecocore.foodweb import EcosenseSettings, Edit, Scenario, draw_webs, run_scenario
-from ecocore.foodweb.engine import Engine
-from ecocore.foodweb.forcing import build_forcing
-from ecocore.foodweb.model import DRAWN_ARRAYS, build_model
-from ecocore.foodweb.sampling import Sampler, Variates, pedigree_of
+from ecocore.foodweb.inference.sampling import Sampler, Variates, pedigree_of
+from ecocore.foodweb.model.engine import Engine
+from ecocore.foodweb.model.forcing import build_forcing
+from ecocore.foodweb.model.parameters import DRAWN_ARRAYS, build_model
 from tests.foodweb.reference import assert_matches, balanced, stored
 
 MEMBERS = [*(f"draw_{n:04}" for n in (1, 2, 5, 52, 68, 69, 70, 78, 85, 129, 827)), "handling_varied"]

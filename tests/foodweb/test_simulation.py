@@ -9,11 +9,11 @@ from scipy.integrate import solve_ivp
 
 from ecocore import InputError
 from ecocore.foodweb import Edit, Scenario, balance, drift, simulate
-from ecocore.foodweb.engine import Engine
-from ecocore.foodweb.forcing import build_forcing
-from ecocore.foodweb.lanes import LaneArray, exp, lane_kernel, log
-from ecocore.foodweb.model import build_model
-from ecocore.results import run_record
+from ecocore.foodweb.kernels.lanes import LaneArray, exp, lane_kernel, log
+from ecocore.foodweb.model.engine import Engine
+from ecocore.foodweb.model.forcing import build_forcing
+from ecocore.foodweb.model.parameters import build_model
+from ecocore.results.record import run_record
 from tests.foodweb.webs import changed, marrow, pond
 
 BUSY = Scenario(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ecocore.files import write_ensemble
-from ecocore.results import open_result, write_outputs
+from ecocore.results.storage import open_result, write_outputs
 from tests.forecast.cases import COD, PLAICE, small_fit, small_sea, unconverged_fit
 
 

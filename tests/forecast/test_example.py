@@ -5,8 +5,8 @@ import runpy
 import pandas as pd
 import pytest
 
+from ecocore.core.paths import EXAMPLES
 from ecocore.ensemble.analysis import simulator_errors, truth_quantiles
-from ecocore.paths import EXAMPLES
 from tests.forecast.cases import PLAICE, marrow_fit
 
 FOLDER = EXAMPLES / "marrow-sea"

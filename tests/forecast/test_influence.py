@@ -8,7 +8,7 @@ from ecocore.ensemble.analysis import power_scaling, prior_against_posterior, pr
 from ecocore.ensemble.analysis.chains import rank_counts
 from ecocore.ensemble.analysis.implications import predicted_truth
 from ecocore.ensemble.analysis.tables import learning_table
-from ecocore.ensemble.prior import PARTS
+from ecocore.ensemble.inputs.prior import PARTS
 from tests.forecast.cases import COD, driven_sea, made_up_fit, small_fit, small_sea, unconverged_fit
 
 

@@ -10,7 +10,7 @@ from ecocore.ensemble import EnsembleData, Prior, Source
 from ecocore.ensemble.analysis import hindcast, leave_one_out
 from ecocore.ensemble.analysis.hindcasting import ENSEMBLE, MEAN, RANDOM_WALK, rival_forecasts
 from ecocore.ensemble.analysis.scores import crps_of_draws, crps_of_normal
-from ecocore.results import run_record
+from ecocore.results.record import run_record
 from tests.forecast.cases import COD, PLAICE, cut, small_sea
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.ensemble.data import EnsembleData, Source
+from ecocore.ensemble.inputs.data import EnsembleData, Source
 
 STOCKS = ["Cod", "Herring"]
 COVARIANCE = np.array([[0.04, -0.01], [-0.01, 0.02]])

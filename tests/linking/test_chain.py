@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from ecocore import InputError, foodweb, linking, piecewise, production
 from ecocore.files import read_ensemble, read_foodweb
 from ecocore.linking import Match
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.linking.made_up import DATA, draws
 
 

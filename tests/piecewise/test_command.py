@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 from ecocore.piecewise import three_species_chain
-from ecocore.results import open_result
+from ecocore.results.storage import open_result
 
 
 def write_model(path, model):

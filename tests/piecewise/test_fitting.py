@@ -17,7 +17,7 @@ from ecocore.piecewise import (
     fit,
     three_species_chain,
 )
-from ecocore.piecewise.blocks import NormalEquations
+from ecocore.piecewise.kernels.normal_equations import NormalEquations
 from tests.piecewise.models import TRUE_CHAIN, chain_slope
 
 TRUTH = example().truth

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ecocore import InputError
-from ecocore.paths import EXAMPLES
+from ecocore.core.paths import EXAMPLES
 from ecocore.piecewise import Prior, Segments, TimeSeries, WebModel, fit, three_species_chain
-from ecocore.piecewise.observations import match_columns
-from ecocore.piecewise.scales import Bounds
+from ecocore.piecewise.model.observations import match_columns
+from ecocore.piecewise.model.scales import Bounds
 from tests.piecewise.models import random_web
 
 FOLDER = EXAMPLES / "three-species-chain"

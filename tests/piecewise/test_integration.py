@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from ecocore import InputError
 from ecocore.piecewise import Equation, Parameter, WebModel, three_species_chain
-from ecocore.piecewise.dynamics import Accuracy
+from ecocore.piecewise.model.dynamics import Accuracy
 from tests.piecewise.models import TRUE_CHAIN, chain_slope, dense_slope, random_web
 
 START = [0.77, 0.060, 0.945]

@@ -18,7 +18,7 @@ from ecocore.piecewise import (
     fit,
     three_species_chain,
 )
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.piecewise.models import TRUE_CHAIN
 
 TIMES = np.arange(21.0)

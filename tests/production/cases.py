@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ecocore.production import ProductionData, configuration, example, fit, parse_config
-from ecocore.production.mass_balance.binding import bind
-from ecocore.production.mass_balance.likelihood import Likelihood
+from ecocore.production.model.binding import bind
+from ecocore.production.model.likelihood import Likelihood
 
 REFERENCES = ["one_species", "two_species", "age_structured", "multi_stanza", "ebs"]
 

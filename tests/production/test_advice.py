@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from ecocore import InputError
-from ecocore.paths import EXAMPLES
+from ecocore.core.paths import EXAMPLES
 from ecocore.production import (
     biomass_draws,
     compare,
@@ -22,7 +22,7 @@ from ecocore.production import (
     simulate,
     stock_status,
 )
-from ecocore.production.beliefs import beliefs, with_belief
+from ecocore.production.analysis.beliefs import beliefs, with_belief
 from tests.production.cases import example_fit, point, small_series, variant
 from tests.production.truths import one_year
 

@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ecocore.production import fit
-from ecocore.production.mass_balance.dynamics import age_positions
-from ecocore.production.mass_balance.equilibrium import Equilibrium
-from ecocore.production.mass_balance.laplace import find_mode
-from ecocore.production.tables import of_fit
-from ecocore.results import run_record
+from ecocore.production.analysis.tables import of_fit
+from ecocore.production.inference.laplace import find_mode
+from ecocore.production.model.dynamics import age_positions
+from ecocore.production.model.equilibrium import Equilibrium
+from ecocore.results.record import run_record
 from tests.production.cases import REFERENCES, likelihood_of, point, real_series, reference_inputs
 
 each_reference = pytest.mark.parametrize("name", REFERENCES)

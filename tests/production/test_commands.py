@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from ecocore.results import open_result
+from ecocore.results.storage import open_result
 from tests.production.cases import example_fit, point
 
 

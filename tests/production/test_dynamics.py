@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from ecocore.production import configuration, fit, parse_config
-from ecocore.production.mass_balance.binding import bind
-from ecocore.production.mass_balance.dynamics import Dynamics, age_positions
-from ecocore.production.mass_balance.yields import sustainable_curve
+from ecocore.production.model.binding import bind
+from ecocore.production.model.dynamics import Dynamics, age_positions
+from ecocore.production.model.yields import sustainable_curve
 from tests.production.cases import point, small_series, variant, warnings_of, whole_web
 
 

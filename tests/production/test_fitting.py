@@ -17,7 +17,7 @@ from ecocore.production import (
     project,
     reference_points,
 )
-from ecocore.results import from_bytes, to_bytes
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.production.cases import example_fit, point, small_series, variant, warnings_of, whole_web
 from tests.production.truths import producer_model, producer_series
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from ecocore import InputError
 from ecocore.production import ProductionData, configuration, example, fit, parse_config, prior_predictive
-from ecocore.production.configs import NAMES, as_toml
-from ecocore.production.mass_balance.binding import bind
+from ecocore.production.inputs.configs import NAMES, as_toml
+from ecocore.production.model.binding import bind
 from tests.production.cases import small_series, whole_web
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ecocore.ensemble.data import EnsembleData, Source
+from ecocore.ensemble.inputs.data import EnsembleData, Source
 
 
 def small_ensemble(d=2, runs=(("one", None), ("two", None)), n_years=7, seed=0, gaps=True):

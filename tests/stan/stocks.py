@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from ecocore.production.data import ProductionData
+from ecocore.production.inputs.data import ProductionData
 
 
 def series(catch, **indices):

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ecocore.errors import InputError
-from ecocore.paths import cache_folder
-from ecocore.stan_backends import (
+from ecocore.core.errors import InputError
+from ecocore.core.paths import cache_folder
+from ecocore.numerics.diagnostics import rhat_and_ess
+from ecocore.numerics.stan import (
     StanError,
     StanSettings,
     StanTask,
@@ -22,7 +23,6 @@ from ecocore.stan_backends import (
     installation,
     sample,
 )
-from ecocore.stan_backends.convergence import rhat_and_ess
 from tests.support import unavailable
 
 COINS = """
@@ -155,7 +155,7 @@ def test_only_a_recent_cmdstan_is_chosen(no_cmdstan, monkeypatch, tmp_path, vers
 def test_bad_settings_are_named(coins, monkeypatch):
     with pytest.raises(InputError, match="chains: must be at least 2"):
         StanSettings(chains=1)
-    with pytest.raises(InputError, match="seed: must be zero or more"):
+    with pytest.raises(InputError, match="seed: must be a whole number of 0 or more"):
         sample(coins, seed=-1)
     monkeypatch.setenv("ECOCORE_STAN_BACKEND", "stanly")
     with pytest.raises(InputError, match=r"ECOCORE_STAN_BACKEND.*Did you mean 'stanli'"):

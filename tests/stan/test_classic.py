@@ -11,20 +11,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from ecocore.errors import InputError
+from ecocore.core.errors import InputError
+from ecocore.numerics.stan import StanSettings
 from ecocore.production import project
-from ecocore.production.classic import (
-    ClassicConfig,
-    export_classic,
-    fit_classic,
-    fitting,
+from ecocore.production.inference import classic as fitting
+from ecocore.production.inference.classic import export_classic, fit_classic
+from ecocore.production.inputs.classic import ClassicConfig
+from ecocore.production.inputs.data import ProductionData
+from ecocore.production.model.classic import (
     prior_predictive_classic,
     project_classic,
+    reference_points,
+    surplus,
 )
-from ecocore.production.classic.dynamics import reference_points, surplus
-from ecocore.production.data import ProductionData
-from ecocore.results import from_bytes, run_record, to_bytes
-from ecocore.stan_backends import StanSettings
+from ecocore.results.record import run_record
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.stan.stocks import production, rise_and_fall, series, simulate, sustainable_yield
 
 TRUTH = {"r": 0.3, "K": 5e4, "shape": 1, "depletion": 1, "process_sd": 0.05}
@@ -125,7 +126,7 @@ def test_many_divergences_spoil_a_fit_whose_chains_agree(stock, monkeypatch):
     monkeypatch.setattr(
         fitting, "_SETTINGS", StanSettings(warmup=200, draws=100, max_draws=100, adapt_delta=0.2)
     )
-    monkeypatch.setattr(fitting, "within_limits", lambda rhat, ess: True)
+    monkeypatch.setattr(fitting, "passes", lambda rhat, ess: True)
     fit = fit_classic(stock[0], ClassicConfig("fox"), backend="stanli")
     assert not fit.attrs["converged"]
     assert "over 0.5% of its draws diverged" in fit.attrs["warnings"]

@@ -8,9 +8,10 @@ import stanli
 import xarray as xr
 
 from ecocore import ensemble
-from ecocore.ensemble.stan_engine import export_stan, fit_with_stan, stan_archive
-from ecocore.errors import InputError
-from ecocore.results import from_bytes, run_record, to_bytes
+from ecocore.core.errors import InputError
+from ecocore.ensemble.inference.stan_engine import export_stan, fit_with_stan, stan_archive
+from ecocore.results.record import run_record
+from ecocore.results.storage import from_bytes, to_bytes
 from tests.stan.agreement import disagreement
 from tests.stan.cases import small_ensemble
 

@@ -9,10 +9,10 @@ import pytest
 import stanli
 from scipy import special, stats
 
-from ecocore.ensemble.data import EnsembleData, Source
-from ecocore.ensemble.prior import Prior, resolve
-from ecocore.ensemble.stan_input import PROGRAM, named_draws, stan_task
-from ecocore.stan_backends import StanDraws, StanSettings
+from ecocore.ensemble.inference.stan_input import PROGRAM, named_draws, stan_task
+from ecocore.ensemble.inputs.data import EnsembleData, Source
+from ecocore.ensemble.inputs.prior import Prior, resolve
+from ecocore.numerics.stan import StanDraws, StanSettings
 from tests.stan.cases import dense_model, small_ensemble
 
 DRIVEN = (("one", "warm"), ("one", "cold"), ("two", "cold"))

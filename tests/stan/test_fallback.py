@@ -7,10 +7,10 @@ import cmdstanpy
 import pytest
 
 from ecocore import production
+from ecocore.core.errors import InputError
 from ecocore.ensemble import fit_with_stan
-from ecocore.errors import InputError
-from ecocore.results import run_record
-from ecocore.stan_backends import StanError, StanSettings, StanTask, building, installation, prepare, sample
+from ecocore.numerics.stan import StanError, StanSettings, StanTask, building, installation, prepare, sample
+from ecocore.results.record import run_record
 from tests.core.damage import DAMAGE
 from tests.stan.cases import small_ensemble
 from tests.support import unavailable

@@ -1,6 +1,6 @@
 import pytest
 
-from app.workshop.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
+from app.states.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
 from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.jobs.preparation import prepare

@@ -34,7 +34,7 @@ def _processes():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "app.workshop.page", "pytest"])
+    context.set_forkserver_preload([__name__, "app.pages.workshop.page", "pytest"])
     return context
 
 

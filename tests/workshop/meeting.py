@@ -15,7 +15,7 @@ from tornado.websocket import websocket_connect
 from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.workshop import Facilitator, Workshop
-from ecocore.workshop.links import Links
+from ecocore.workshop.invitations import Links
 from tests.browser.driver import ECOCORE_SERVE, Server, free_port
 from tests.support import wait_until
 

@@ -8,9 +8,10 @@ import pytest
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.workshop import Facilitator, Seat, Workshop, schema
-from ecocore.workshop.links import Links
+from ecocore.workshop import Facilitator, Seat, Workshop
+from ecocore.workshop.invitations import Links
 from ecocore.workshop.roles import PNG_SIGNATURE
+from ecocore.workshop.storage import schema
 
 
 @pytest.fixture

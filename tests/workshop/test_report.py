@@ -11,9 +11,10 @@ import xarray as xr
 from ecocore import ensemble
 from ecocore.elicitation import Answer, solve
 from ecocore.ensemble import Prior
-from ecocore.results import Stopwatch, open_result, run_record, stamp
+from ecocore.plots.svg import Axis, bands_of
+from ecocore.results.record import Stopwatch, run_record, stamp
+from ecocore.results.storage import open_result
 from ecocore.workshop import Seat, compare_participants, disagreement_table, report_html
-from ecocore.workshop.figures import Axis, bands_of
 from ecocore.workshop.roles import PNG_SIGNATURE
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON
 

@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecocore import InputError
-from ecocore.workshop import Facilitator, Seat, Workshop, recovery, schema
+from ecocore.workshop import Facilitator, Seat, Workshop
 from ecocore.workshop.roles import PNG_SIGNATURE
-from ecocore.workshop.served import ServedWorkshop
+from ecocore.workshop.storage import recovery, schema
+from ecocore.workshop.storage.served import ServedWorkshop
 from tests.support import full_disk
 
 

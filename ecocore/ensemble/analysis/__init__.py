@@ -1,13 +1,28 @@
 """Questions to ask of an ensemble fit: chances, the prior's influence, the simulators' and the sampler's."""
 
-from ecocore.ensemble.analysis.chains import traces
-from ecocore.ensemble.analysis.chances import chance_below
-from ecocore.ensemble.analysis.hindcasting import hindcast
-from ecocore.ensemble.analysis.implications import prior_says
-from ecocore.ensemble.analysis.influence import power_scaling, prior_against_posterior
-from ecocore.ensemble.analysis.refits import leave_one_out
-from ecocore.ensemble.analysis.simulators import simulator_errors
-from ecocore.ensemble.analysis.truth import compare_fits, truth_quantiles
+from typing import TYPE_CHECKING
+
+from ecocore.core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from ecocore.ensemble.analysis.chains import traces
+    from ecocore.ensemble.analysis.chances import JOINT_EVENTS, chance_below, lowest_levels
+    from ecocore.ensemble.analysis.hindcasting import ENSEMBLE, RANDOM_WALK, hindcast
+    from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, prior_says, seen_gaps
+    from ecocore.ensemble.analysis.influence import SENSITIVE, power_scaling, prior_against_posterior
+    from ecocore.ensemble.analysis.parameters import quantities
+    from ecocore.ensemble.analysis.refits import leave_one_out
+    from ecocore.ensemble.analysis.simulators import simulator_errors
+    from ecocore.ensemble.analysis.tables import chance_tables, flat, learning_table, quantile_columns
+    from ecocore.ensemble.analysis.truth import (
+        QUANTILES,
+        compare_fits,
+        interpolated,
+        quantiles_of,
+        truth_quantiles,
+    )
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "chance_below",

@@ -3,13 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from ecocore.core.arguments import checks_arguments
 from ecocore.ensemble.analysis.truth import posterior_of
-from ecocore.ensemble.diagnostics import rhat_and_ess
-from ecocore.ensemble.results import parameter_draws
+from ecocore.ensemble.inference.results import parameter_draws
+from ecocore.numerics.diagnostics import rhat_and_ess
 
 _RANK_BINS = 20
 
 
+@checks_arguments
 def traces(result: xr.DataTree) -> xr.Dataset:
     """Every parameter, and the truth in every year, as a `row` labelled by `label` and `quantity`.
 

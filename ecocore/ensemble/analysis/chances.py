@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.words import suggestion
 from ecocore.ensemble.analysis.truth import check_year, pooled
-from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.results import draws_of
-from ecocore.errors import InputError, suggestion
+from ecocore.ensemble.inference.results import draws_of
+from ecocore.ensemble.inputs.data import EnsembleData
 
 JOINT_EVENTS = {
     "at_least_one": "At least one of them",
@@ -19,6 +21,7 @@ JOINT_EVENTS = {
 _BATCHES = 32
 
 
+@checks_arguments
 def chance_below(
     result: xr.DataTree, levels: Mapping[str, float], *, years: int | Sequence[int]
 ) -> xr.Dataset:

@@ -7,16 +7,19 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ecocore import ensemble, limits
-from ecocore.ensemble import warm_up
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.ensemble.analysis.refits import fit_reduced
 from ecocore.ensemble.analysis.scores import crps_of_draws, crps_of_normal
 from ecocore.ensemble.analysis.truth import QUANTILES, pooled
-from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.prior import Prior
-from ecocore.errors import InputError
-from ecocore.progress import OnProgress, ignore_progress
-from ecocore.results import Stopwatch, stamp
+from ecocore.ensemble.inference.results import draws_of
+from ecocore.ensemble.inference.warm_up import warm_up
+from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.prior import Prior
+from ecocore.results.convergence import convergence
+from ecocore.results.record import Stopwatch, stamp
 
 ENSEMBLE, MEAN, RANDOM_WALK = "Ensemble", "Mean of the simulators", "Random walk"
 CORRECTIONS = ("bias_removed", "raw")
@@ -34,6 +37,7 @@ def most_hidden_years(data: EnsembleData) -> int:
     return years[-1] - years[FEWEST_YEARS - 1] if len(years) > FEWEST_YEARS else 0
 
 
+@checks_arguments
 def hindcast(
     data: EnsembleData,
     prior: Prior | None = None,
@@ -74,17 +78,17 @@ def hindcast(
     covariance = data.observations.covariance.loc[kept.columns, kept.columns]
     reduced = replace(data, observations=replace(data.observations, values=kept, covariance=covariance))
 
-    warm_up.sampler()
+    warm_up()
     stopwatch = Stopwatch()
     result = fit_reduced(reduced, data, prior, seed=seed, draws=draws, progress=progress)
     variables = list(kept.columns)
     outcome = data.observations.values.reindex(index=hidden, columns=variables).to_numpy()
-    truth = pooled(ensemble.draws_of(result)["truth"].sel(year=hidden, variable=variables))
+    truth = pooled(draws_of(result)["truth"].sel(year=hidden, variable=variables))
     noise = np.random.default_rng(seed).standard_normal(truth.shape) * np.sqrt(np.diag(covariance))
     summary = _scored(truth + noise, outcome, rival_forecasts(reduced, hidden))
     summary = summary.assign_coords(year=hidden, variable=variables)
 
-    verdict = ensemble.convergence(result)
+    verdict = convergence(result)
     summary.attrs["all_converged"] = int(verdict.converged)
     warnings = [] if verdict.converged else [verdict.message]
     if unseen := [name for name in data.observations.values.columns if name not in variables]:

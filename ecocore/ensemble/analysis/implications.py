@@ -7,24 +7,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore import ensemble
-from ecocore.ensemble import warm_up
-from ecocore.ensemble.analysis.quantities import LABELS, quantities
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.ensemble.analysis.parameters import LABELS, quantities
 from ecocore.ensemble.analysis.truth import QUANTILES, quantiles_of
-from ecocore.ensemble.conditional import draw_given_parameters
-from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.layout import layout_of
-from ecocore.ensemble.prior import Prior, resolve
-from ecocore.ensemble.prior_draws import draw_parameter_arrays
-from ecocore.ensemble.prior_views import checked
-from ecocore.ensemble.room import FORWARD_WEIGHT
-from ecocore.errors import InputError
-from ecocore.results import Stopwatch, stamp
+from ecocore.ensemble.inference.prior_views import checked, simulate_prior
+from ecocore.ensemble.inference.warm_up import warm_up_prior
+from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.prior import Prior, resolve
+from ecocore.ensemble.model.conditional import draw_given_parameters
+from ecocore.ensemble.model.layout import layout_of
+from ecocore.ensemble.model.prior_draws import draw_parameter_arrays
+from ecocore.ensemble.model.room import FORWARD_WEIGHT
+from ecocore.results.record import Stopwatch, stamp
 
 # What the prior says with no data, by the name that `simulate_prior` gives to each.
 WITHOUT_DATA = ("truth", "discrepancy", "shared_discrepancy", "simulator_gap")
 
 
+@checks_arguments
 def prior_says(
     data: EnsembleData, prior: Prior | None = None, *, draws: int = 1000, seed: int = 0
 ) -> xr.Dataset:
@@ -40,9 +41,9 @@ def prior_says(
     """
     prior = prior or Prior()
     checked(data, prior, draws, seed, FORWARD_WEIGHT)
-    warm_up.prior_views()
+    warm_up_prior()
     stopwatch = Stopwatch()
-    drawn = ensemble.simulate_prior(data, prior, draws=draws, seed=seed)
+    drawn = simulate_prior(data, prior, draws=draws, seed=seed)
     parameters = quantities(drawn)
     said = xr.Dataset({name: quantiles_of(paths) for name, paths in implied_paths(drawn).items()})
     said["parameters"] = ("quantile", "row"), np.quantile(parameters.values, QUANTILES, axis=0)

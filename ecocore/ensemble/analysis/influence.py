@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.ensemble.analysis.quantities import LABELS, quantities
+from ecocore.core.arguments import checks_arguments
+from ecocore.ensemble.analysis.parameters import LABELS, quantities
 from ecocore.ensemble.analysis.truth import QUANTILES, check_year, pooled, posterior_of
-from ecocore.ensemble.data import EnsembleData, Source
-from ecocore.ensemble.prior import PARTS, Prior
-from ecocore.ensemble.prior_views import draw_parameters
+from ecocore.ensemble.inference.prior_views import draw_parameters
+from ecocore.ensemble.inputs.data import EnsembleData, Source
+from ecocore.ensemble.inputs.prior import PARTS, Prior
 
 # Kallioinen et al. (2024) call a sensitivity above this worth a look.
 SENSITIVE = 0.05
@@ -16,6 +17,7 @@ _SMALL_STEP = 1.01
 POWERS = (0.8, 1.0, 1.25)
 
 
+@checks_arguments
 def prior_against_posterior(result: xr.DataTree, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
     """Quantiles of each part's quantities before and after the data, on the model's scale.
 
@@ -53,6 +55,7 @@ def _same_shape(result: xr.DataTree) -> EnsembleData:
     return EnsembleData(Source("obs", values, covariance), simulators)
 
 
+@checks_arguments
 def power_scaling(result: xr.DataTree, *, year: int | None = None) -> xr.Dataset:
     """How the truth in `year` (by default the last) responds when a part of the prior is raised to a power.
 

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore import ensemble, limits
-from ecocore.ensemble import warm_up
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.ensemble.analysis.truth import truth_quantiles
-from ecocore.ensemble.data import EnsembleData
-from ecocore.ensemble.prior import PARTS, Prior, resolve
-from ecocore.errors import InputError
-from ecocore.progress import OnProgress, Progress, ignore_progress
-from ecocore.results import Stopwatch, stamp
+from ecocore.ensemble.inference.sampler import fit
+from ecocore.ensemble.inference.warm_up import warm_up
+from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.prior import PARTS, Prior, resolve
+from ecocore.results.convergence import convergence
+from ecocore.results.record import Stopwatch, stamp
 
 
 def fit_reduced(reduced: EnsembleData, full: EnsembleData, prior: Prior, **options: Any) -> xr.DataTree:
@@ -24,7 +27,7 @@ def fit_reduced(reduced: EnsembleData, full: EnsembleData, prior: Prior, **optio
         resolved = resolve(prior, full.variables)
         kept = [full.variables.index(name) for name in reduced.variables]
         prior = Prior(**{part: _restricted(getattr(resolved, part), kept) for part in PARTS})
-    return ensemble.fit(reduced, prior, **options)
+    return fit(reduced, prior, **options)
 
 
 def _restricted(node: Any, kept: list[int]) -> Any:
@@ -35,6 +38,7 @@ def _restricted(node: Any, kept: list[int]) -> Any:
     return node[np.ix_(*[kept] * node.ndim)] if isinstance(node, np.ndarray) else node
 
 
+@checks_arguments
 def leave_one_out(
     data: EnsembleData,
     prior: Prior | None = None,
@@ -59,7 +63,7 @@ def leave_one_out(
     if len(names) < 2:
         raise InputError("leaving a simulator out needs at least two of them.", file=data.name)
     prior.check(data.variables)
-    warm_up.sampler()
+    warm_up()
     stopwatch = Stopwatch()
 
     summaries, verdicts, warnings = [], [], []
@@ -73,7 +77,7 @@ def leave_one_out(
         reduced = replace(data, simulators=tuple(source for source in data.simulators if source.name != name))
         result = fit_reduced(reduced, data, prior, seed=seed, draws=draws, progress=report)
         summaries.append(truth_quantiles(result).reindex(variable=data.variables))
-        verdicts.append(ensemble.convergence(result).converged)
+        verdicts.append(convergence(result).converged)
         if not verdicts[-1]:
             warnings.append(f"The fit {which} did not converge.")
         if lost := [variable for variable in data.variables if variable not in reduced.variables]:

@@ -3,10 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from ecocore.ensemble.analysis.quantities import stationary_sd
+from ecocore.core.arguments import checks_arguments
+from ecocore.ensemble.analysis.parameters import stationary_sd
 from ecocore.ensemble.analysis.truth import QUANTILES, pooled, posterior_of
 
 
+@checks_arguments
 def simulator_errors(result: xr.DataTree) -> xr.Dataset:
     """Quantiles of each simulator's bias and wander by (quantile, source, variable), on the model's scale.
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from ecocore.ensemble.analysis.quantities import LABELS
+from ecocore.ensemble.analysis.parameters import LABELS
 
 Tables = dict[str, pd.DataFrame]
 _SCORES = ("rmse", "crps", "coverage", "count")

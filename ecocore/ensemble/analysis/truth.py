@@ -6,8 +6,9 @@ from statistics import NormalDist
 import numpy as np
 import xarray as xr
 
-from ecocore.ensemble.results import draws_of
-from ecocore.errors import InputError
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.ensemble.inference.results import draws_of
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -61,6 +62,7 @@ def posterior_of(result: xr.DataTree, purpose: str) -> xr.Dataset:
     return draws_of(result)
 
 
+@checks_arguments
 def truth_quantiles(result: xr.DataTree, *, probabilities: Sequence[float] = QUANTILES) -> xr.DataArray:
     """Quantiles of the truth y by (quantile, year, variable), on the model's scale (usually log tonnes).
 
@@ -71,6 +73,7 @@ def truth_quantiles(result: xr.DataTree, *, probabilities: Sequence[float] = QUA
     return quantiles_of(draws_of(result)["truth"], probabilities)
 
 
+@checks_arguments
 def compare_fits(first: xr.DataTree, second: xr.DataTree) -> xr.Dataset:
     """The truth under two results, for the years and variables that they share, on the model's scale.
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
 from ecocore.ensemble.kernels.covariances import (
     AR,
     AR_SLOPE,
@@ -15,7 +14,6 @@ from ecocore.ensemble.kernels.covariances import (
     unpack,
 )
 from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
-from ecocore.ensemble.kernels.lanes import every, lanes
 from ecocore.ensemble.kernels.leapfrog import (
     POSITION,
     PROPOSAL,
@@ -24,6 +22,8 @@ from ecocore.ensemble.kernels.leapfrog import (
     advance,
     begin,
 )
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.lanes import every, lanes
 
 WALK, STATIONARY, WHITE = range(3)
 

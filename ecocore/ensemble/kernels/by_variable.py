@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
 from ecocore.ensemble.kernels.by_term import Laws
 from ecocore.ensemble.kernels.covariances import (
     COVARIANCE,
@@ -19,9 +18,7 @@ from ecocore.ensemble.kernels.covariances import (
     tanh_and_sech,
     variance_prior,
 )
-from ecocore.ensemble.kernels.elementary import exp, invert
 from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
-from ecocore.ensemble.kernels.lanes import every, lane_zeros, lanes
 from ecocore.ensemble.kernels.leapfrog import (
     POSITION,
     PROPOSAL,
@@ -30,6 +27,9 @@ from ecocore.ensemble.kernels.leapfrog import (
     advance,
     begin,
 )
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import exp, invert
+from ecocore.numerics.lanes import every, lane_zeros, lanes
 
 
 class Given(NamedTuple):

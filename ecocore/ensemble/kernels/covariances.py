@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import exp, invert_from_root, log
-from ecocore.ensemble.kernels.lanes import LaneArray, Lanes, asin, every, lane_zeros, lanes, sqrt
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import exp, invert_from_root, log
+from ecocore.numerics.lanes import LaneArray, Lanes, asin, every, lane_zeros, lanes, sqrt
 
 GAMMA, INVERSE_GAMMA, LOGNORMAL, WHOLE_MATRIX = range(4)
 LKJ, INVERSE_WISHART, CONCORDANCE, BETA = range(4)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import cholesky, log
-from ecocore.ensemble.kernels.lanes import Lanes, every, lane_zeros, lanes
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import cholesky, log
+from ecocore.numerics.lanes import Lanes, every, lane_zeros, lanes
 
 
 class Design(NamedTuple):

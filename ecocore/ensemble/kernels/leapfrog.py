@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import exp
-from ecocore.ensemble.kernels.lanes import Lanes, every, lane_zeros, lanes, where
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import exp
+from ecocore.numerics.lanes import Lanes, every, lane_zeros, lanes, where
 
 POSITION, GRADIENT, MOMENTUM, PROPOSAL, PROPOSAL_GRADIENT = range(5)
 STEP_SIZE, THRESHOLD, ACCEPTANCE, DENSITY, ENERGY = range(5)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ecocore.compiled import kernel
 from ecocore.ensemble.kernels.covariances import (
     BETA,
     CORRELATION,
@@ -19,9 +18,10 @@ from ecocore.ensemble.kernels.covariances import (
     add_prior,
     unpack,
 )
-from ecocore.ensemble.kernels.elementary import log
-from ecocore.ensemble.kernels.lanes import any_lane, every, lanes, sqrt, uniform, where
 from ecocore.ensemble.kernels.shapes import update_shapes
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import log
+from ecocore.numerics.lanes import any_lane, every, lanes, sqrt, uniform, where
 
 _LEAST_STEPS, _MOST_STEPS = 4.0, 200.0
 

@@ -6,16 +6,9 @@ its random numbers from fixed places in the lane's stream, so that nearby chains
 
 import numpy as np
 
-from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import exp, log, log_beta
-from ecocore.ensemble.kernels.lanes import (
-    Lanes,
-    any_lane,
-    every,
-    lanes,
-    uniform,
-    where,
-)
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import exp, log, log_beta
+from ecocore.numerics.lanes import Lanes, any_lane, every, lanes, uniform, where
 
 _ATTEMPTS = 64
 

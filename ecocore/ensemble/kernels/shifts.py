@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.compiled import kernel
-from ecocore.ensemble.kernels.elementary import cholesky, invert
 from ecocore.ensemble.kernels.kalman import System
-from ecocore.ensemble.kernels.lanes import LaneArray, Lanes, every, lanes, where
+from ecocore.numerics.compiled import kernel
+from ecocore.numerics.elementary import cholesky, invert
+from ecocore.numerics.lanes import LaneArray, Lanes, every, lanes, where
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""What every page rests on: the event loop, shared state, tasks and the tab."""

@@ -1,0 +1,90 @@
+"""Short work, off the event loop, of which only the newest request matters."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from ecocore import InputError
+
+from . import loop
+from .page import Page
+
+_REST_SECONDS = 0.4
+log = logging.getLogger(__name__)
+
+
+class Latest:
+    """Runs one call at a time in a thread, and skips any that a newer one overtakes while it waits.
+
+    `show` gets each value, and `fail` each error's message, on the page's own tick. With no server, as in
+    scripts and tests, a call is made at once.
+    """
+
+    def __init__(self, page: Page, show: Callable[[Any], None], fail: Callable[[str], None]) -> None:
+        self._page, self._show, self._fail = page, show, fail
+        self._waiting: Callable[[], Any] | None = None
+        self._outcome: Callable[[], None] | None = None
+        self._delayed: Callable[[], Any] | None = None
+        self._running = self._wanted = False
+
+    def request(self, work: Callable[[], Any], *, delay: float = 0) -> None:
+        """A delayed call is for when things rest: it is made only if no other request comes first."""
+        self._delayed = None
+        if not loop.is_serving():
+            self._attempt(work)()
+        elif delay:
+            # A new object, so that an earlier request for the same work cannot pass for this one.
+            self._delayed = partial(work)
+            loop.call_later(delay, self._end_delay, self._delayed)
+        else:
+            self._waiting = work
+            self._start_next()
+
+    def drop(self) -> None:
+        """Show nothing that has been asked for so far."""
+        self._delayed = self._waiting = self._outcome = None
+        self._wanted = False
+
+    def _end_delay(self, work: Callable[[], Any]) -> None:
+        if work is self._delayed:
+            self.request(work)
+
+    def _attempt(self, work: Callable[[], Any]) -> Callable[[], None]:
+        try:
+            return partial(self._show, work())
+        except InputError as error:
+            return partial(self._fail, str(error))
+        except Exception as error:
+            log.exception("A page's computation failed.")
+            return partial(self._fail, f"The computation failed: {error}")
+
+    def _start_next(self) -> None:
+        if self._running or self._waiting is None:
+            return
+        work, self._waiting = self._waiting, None
+        self._running = self._wanted = True
+        loop.compute(partial(self._attempt, work), self._finish)
+
+    def _finish(self, future: Future[Callable[[], None]]) -> None:
+        self._running = False
+        if self._wanted:
+            self._outcome = future.result()
+            self._page.soon(self._deliver)
+        self._start_next()
+
+    def _deliver(self) -> None:
+        outcome, self._outcome = self._outcome, None
+        if outcome is not None:
+            outcome()
+
+
+class AtRest:
+    """Calls `redraw` once `ask` has not been called for a moment. For what would hold up a drag."""
+
+    def __init__(self, page: Page, redraw: Callable[[], None]) -> None:
+        self._latest = Latest(page, lambda nothing: redraw(), log.error)
+
+    def ask(self) -> None:
+        self._latest.request(lambda: None, delay=_REST_SECONDS)

@@ -1,0 +1,219 @@
+"""The charts of a calibration: paths over the data, the loss as it falls, and the estimates."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+import xarray as xr
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d
+
+from ecocore.piecewise import Calibration, TimeSeries
+from ecocore.plots import palette
+
+from ...charts.chart import Chart
+from ...charts.plots import Points, Ribbon, add_hover, figure, grid
+from ...framework.state import Workspace
+from ...widgets.text import number
+from .diagram import WORDS
+
+_PANEL_HEIGHT, _ROW_HEIGHT, _WORDS_HEIGHT = 120, 28, 110
+# A fit that has run away is allowed off the chart, so that the data stay readable.
+_HEADROOM = 1.15
+_MOST_PER_CENT = 200
+
+
+def _with_gaps(table: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
+    """A row of NaN between groups, so that one line glyph draws them all."""
+    breaks = np.flatnonzero(np.diff(group.to_numpy())) + 1
+    return pd.DataFrame(np.insert(table.to_numpy(float), breaks, np.nan, axis=0), columns=table.columns)
+
+
+class _Panel:
+    def __init__(self, compartment: str, x_range: Range1d, x_label: str, name: str) -> None:
+        self.plot = plot = figure(
+            title=compartment,
+            x_label=x_label,
+            y_label="Abundance",
+            x_range=x_range,
+            y_range=Range1d(0, 1),
+            min_border_left=64,
+        )
+        plot.yaxis.ticker.desired_num_ticks = 3
+        self.ribbon = Ribbon(plot, palette.POSTERIOR, name=f"{name} ribbon {compartment}")
+        self.observed = Points(plot, palette.OBSERVED, size=5, name=f"{name} observed {compartment}")
+        self.paths = ColumnDataSource({"x": [], "y": []}, name=f"{name} paths {compartment}")
+        self.starts = ColumnDataSource({"x": [], "y": []}, name=f"{name} starts {compartment}")
+        line = plot.line("x", "y", source=self.paths, color=palette.POSTERIOR, line_width=2)
+        look = {"size": 7, "fill_color": "white", "line_color": palette.POSTERIOR, "line_width": 2}
+        plot.scatter("x", "y", source=self.starts, **look)
+        add_hover(plot, line, {"Fit": "@y{number}", "Time": "@x{0.[00]}"})
+
+
+class PathChart:
+    """A panel for each compartment, with the data under either the segments or a forecast."""
+
+    def __init__(self, workspace: Workspace, name: str, **words: Any) -> None:
+        self.chart = Chart(pn.Spacer(), workspace=workspace, **words)
+        self.panels: dict[str, _Panel] = {}
+        self._name, self._times = name, Range1d(0, 1)
+
+    def show_segments(self, calibration: Calibration, series: TimeSeries) -> None:
+        curves = calibration.curves()
+        curves = curves[curves["series"] == series.name]
+        lines = _with_gaps(curves.drop(columns=["segment", "series"]), curves["segment"])
+        starts = curves.drop_duplicates("segment")
+        for name, panel in self._arrange(calibration, series, series.times[-1]).items():
+            panel.paths.data = {"x": lines["time"].to_numpy(), "y": lines[name].to_numpy()}
+            panel.starts.data = {"x": starts["time"].to_numpy(), "y": starts[name].to_numpy()}
+            self._frame(panel, series.values.get(name, curves[name]))
+
+    def show_forecast(self, calibration: Calibration, series: TimeSeries, forecast: xr.Dataset) -> None:
+        times = forecast["time"].to_numpy()
+        for name, panel in self._arrange(calibration, series, times[-1]).items():
+            quantiles = forecast["quantiles"].sel(compartment=name).to_numpy()
+            panel.ribbon.show(times, quantiles)
+            self._frame(panel, np.append(series.values.get(name, []), quantiles[3]))
+
+    def _arrange(self, calibration: Calibration, series: TimeSeries, end: float) -> dict[str, _Panel]:
+        names = calibration.model.compartments
+        if tuple(self.panels) != names:
+            columns = 1 if len(names) <= 4 else 2
+            self._times = Range1d(0, 1)
+            self.panels = {
+                name: _Panel(name, self._times, "Time" * (name in names[-columns:]), self._name)
+                for name in names
+            }
+            self.chart.min_height = _WORDS_HEIGHT + _PANEL_HEIGHT * math.ceil(len(names) / columns)
+            self.chart.show(grid([panel.plot for panel in self.panels.values()], columns))
+        margin = 0.01 * (end - series.times[0])
+        _set_range(self._times, series.times[0] - margin, end + margin)
+        observed = series.values.reindex(columns=names)
+        for name, panel in self.panels.items():
+            panel.observed.show(series.times, observed[name])
+        return self.panels
+
+    def _frame(self, panel: _Panel, values: Any) -> None:
+        finite = np.append(np.asarray(values)[np.isfinite(values)], 0)
+        _set_range(panel.plot.y_range, _HEADROOM * finite.min(), _HEADROOM * finite.max() or 1)
+
+
+def _set_range(axis: Range1d, start: float, end: float) -> None:
+    axis.update(start=start, end=end, reset_start=start, reset_end=end)
+
+
+class LossChart:
+    def __init__(self, workspace: Workspace, **layout: int) -> None:
+        plot = figure(x_label="Step of the search", y_label="Loss", log_y=True, x_range=DataRange1d(start=0))
+        plot.xaxis.ticker.min_interval = 1
+        plot.yaxis.ticker.desired_num_ticks = 3
+        self._decades = plot.y_range = Range1d(1, 10)
+        columns: dict[str, list] = {"step": [], "loss": [], "segment_size": []}
+        self._others, self.best = (
+            ColumnDataSource(dict(columns)),
+            ColumnDataSource(dict(columns), name="loss"),
+        )
+        plot.line("step", "loss", source=self._others, color=palette.NEUTRAL, line_alpha=0.7)
+        line = plot.line("step", "loss", source=self.best, color=palette.POSTERIOR, line_width=2.5)
+        add_hover(plot, line, {"Loss": "@loss{number}", "Segment size": "@segment_size"}, mode="vline")
+        self._history: pd.DataFrame | None = None
+        self.chart = Chart(
+            plot,
+            title="The loss as it falls",
+            reading="The distance from the data. If it stays high, the search is stuck.",
+            numbers=lambda: self._history,
+            workspace=workspace,
+            **layout,
+        )
+
+    def show(self, history: pd.DataFrame, best_start: int) -> None:
+        self._history = history
+        ordered = history.sort_values(["start", "step"])
+        for source, rows in (
+            (self.best, ordered["start"] == best_start),
+            (self._others, ordered["start"] != best_start),
+        ):
+            lines = _with_gaps(ordered[rows], ordered["start"][rows])
+            source.data = {column: lines[column].to_numpy() for column in source.data}
+        decades = np.log10(history["loss"].clip(1e-20, 1e20))
+        _set_range(self._decades, 10 ** np.floor(decades.min()), 10 ** (np.floor(decades.max()) + 1))
+        several = history["start"].nunique() > 1
+        self.chart.key = [
+            ("Best start", palette.POSTERIOR, "line"),
+            ("Others", palette.NEUTRAL, "line"),
+        ] * several
+
+
+def estimates_table(calibration: Calibration, truth: Mapping[str, float]) -> pd.DataFrame:
+    table = calibration.parameters.reset_index()
+    table.insert(1, "meaning", table["name"].map(calibration.model.meanings()))
+    return table.assign(truth=table["name"].map(truth).astype(float)) if truth else table
+
+
+class EstimatesChart:
+    """Intervals as a percentage of the truth or, where that is unknown, of the estimate."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._plot = plot = figure(
+            x_label="", x_range=Range1d(-1, 1), y_range=Range1d(1, 0), min_border_left=16
+        )
+        plot.yaxis.visible = plot.grid.visible = False
+        plot.xaxis.formatter = CustomJSTickFormatter(code="return (tick > 0 ? '+' : '') + tick + '%'")
+        plot.xaxis.ticker.desired_num_ticks = 5
+        shown = ("row", "left", "words", "at", "low", "high", "truth")
+        self.source = ColumnDataSource(
+            {column: [] for column in (*shown, "name", "estimate", "lower", "upper")}, name="estimates"
+        )
+        plot.segment("low", "row", "high", "row", source=self.source, color=palette.POSTERIOR, line_width=3)
+        plot.scatter("truth", "row", source=self.source, marker="diamond", color=palette.KNOWN_TRUTH, size=14)
+        dots = plot.scatter("at", "row", source=self.source, color=palette.POSTERIOR, size=8)
+        look = {"y_offset": -5, "text_font_size": "12px", "text_color": WORDS}
+        plot.text("left", "row", text="words", source=self.source, **look)
+        rows = {
+            "Parameter": "@name",
+            "Estimate": "@estimate{number}",
+            "95%": "@lower{number} to @upper{number}",
+        }
+        add_hover(plot, dots, rows)
+        self._table: pd.DataFrame | None = None
+        self.chart = Chart(plot, title="The estimates", numbers=lambda: self._table, workspace=workspace)
+
+    def show(self, calibration: Calibration, truth: Mapping[str, float]) -> None:
+        self._table = table = estimates_table(calibration, truth)
+        reference = table["truth"].fillna(table["estimate"]) if truth else table["estimate"]
+        at, low, high = (
+            100 * (table[c] / reference - 1).to_numpy(float) for c in ("estimate", "lower", "upper")
+        )
+        reach = np.nan_to_num(np.abs([low, high])).max(initial=1)
+        reach = min(1.05 * reach, _MOST_PER_CENT)
+        words = [
+            f"{row.meaning}: {'not identifiable' if pd.isna(row.estimate) else number(row.estimate)}"
+            + (f" (truly {number(truth[row.name])})" if row.name in truth else "")
+            for row in table.itertuples()
+        ]
+        self.source.data = {
+            "row": np.arange(len(table)),
+            "left": np.full(len(table), -reach),
+            "words": words,
+            "truth": np.where(table["name"].isin(truth), 0, np.nan),
+            **{
+                name: values.clip(-reach, reach)
+                for name, values in (("at", at), ("low", low), ("high", high))
+            },
+            "name": list(table["name"]),
+            **{column: table[column].to_numpy(float) for column in ("estimate", "lower", "upper")},
+        }
+        _set_range(self._plot.x_range, -1.03 * reach, 1.03 * reach)
+        _set_range(self._plot.y_range, len(table) - 0.7, -0.8)
+        self.chart.param.update(
+            min_height=_WORDS_HEIGHT + _ROW_HEIGHT * len(table),
+            reading="A good fit's bars cross the true value."
+            if truth
+            else "The shorter a bar, the better the data pin that rate down.",
+            key=[
+                ("95% interval", palette.POSTERIOR, "line"),
+                *[("Truth", palette.KNOWN_TRUTH, "point")] * bool(truth),
+            ],
+        )

@@ -1,0 +1,189 @@
+"""The controls that build, save and compare scenarios."""
+
+import json
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from ...framework.edits import UserEdits
+from ...framework.page import Page
+from ...states.foodweb import FoodWebState
+from ...states.plan import (
+    LEVERS,
+    MOST_CHANGES,
+    MOST_YEARS,
+    PRIMARY_PRODUCTION,
+    Change,
+    Plan,
+    fished_groups,
+    levers_of,
+)
+from ...widgets.controls import COMPACT, button, download_button
+from ...widgets.text import Text
+from .view import row
+
+SLIDER = COMPACT | {"margin": (2, 18, 0, 14)}
+_ONE_LINE = {"justifyContent": "flex-start", "textAlign": "left", "lineHeight": 1.25}
+
+
+def icon_button(icon: str, description: str, action: Any) -> pmui.IconButton:
+    return pmui.IconButton(
+        icon=icon, description=description, size="small", margin=(0, 4, 0, 0), on_click=lambda event: action()
+    )
+
+
+class ScenarioBuilder:
+    """A list of the scenario's changes, and one set of controls that edits the chosen change."""
+
+    def __init__(self, page: Page, state: FoodWebState) -> None:
+        self._state, self._chosen, self._edits = state, 0, UserEdits(page)
+        self._listed = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._saved = pn.Column(sizing_mode="stretch_width", margin=0)
+        self.subject = pmui.Select(
+            label="Group or fleet", options=[""], **COMPACT | {"margin": (10, 10, 4, 10)}
+        )
+        self.levers = {
+            name: pmui.FloatSlider(label=lever.label, start=0, end=lever.highest, step=0.05, **SLIDER)
+            for name, lever in LEVERS.items()
+        }
+        self.span = pmui.IntRangeSlider(label="In years", start=1, end=2, value=(1, 2), **SLIDER)
+        self.years = pmui.IntInput(label="Years to run", start=2, end=MOST_YEARS, value=2, **COMPACT)
+        self.add = button("Add a change", self._add, margin=(6, 10, 6, 0), height=37)
+        self.name = pmui.TextInput(label="Name this scenario", max_length=60, **COMPACT)
+        self.save = button("Save", self._save, width=70, sizing_mode=None, margin=(6, 10, 6, 0), height=37)
+        self._hint = Text(kind="hint", margin=(0, 10))
+        self.layout = pn.Column(
+            Text("What if…", kind="heading", margin=(0, 10)),
+            self._listed,
+            self.subject,
+            *self.levers.values(),
+            self._hint,
+            self.span,
+            row(self.years, self.add),
+            row(self.name, self.save),
+            self._saved,
+            download_button("Scenario file for the command line", "scenario.json", self.file, variant="text"),
+            sizing_mode="stretch_width",
+            margin=0,
+        )
+        for field, widget in {"subject": self.subject, "years": self.span, **self.levers}.items():
+            self._edits.on(widget, partial(self._edit, field, widget))
+        self._edits.on(self.years, self._set_years)
+        page.watch(state, ["plan", "balanced"], self._show)
+        page.watch(state, ["saved", "compared"], self._show_saved)
+        self._show()
+        self._show_saved()
+
+    def file(self) -> str:
+        """The scenario with the burn-in counted in its years, as `ecocore ecosense` reads it."""
+        state = self._state
+        scenario = replace(state.scenario.delayed(state.settings.burn_years), note=state.plan.words)
+        return json.dumps(scenario.to_record(), indent=2, ensure_ascii=False)
+
+    def choose(self, position: int) -> None:
+        self._chosen = position
+        self._show()
+
+    def remove(self, position: int) -> None:
+        if len(self._state.plan.changes) > 1:
+            self._state.plan = self._state.plan.with_change(position)
+        else:
+            self._state.plan = Plan.unchanged(self._state.plan.years)
+
+    def _edit(self, field: str, widget: Any) -> None:
+        plan, balanced = self._state.plan, self._state.balanced
+        if self._chosen >= len(plan.changes):
+            return
+        change = plan.changes[self._chosen]
+        if field == "subject":
+            change = change.about(widget.value, balanced)
+        elif field == "years":
+            change = replace(change, years=(int(widget.value[0]), min(int(widget.value[1]), plan.years)))
+        else:
+            change = replace(change, **{field: round(widget.value, 4)})
+        self._state.plan = plan.with_change(self._chosen, change)
+
+    def _set_years(self) -> None:
+        if self.years.value is not None:
+            self._state.plan = self._state.plan.lasting(min(max(self.years.value, 2), MOST_YEARS))
+
+    def _add(self) -> None:
+        plan, balanced = self._state.plan, self._state.balanced
+        used = {change.subject for change in plan.changes}
+        subject = next(
+            (name for name in (*balanced.fleets, *balanced.groups) if name not in used), PRIMARY_PRODUCTION
+        )
+        self._chosen = len(plan.changes)
+        self._state.plan = plan.with_change(self._chosen, Change(subject, (1, plan.years)))
+
+    def _save(self) -> None:
+        self._state.save(self.name.value_input or self.name.value)
+        self.name.value = ""
+
+    def _show(self) -> None:
+        plan, balanced = self._state.plan, self._state.balanced
+        self._chosen = min(self._chosen, len(plan.changes) - 1)
+        change = plan.changes[self._chosen]
+        subjects = [*balanced.fleets, PRIMARY_PRODUCTION, *balanced.groups]
+        levers = () if change.verbatim else levers_of(change.subject, balanced)
+        with self._edits.showing():
+            self.subject.param.update(options=subjects, value=change.subject, disabled=bool(change.verbatim))
+            self.span.param.update(end=plan.years, value=change.years)
+            self.years.value = plan.years
+            for name, slider in self.levers.items():
+                slider.param.update(value=getattr(change, name), visible=name in levers)
+        self.add.disabled = len(plan.changes) >= MOST_CHANGES
+        self._hint.text = self._caveat(change)
+        self._show_list()
+
+    def _caveat(self, change: Change) -> str:
+        balanced = self._state.balanced
+        if change.verbatim:
+            return "This change came from a file, and only its years can be edited here."
+        if change.subject == PRIMARY_PRODUCTION:
+            return "Imported food changes by the same factor."
+        if change.subject in balanced.fleets:
+            return ""
+        if change.subject not in fished_groups(balanced):
+            return "No fleet takes this group, so only an added rate fishes it."
+        caught = (
+            balanced.web.landings.loc[change.subject].sum() + balanced.web.discards.loc[change.subject].sum()
+        )
+        rate = caught / balanced.table.at[change.subject, "Biomass"]
+        return f"Its fishing rate in the balance is {rate:.2g} per year."
+
+    def _show_list(self) -> None:
+        plan = self._state.plan
+        several = plan.changes if len(plan.changes) > 1 or plan.changes[0].verbatim else ()
+        if len(self._listed) != len(several):
+            self._listed.objects = [
+                row(
+                    button("", partial(self.choose, position), margin=(1, 2, 1, 10), sx=_ONE_LINE),
+                    icon_button("close", "Remove this change", partial(self.remove, position)),
+                )
+                for position in range(len(several))
+            ]
+        for position, change in enumerate(several):
+            variant = "outlined" if position == self._chosen else "text"
+            self._listed[position][0].param.update(label=change.words(plan.years), variant=variant)
+
+    def _show_saved(self) -> None:
+        state = self._state
+
+        def line(name: str) -> pn.Row:
+            shown = pmui.Checkbox(
+                label=name, value=name in state.compared, **COMPACT | {"margin": (0, 0, 0, 14)}
+            )
+            shown.param.watch(lambda event: state.compare(name, event.new), "value")
+            reopen = icon_button(
+                "edit", "Open this scenario", lambda: setattr(state, "plan", state.saved[name])
+            )
+            return row(
+                shown, reopen, icon_button("delete", "Delete this scenario", partial(state.forget, name))
+            )
+
+        heading = [Text("Tick saved scenarios to compare them.", kind="hint", margin=(0, 10))]
+        self._saved.objects = [*heading, *map(line, state.saved)] if state.saved else []

@@ -1,0 +1,172 @@
+"""Who eats whom, by trophic level."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from bokeh.models import ColumnDataSource, Range1d, TapTool
+
+from ecocore.foodweb import Balance
+from ecocore.plots import palette
+
+from ...charts.chart import Chart
+from ...charts.plots import add_hover, figure
+from ...widgets.text import Table, Text
+from .view import View, offer_names
+
+if TYPE_CHECKING:
+    from .page import FoodWebPage
+
+WHOLE_WEB = "The whole web"
+_KINDS = {
+    "Consumer": palette.member_colour(5),
+    "Producer": palette.member_colour(6),
+    "Detritus": palette.member_colour(7),
+    "Fleet": palette.member_colour(1),
+    "Does not balance": palette.TROUBLE,
+}
+_INK = "#767676"  # legible on both themes
+_LEAST_SHARE = 0.05
+# The plot's size in pixels on the smallest screen, and the room that a name takes.
+_WIDTH, _HEIGHT, _LETTER, _LINE = 860, 490, 6.2, 17
+
+
+class Diagram(View):
+    def __init__(self, page: "FoodWebPage") -> None:
+        super().__init__(page)
+        self.group = self.choice("Follow a group or fleet", [WHOLE_WEB], margin=(6, 10))
+        self._laid_out: Balance | None = None
+        self._plot = plot = figure(y_label="Trophic level", x_range=Range1d(-16, _WIDTH))
+        plot.xaxis.visible = plot.xgrid.visible = False
+        columns = ("x0", "y0", "x1", "y1", "width", "alpha")
+        self.links = ColumnDataSource({name: [] for name in columns}, name="links")
+        plot.segment(
+            "x0",
+            "y0",
+            "x1",
+            "y1",
+            line_width="width",
+            alpha="alpha",
+            color=palette.NEUTRAL,
+            source=self.links,
+        )
+        facts = ("x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE")
+        self.nodes = ColumnDataSource({name: [] for name in facts}, name="nodes")
+        dots = plot.scatter("x", "y", size="size", color="colour", alpha="alpha", source=self.nodes)
+        look = {"text_font_size": "12px", "text_baseline": "middle", "x_offset": 11, "text_color": _INK}
+        names = plot.text("x", "y", "name", text_alpha="alpha", source=self.nodes, **look)
+        for renderer in (dots, names):
+            renderer.nonselection_glyph = renderer.selection_glyph = None
+        rows = {
+            "Group": "@name",
+            "Biomass": "@Biomass{number}",
+            "Trophic level": "@TL{0.00}",
+            "EE": "@EE{0.00}",
+        }
+        add_hover(plot, dots, rows)
+        plot.add_tools(TapTool(renderers=[dots, names]))
+        self.nodes.selected.on_change("indices", self._clicked)
+        self.chart = Chart(
+            plot,
+            title="Who eats whom",
+            reading="Larger dots hold more biomass. Lines join a feeder to prey that is over 5% of its "
+            "diet. Click a group to follow it. Crowded groups are nudged up or down.",
+            numbers=lambda: self._flows[["prey", "taker", "flow", "share"]],
+            workspace=page.workspace,
+        )
+        self._eats, self._eaten = (Table(formats={"Share": ".1%"}) for _ in range(2))
+        self._hint = Text(kind="hint")
+        self.controls = [self.group, self._hint, self._eats, self._eaten]
+        self.results = [self.chart]
+
+    def redraw(self) -> None:
+        balanced = self.state.balanced
+        if self._laid_out is not balanced:
+            self._laid_out = balanced
+            self._flows = _flows(balanced)
+            self._nodes = _nodes(balanced, self._flows)
+            offer_names(self.group, [WHOLE_WEB, *balanced.table.index])
+        chosen, flows, nodes = self.group.value, self._flows, self._nodes
+        following = chosen != WHOLE_WEB
+        eats, eaten = flows[flows["taker"] == chosen], flows[flows["prey"] == chosen]
+        shown = pd.concat([eats, eaten]) if following else flows[flows["share"] > _LEAST_SHARE]
+        start, end = nodes.loc[shown["prey"]], nodes.loc[shown["taker"]]
+        self.links.data = {
+            "x0": start["x"].tolist(),
+            "y0": start["y"].tolist(),
+            "x1": end["x"].tolist(),
+            "y1": end["y"].tolist(),
+            "width": (0.6 + 3.5 * shown["share"]).tolist(),
+            "alpha": [0.6 if following else 0.28] * len(shown),
+        }
+        near = nodes.index.isin([chosen, *shown["prey"], *shown["taker"]]) | (not following)
+        self.nodes.data = nodes.assign(alpha=np.where(near, 1.0, 0.2), name=nodes.index).to_dict("list")
+        self.chart.key = [
+            (kind, colour, "point") for kind, colour in _KINDS.items() if colour in set(nodes["colour"])
+        ]
+        self._hint.text = (
+            "" if following else "Choose one to see all that it eats, and all that eats or catches it."
+        )
+        self._eats.frame = _largest(eats, "prey", "It takes")
+        self._eaten.frame = _largest(eaten, "taker", "It is taken by")
+
+    def _clicked(self, attribute: str, old: list[int], new: list[int]) -> None:
+        if new:
+            name = self.nodes.data["name"][new[0]]
+            self.nodes.selected.indices = []
+            self.group.value = WHOLE_WEB if name == self.group.value else name
+
+
+def _flows(balanced: Balance) -> pd.DataFrame:
+    matrix = balanced.flows
+    prey, taker = np.nonzero(matrix.to_numpy() > 0)
+    flows = pd.DataFrame(
+        {"prey": matrix.index[prey], "taker": matrix.columns[taker], "flow": matrix.to_numpy()[prey, taker]}
+    )
+    return flows.assign(share=flows["flow"] / flows.groupby("taker")["flow"].transform("sum"))
+
+
+def _largest(flows: pd.DataFrame, end: str, heading: str) -> pd.DataFrame | None:
+    table = pd.DataFrame({heading: flows[end], "Share": flows["flow"] / flows["flow"].sum()})
+    return table.nlargest(7, "Share") if len(table) else None
+
+
+def _nodes(balanced: Balance, flows: pd.DataFrame) -> pd.DataFrame:
+    table = balanced.table
+    kinds = np.select(
+        [table.index.isin(list(balanced.faults)), table["Type"] == 3, table["Type"] == 2, table["Type"] == 1],
+        ["Does not balance", "Fleet", "Detritus", "Producer"],
+        "Consumer",
+    )
+    biomass = table["Biomass"].clip(lower=0)
+    size = np.where(
+        table["Type"] == 3, 12, 5 + 15 * (biomass / biomass[table["Type"] < 2].max()).clip(upper=1) ** 0.25
+    )
+    nodes = table[["Biomass", "TL", "EE"]].assign(size=size, colour=[_KINDS[kind] for kind in kinds])
+    return nodes.join(_positions(table["TL"], flows))
+
+
+def _positions(levels: pd.Series, flows: pd.DataFrame) -> pd.DataFrame:
+    """From the bottom up, put each group in the free place nearest to the middle of its prey."""
+    line = _LINE * max(levels.max() - levels.min(), 1) / _HEIGHT
+    xs, lifts = (grid.ravel() for grid in np.meshgrid(np.arange(0, _WIDTH, 8.0), np.arange(-6, 6.5, 0.5)))
+    bottom = levels.index[levels <= levels.min() + 1e-9]
+    placed: dict[str, tuple[float, float, float]] = {}
+    for name, level in levels.sort_values(kind="stable").items():
+        width = 30 + _LETTER * len(name)
+        diet = flows[(flows["taker"] == name) & flows["prey"].isin(list(placed))]
+        if len(diet):
+            middle = np.average([placed[prey][0] for prey in diet["prey"]], weights=diet["share"])
+        else:
+            middle = (_WIDTH - width) * (
+                (bottom.get_loc(name) + 0.5) / len(bottom) if name in bottom else 0.5
+            )
+        ys = level + line * lifts
+        cost = np.abs(xs - middle) + 500 * np.abs(lifts) + 1e6 * (xs + width > _WIDTH + 20)
+        for x, y, other_width in placed.values():
+            beside = (xs < x + other_width) & (x < xs + width)
+            # Overlap is all but forbidden, and a little air is worth a detour.
+            cost += beside * (1e5 * (np.abs(ys - y) < line) + 160 * (np.abs(ys - y) < 2.5 * line))
+        best = cost.argmin()
+        placed[name] = (xs[best], ys[best], width)
+    return pd.DataFrame.from_dict(placed, orient="index", columns=["x", "y", "width"])[["x", "y"]]

@@ -1,0 +1,190 @@
+"""The plain questions: a best guess and a range, solved back to the prior."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+import panel_material_ui as pmui
+
+from ecocore import InputError, elicitation
+from ecocore.elicitation import MAX_HORIZON, Answer, Question
+
+from ...framework.edits import UserEdits, offer
+from ...framework.latest import AtRest
+from ...framework.page import Page
+from ...states.priors import PriorState
+from ...widgets.controls import COMPACT
+from ...widgets.ensemble import number_input, select, subjects
+from ...widgets.text import Notice, Table, Text
+
+_STEP = 0.002
+
+
+class Track:
+    """Where a value lies along a slider, from 0 to 1. Equal steps are equal ratios of size or odds."""
+
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self._start, self._end = self._stretch(question.limits)
+
+    def positions(self, values: Sequence[float]) -> np.ndarray:
+        return (self._stretch(values) - self._start) / (self._end - self._start)
+
+    def values(self, positions: np.ndarray) -> np.ndarray:
+        sizes = np.exp(self._start + positions * (self._end - self._start))
+        return sizes / (1 + sizes) if self._question.unit == "chance" else self._question.from_size(sizes)
+
+    def _stretch(self, values: Sequence[float]) -> np.ndarray:
+        sizes = np.maximum(self._question.to_size(values), 1e-12)
+        return np.log(sizes / np.maximum(1 - sizes, 1e-12) if self._question.unit == "chance" else sizes)
+
+
+class PlainQuestions(pn.viewable.Viewer):
+    """One question at a time: the answer given while that stands, and otherwise what the prior implies."""
+
+    def __init__(self, page: Page, state: PriorState) -> None:
+        super().__init__()
+        self._state, self._edits = state, UserEdits(page)
+        on, slider = self._edits.on, {"start": 0, "end": 1, "step": _STEP, "show_value": False, **COMPACT}
+        slider["margin"] = (0, 10)
+        self.question = on(select("Question"), self.refresh)
+        self.about = on(select("For"), self.refresh)
+        self.horizon = on(
+            pmui.IntInput(label="Years", value=10, **{**COMPACT, "width": 120, "sizing_mode": None}),
+            self.refresh,
+        )
+        self.best = on(pmui.FloatSlider(label="Best guess", **slider), self._drag_best)
+        self.range = on(pmui.RangeSlider(label="Range (9 in 10 sure)", **slider), self._drag_range)
+        self._dragging = False
+        self.typed = [number_input(label, margin=(6, 4)) for label in ("Low", "Best", "High")]
+        for box, action in zip(
+            self.typed, (self._type_range, self._type_best, self._type_range), strict=True
+        ):
+            on(box, action)
+        self.outcome, self.notice = Table(), Notice()
+        self._at_rest = AtRest(page, self.refresh)
+        self._text, self._definition, self._consequence = (
+            Text(kind="heading"),
+            Text(kind="hint"),
+            Text(kind="hint"),
+        )
+        self._layout = pn.Column(
+            self.question,
+            self._text,
+            self._definition,
+            pn.Row(self.about, self.horizon, sizing_mode="stretch_width", margin=(4, 0, 0, 0)),
+            self.best,
+            self.range,
+            pn.Row(*self.typed, sizing_mode="stretch_width", margin=(0, 6)),
+            self.outcome,
+            self.notice,
+            self._consequence,
+            sizing_mode="stretch_width",
+        )
+
+    def __panel__(self) -> Any:
+        return self._layout
+
+    def refresh(self) -> None:
+        with self._edits.showing(), self.notice.catching():
+            self._show_question()
+            self._show_answer()
+
+    def _show_question(self) -> None:
+        data = self._state.data
+        self.horizon.value = min(max(self.horizon.value or 1, 1), MAX_HORIZON)
+        listed = elicitation.questions(data, horizon=self.horizon.value)
+        offer(self.question, {f"{n}. {q.title}": q.key for n, q in enumerate(listed.values(), 1)})
+        question = self._question = listed[self.question.value]
+        offer(
+            self.about, subjects(data.variables, single=not question.about_pairs, pairs=question.about_pairs)
+        )
+        self.horizon.visible = question.key == "stock_movement"
+        self._text.text, self._definition.text = question.text, question.definition
+        self._track = Track(question)
+        self._per_unit = 100 if question.unit == "chance" else 1
+
+    def _show_answer(self) -> None:
+        state, question = self._state, self._question
+        about, horizon = self.about.value, self.horizon.value
+        achieved = state.implied(question.key, about, horizon)
+        asked = state.asked_for(achieved)
+        self._answer = asked.answer if asked else achieved
+
+        low, best, high = self._track.positions(self._answer.values).clip(0, 1).tolist()
+        # Writing back the position that a slider already has would tug at a thumb that has moved on.
+        if abs(self.best.value - best) > _STEP / 2:
+            self.best.value = best
+        if not np.allclose(self.range.value, (low, high), rtol=0, atol=_STEP / 2):
+            self.range.value = (low, high)
+        self.best.value_label = question.format(self._answer.best)
+        self.range.value_label = question.describe(self._answer)
+        rows = {"Asked": asked.answer, "Achieved": achieved} if asked else {"The prior says": achieved}
+        cells = [[name, *map(question.format, answer.values)] for name, answer in rows.items()]
+        self.outcome.frame = pd.DataFrame(cells, columns=["", "Low", "Best", "High"])
+        if asked and asked.shortfall:
+            self.notice.show(asked.shortfall, "warning")
+        if self._dragging:
+            self._dragging = False
+            self._at_rest.ask()
+        else:
+            self._show_details()
+
+    def _show_details(self) -> None:
+        """These wait for a drag to rest, since redrawing them would hold up the ribbons."""
+        state, question = self._state, self._question
+        about, horizon = self.about.value, self.horizon.value
+        mark = {"factor": "×", "years": "years", "chance": "%"}.get(question.unit, question.amount_unit)
+        for box, name, value in zip(self.typed, ("Low", "Best", "High"), self._answer.values, strict=True):
+            label = f"{name} ({mark})" if mark else name
+            box.param.update(label=label, value=float(f"{value * self._per_unit:.4g}"))
+        self._consequence.text = elicitation.consequence(
+            state.prior, state.data, question.key, about=about, horizon=horizon
+        )
+
+    def _with_best_at(self, position: float) -> np.ndarray:
+        """The range travels with the best guess."""
+        positions = self._track.positions(self._answer.values)
+        return self._track.values(positions + position - positions[1])
+
+    def _drag_best(self) -> None:
+        self._dragging = True
+        self._give(lambda: self._with_best_at(self.best.value))
+
+    def _drag_range(self) -> None:
+        self._dragging = True
+        low, best, high = self._track.positions(self._answer.values)
+        # An end that lies beyond the slider stays there until its own thumb moves.
+        low, high = (
+            old if abs(min(max(old, 0), 1) - new) <= _STEP / 2 else new
+            for old, new in zip((low, high), self.range.value, strict=True)
+        )
+        high = max(high, low + 4 * _STEP)
+        best = min(max(best, low + 2 * _STEP), high - 2 * _STEP)
+        self._give(lambda: self._track.values(np.array([low, best, high])))
+
+    def _typed_values(self) -> list[float]:
+        if any(box.value is None for box in self.typed):
+            raise InputError("Give a number for each of low, best and high.")
+        return [box.value / self._per_unit for box in self.typed]
+
+    def _type_best(self) -> None:
+        def values() -> Sequence[float]:
+            low, best, high = self._typed_values()
+            if low < best < high:
+                return low, best, high
+            low, _, high = self._with_best_at(self._track.positions([max(best, 1e-12)])[0])
+            return low, best, high
+
+        self._give(values)
+
+    def _type_range(self) -> None:
+        self._give(self._typed_values)
+
+    def _give(self, values: Callable[[], Any]) -> None:
+        with self.notice.catching():
+            low, best, high = values()
+            answer = Answer(self._question.key, low, best, high, self.about.value, self.horizon.value)
+            self._state.answer(answer, gesture=self._edits.gesture)

@@ -1,0 +1,181 @@
+"""The statistical controls: every family of every part, and each of its hyperparameters."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+
+from ecocore import InputError
+from ecocore.ensemble import CHOICES
+
+from ...charts.parts import PART_OPTIONS
+from ...framework.edits import UserEdits, offer
+from ...framework.page import Page
+from ...states.priors import PriorState
+from ...widgets.controls import COMPACT
+from ...widgets.ensemble import number_input, select, subjects, switcher
+from ...widgets.text import Notice, Text
+from .editing import Hyperparameter, hyperparameters, node_at, specifications, with_family
+
+_SHORT_TERM = {"Variance": ".variance", "Correlation": ".correlation", "AR": ".ar"}
+_SECTIONS = {
+    "shared_long_term": {"Size": ""},
+    "individual_long_term": {"Variance": ".variance", "Correlation": ".correlation"},
+    "individual_short_term": _SHORT_TERM,
+    "shared_short_term": _SHORT_TERM,
+    "truth": {"Yearly steps": ".step_covariance", "Start": ""},
+}
+_FAMILY_NAMES = {"inverse_gamma": "Inverse gamma", "lkj": "LKJ", "inverse_wishart": "Inverse Wishart"}
+_LAWS = {
+    "SharedLongTerm": "The lasting error that all models share is normal, with mean 0 and this sd.",
+    "Truth": "A year before the data start, the truth is normal with this mean and variance.",
+    "Gamma": "Each variance is gamma(shape, rate), with mean shape / rate. Shape 1 is the exponential.",
+    "InverseGamma": "Each variance is inverse gamma(shape, scale), with mode scale / (shape + 1).",
+    "HierarchicalVariance": "Each model's log variance is N(μ, σ²). μ is normal with this log mean and sd, "
+    "and σ² is inverse gamma(spread shape, spread scale).",
+    "LKJ": "At eta = 1 all correlation matrices are equally likely. A larger eta pulls them towards 0.",
+    "InverseWishart": "The inverse Wishart density with df degrees of freedom. For all stocks or one, scale "
+    "is on the matrix's diagonal; for a pair it is off it.",
+    "Concordance": "The chance that two stocks' errors share a sign is weighted by beta(alpha, beta).",
+    "HierarchicalCorrelation": "Each model's (correlation + 1)/2 is beta(α, β), and α and β are gamma.",
+    "Conjugate": "Each model's (correlation + 1)/2 is beta(α, β), under their conjugate prior: r sets the "
+    "centre, s the agreement between models and k the weight of this belief.",
+    "AR": "Each AR coefficient r has (r + 1)/2 ~ beta(alpha, beta). More alpha means a longer memory.",
+}
+_USUAL_LIMITS = (0.05, 200.0)
+_LIMITS = {
+    "sd": (0.02, 20.0),
+    "rate": (0.05, 1000.0),
+    "scale": (0.001, 100.0),
+    "log_mean": (-10.0, 4.0),
+    "log_mean_sd": (0.05, 5.0),
+    "initial_mean": (-20.0, 20.0),
+    "initial_variance": (0.01, 1000.0),
+    "r": (-3.0, 3.0),
+    "s": (-3.0, 3.0),
+    "k": (0.05, 20.0),
+}
+_MOST_HYPERPARAMETERS = 4
+_STEP = 0.002
+
+
+class _Dial:
+    """A slider and a box for one hyperparameter. The box takes values beyond the slider's ends."""
+
+    def __init__(self) -> None:
+        look = {**COMPACT, "margin": (2, 4, 2, 10)}
+        self.slider = pmui.FloatSlider(start=0, end=1, step=_STEP, show_value=False, **look)
+        self.box = number_input("Value", width=84, sizing_mode=None, margin=(8, 10, 0, 4))
+        self.layout = pn.Row(self.slider, self.box, sizing_mode="stretch_width")
+
+    def show(self, hyperparameter: Hyperparameter, value: float, limits: tuple[float, float]) -> None:
+        self.hyperparameter = hyperparameter
+        self._stretch = math.log if hyperparameter.positive else float
+        self._start, self._end = map(self._stretch, limits)
+        position = min(max((self._stretch(value) - self._start) / (self._end - self._start), 0), 1)
+        # Writing back the position that the slider already has would tug at a thumb that has moved on.
+        if abs(position - self.slider.value) > 2 * _STEP:
+            self.slider.value = position
+        self.slider.param.update(label=hyperparameter.name.replace("_", " "), value_label=f"{value:.4g}")
+        self.box.value = float(f"{value:.4g}")
+
+    def dragged_value(self) -> float:
+        stretched = self._start + self.slider.value * (self._end - self._start)
+        return float(f"{math.exp(stretched) if self.hyperparameter.positive else stretched:.3g}")
+
+
+class StatisticalControls(pn.viewable.Viewer):
+    def __init__(self, page: Page, state: PriorState) -> None:
+        super().__init__()
+        self._state, self._edits = state, UserEdits(page)
+        on = self._edits.on
+        self.part = on(select("Part", PART_OPTIONS), self.refresh)
+        self.section = on(switcher("Size"), self.refresh)
+        self.family = on(select("Family"), self._change_family)
+        self.about = on(select("For"), self.refresh)
+        self.dials = [_Dial() for _ in range(_MOST_HYPERPARAMETERS)]
+        for dial in self.dials:
+            on(dial.slider, partial(self._change, dial, typed=False))
+            on(dial.box, partial(self._change, dial, typed=True))
+        self.notice, self._uneven = Notice(), Text(kind="hint")
+        self._law = Text(kind="hint", margin=(4, 10, 8, 10))
+        self._layout = pn.Column(
+            self.part,
+            self.section,
+            self.family,
+            self._law,
+            self.about,
+            *(dial.layout for dial in self.dials),
+            self.notice,
+            self._uneven,
+            sizing_mode="stretch_width",
+        )
+
+    def __panel__(self) -> Any:
+        return self._layout
+
+    def refresh(self) -> None:
+        with self._edits.showing(), self.notice.catching():
+            self._show_menus()
+            self._show_dials()
+
+    def _show_menus(self) -> None:
+        prior, variables = self._state.prior, self._state.data.variables
+        sections = {
+            label: self.part.value + suffix
+            for label, suffix in _SECTIONS[self.part.value].items()
+            if len(variables) > 1 or label != "Correlation"
+        }
+        offer(self.section, {label: label for label in sections})
+        self.section.visible = len(sections) > 1
+        self._path = sections[self.section.value]
+        node, families = node_at(prior, self._path), [kind.family for kind in CHOICES.get(self._path, ())]
+        self.family.visible = len(families) > 1
+        if families:
+            offer(self.family, {_FAMILY_NAMES.get(f, f.capitalize()): f for f in families}, node.family)
+        self._law.text = _LAWS[type(node).__name__]
+        extents = {spec.metadata["extent"] for spec in specifications(prior, self._path)}
+        single, pairs = (bool(extents & {extent, "matrix"}) for extent in ("variable", "pair"))
+        offer(self.about, subjects(variables, single=single, pairs=pairs))
+        self.about.visible = single or pairs
+
+    def _show_dials(self) -> None:
+        prior, variables = self._state.prior, self._state.data.variables
+        listed, uneven = hyperparameters(prior, self._path, self.about.value), []
+        for position, dial in enumerate(self.dials):
+            dial.layout.visible = position < len(listed)
+        for dial, hyperparameter in zip(self.dials, listed, strict=False):
+            values = hyperparameter.values(prior, variables)
+            dial.show(hyperparameter, float(np.median(values)), self._limits(hyperparameter))
+            if np.ptp(values) > 0:
+                uneven.append(dial.slider.label)
+        warning = "differs between stocks. The median is shown, and a change here sets them all alike."
+        self._uneven.text = f"Note: {' and '.join(uneven)} {warning}" if uneven else ""
+
+    def _limits(self, hyperparameter: Hyperparameter) -> tuple[float, float]:
+        variables = self._state.data.variables
+        if hyperparameter.name == "df":
+            return len(variables), 100 + 10 * len(variables)
+        if hyperparameter.extent == "matrix" and len(hyperparameter.about) == 2:
+            diagonal = [
+                Hyperparameter(hyperparameter.path, "matrix", True, (name,)) for name in hyperparameter.about
+            ]
+            bound = 0.95 * math.sqrt(math.prod(h.values(self._state.prior, variables)[0] for h in diagonal))
+            return -bound, bound
+        return _LIMITS.get(hyperparameter.name, _USUAL_LIMITS)
+
+    def _change_family(self) -> None:
+        with self.notice.catching():
+            self._state.set_prior(with_family(self._state.prior, self._path, self.family.value))
+
+    def _change(self, dial: _Dial, *, typed: bool) -> None:
+        state = self._state
+        with self.notice.catching():
+            value = dial.box.value if typed else dial.dragged_value()
+            if value is None:
+                raise InputError("must be a number", place=dial.hyperparameter.path)
+            prior = dial.hyperparameter.set(state.prior, state.data.variables, value)
+            state.set_prior(prior, gesture=self._edits.gesture)

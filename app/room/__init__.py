@@ -1,0 +1,1 @@
+"""The participants' pages, which are plain HTML."""

@@ -1,1 +1,0 @@
-"""Charts, widgets and colours that every page uses."""

@@ -1,0 +1,1 @@
+"""What the pages know, free of widgets. Pages meet only here."""

@@ -1,0 +1,299 @@
+"""What the Production page knows: the series, each model's settings, and the fits made so far."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import param
+import xarray as xr
+
+from ecocore import InputError
+from ecocore.core import reading_record
+from ecocore.production import (
+    HIGHEST_FISHING,
+    NAMES,
+    Config,
+    MassBalanceConfig,
+    ProductionData,
+    beliefs,
+    biomass_draws,
+    configuration,
+    example,
+    fit,
+    has_uncertainty,
+    name_of,
+    parse_config,
+    project,
+    retrospective,
+    with_options,
+)
+
+from ..framework.state import Record, State, Workspace
+
+FORMAT = 1
+FIRST_MODEL = "one_species"
+LABELS = {
+    "one_species": "One species",
+    "two_species": "Predator and prey",
+    "age_structured": "Age-structured",
+    "multi_stanza": "Young and adults",
+    "ebs": "Eastern Bering Sea web",
+    "schaefer": "Classic Schaefer",
+    "fox": "Classic Fox",
+    "pella_tomlinson": "Classic Pella-Tomlinson",
+}
+_SETTINGS = ("model", "taxon", "follow", "rule", "level", "horizon", "peels")
+
+
+def label_of(model: str) -> str:
+    return LABELS.get(model, model)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A fit, and the settings that it was made from."""
+
+    result: xr.Dataset
+    inputs: str
+
+
+class ProductionState(State):
+    key = "production"
+    derived = ("fits", "failures", "queue", "revision")
+
+    data = param.Parameter()
+    configs = param.Dict(doc="Each model's settings, by its name.")
+    originals = param.Dict(doc="The user's own models as they were loaded, to go back to.")
+    model = param.String(default=FIRST_MODEL)
+    taxon = param.String(
+        default=None, allow_None=True, doc="The stock for one-stock models, if there are several."
+    )
+    fits = param.Dict(doc="A `Fitted` for each model fitted to these data.")
+    failures = param.Dict(doc="For a model whose last fit could not be made: its settings, and why.")
+    queue = param.List(doc="The model being fitted, and those that wait their turn.")
+    follow = param.Boolean(default=True, doc="Whether a mass-balance model is refitted at each change.")
+    rule = param.Selector(default="catch", objects=["catch", "fishing"])
+    level = param.Number(
+        default=1.0, bounds=(0, None), doc="The projected rule, as a multiple of its last value."
+    )
+    horizon = param.Integer(default=15, bounds=(1, 60))
+    peels = param.Integer(default=5, bounds=(1, 10))
+    revision = param.Integer(doc="Rises whenever `simulator_draws()` may have changed.")
+
+    def __init__(self, workspace: Workspace) -> None:
+        configs = {name: configuration(name) for name in NAMES}
+        super().__init__(workspace, data=example(), configs=configs, originals={}, fits={}, failures={})
+        self.fitting, self.peeling = self.new_task(derived=True), self.new_task()
+        # Each stored fit, with its model's settings as they read when the workshop was opened.
+        self._restored: dict[Fitted, str] = {}
+        self._projected: tuple[Any, xr.Dataset] | None = None
+        self._running: tuple[str, str] | None = None
+        self.fitting.param.watch(self._after_fit, "status")
+        self.param.watch(self._revise, ["configs", "model", "taxon", "fits", "rule", "level", "horizon"])
+
+    @property
+    def models(self) -> list[str]:
+        """The models on offer. One that takes its rates from the data needs data that have them."""
+        listed = set() if self.data.rates is None else set(self.data.rates.index)
+        return [name for name in self.configs if name != "ebs" or set(self.configs[name].groups) <= listed]
+
+    @property
+    def config(self) -> Config:
+        return self.config_of(self.model)
+
+    def config_of(self, model: str) -> Config:
+        return self._for_data(self.configs[model])
+
+    def is_about_one_stock(self, config: Config) -> bool:
+        """Whether the choice of stock applies: the model names neither a stock nor the data's taxa."""
+        groups = config.groups if isinstance(config, MassBalanceConfig) else {}
+        return config.taxon is None and not any(taxon in groups for taxon in self.data.taxa)
+
+    @property
+    def fit(self) -> xr.Dataset | None:
+        return self.fits[self.model].result if self.model in self.fits else None
+
+    @property
+    def failure(self) -> str:
+        """Why the chosen model could not be fitted as it now stands, if that was tried."""
+        inputs, message = self.failures.get(self.model, ("", ""))
+        return message if inputs == self._inputs(self.model) else ""
+
+    def is_out_of_date(self, model: str) -> bool:
+        return model in self.fits and self.fits[model].inputs != self._inputs(model)
+
+    def set_data(self, data: ProductionData) -> None:
+        """Start afresh on other series. Priors belong to a stock, so they go back to their defaults."""
+        self.fitting.hold(None)
+        self.peeling.hold(None)
+        configs = {name: self._original(name) for name in self.configs}
+        taxon = max(data.stocks, key=lambda stock: data.catch[stock].sum()) if len(data.stocks) > 1 else None
+        with param.parameterized.batch_call_watchers(self):
+            self.param.update(data=data, configs=configs, taxon=taxon, fits={}, failures={}, level=1.0)
+            if "ebs" in self.models:
+                self.model = "ebs"
+            elif not self._suits(self.model):
+                self.model = FIRST_MODEL
+
+    def set_config(self, config: Config) -> None:
+        """Add a model, or replace the one of the same name, and choose it. It must suit the data."""
+        name = name_of(config)
+        self.check(config)
+        originals = self.originals if name in NAMES else self.originals | {name: config}
+        self.param.update(configs=self.configs | {name: config}, originals=originals, model=name)
+
+    def check(self, config: Config) -> None:
+        """Raise InputError if a model does not suit the data."""
+        beliefs(self.data, self._for_data(config))
+
+    def edit(self, config: Config) -> None:
+        """Change the chosen model's settings."""
+        self.configs = self.configs | {self.model: config}
+
+    def reset(self) -> None:
+        self.edit(self._original(self.model))
+
+    def start_fit(self) -> None:
+        self.note_edit()
+        self._start([self.model])
+
+    def start_all_fits(self) -> None:
+        self.note_edit()
+        self._start([name for name in self.models if self._needs_fit(name)] or [self.model])
+
+    def start_retrospective(self) -> None:
+        if self.fit is None or self.is_out_of_date(self.model):
+            raise InputError("Fit the model first.")
+        self.peeling.start(
+            retrospective, self.data, self.fit, peels=self.peels, inputs=self._inputs(self.model)
+        )
+
+    @property
+    def is_retrospective_out_of_date(self) -> bool:
+        return self.peeling.is_out_of_date(self._inputs(self.model))
+
+    def amount(self, result: xr.Dataset) -> float:
+        """The projected catch or fishing rate: `level` times that of the last year in which there was any."""
+        stock = result.sel(taxon=result.attrs["target"])
+        values = stock["catch_observed" if self.rule == "catch" else "fishing"].to_numpy()
+        fished = values[values > 0]
+        amount = self.level * float(fished[-1]) if len(fished) else 0.0
+        return amount if self.rule == "catch" else min(amount, HIGHEST_FISHING)
+
+    def projection(self) -> xr.Dataset | None:
+        """The chosen fit carried on under the chosen rule, if it has draws."""
+        fitted = self.fits.get(self.model)
+        if fitted is None or not has_uncertainty(fitted.result):
+            return None
+        rule, years, amount = self.rule, self.horizon, self.amount(fitted.result)
+        key, projected = (fitted, rule, years, amount), self._projected
+        if projected is None or projected[0] != key:
+            catch, fishing = (amount, None) if rule == "catch" else (None, amount)
+            projected = self._projected = (
+                key,
+                project(fitted.result, years=years, catch=catch, fishing=fishing),
+            )
+        return projected[1]
+
+    def simulator_draws(self) -> xr.DataArray | None:
+        """Biomass (draw, year, group) of the fit and projection now shown, if they are current."""
+        if self.fit is None or self.is_out_of_date(self.model):
+            return None
+        projection = self.projection()
+        return None if projection is None else biomass_draws(self.fit, projection)
+
+    def keep_up(self) -> None:
+        """Fit the chosen model if it is quick and has no current fit. A stored fit waits for an edit."""
+        if self._restored.get(self.fits.get(self.model)) == self._inputs(self.model):
+            return
+        is_quick = isinstance(self.configs[self.model], MassBalanceConfig)
+        is_free = self.fitting.status != "running"
+        if self.follow and is_quick and is_free and not self.failure and self._needs_fit(self.model):
+            self._start([self.model])
+
+    def to_record(self) -> Record:
+        fits = [
+            {"model": name, "label": label_of(name), "inputs": each.inputs}
+            for name, each in self.fits.items()
+        ]
+        return {
+            "format": FORMAT,
+            "data": self.data.to_record(),
+            "configs": [config.to_record() for config in self.configs.values()],
+            "originals": [config.to_record() for config in self.originals.values()],
+            **{name: getattr(self, name) for name in _SETTINGS},
+            "fit": fits,
+            **{f"fit_{i}": fitted.result for i, fitted in enumerate(self.fits.values())},
+            "retrospective": self.peeling.result,
+            "retrospective_inputs": self.peeling.result_inputs,
+        }
+
+    def restore(self, record: Record) -> None:
+        with reading_record(record, FORMAT, "production page"):
+            configs, originals = (
+                {name_of(config): config for config in map(parse_config, record[key])}
+                for key in ("configs", "originals")
+            )
+            fits = {
+                each["model"]: Fitted(record[f"fit_{i}"], each["inputs"])
+                for i, each in enumerate(record["fit"])
+            }
+            data = ProductionData.from_record(record["data"])
+            settings = {name: record[name] for name in _SETTINGS}
+            self.fitting.hold(None)
+            self.peeling.hold(record["retrospective"], record["retrospective_inputs"])
+            self.param.update(
+                data=data, configs=configs, originals=originals, fits=fits, failures={}, **settings
+            )
+            self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
+
+    def _for_data(self, config: Config) -> Config:
+        return with_options(config, taxon=self.taxon) if self.is_about_one_stock(config) else config
+
+    def _original(self, model: str) -> Config:
+        return self.originals.get(model) or configuration(model)
+
+    def _suits(self, model: str) -> bool:
+        try:
+            self.check(self.configs[model])
+        except InputError:
+            return False
+        return True
+
+    def _inputs(self, model: str) -> str:
+        return json.dumps(self.config_of(model).to_record())
+
+    def _needs_fit(self, model: str) -> bool:
+        return model not in self.fits or self.is_out_of_date(model)
+
+    def _start(self, models: list[str]) -> None:
+        self.fitting.cancel()
+        self.queue = models
+        self._start_next()
+
+    def _start_next(self) -> None:
+        name = self.queue[0]
+        self._running = name, self._inputs(name)
+        self.fitting.start(fit, self.data, self.config_of(name))
+
+    def _after_fit(self, event: Any) -> None:
+        if self.fitting.status == "running" or self._running is None:
+            return
+        (name, inputs), self._running = self._running, None
+        failures = {other: failure for other, failure in self.failures.items() if other != name}
+        if self.fitting.status == "done":
+            self.param.update(fits=self.fits | {name: Fitted(self.fitting.result, inputs)}, failures=failures)
+        elif self.fitting.status == "failed":
+            self.failures = failures | {name: (inputs, self.fitting.error)}
+        else:
+            self.queue = []
+            return
+        self.queue = self.queue[1:]
+        if self.queue:
+            self._start_next()
+        else:
+            # Changes made meanwhile waited for this fit, since cancelling it would have cost its warm worker.
+            self.keep_up()
+
+    def _revise(self, *events: Any) -> None:
+        self.revision += 1

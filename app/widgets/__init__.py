@@ -1,0 +1,1 @@
+"""Controls and text that the pages share."""

@@ -1,0 +1,34 @@
+"""The format version that every stored record carries."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ecocore.core.errors import InputError
+
+
+def check_format(version: Any, newest: int, what: str, file: object = "") -> None:
+    """Refuse a version that is no version, or is newer than this ecocore reads."""
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1 or version % 1:
+        cause = f"must be a whole number such as {newest}, not {version!r:.60}"
+        raise InputError(cause, file=file, place="format")
+    if newest < version:
+        cause = (
+            f"a newer ecocore saved this {what}, in format {version}, and this one reads up to format "
+            f"{newest}. Upgrade ecocore to open it"
+        )
+        raise InputError(cause, file=file)
+
+
+@contextmanager
+def reading_record(record: object, newest: int, what: str) -> Iterator[None]:
+    """Check the format of a record that ecocore wrote, and report a damaged one as bad input."""
+    if not isinstance(record, Mapping) or "format" not in record:
+        raise InputError(f"this is not a saved {what}: it has no format number")
+    check_format(record["format"], newest, what)
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the saved {what} is damaged ({type(error).__name__}: {error})") from None

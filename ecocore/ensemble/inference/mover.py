@@ -1,0 +1,85 @@
+"""Hamiltonian updates of one block of parameters, and their tuning."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ecocore.ensemble.kernels.leapfrog import (
+    ACCEPTANCE,
+    GRADIENT,
+    MOMENTUM,
+    POSITION,
+    STEP_SIZE,
+    THRESHOLD,
+    Trajectory,
+    new_trajectory,
+)
+from ecocore.numerics.lanes import WIDTH
+
+_TARGET_ACCEPTANCE = 0.8
+_MOST_STEPS = 16
+_WINDOW_ENDS = (0.1, 0.25, 0.5, 0.85)
+
+
+class Mover:
+    """Moves some `places` of eight chains' position. The chains share a metric and, once warm, a step size.
+
+    `travel` is the length of a trajectory, in posterior standard deviations.
+    """
+
+    def __init__(
+        self, position: np.ndarray, places: np.ndarray, rng: np.random.Generator, travel: float = 1.8
+    ) -> None:
+        self._travel = travel
+        self._position, self.places, self._rng = position, places, rng
+        self.path = new_trajectory(len(places))
+        self.step_size, self.steps = np.full(WIDTH, 0.2), 5
+        self._window: list[np.ndarray] = []
+        self._tunings, self._windows_done, self._moved = 0, 0, False
+
+    def move(self, follow: Callable[[Trajectory, int], None]) -> None:
+        """`follow` is the kernel that takes a number of leapfrog steps."""
+        _, vectors, scalars = self.path
+        vectors[POSITION] = self._position[self.places]
+        self._rng.standard_normal(out=vectors[MOMENTUM])
+        self._rng.random(out=scalars[: THRESHOLD + 1])
+        # Mostly near the tuned size, but now and then far below it, to get out of a narrow place.
+        scalars[STEP_SIZE] = 1.3 * self.step_size * np.cbrt(scalars[STEP_SIZE])
+        follow(self.path, self.steps)
+        self._position[self.places] = vectors[POSITION]
+        self._moved = True
+
+    def tune(self, share: float) -> None:
+        """Learn from the latest move, if it is new. `share` is how much of the warm-up is done."""
+        if self._moved:
+            self._moved, self._tunings = False, self._tunings + 1
+            # Chains start far apart, and each needs its own step size until they have come together.
+            acceptance = self.path.scalars[ACCEPTANCE]
+            error = (acceptance if share <= 0.5 else acceptance.mean()) - _TARGET_ACCEPTANCE
+            self.step_size *= np.exp(error * max(2 / self._tunings**0.6, 0.1))
+            self._window.append(self.path.vectors[: GRADIENT + 1].copy())
+        if share > 0.5:
+            self.step_size[:] = np.sort(self.step_size)[WIDTH // 2]
+        due = sum(share >= end for end in _WINDOW_ENDS)
+        if due > self._windows_done and len(self._window) >= 8:
+            self._learn_metric(np.concatenate(self._window[len(self._window) // 4 :], axis=2))
+            self._window, self._tunings, self._windows_done = [], 0, due
+        self.steps = max(2, round(min(self._travel / np.sort(self.step_size)[WIDTH // 2], _MOST_STEPS)))
+
+    def _learn_metric(self, window: np.ndarray) -> None:
+        """The geometric mean of the positions' covariance and the inverse of the gradients'."""
+        positions, gradients = window - window.mean(axis=2, keepdims=True)
+        if not (np.isfinite(window).all() and positions.any(axis=1).all() and gradients.any(axis=1).all()):
+            return
+        size, count = positions.shape
+        scale = np.sqrt(positions.std(axis=1) / gradients.std(axis=1))[:, None]
+        trust = count / (count + 4 * size)
+        spread, curvature = (_shrunk(x @ x.T / count, trust) for x in (positions / scale, gradients * scale))
+        root = np.linalg.cholesky(curvature)
+        values, vectors = np.linalg.eigh(root.T @ spread @ root)
+        half = np.linalg.solve(root.T, vectors * values.clip(1e-12) ** 0.25)
+        self.path.root[:] = scale * np.linalg.cholesky(half @ half.T)
+
+
+def _shrunk(covariance: np.ndarray, trust: float) -> np.ndarray:
+    return trust * covariance + (1 - trust) * np.diag(np.diag(covariance))

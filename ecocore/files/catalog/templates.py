@@ -1,0 +1,73 @@
+"""A file to start from for each kind of input, filled with the bundled fictional data."""
+
+import io
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ecocore.core.frames import csv_text
+from ecocore.files.catalog.registry import fetch
+from ecocore.files.inputs import writing
+from ecocore.files.readers import read_ensemble, read_foodweb, read_production_series
+
+
+@dataclass(frozen=True)
+class Template:
+    title: str
+    file: str
+    make: Callable[[], bytes]
+
+
+def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="openpyxl") as book:
+        for name, table in tables.items():
+            table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 1))
+            book.sheets[name].column_dimensions["A"].width = 24
+    return buffer.getvalue()
+
+
+def _long_table() -> bytes:
+    parts = []
+    for source in read_ensemble("marrow-sea").sources:
+        rows = writing.with_row_names(source.values, "year").melt("year").dropna()
+        sds = dict(zip(source.covariance, np.sqrt(np.diag(source.covariance)).round(4), strict=True))
+        parts.append(rows.assign(source=source.name, sd=rows["variable"].map(sds)))
+    return csv_text(pd.concat(parts)[["source", "year", "variable", "value", "sd"]]).encode()
+
+
+def _production_table() -> bytes:
+    data = read_production_series("marrow-cod")
+    table = pd.DataFrame({"catch": data.catch.iloc[:, 0], "index": data.index.iloc[:, 0]})
+    return csv_text(writing.with_row_names(table, "year")).encode()
+
+
+TEMPLATES = {
+    "ensemble": Template(
+        "Ensemble: workbook",
+        "ensemble.xlsx",
+        lambda: _workbook(writing.ensemble_tables(read_ensemble("marrow-sea"))),
+    ),
+    "ensemble-csv": Template(
+        "Ensemble: CSV files",
+        "ensemble.zip",
+        lambda: writing.zipped(writing.ensemble_files(read_ensemble("marrow-sea"))),
+    ),
+    "ensemble-long": Template("Ensemble: one long table", "ensemble-long.csv", _long_table),
+    "foodweb": Template(
+        "Food web: workbook",
+        "foodweb.xlsx",
+        lambda: _workbook(writing.foodweb_tables(read_foodweb("marrow-web"))),
+    ),
+    "foodweb-csv": Template(
+        "Food web: Rpath's CSV files",
+        "foodweb.zip",
+        lambda: writing.zipped(writing.foodweb_files(read_foodweb("marrow-web"))),
+    ),
+    "production": Template("Catches and an index", "production.csv", _production_table),
+    "calibration": Template(
+        "Series for calibration", "calibration.csv", lambda: fetch("three-species-chain").read_bytes()
+    ),
+}

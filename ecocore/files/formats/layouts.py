@@ -1,0 +1,96 @@
+"""Recognises what a table is from its name or its headings."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ecocore.files.formats.names import key
+from ecocore.files.formats.table import Entry, Table
+
+OBSERVATIONS = ("obs", "observations", "observation", "observed")
+YEAR = ("year", "years", "yr", "time")
+TIME = ("time", "t", "year", "years", "yr")
+SOURCE = ("source", "simulator", "model")
+VARIABLE = ("variable", "species", "stock", "taxon", "group")
+VALUE = ("value", "ssb", "logssb", "biomass")
+
+_ENSEMBLE_ROLE = re.compile(r"(ssb|sigma|sd|cv)[ _.-](.+)", re.IGNORECASE)
+_PREFIXED_ROLE = re.compile(
+    r"(?:(.*?)[ _.-])??(model|base|diets?|pedigree|stanza[ _.-]?groups|stanzas|survey|catch|rates)"
+    r"(?: ?\(\d+\))?",  # A browser numbers a second download.
+    re.IGNORECASE,
+)
+_SAME_ROLE = {"base": "model", "diets": "diet", "stanzagroups": "stanza_groups"}
+# The roles that make a set, then those that may come with it.
+_ROLES = {
+    "foodweb": (("model",), ("diet", "pedigree", "stanza_groups", "stanzas")),
+    "production": (("survey", "catch"), ("rates", "diet")),
+}
+
+
+@dataclass(frozen=True)
+class TableSet:
+    """The tables that together make one input. `prefix` is what their names share, if anything."""
+
+    kind: str
+    prefix: str
+    entries: list[Entry]
+
+
+def ensemble_role(name: str) -> tuple[str, str] | None:
+    """The role and source that a name gives: ('sigma', 'ewe') for 'Sigma_ewe'."""
+    match = _ENSEMBLE_ROLE.fullmatch(name.strip())
+    return (match[1].casefold(), match[2]) if match else None
+
+
+def prefixed_role(name: str) -> tuple[str, str] | None:
+    """The role and prefix that a name gives: ('model', 'EBS') for 'EBS_base'."""
+    match = _PREFIXED_ROLE.fullmatch(name.strip())
+    return (_SAME_ROLE.get(key(match[2]), key(match[2])), match[1] or "") if match else None
+
+
+def belong_together(name: str, other: str) -> bool:
+    """Whether naming the first file should bring in the second."""
+    if ensemble_role(name) and ensemble_role(other):
+        return True
+    mine, theirs = prefixed_role(name), prefixed_role(other)
+    return bool(mine and theirs and mine[1].casefold() == theirs[1].casefold())
+
+
+def sets_by_name(entries: Sequence[Entry]) -> tuple[list[TableSet], list[Entry]]:
+    """The sets that the names alone reveal, and the entries left over."""
+    by_prefix: dict[str, list[tuple[str, str, Entry]]] = defaultdict(list)
+    for entry in entries:
+        if role := prefixed_role(entry.name):
+            by_prefix[role[1].casefold()].append((*role, entry))
+    sets = []
+    for members in by_prefix.values():
+        roles = {role for role, _, _ in members}
+        for kind, (needed, optional) in _ROLES.items():
+            if roles.issuperset(needed):
+                chosen = [entry for role, _, entry in members if role in needed + optional]
+                # 'SSB_model' alone is a simulator's output, not half a web.
+                if len(chosen) > 1 or not ensemble_role(chosen[0].name):
+                    sets.append(TableSet(kind, members[0][1], chosen))
+    taken = {id(entry) for found in sets for entry in found.entries}
+    if ensemble := [entry for entry in entries if id(entry) not in taken and ensemble_role(entry.name)]:
+        sets.append(TableSet("ensemble", "", ensemble))
+        taken.update(map(id, ensemble))
+    return sets, [entry for entry in entries if id(entry) not in taken]
+
+
+def is_long(table: Table) -> bool:
+    keys = set(map(key, table.header))
+    return all(keys.intersection(names) for names in (SOURCE, VARIABLE))
+
+
+def kind_by_headings(table: Table) -> str | None:
+    """The kind of input that one table makes alone. A table of years could be many things, and is None."""
+    keys = set(map(key, table.header))
+    if is_long(table) and keys.intersection(YEAR + VALUE):
+        return "ensemble"
+    has_index = any(heading.startswith(("index", "cpue")) for heading in keys)
+    if "catch" in keys or (has_index and any(heading.startswith(("year", "catch")) for heading in keys)):
+        return "production"
+    return "calibration" if keys & {"time", "t"} else None

@@ -1,0 +1,1 @@
+"""From tables to each model's inputs, and back."""

@@ -1,0 +1,148 @@
+"""A first look at any input: a sentence, its tables, and the numbers for a plot."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecocore.core.words import counted
+from ecocore.files.inputs.writing import ensemble_tables, foodweb_tables, with_row_names
+
+OBSERVED = "observations"
+GIVEN, SOLVED, UNBALANCED = "Biomass given", "Biomass solved for", "Does not balance"
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`panels` maps a title to a table with a column per line.
+
+    A web has `groups` instead: the Biomass, TL and `standing` of each living group, after the balance.
+    """
+
+    summary: str
+    tables: dict[str, pd.DataFrame]
+    panels: dict[str, pd.DataFrame] = field(default_factory=dict)
+    groups: pd.DataFrame | None = None
+    x_label: str = "Year"
+    y_label: str = ""
+
+
+def preview(kind: str, value: Any) -> Preview:
+    makers = {
+        "ensemble": _ensemble,
+        "foodweb": _foodweb,
+        "production": _production,
+        "calibration": _calibration,
+    }
+    return makers.get(kind, _settings)(value)
+
+
+def _ensemble(data: Any) -> Preview:
+    simulators = {source.name for source in data.simulators}
+    drivers = {source.driver for source in data.simulators} - {None}
+    observed = data.observations.values.index
+    under = f" under {counted(len(drivers), 'driver')}" if drivers else ""
+    span = f"{observed[0]}-{observed[-1]}"
+    summary = (
+        f"{counted(len(data.variables), 'variable')} from the observations ({span}) and "
+        f"{counted(len(simulators), 'simulator')}{under}"
+        f", to {data.years[-1]}. The values are {'natural logs of' if data.log_scale else 'in'} {data.unit}."
+    )
+    sources = {OBSERVED: data.observations} | {source.label: source for source in data.simulators}
+    overview = pd.DataFrame(
+        [
+            (
+                label,
+                *source.values.index[[0, -1]],
+                source.values.shape[1],
+                int(source.values.isna().sum().sum()),
+            )
+            for label, source in sources.items()
+        ],
+        columns=["source", "first year", "last year", "variables", "missing cells"],
+    )
+    panels = {}
+    for variable in data.variables:
+        lines = {
+            label: source.values[variable] for label, source in sources.items() if variable in source.values
+        }
+        panel = pd.DataFrame(lines).reindex(data.years)
+        panels[variable] = np.exp(panel.clip(upper=700)) if data.log_scale else panel
+    return Preview(summary, {"sources": overview, **ensemble_tables(data)}, panels, y_label=data.unit)
+
+
+def _foodweb(web: Any) -> Preview:
+    from ecocore.foodweb import balance
+
+    living, pools, fleets = len(web.diet.columns), len(web.fates.columns), len(web.landings.columns)
+    summary = (
+        f"{counted(living, 'living group')}, {counted(pools, 'detritus pool')} and {counted(fleets, 'fleet')}"
+    )
+    summary += f", with {counted(int((web.diet > 0).sum().sum()), 'feeding link')}."
+    if web.stanza_groups is not None:
+        summary += f" Stanzas for {counted(len(web.stanza_groups), 'species', 'species')}."
+    summary += " No pedigree." if web.pedigree is None else " A pedigree is given."
+    tables = {name: table for name, table in foodweb_tables(web).items() if len(table)}
+    balanced = balance(web)
+    groups = balanced.table.iloc[:living][["Biomass", "TL"]].copy()
+    groups["standing"] = np.where(web.groups["Biomass"].iloc[:living].isna(), SOLVED, GIVEN)
+    groups.loc[groups.index.isin(list(balanced.faults)), "standing"] = UNBALANCED
+    return Preview(summary, tables, groups=groups, y_label="Biomass per unit area")
+
+
+def _production(data: Any) -> Preview:
+    summary = (
+        f"Catches of {counted(len(data.catch.columns), 'taxon', 'taxa')} and "
+        f"{counted(len(data.index.columns), 'index', 'indices')}, {data.years[0]}-{data.years[-1]}."
+    )
+    if data.rates is not None:
+        summary += (
+            f" Rates{'' if data.diet is None else ' and diets'} for {counted(len(data.rates), 'group')}."
+        )
+    tables = {"catch": with_row_names(data.catch, "year"), "index": with_row_names(data.index, "year")}
+    for name, heading, table in (("rates", "taxon", data.rates), ("diet", "prey", data.diet)):
+        if table is not None:
+            tables[name] = with_row_names(table, heading)
+    several = len(data.taxa) > 1
+    panels = {
+        (f"Catch of {taxon}" if several else "Catch") + f" ({data.unit})": data.catch[taxon].to_frame(
+            OBSERVED
+        )
+        for taxon in data.catch
+    }
+    panels |= {
+        "Index" if name == "index" else f"Index: {name}": data.index[name].to_frame(OBSERVED)
+        for name in data.index
+    }
+    return Preview(summary, tables, panels)
+
+
+def _calibration(series: Any) -> Preview:
+    compartments = list(series[0].values.columns)
+    times = sum(len(one.times) for one in series)
+    summary = f"{counted(len(compartments), 'compartment')} at {counted(times, 'time')}"
+    summary += f", in {len(series)} series." if len(series) > 1 else "."
+    panels = {
+        name: pd.DataFrame({one.name if len(series) > 1 else OBSERVED: one.values[name] for one in series})
+        for name in compartments
+    }
+    tables = {one.name: with_row_names(one.values, "time") for one in series}
+    return Preview(summary, tables, panels, x_label="Time", y_label="abundance")
+
+
+def _settings(value: Any) -> Preview:
+    rows = list(_flattened(value.to_record(), ""))
+    table = pd.DataFrame([row for row in rows if row[0] != "format"], columns=["setting", "value"])
+    return Preview(f"{counted(len(table), 'setting')}, defaults included.", {"settings": table})
+
+
+def _flattened(record: Any, path: str) -> Any:
+    if isinstance(record, dict):
+        for name, value in record.items():
+            yield from _flattened(value, f"{path}.{name}" if path else name)
+    elif isinstance(record, list | tuple) and record and isinstance(record[0], dict):
+        for number, value in enumerate(record, 1):
+            yield from _flattened(value, f"{path}[{number}]")
+    else:
+        yield path, str(record)

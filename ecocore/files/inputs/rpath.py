@@ -1,0 +1,220 @@
+"""Builds a food web from tables in Rpath's layout."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecocore.core import frames, limits
+from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core.words import quoted, suggestion
+from ecocore.files.formats.names import Names, key
+from ecocore.files.formats.numerals import is_missing
+from ecocore.files.formats.table import Table
+from ecocore.files.inputs.relocate import relocating
+from ecocore.files.inputs.rpath_stanzas import read_stanzas
+from ecocore.foodweb.inputs.web import FoodWeb
+from ecocore.foodweb.inputs.web_checks import (
+    DETRITUS,
+    FLEET,
+    GROUP_COLUMNS,
+    IMPORT,
+    PEDIGREE_COLUMNS,
+    PRODUCER,
+)
+
+_HEADINGS = Names(["Group", *GROUP_COLUMNS, "Diet"])
+_SYNONYMS = {"b": "Biomass", "ge": "ProdCons", "pq": "ProdCons", "ba": "BioAcc", "groupname": "Group"}
+
+
+def web_from_tables(
+    tables: Mapping[str, Table], name: str, checksums: dict[str, str], findings: Findings
+) -> FoodWeb:
+    """`tables` is keyed by role: model and diet, and perhaps pedigree, stanza_groups and stanzas."""
+    tables = {role: table.with_labels_first() for role, table in tables.items()}
+    parts = _read_model(tables["model"], findings)
+    groups = parts["groups"]
+    # Stand-ins for a table that cannot be laid out let the checks of the other tables go ahead.
+    parts["diet"] = pd.DataFrame(0.0, [*_named(groups, 0, DETRITUS), IMPORT], _named(groups, 0, PRODUCER))
+    if "diet" in tables:
+        with findings.collecting():
+            parts["diet"] = _read_diet(tables["diet"], groups, findings)
+    if "pedigree" in tables and tables["pedigree"].rows:
+        with findings.collecting():
+            parts["pedigree"] = _read_pedigree(tables["pedigree"], groups, findings)
+    try:
+        in_file_order = tables["model"].texts(_model_columns(tables["model"])[0])
+        parts |= read_stanzas(tables.get("stanza_groups"), tables.get("stanzas"), in_file_order, findings)
+    except InputError as error:
+        findings.problems += error.problems
+        # Without their tables, young stanzas would be blamed for the values that they may leave out.
+        listed = {cell for row in tables["stanzas"].rows for cell in row} if "stanzas" in tables else set()
+        groups.loc[groups.index.isin(listed), ["Biomass", "QB"]] = 1.0
+    origins = {**tables, **dict.fromkeys(("groups", "fates", "landings", "discards"), tables["model"])}
+    return checked_web(parts, origins, name, checksums, findings)
+
+
+def checked_web(
+    parts: Mapping[str, pd.DataFrame],
+    origins: Mapping[str, Table],
+    name: str,
+    checksums: dict[str, str],
+    findings: Findings,
+) -> FoodWeb:
+    sums = parts["diet"].sum()
+    eats = parts["groups"].loc[sums.index, "Type"] == 0
+    if len(uneven := sums[eats & ((sums - 1).abs() > 0.01)]) and not findings.problems:
+        listed = ", ".join(f"{group} ({total:.3g})" for group, total in uneven.head(8).items())
+        findings.note(f"{len(uneven)} of the diets do not add up to 1 and are used as given: {listed}")
+    if "pedigree" in parts and (largest := parts["pedigree"].max().max()) > 1:
+        findings.note(
+            f"the pedigree goes up to {largest:g}. It should hold relative errors from 0 to 1, not rank "
+            "codes or percentages"
+        )
+    with relocating(origins, findings):
+        web = FoodWeb(**parts, name=name, checksums=checksums, notes=tuple(findings.notes))
+    findings.stop_if_any()
+    return web
+
+
+def _named(groups: pd.DataFrame, lowest: int, highest: int) -> list[str]:
+    return list(groups.index[groups["Type"].between(lowest, highest)])
+
+
+def _standard_heading(heading: str) -> str | None:
+    return _HEADINGS.find(heading) or _SYNONYMS.get(key(heading))
+
+
+def _columns(table: Table, found: Sequence[str | None], wanted: Sequence[str], start: int) -> list[int]:
+    """The columns that hold `wanted`, given what each heading was `found` to name.
+
+    Rpath goes by position alone. Here the headings decide if they name everything, and otherwise must not
+    contradict the positions.
+    """
+    if all(found.count(name) == 1 for name in wanted):
+        return [found.index(name) for name in wanted]
+    if len(found) < start + len(wanted):
+        absent = [name for name in wanted if name not in found]
+        raise InputError(f"there is no column for {quoted(absent)}", file=table.file)
+    for column, name in enumerate(wanted, start):
+        if found[column] in wanted and found[column] != name:
+            absent = [other for other in wanted if other not in found]
+            cause = f"this column is headed '{table.header[column]}', but its position is that of '{name}'"
+            cause += f", and no heading names {quoted(absent)}" if absent else ""
+            raise InputError(cause, file=table.file, place=f"column {column + 1}")
+    return list(range(start, start + len(wanted)))
+
+
+def _model_columns(table: Table) -> list[int]:
+    return _columns(table, [_standard_heading(h) for h in table.header], ["Group", *GROUP_COLUMNS], 0)
+
+
+def _read_model(table: Table, findings: Findings) -> dict[str, pd.DataFrame]:
+    if len(table.rows) > limits.GROUPS:
+        cause = f"{len(table.rows):,} groups are more than the limit of {limits.GROUPS}"
+        raise InputError(cause, file=table.file)
+    name_column, *columns = _model_columns(table)
+    others = [j for j in range(len(table.header)) if j != name_column and j not in columns]
+    table = table.select(columns=[name_column, *columns, *others])
+    names = table.texts(0)
+    groups = pd.DataFrame(table.numbers(range(1, 10), findings), names, GROUP_COLUMNS)
+    kind = groups["Type"]
+    faults = [Problem(cause, table.file) for cause in frames.name_faults(names, "group")]
+    cause = "the type must be 0 (consumer) to 1 (producer), 2 (detritus) or 3 (fleet)"
+    unknown = np.flatnonzero(~(kind.between(0, PRODUCER) | kind.isin([DETRITUS, FLEET])))
+    if faults := faults + [Problem(cause, table.file, table.place(int(row), 1)) for row in unknown]:
+        raise InputError(faults)
+    groups = groups.iloc[np.argsort(kind.clip(lower=PRODUCER).to_numpy(), kind="stable")]
+
+    stocks = _named(groups, 0, DETRITUS)
+    pools, fleets = _named(groups, DETRITUS, DETRITUS), _named(groups, FLEET, FLEET)
+    if len(others) != len(pools) + 2 * len(fleets):
+        raise InputError(
+            f"there are {len(others)} columns after DetInput, but {len(pools) + 2 * len(fleets)} are needed: "
+            f"a fate for each detritus pool ({len(pools)} here), then landings and then discards for each "
+            f"fleet ({len(fleets)} here)",
+            file=table.file,
+        )
+    wanted = [*pools, *fleets, *(f"discards of {fleet}" for fleet in fleets)]
+    found = [None] * 10 + _flow_headings(table.header[10:], pools, fleets)
+    flows = pd.DataFrame(table.numbers(_columns(table, found, wanted, 10), findings), names)
+    catches = flows.loc[stocks].iloc[:, len(pools) :]
+    if catches.isna().to_numpy().any():
+        findings.note("empty landings and discards were read as 0", table.file)
+    return {
+        "groups": groups,
+        "fates": flows.iloc[:, : len(pools)].set_axis(pools, axis=1),
+        "landings": catches.iloc[:, : len(fleets)].set_axis(fleets, axis=1).fillna(0.0),
+        "discards": catches.iloc[:, len(fleets) :].set_axis(fleets, axis=1).fillna(0.0),
+    }
+
+
+def _flow_headings(headings: list[str], pools: list[str], fleets: list[str]) -> list[str | None]:
+    meanings = {pool: pool for pool in pools}
+    for fleet in fleets:
+        meanings |= dict.fromkeys((fleet, f"F_{fleet}", f"{fleet} landings", f"landings {fleet}"), fleet)
+        spellings = (f"{fleet}.disc", f"D_{fleet}", f"Disc_{fleet}", f"{fleet} discards", f"discards {fleet}")
+        meanings |= dict.fromkeys(spellings, f"discards of {fleet}")
+    names = Names(meanings)
+    found: list[str | None] = []
+    for heading in headings:
+        meaning = meanings.get(names.find(heading) or "")
+        # Some files head both of a fleet's columns with its bare name.
+        found.append(f"discards of {meaning}" if meaning in fleets and meaning in found else meaning)
+    return found
+
+
+def _rows(table: Table, wanted: list[str], unused: list[str], findings: Findings) -> dict[str, int]:
+    """The row of each wanted group. Rows for the `unused` ones are passed over."""
+    names = Names(wanted + unused)
+    found = [names.find(label) for label in table.texts(0)]
+    absent = [name for name in wanted if name not in found]
+    rows: dict[str, int] = {}
+    for row, name in enumerate(found):
+        if name is None:
+            label = table.rows[row][0]
+            cause = f"'{label[:60]}' is not a group of the model.{suggestion(label, absent)}"
+            findings.problem(cause, table.file, table.place(row, 0))
+        elif name in rows:
+            findings.problem(f"'{name}' has a row already", table.file, table.place(row, 0))
+        elif name in wanted:
+            rows[name] = row
+    if (absent := [name for name in absent if name != IMPORT]) and None not in found:
+        findings.problem(f"there is no row for {quoted(absent)}", table.file)
+    return rows
+
+
+def _read_diet(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    living, prey = _named(groups, 0, PRODUCER), [*_named(groups, 0, DETRITUS), IMPORT]
+    rows = _rows(table, prey, [], findings)
+    names = Names(groups.index)
+    found = [None, *map(names.find, table.header[1:])]
+    # With every heading known, the producers' empty columns may be left out.
+    eaters = living
+    if None not in found[1:]:
+        eaters = [name for name in living if name in found or groups.at[name, "Type"] < PRODUCER]
+    columns = _columns(table, found, eaters, 1)
+    for column in set(range(1, len(found))) - set(columns):
+        if np.nan_to_num(table.numbers([column], findings)).any():
+            heading = table.header[column]
+            cause = f"'{heading}' has a column already" if found[column] in living else ""
+            cause = cause or f"'{heading}' is not a living group of the model, so it cannot have a diet"
+            findings.problem(cause, table.file, f"column {column + 1}")
+    if renamed := [(table.header[j], name) for j, name in zip(columns, eaters, strict=True) if not found[j]]:
+        listed = ", ".join(f"'{heading}' as '{name}'" for heading, name in renamed[:8])
+        findings.note(
+            f"{len(renamed)} headings name no group and were read by position: {listed}", table.file
+        )
+    shares = table.numbers(columns, findings)[list(rows.values())]
+    return pd.DataFrame(shares, list(rows), eaters).reindex(index=prey, columns=living).fillna(0.0)
+
+
+def _read_pedigree(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    stocks = _named(groups, 0, DETRITUS)
+    rows = _rows(table, stocks, _named(groups, FLEET, FLEET), findings)
+    columns = _columns(table, [_standard_heading(h) for h in table.header], PEDIGREE_COLUMNS, 1)
+    table = table.select(rows=rows.values())
+    if any(is_missing(row[column]) for row in table.rows for column in columns):
+        findings.note("empty cells were read as 0, which means no uncertainty", table.file)
+    pedigree = pd.DataFrame(table.numbers(columns, findings), list(rows), PEDIGREE_COLUMNS)
+    return pedigree.reindex(stocks).fillna(0.0)

@@ -1,0 +1,283 @@
+"""Scenarios run over the retained webs, and what the groups do in them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.core.frames import frame_to_record
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
+from ecocore.foodweb.inference.room import require_room
+from ecocore.foodweb.inference.sampling import starting_pedigree
+from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.kernels.lanes import WIDTH
+from ecocore.foodweb.model.cautions import run_cautions
+from ecocore.foodweb.model.engine import Batch
+from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
+from ecocore.numerics.parallel import on_threads, thread_count
+from ecocore.results.record import Stopwatch, stamp
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+RESPONSES = {"burn-in": "response", "unperturbed": "response_to_unperturbed"}
+_MOST_WEBS_PER_PIECE = 256
+
+
+@checks_arguments
+def run_scenario(
+    webs: WebEnsemble,
+    scenario: Scenario,
+    *,
+    after_burn_in: bool = False,
+    workers: int | None = None,
+    progress: OnProgress = ignore_progress,
+) -> xr.Dataset:
+    """Run every retained web through a scenario, going on from its state at the end of the burn-in.
+
+    A scenario's years count from the start of the burn-in, as in Rpath, or with `after_burn_in` from its end.
+    The result covers the years after the burn-in, numbered the same way. In the web's unit of biomass:
+
+    - `biomass` (in June) and `catch`, by draw, year and group;
+    - `spawning_biomass` and `spawning_output`, by draw, year and age-structured species;
+    - `response`, by draw and group: the last month's biomass over that at the end of the burn-in;
+    - `response_to_unperturbed`: the same over the last month's in that web left alone, which removes drift;
+    - `failed`, by draw. A run that failed is NaN from that year on.
+
+    >>> from ecocore.files import read_foodweb
+    >>> from ecocore.foodweb import balance, draw_webs
+    >>> webs = draw_webs(balance(read_foodweb("marrow-web")), keep=20)
+    >>> doubled = Scenario(30, [Edit("FishingMultiplier", 2, group="Marrow cod")])
+    >>> result = run_scenario(webs, doubled, after_burn_in=True)
+    >>> bool(result.response_to_unperturbed.sel(group="Marrow cod").median() < 1)
+    True
+    """
+    limits.WORKERS.check_if_given(workers, "workers")
+    engine, burn_years = webs._engine, webs.settings.burn_years
+    engine.load_kernels()
+    stopwatch = Stopwatch()
+    warnings = []
+    if not after_burn_in and scenario.years <= burn_years:
+        after_burn_in = True
+        warnings.append(
+            f"The scenario's {scenario.years} years would end within the burn-in of {burn_years}, so they "
+            "are counted from the end of the burn-in."
+        )
+    whole = scenario.delayed(burn_years) if after_burn_in else scenario
+    run = _Run(webs, whole, workers, recorded_years=whole.years - burn_years, progress=progress)
+    if not any(edit.is_forcing for edit in whole.edits):
+        webs._unperturbed_ends[whole.years] = run.end
+    if run.forced_in_burn_in:
+        warnings.append(
+            "The scenario acts before the burn-in ends. Webs were retained without it and then run again "
+            "from the start, so the end of the burn-in is a state that the scenario has already changed."
+        )
+    warnings += run_cautions(engine, run.batch)
+    if run.batch.failed.any():
+        warnings.append(
+            f"{run.batch.failed.sum()} of {len(webs)} runs failed, and are left out of the quantiles."
+        )
+
+    def yearly(name: str, by: str) -> tuple[tuple[str, ...], np.ndarray]:
+        return ("draw", "year", by), engine.ledger(run.records, name)[..., 1 if by == "group" else 0 :]
+
+    first_year = 1 if after_burn_in else burn_years + 1
+    result = xr.Dataset(
+        {
+            "biomass": yearly("biomass", "group"),
+            "catch": yearly("catch", "group"),
+            "spawning_biomass": yearly("spawning_biomass", "species"),
+            "spawning_output": yearly("spawning_output", "species"),
+            "response": (("draw", "group"), run.end / run.reference),
+            "response_to_unperturbed": (
+                ("draw", "group"),
+                run.end / _unperturbed_end(webs, whole.years, workers),
+            ),
+            "failed": ("draw", run.batch.failed),
+        },
+        {
+            **_coordinates(webs),
+            "year": first_year + np.arange(whole.years - burn_years),
+            "species": np.array([species.name for species in webs.balance.species], str),
+        },
+    )
+    has_own_pedigree = np.array_equal(webs.pedigree, starting_pedigree(webs.balance))
+    return stamp(
+        result,
+        "ecosense",
+        stopwatch,
+        inputs=webs.balance.web.checksums,
+        settings={
+            **webs.settings.to_record(),
+            "match_rpath": webs.balance.match_rpath,
+            "draws": len(webs._crash_year),
+            "scenario": whole.to_record(),
+            "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
+        },
+        seed=webs.seed,
+        warnings=[*webs.warnings, *warnings],
+        retained=len(webs),
+        failed_runs=run.batch.failed.sum(),
+        failures_by_group=webs.failures.to_dict(),
+        cpu_seconds=webs.cpu_seconds + stopwatch.cpu_seconds,
+        wall_seconds=webs.wall_seconds + stopwatch.wall_seconds,
+    )
+
+
+@checks_arguments
+def response_curve(
+    webs: WebEnsemble,
+    fished: str,
+    multipliers: Sequence[float],
+    *,
+    scenario: Scenario | None = None,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Each group's response to several multiples of the fishing on one group, or by one fleet.
+
+    The multiplier holds throughout `scenario`, whose years count from the end of the burn-in. By default that
+    is 50 years with no other change. The result has `response` and `response_to_unperturbed`, as from
+    `run_scenario`, and the last year's `catch`, by multiplier, draw and group.
+
+    >>> from ecocore.files import read_foodweb
+    >>> from ecocore.foodweb import balance, draw_webs
+    >>> webs = draw_webs(balance(read_foodweb("marrow-web")), keep=20)
+    >>> response_curve(webs, "Marrow cod", [0, 1, 2]).response.shape[:2]
+    (3, 20)
+    """
+    if not len(multipliers):
+        raise InputError("give at least one multiplier of fishing.")
+    # Each multiplier keeps three numbers for a group, and they are copied once.
+    most = min(limits.MULTIPLIERS, limits.MOST_BYTES // (48 * len(webs) * len(webs.balance.groups)))
+    if len(multipliers) > most:
+        raise InputError(f"the limit for these webs is {most:,}.", place="multipliers")
+    limits.WORKERS.check_if_given(workers, "workers")
+    base = scenario or Scenario(50)
+    target = "ForcedEffort" if fished in webs.balance.fleets else "FishingMultiplier"
+    unperturbed = _unperturbed_end(webs, webs.settings.burn_years + base.years, workers)
+    columns = []
+    for multiplier in multipliers:
+        level = replace(base, edits=(*base.edits, Edit(target, multiplier, group=fished)))
+        run = _Run(webs, level.delayed(webs.settings.burn_years), workers, recorded_years=1)
+        catch = webs._engine.ledger(run.records[:, 0], "catch")[:, 1:]
+        columns.append((run.end / run.reference, run.end / unperturbed, catch))
+    names = (*RESPONSES.values(), "catch")
+    variables = zip(names, np.swapaxes(columns, 0, 1), strict=True)
+    return xr.Dataset(
+        {name: (("multiplier", "draw", "group"), values) for name, values in variables},
+        {"multiplier": np.asarray(multipliers, float), **_coordinates(webs)},
+    )
+
+
+@checks_arguments
+def summarise_response(
+    result: xr.Dataset, *, relative_to: str = "burn-in", fall: float = 0.2
+) -> pd.DataFrame:
+    """By group, quantiles q05 to q95 of the response over the webs, and `chance_of_fall`.
+
+    That is the share of webs in which the group ends more than `fall` (0.2 is 20%) below its reference.
+    `relative_to` is "burn-in" or "unperturbed". `runs` counts the webs used, which leaves out failed runs.
+
+    >>> ratios = xr.Dataset({"response": (("draw", "group"), [[0.5], [1.0]])}, {"group": ["Cod"]})
+    >>> summarise_response(ratios).loc["Cod", ["q50", "chance_of_fall"]].tolist()
+    [0.75, 0.5]
+    """
+    if relative_to not in RESPONSES:
+        raise InputError(f"must be 'burn-in' or 'unperturbed', not {relative_to!r}.", place="relative_to")
+    ratios = result[RESPONSES[relative_to]].values
+    ratios = ratios[np.isfinite(ratios).all(axis=1)]
+    table = pd.DataFrame(quantiles(ratios).T, pd.Index(result["group"].values, name="Group"), list(QUANTILES))
+    table["chance_of_fall"] = (ratios < 1 - fall).mean(axis=0) if len(ratios) else np.nan
+    table["runs"] = len(ratios)
+    return table
+
+
+def response_gap(one: xr.Dataset, other: xr.Dataset) -> float:
+    """The largest difference between two results in any quantile of any group's response.
+
+    It is relative to that quantile, or to no change if that is larger. Infinite if they cannot be compared.
+    """
+    if not np.array_equal(one["group"], other["group"]):
+        return np.inf
+    first, second = (
+        np.array([quantiles(result[name].values) for name in RESPONSES.values()]) for result in (one, other)
+    )
+    gaps = np.abs(first - second) / np.maximum(first, 1)
+    return float(np.where(np.isnan(first) & np.isnan(second), 0, np.nan_to_num(gaps, nan=np.inf)).max())
+
+
+def quantiles(values: np.ndarray) -> np.ndarray:
+    """`QUANTILES` over the first axis, leaving out the rows with a missing value."""
+    whole = values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]
+    if not len(whole):
+        return np.full((len(QUANTILES), *values.shape[1:]), np.nan)
+    return np.quantile(whole, list(QUANTILES.values()), axis=0)
+
+
+class _Run:
+    """The retained webs through one scenario, whose years count from the start of the burn-in.
+
+    `reference` and `end` are the monthly records that close the burn-in and the run.
+    """
+
+    def __init__(
+        self,
+        webs: WebEnsemble,
+        scenario: Scenario,
+        workers: int | None,
+        *,
+        recorded_years: int,
+        progress: OnProgress = ignore_progress,
+    ) -> None:
+        _check(webs, scenario, recorded_years)
+        engine, forcing = webs._engine, build_forcing(webs._engine.model, scenario)
+        burnt, months = 12 * webs.settings.burn_years, 12 * scenario.years
+        first_recorded = months - 12 * recorded_years
+        self.forced_in_burn_in = first_forced_month(engine.model, forcing) < burnt
+        self.batch = engine.restart(webs._retained) if self.forced_in_burn_in else webs._retained.branch()
+        self.records = engine.new_records(len(webs), recorded_years, "spawning_output")
+        self.reference = np.empty((len(webs), len(engine.model.kind) - 1))
+
+        def last_record(batch: Batch) -> np.ndarray:
+            return np.where(batch.failed[:, None], np.nan, engine.state(batch.states, "recorded")[:, 1:])
+
+        size = min(_MOST_WEBS_PER_PIECE, WIDTH * -(-len(webs) // (WIDTH * thread_count(workers))))
+
+        def run_piece(number: int) -> None:
+            rows = slice(number * size, (number + 1) * size)
+            batch = self.batch[rows]
+            if self.forced_in_burn_in:
+                engine.advance(batch, forcing, range(burnt))
+            self.reference[rows] = last_record(batch)
+            engine.advance(batch, forcing, range(burnt, first_recorded))
+            engine.advance(batch, forcing, range(first_recorded, months), records=self.records[rows])
+
+        pieces = -(-len(webs) // size)
+        for done, _ in enumerate(on_threads(run_piece, pieces, workers), 1):
+            progress(Progress(done / pieces, f"Running the scenario on {len(webs):,} webs"))
+        self.end = last_record(self.batch)
+
+
+def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
+    scenario.check(webs.balance.web)
+    if parameter_edits(scenario) not in ((), webs._parameter_edits):
+        raise InputError(
+            "this scenario changes parameters, and the webs were drawn around other values. Draw them again, "
+            "giving draw_webs this scenario.",
+            file=scenario.file,
+        )
+    require_room(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
+
+
+def _unperturbed_end(webs: WebEnsemble, years: int, workers: int | None) -> np.ndarray:
+    if years not in webs._unperturbed_ends:
+        webs._unperturbed_ends[years] = _Run(webs, Scenario(years), workers, recorded_years=0).end
+    return webs._unperturbed_ends[years]
+
+
+def _coordinates(webs: WebEnsemble) -> dict[str, np.ndarray]:
+    return {"draw": np.flatnonzero(webs._crash_year < 0) + 1, "group": np.array(webs.balance.groups)}

@@ -1,0 +1,1 @@
+"""Ecosense: draws from the pedigree, of which a burn-in keeps the plausible webs."""

@@ -1,0 +1,171 @@
+"""What the kernels are given: the tables that all draws share, and the lane arrays of eight draws."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import typeof_impl
+
+from ecocore.foodweb.kernels.lanes import LaneArray
+
+GROUP = np.dtype(
+    [
+        ("unassimilated", float),
+        ("foraging_speed", float),
+        ("pooled_handling", float),
+        ("shared_arena", float),
+        ("outside_input", float),
+        ("outflow", float),  # above 1 for a pool whose fates add to more than 1
+        ("sized_by_capacity", np.int64),  # whether foraging time compares intake with capacity, not biomass
+    ]
+)
+LINK = np.dtype([("prey", np.int32), ("feeder", np.int32), ("switching", float)])
+# A run of consecutive links into one feeder.
+DIET = np.dtype([("feeder", np.int64), ("start", np.uint32), ("stop", np.uint32)])
+# Ages are positions in one array that holds every species, and ranges exclude their stop.
+STANZA = np.dtype(
+    [
+        ("group", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("base_capacity", float),
+        ("weight_kept", float),
+        ("feeding_exponent", float),
+    ]
+)
+SPECIES = np.dtype(
+    [
+        ("first_group", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("maturity_weight", float),
+        ("base_output", float),
+        ("base_recruits", float),
+        ("recruitment_power", float),
+    ]
+)
+
+
+class Structure(NamedTuple):
+    """Shared by every draw. The last three fields select between Rpath's behaviour and its correction."""
+
+    groups: np.ndarray
+    links: np.ndarray
+    diets: np.ndarray
+    fates: np.ndarray  # (pool, group)
+    stanzas: np.ndarray
+    species: np.ndarray
+    growth: np.ndarray  # by age
+    plain: bool  # no switching and no pooling on any link
+    pooled: bool
+    coupled: bool
+    staged: bool
+    records_stanzas_late: bool
+    forcing_reaches_ages: bool
+
+
+class Schedule(NamedTuple):
+    """The months to run, how, and when a draw fails."""
+
+    start: int
+    stop: int
+    rk4_steps: int  # 0 for Adams-Bashforth
+    tested_months: int
+    lower_limit: float
+    upper_limit: float
+    months_per_record: int  # 1 or 12; 0 records nothing
+    first_recorded_month: int
+
+
+class Traits(NamedTuple):
+    """Constant through a run: by group, then by link."""
+
+    base_biomass: LaneArray
+    inverse_base: LaneArray
+    base_ration: LaneArray
+    base_predation: LaneArray
+    other_mortality: LaneArray
+    respiration: LaneArray
+    fast: LaneArray
+    fishing_scale: LaneArray
+    abundance: LaneArray
+    conversion: LaneArray
+    flow_scale: LaneArray  # Q* D V
+    handling: LaneArray  # D - 1
+    arena: LaneArray  # V - 1
+    rival_weight: LaneArray
+    prey_weight: LaneArray
+
+
+class State(NamedTuple):
+    """All that a run needs to go on: by group, then by age."""
+
+    biomass: LaneArray
+    foraging: LaneArray
+    previous_change: LaneArray
+    recorded: LaneArray
+    capacity: LaneArray
+    peak: LaneArray
+    trough: LaneArray
+    capped: LaneArray  # 1 once the added catch has been cut back
+    numbers: LaneArray
+    weights: LaneArray
+
+
+class Rates(NamedTuple):
+    """The terms of one evaluation, by group."""
+
+    availability: LaneArray
+    supply: LaneArray
+    activity: LaneArray
+    pooled_prey: LaneArray
+    pooled_rivals: LaneArray
+    intake: LaneArray
+    eaten: LaneArray
+    waste: LaneArray
+    fleet_exposure: LaneArray
+    removal: LaneArray
+    gain: LaneArray
+    loss: LaneArray
+    proportional_loss: LaneArray
+
+
+class Scratch(NamedTuple):
+    """Intermediate values of a step: by group, then by age."""
+
+    trial: LaneArray
+    slopes: LaneArray
+    summed: LaneArray
+    first_intake: LaneArray
+    first_removal: LaneArray
+    by_age: LaneArray
+
+
+class Ledger(NamedTuple):
+    """One record in the making. A caller that wants only the leading fields gives a narrower array."""
+
+    biomass: LaneArray
+    catch: LaneArray
+    spawning_biomass: LaneArray  # by species
+    spawning_output: LaneArray
+    intake: LaneArray
+    exposure: LaneArray  # biomass times years fished: a link's catch is its rate times this
+
+
+class Workspace(NamedTuple):
+    traits: Traits
+    state: State
+    rates: Rates
+    scratch: Scratch
+    ledger: Ledger
+
+
+_numba_types: dict[type, Any] = {}
+
+
+@typeof_impl.register(Workspace)
+@typeof_impl.register(Structure)
+def _type_once(value: tuple, context: Any) -> Any:
+    """These always hold the same types. Numba would otherwise spend a millisecond a call to find them."""
+    if type(value) not in _numba_types:
+        _numba_types[type(value)] = typeof_impl.dispatch(tuple)(value, context)
+    return _numba_types[type(value)]

@@ -1,0 +1,107 @@
+"""Kernels for the rate of change of every group. Group 0 is Outside."""
+
+import numpy as np
+
+from ecocore.foodweb.kernels.lanes import LaneArray, every_lane, lane_function, power, where
+from ecocore.foodweb.kernels.layout import Rates, State, Structure, Traits
+
+EPSILON = 1e-15
+
+
+@lane_function
+def find_rates(
+    web: Structure,
+    forced: np.ndarray,
+    discarding: np.ndarray,
+    traits: Traits,
+    state: State,
+    biomass: LaneArray,
+    rates: Rates,
+) -> None:
+    """Fill `rates` for the given biomass. The rate of change is `rates.gain - rates.loss`."""
+    size = len(web.groups)
+    for i in range(size):
+        relative = state.foraging[i] * biomass[i] * traits.inverse_base[i]
+        rates.availability[i] = forced[i].prey * relative
+        rates.supply[i] = forced[i].predation * rates.availability[i]
+        rates.activity[i] = forced[i].search * relative
+        rates.intake[i] = 0.0
+        rates.eaten[i] = 0.0
+    for stanza in web.stanzas:
+        i = stanza.group
+        rates.activity[i] = forced[i].search / stanza.base_capacity * state.foraging[i] * state.capacity[i]
+
+    if web.plain:
+        _feed_plainly(web.diets, web.links, traits, rates)
+    else:
+        _feed(web, forced, traits, rates)
+    if not web.coupled:
+        for i in range(size):
+            rates.eaten[i] = biomass[i] * traits.inverse_base[i] * traits.base_predation[i]
+
+    for i in range(1, size):
+        group, force = web.groups[i], forced[i]
+        stock, intake = biomass[i], rates.intake[i]
+        dying = force.mortality * traits.other_mortality[i] * stock
+        spent = (group.unassimilated + force.respiration * traits.respiration[i]) * intake
+        departing = force.predation_loss * rates.eaten[i] + force.emigration * stock
+        exposure = traits.fishing_scale[i] * stock
+        removal = force.fishing * exposure
+        if force.added_catch > 0.0 or force.added_rate > 0.0:
+            wanted = force.added_catch + force.added_rate * stock
+            available = stock + (intake - spent - dying - departing)
+            added = where(wanted >= available, (1.0 - EPSILON) * available, wanted)
+            removal += where(added < 0.0, 0.0, added)
+            state.capped[i] = where(wanted >= available, 1.0, state.capped[i])
+        rates.waste[i] = dying + group.unassimilated * intake
+        rates.fleet_exposure[i] = exposure
+        rates.removal[i] = removal
+        rates.gain[i] = intake
+        rates.proportional_loss[i] = departing + group.outflow * dying + removal
+        rates.loss[i] = spent + rates.proportional_loss[i]
+
+    first_pool = size - len(web.fates)
+    for pool in range(len(web.fates)):
+        inflow = every_lane(web.groups[first_pool + pool].outside_input)
+        for i in range(1, size):
+            inflow += web.fates[pool, i] * rates.waste[i] + discarding[pool, i] * rates.fleet_exposure[i]
+        rates.gain[first_pool + pool] = inflow
+
+
+@lane_function
+def _feed_plainly(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: Rates) -> None:
+    """Q = Q* v x D / (D - 1 + x) V / (V - 1 + v), with availability x and activity v. Most time goes here."""
+    for diet in diets:
+        activity, intake = rates.activity[diet.feeder], every_lane(0.0)
+        for k in range(diet.start, diet.stop):
+            prey = links[k].prey
+            limitation = (traits.handling[k] + rates.availability[prey]) * (traits.arena[k] + activity)
+            flow = traits.flow_scale[k] * activity * rates.supply[prey] / limitation
+            intake += flow
+            rates.eaten[prey] += flow
+        rates.intake[diet.feeder] += intake
+
+
+@lane_function
+def _feed(web: Structure, forced: np.ndarray, traits: Traits, rates: Rates) -> None:
+    """The same flow with switching, handling time pooled over prey, and arenas shared between feeders."""
+    links = web.links
+    for i in range(len(web.groups)):
+        rates.pooled_prey[i] = 0.0
+        rates.pooled_rivals[i] = 0.0
+    if web.pooled:
+        for k in range(len(links)):
+            prey, feeder = links[k].prey, links[k].feeder
+            rates.pooled_prey[feeder] += traits.prey_weight[k] * rates.availability[prey]
+            rates.pooled_rivals[prey] += traits.rival_weight[k] * rates.activity[feeder]
+    for k in range(len(links)):
+        prey, feeder, switching = links[k].prey, links[k].feeder, links[k].switching
+        pooling, sharing = web.groups[feeder].pooled_handling, web.groups[feeder].shared_arena
+        available, activity = rates.availability[prey], rates.activity[feeder]
+        handled = (1.0 - pooling) * available + pooling * rates.pooled_prey[feeder]
+        rivals = (1.0 - sharing) * activity + sharing * rates.pooled_rivals[prey]
+        limitation = (traits.handling[k] + power(handled, switching)) * (traits.arena[k] + rivals)
+        supply = forced[prey].predation * power(available, switching)
+        flow = traits.flow_scale[k] * activity * supply / limitation
+        rates.intake[feeder] += flow
+        rates.eaten[prey] += flow

@@ -1,0 +1,256 @@
+"""Kernels that carry draws through the months, eight at a time."""
+
+import math
+import sys
+
+import numpy as np
+
+from ecocore.foodweb.kernels.ageing import MONTH, age_one_month, record_spawners
+from ecocore.foodweb.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    every_lane,
+    lane_function,
+    lane_kernel,
+    where,
+)
+from ecocore.foodweb.kernels.layout import Schedule, State, Structure, Traits, Workspace
+from ecocore.foodweb.kernels.rates import EPSILON, find_rates
+
+RUNNING = -1
+JUNE = 5
+_LARGEST = sys.float_info.max
+_MOST_FORAGING = 2.0
+
+
+@lane_kernel
+def advance(
+    web: Structure,
+    schedule: Schedule,
+    regime: np.ndarray,
+    forced: np.ndarray,
+    discarding: np.ndarray,
+    eggs: np.ndarray,
+    work: Workspace,
+    trait_lanes: np.ndarray,
+    state_lanes: np.ndarray,
+    ledger_lanes: np.ndarray,
+    traits: np.ndarray,
+    states: np.ndarray,
+    records: np.ndarray,
+    failed_month: np.ndarray,
+    draws: np.ndarray,
+) -> None:
+    """Advance the rows `draws` of `states` in place. A draw that fails keeps its state of that month.
+
+    The three `*_lanes` are the (length, WIDTH) storage behind `work`, in the column order of `traits`,
+    `states` and `records`.
+    """
+    for first in range(0, len(draws), WIDTH):
+        count = min(WIDTH, len(draws) - first)
+        for lane in range(WIDTH):
+            # Spare lanes repeat the last draw, and are never read back.
+            draw = draws[first + min(lane, count - 1)]
+            _copy_into_lane(traits[draw], trait_lanes, lane)
+            _copy_into_lane(states[draw], state_lanes, lane)
+        _clear(ledger_lanes)
+
+        running = count
+        for month in range(schedule.start, schedule.stop):
+            row, period = regime[month], schedule.months_per_record
+            failures = _run_month(web, schedule, month, forced[row], discarding[row], eggs[month], work)
+            closes_record = period > 0 and (month + 1) % period == 0
+            for lane in range(count):
+                draw = draws[first + lane]
+                if failed_month[draw] != RUNNING:
+                    continue
+                if closes_record:
+                    slot = (month - schedule.first_recorded_month) // period
+                    _copy_from_lane(ledger_lanes, lane, records[draw, slot])
+                if failures[lane] > 0.0:
+                    failed_month[draw] = month
+                    running -= 1
+                if failures[lane] > 0.0 or month == schedule.stop - 1:
+                    _copy_from_lane(state_lanes, lane, states[draw])
+            if closes_record:
+                _clear(ledger_lanes)
+            if running == 0:
+                break
+
+
+@lane_function
+def _copy_into_lane(values: np.ndarray, lanes: np.ndarray, lane: int) -> None:
+    for i in range(len(values)):
+        lanes[i, lane] = values[i]
+
+
+@lane_function
+def _copy_from_lane(lanes: np.ndarray, lane: int, values: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = lanes[i, lane]
+
+
+@lane_function
+def _clear(lanes: np.ndarray) -> None:
+    for i in range(len(lanes)):
+        for lane in range(WIDTH):
+            lanes[i, lane] = 0.0
+
+
+@lane_function
+def _run_month(
+    web: Structure,
+    schedule: Schedule,
+    month: int,
+    forced: np.ndarray,
+    discarding: np.ndarray,
+    eggs: np.ndarray,
+    work: Workspace,
+) -> Lanes:
+    """One month. Returns 1 in the lanes where a group failed."""
+    traits, state, ledger = work.traits, work.state, work.ledger
+    period = schedule.months_per_record
+    sampled = period == 1 or (period == 12 and month % 12 == JUNE)
+    spawners_first = schedule.rk4_steps == 0 and not web.records_stanzas_late
+    if sampled and spawners_first:
+        record_spawners(web, traits, state, ledger)
+    if schedule.rk4_steps == 0:
+        _adams_bashforth(web, month == 0, period > 0, forced, discarding, eggs, work)
+    else:
+        _runge_kutta(web, schedule.rk4_steps, forced, discarding, eggs, work)
+    _force_biomass(web, forced, traits, state)
+    if sampled and not spawners_first:
+        record_spawners(web, traits, state, ledger)
+
+    tested = month < schedule.tested_months
+    failures = every_lane(0.0)
+    for i in range(1, len(web.groups)):
+        biomass, base = state.biomass[i], traits.base_biomass[i]
+        lowest = schedule.lower_limit * base if tested else every_lane(0.0)
+        highest = schedule.upper_limit * base if tested else every_lane(_LARGEST)
+        biomass = where(biomass >= lowest, where(biomass <= highest, biomass, math.nan), math.nan)
+        failures = where(biomass >= 0.0, failures, 1.0)
+        state.biomass[i] = biomass
+        state.peak[i] = where(biomass > state.peak[i], biomass, state.peak[i])
+        state.trough[i] = where(biomass < state.trough[i], biomass, state.trough[i])
+        if schedule.rk4_steps > 0:
+            state.recorded[i] = biomass
+        if sampled:
+            ledger.biomass[i] = state.recorded[i]
+            ledger.intake[i] = work.scratch.first_intake[i]
+    return failures
+
+
+@lane_function
+def _adams_bashforth(
+    web: Structure,
+    is_first: bool,
+    keeps_catch: bool,
+    forced: np.ndarray,
+    discarding: np.ndarray,
+    eggs: np.ndarray,
+    work: Workspace,
+) -> None:
+    """One two-step extrapolation. A fast group instead moves halfway to where its gains equal its losses."""
+    traits, state, rates, scratch = work.traits, work.state, work.rates, work.scratch
+    find_rates(web, forced, discarding, traits, state, state.biomass, rates)
+    for i in range(1, len(web.groups)):
+        biomass, change = state.biomass[i], rates.gain[i] - rates.loss[i]
+        previous = change if is_first else state.previous_change[i]
+        extrapolated = biomass + MONTH / 2 * (3.0 * change - previous)
+        relaxed = 0.5 * (biomass + biomass * rates.gain[i] / rates.loss[i])
+        scratch.trial[i] = where(traits.fast[i] > 0.0, relaxed, extrapolated)
+        scratch.first_intake[i] = rates.intake[i]
+        scratch.first_removal[i] = rates.removal[i]
+        state.previous_change[i] = change
+        state.recorded[i] = biomass
+    _adjust_foraging(web, 1, traits, state, rates.intake)
+
+    age_one_month(web, eggs, traits, state, rates, scratch)
+    for stanza in web.stanzas:
+        if web.staged:
+            scratch.trial[stanza.group] = scratch.summed[stanza.group]
+        if web.records_stanzas_late:
+            state.recorded[stanza.group] = scratch.summed[stanza.group]
+    if keeps_catch:
+        _add_catch(len(web.groups), MONTH, state.recorded, work)
+    _accept_trial(len(web.groups), traits, state, scratch.trial)
+
+
+@lane_function
+def _runge_kutta(
+    web: Structure, steps: int, forced: np.ndarray, discarding: np.ndarray, eggs: np.ndarray, work: Workspace
+) -> None:
+    traits, state, rates, scratch = work.traits, work.state, work.rates, work.scratch
+    size, step = len(web.groups), MONTH / steps
+    scratch.trial[0] = 1.0
+    for _ in range(steps):
+        find_rates(web, forced, discarding, traits, state, state.biomass, rates)
+        for i in range(1, size):
+            scratch.first_intake[i] = rates.intake[i]
+            scratch.first_removal[i] = rates.removal[i]
+            scratch.slopes[i] = rates.gain[i] - rates.loss[i]
+        for reach, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
+            for i in range(1, size):
+                scratch.trial[i] = state.biomass[i] + reach * step * (rates.gain[i] - rates.loss[i])
+            find_rates(web, forced, discarding, traits, state, scratch.trial, rates)
+            for i in range(1, size):
+                scratch.slopes[i] += weight * (rates.gain[i] - rates.loss[i])
+        for i in range(1, size):
+            scratch.trial[i] = state.biomass[i] + step / 6 * scratch.slopes[i]
+        _add_catch(size, step, state.biomass, work)
+        _adjust_foraging(web, steps, traits, state, scratch.first_intake)
+        _accept_trial(size, traits, state, scratch.trial)
+
+    if len(web.stanzas):
+        find_rates(web, forced, discarding, traits, state, state.biomass, rates)
+        age_one_month(web, eggs, traits, state, rates, scratch)
+        for stanza in web.stanzas:
+            state.biomass[stanza.group] = scratch.summed[stanza.group]
+
+
+@lane_function
+def _add_catch(size: int, step: float, start: LaneArray, work: Workspace) -> None:
+    """Add the step's catch, at the mean of the biomass at its start and its end."""
+    for i in range(1, size):
+        years = step * (start[i] + work.scratch.trial[i]) / (2.0 * start[i])
+        work.ledger.catch[i] += years * work.scratch.first_removal[i]
+        work.ledger.exposure[i] += years * work.traits.fishing_scale[i] * work.state.biomass[i]
+
+
+@lane_function
+def _adjust_foraging(web: Structure, steps: int, traits: Traits, state: State, intake: LaneArray) -> None:
+    """A group that eats less than its base ration forages longer."""
+    for i in range(1, len(web.groups)):
+        speed = web.groups[i].foraging_speed / steps
+        if speed != 0.0:
+            size = state.capacity[i] if web.groups[i].sized_by_capacity else state.biomass[i]
+            hunger = traits.base_ration[i] * size / intake[i]
+            time = 0.1 + 0.9 * state.foraging[i] * (1.0 - speed + speed * hunger)
+            time = where(time > _MOST_FORAGING, _MOST_FORAGING, time)
+            unchanged = state.foraging[i]
+            state.foraging[i] = where(intake[i] > 0.0, where(size > 0.0, time, unchanged), unchanged)
+
+
+@lane_function
+def _accept_trial(size: int, traits: Traits, state: State, trial: LaneArray) -> None:
+    for i in range(1, size):
+        lowest, highest = EPSILON * traits.base_biomass[i], 1e15 * traits.base_biomass[i]
+        state.biomass[i] = where(trial[i] < lowest, lowest, where(trial[i] > highest, highest, trial[i]))
+
+
+@lane_function
+def _force_biomass(web: Structure, forced: np.ndarray, traits: Traits, state: State) -> None:
+    for stanza in web.stanzas:
+        i = stanza.group
+        if web.forcing_reaches_ages and forced[i].biomass > 0.0:
+            applies = forced[i].biomass > EPSILON * traits.base_biomass[i]
+            factor = where(applies, forced[i].biomass / state.biomass[i], 1.0)
+            state.capacity[i] *= factor
+            for age in range(stanza.start, stanza.stop):
+                state.numbers[age] *= factor
+    for i in range(1, len(web.groups)):
+        if forced[i].biomass > 0.0:
+            applies = forced[i].biomass > EPSILON * traits.base_biomass[i]
+            state.biomass[i] = where(applies, forced[i].biomass, state.biomass[i])

@@ -1,0 +1,234 @@
+"""The links and parameters of the dynamics, derived from a balance.
+
+Group arrays start with Outside, the source of primary production and imports and the sink of landings.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ecocore.core.errors import InputError
+from ecocore.foodweb.inputs.scenario import EVERY, LINK_PARAMETERS, OUTSIDE, Edit, Scenario
+from ecocore.foodweb.model.balance import Balance, refuse_without_biomass
+
+FAST_LOSS = 24.0
+FISHING_LINK = np.dtype([("group", int), ("fleet", int), ("destination", int), ("rate", float)])
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """What differs between Ecosense draws. Each array has a row per draw, or one row that all share."""
+
+    # By group.
+    start_biomass: np.ndarray
+    base_biomass: np.ndarray
+    production: np.ndarray
+    base_ration: np.ndarray
+    other_mortality: np.ndarray
+    respiration: np.ndarray
+    fast: np.ndarray
+    fishing_scale: np.ndarray
+    # By group, and used for stanzas only: factors on the balance's numbers and on its growth per unit eaten.
+    abundance: np.ndarray
+    conversion: np.ndarray
+    # By feeding link.
+    base_flow: np.ndarray
+    vulnerability: np.ndarray
+    handling: np.ndarray
+    rival_weight: np.ndarray
+    prey_weight: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What all draws of a web share, and in `base` the parameters of the balance itself."""
+
+    balance: Balance
+    base: Parameters
+    kind: np.ndarray
+    prey: np.ndarray
+    feeder: np.ndarray
+    fishing: np.ndarray
+    unassimilated: np.ndarray
+    foraging_speed: np.ndarray
+    pooled_handling: np.ndarray
+    shared_arena: np.ndarray
+    switching: np.ndarray
+    # Whether a stanza's biomass is the sum over its ages. Rpath's Ecosense draws lose this.
+    staged: bool = True
+    coupled: bool = True
+    rk4_steps: int = 4
+    burn_years: int = -1
+    limits: tuple[float, float] = (1e-4, 1e4)
+
+    @property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate([OUTSIDE, *self.balance.groups])}
+
+    @property
+    def pools_links(self) -> bool:
+        return bool(self.pooled_handling.any() or self.shared_arena.any())
+
+
+# Rpath's name for each of our arrays.
+DRAWN_ARRAYS = {
+    "B_BaseRef": "base_biomass",
+    "PBopt": "production",
+    "FtimeQBOpt": "base_ration",
+    "MzeroMort": "other_mortality",
+    "ActiveRespFrac": "respiration",
+    "QQ": "base_flow",
+    "VV": "vulnerability",
+    "DD": "handling",
+    "PredPredWeight": "rival_weight",
+    "PreyPreyWeight": "prey_weight",
+}
+SHARED_ARRAYS = {
+    "UnassimRespFrac": "unassimilated",
+    "FtimeAdj": "foraging_speed",
+    "HandleSelf": "pooled_handling",
+    "ScrambleSelf": "shared_arena",
+    "HandleSwitch": "switching",
+}
+
+
+def build_model(balanced: Balance, scenario: Scenario | None = None) -> Model:
+    """The model of a balance, with the scenario's changes to parameters and run settings."""
+    model = _default_model(balanced)
+    if scenario is not None:
+        scenario.check(balanced.web)
+        for number, edit in enumerate(scenario.edits, 1):
+            if not edit.is_forcing:
+                model = _edited(model, edit, scenario.file, f"edit {number}")
+    return model
+
+
+def sum_by_group(values: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
+    """Sum (draw, link) values over the links of each group."""
+    cells = (np.arange(len(values))[:, None] * size + groups).ravel()
+    return np.bincount(cells, values.ravel(), len(values) * size).reshape(len(values), size)
+
+
+def pooling_weights(groups: np.ndarray, flow: np.ndarray, vulnerability: np.ndarray) -> np.ndarray:
+    """Each link's share of the effective search of all links with the same group at one end."""
+    search = flow * vulnerability / (vulnerability - 1)
+    total = sum_by_group(search, groups, int(groups.max(initial=0)) + 1)[:, groups]
+    return search / np.where(total > 0, total, 1.0)
+
+
+@lru_cache(maxsize=4)
+def _default_model(balanced: Balance) -> Model:
+    refuse_without_biomass(balanced)
+    n = len(balanced.other_mortality)
+
+    def by_group(values: np.ndarray, outside: float) -> np.ndarray:
+        return np.append(outside, np.nan_to_num(np.asarray(values, float)[:n]))
+
+    table = balanced.table
+    kind = by_group(table["Type"], 1)
+    biomass, production, ration = (by_group(table[column], 1) for column in ("Biomass", "PB", "QB"))
+    unassimilated = by_group(balanced.web.groups["Unassim"], 0)
+    mortality = by_group(balanced.other_mortality, 0)
+    feeds = (ration > 0) & (np.arange(n + 1) > 0)
+    respiration = np.where(feeds, 1 - production / np.where(feeds, ration, 1) - unassimilated, 0.0)
+    prey, feeder, flow = _feeding_links(balanced, kind, biomass * production, biomass * ration)
+    vulnerability = np.full((1, len(flow)), 2.0)
+    base = Parameters(
+        start_biomass=biomass[None],
+        base_biomass=biomass[None],
+        production=production[None],
+        base_ration=np.where(kind == 1, production, ration)[None],
+        other_mortality=mortality[None],
+        respiration=respiration[None],
+        fast=(mortality * biomass > FAST_LOSS)[None],
+        fishing_scale=np.ones((1, n + 1)),
+        abundance=np.ones((1, n + 1)),
+        conversion=np.ones((1, n + 1)),
+        base_flow=flow[None],
+        vulnerability=vulnerability,
+        handling=np.full((1, len(flow)), 1000.0),
+        rival_weight=pooling_weights(prey, flow[None], vulnerability),
+        prey_weight=pooling_weights(feeder, flow[None], vulnerability),
+    )
+    return Model(
+        balance=balanced,
+        base=base,
+        kind=kind,
+        prey=prey,
+        feeder=feeder,
+        fishing=_fishing_links(balanced, biomass[1:]),
+        unassimilated=unassimilated,
+        foraging_speed=np.zeros(n + 1),
+        pooled_handling=np.zeros(n + 1),
+        shared_arena=np.zeros(n + 1),
+        switching=np.ones(len(flow)),
+    )
+
+
+def _feeding_links(
+    balanced: Balance, kind: np.ndarray, output: np.ndarray, intake: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Source, feeder and base flow: photosynthesis first, then each feeder's prey and imports."""
+    plants = 1 + np.flatnonzero((kind[1:] > 0) & (kind[1:] <= 1))
+    gross = balanced.table["GE"].to_numpy()[plants - 1]
+    photosynthesis = kind[plants] * output[plants] / np.where((kind[plants] < 1) & (gross > 0), gross, 1.0)
+    diet = balanced.diet.to_numpy(float)
+    flows = (diet * intake[1 : 1 + diet.shape[1]]).T
+    feeder, prey = np.nonzero(flows > 0)
+    return (
+        np.append(np.zeros(len(plants), int), (prey + 1) % len(diet)),
+        np.append(plants, feeder + 1),
+        np.append(photosynthesis, flows[feeder, prey]),
+    )
+
+
+def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
+    web, n = balanced.web, len(biomass)
+    fates, discards = web.fates.to_numpy(float)[n:], web.discards.to_numpy(float)
+    first_pool = n + 1 - fates.shape[1]
+    routes = [(0, web.landings.to_numpy(float))]
+    routes += [(first_pool + pool, discards * fate) for pool, fate in enumerate(fates.T)]
+    if not balanced.match_rpath:
+        # Discards that reach no pool are dead all the same. Their destination is -1.
+        unassigned = 1 - fates.sum(axis=1)
+        routes.append((-1, discards * np.where(unassigned > 1e-12, unassigned, 0.0)))
+    links = [
+        (group + 1, fleet, destination, removed[group, fleet] / biomass[group])
+        for destination, removed in routes
+        for fleet, group in np.argwhere(removed.T > 0).tolist()
+    ]
+    return np.array(links, FISHING_LINK)
+
+
+def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:
+    match edit.target:
+        case "BURN_YEARS":
+            return replace(model, burn_years=int(edit.value))
+        case "SENSE_LIMIT":
+            return replace(model, limits=edit.value)
+        case "RK4_STEPS":
+            return replace(model, rk4_steps=int(edit.value))
+        case "COUPLED":
+            return replace(model, coupled=bool(edit.value))
+    index = model.index
+    if edit.target in LINK_PARAMETERS:
+        chosen = np.ones(len(model.prey), bool)
+        for name, ends in ((edit.prey, model.prey), (edit.predator, model.feeder)):
+            if name != EVERY:
+                chosen &= ends == index[str(name)]
+        if not chosen.any():
+            cause = f"the web has no link from '{edit.prey}' to '{edit.predator}'. Check the diet."
+            raise InputError(cause, file=file, place=place)
+    else:
+        chosen = np.arange(len(index)) == index[str(edit.group)]
+    if edit.target == "NoIntegrate":
+        return replace(model, base=_with_value(model.base, "fast", chosen, edit.value == 0))
+    if edit.target in DRAWN_ARRAYS:
+        return replace(model, base=_with_value(model.base, DRAWN_ARRAYS[edit.target], chosen, edit.value))
+    return _with_value(model, SHARED_ARRAYS[edit.target], chosen, edit.value)
+
+
+def _with_value(owner: Any, array: str, chosen: np.ndarray, value: float) -> Any:
+    return replace(owner, **{array: np.where(chosen, value, getattr(owner, array))})

@@ -1,0 +1,174 @@
+"""One run of a balanced web through a scenario."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.words import listed
+from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
+from ecocore.foodweb.kernels.stepping import JUNE
+from ecocore.foodweb.model.balance import Balance
+from ecocore.foodweb.model.cautions import run_cautions
+from ecocore.foodweb.model.engine import Batch, Engine
+from ecocore.foodweb.model.forcing import Forcing, build_forcing
+from ecocore.foodweb.model.parameters import build_model
+from ecocore.results.record import Stopwatch, stamp
+
+_MONTHS_PER_REPORT = 1200
+_DRIFT_YEARS = 50
+_DRIFT_NOTICED = 0.01
+
+
+@checks_arguments
+def simulate(
+    balanced: Balance, scenario: Scenario, *, method: str = "AB", progress: OnProgress = ignore_progress
+) -> xr.Dataset:
+    """Run the Ecosim dynamics from the balance.
+
+    Each group gains its intake, less the shares respired and unassimilated, and loses what is eaten, caught
+    or dies otherwise. A link's flow is Q = Q* v x^s D / (D - 1 + x^s) V / (V - 1 + v), where x and v are prey
+    and feeder relative to the balance. `method` is "AB" (one Adams-Bashforth step a month) or "RK4".
+
+    In the web's unit of biomass, the result holds:
+
+    - `biomass` (the record of June, not a mean), `catch` (landed or discarded) and `QB`, by year and group;
+    - `spawning_biomass` (of the mature fish) and `spawning_output` (their weight above that at maturity,
+      Rpath's SpawnBio), by year and age-structured species;
+    - `landings` by year and fleet, and `monthly_biomass`, `monthly_catch` and `monthly_link_catch`;
+    - `end_biomass` and `end_foraging_time`, and the attribute `crash_year`, -1 if no group failed.
+
+    Source: Lucey, Gaichas and Aydin (2020), Ecological Modelling 427, 109057.
+
+    >>> from ecocore.files import read_foodweb
+    >>> from ecocore.foodweb import Edit, balance
+    >>> closure = Scenario(20, [Edit("ForcedEffort", 0, group="Demersal trawlers")])
+    >>> cod = simulate(balance(read_foodweb("marrow-web")), closure).biomass.sel(group="Marrow cod")
+    >>> bool(cod[-1] > cod[0])
+    True
+    """
+    model = build_model(balanced, scenario)
+    engine = Engine(model, method)
+    engine.load_kernels()
+    stopwatch = Stopwatch()
+    forcing = build_forcing(model, scenario)
+    batch, months = engine.start(model.base), 12 * scenario.years
+    records = engine.new_records(1, months)
+    for start in range(0, months, _MONTHS_PER_REPORT):
+        progress(Progress(start / months, f"Year {start // 12 + 1} of {scenario.years}"))
+        span = range(start, min(start + _MONTHS_PER_REPORT, months))
+        engine.advance(
+            batch,
+            forcing,
+            span,
+            records=records,
+            months_per_record=1,
+            burn_years=model.burn_years,
+            limits=model.limits,
+        )
+    result = _labelled(engine, forcing, batch, records[0])
+    warnings = [*balanced.web.notes, *balanced.warnings, *run_cautions(engine, batch)]
+    if batch.failed[0]:
+        failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
+        year = result.attrs["crash_year"]
+        warnings.append(f"The run stopped in year {year}: {failed} left the allowed range of biomass.")
+    settings = {"method": method, "match_rpath": balanced.match_rpath, "scenario": scenario.to_record()}
+    return stamp(
+        result,
+        "foodweb run",
+        stopwatch,
+        inputs=balanced.web.checksums,
+        settings=settings,
+        warnings=warnings,
+        crash_year=result.attrs["crash_year"],
+    )
+
+
+@checks_arguments
+def drift(balanced: Balance, *, method: str = "AB") -> pd.Series:
+    """The groups that move by more than 1% in 50 years with no forcing, with their relative change.
+
+    A web at rest gives an empty series. Biomass accumulation is the usual cause of drift. The largest change
+    comes first, and a group whose run failed has NaN.
+
+    >>> from ecocore.files import read_foodweb
+    >>> from ecocore.foodweb import balance
+    >>> drift(balance(read_foodweb("marrow-web"))).empty
+    True
+    """
+    engine = Engine(build_model(balanced), method)
+    batch = engine.start(engine.model.base)
+    engine.advance(batch, build_forcing(engine.model, Scenario(_DRIFT_YEARS)), range(12 * _DRIFT_YEARS))
+    change = pd.Series(engine.relative(batch, "biomass")[0] - 1, balanced.groups)
+    return change[~(change.abs() <= _DRIFT_NOTICED)].sort_values(
+        key=abs, ascending=False, na_position="first"
+    )
+
+
+def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarray) -> xr.Dataset:
+    balanced, links = engine.model.balance, engine.model.fishing
+    last_month = int(batch.failed_month[0])
+    imitates_crash = balanced.match_rpath and last_month >= 0
+    if imitates_crash:
+        records[last_month + 1 :] = 0.0
+
+    # Rpath leaves the month of a crash out of its own year, and adds the catch to the last year instead.
+    yearly = records.copy() if imitates_crash else records
+    if imitates_crash:
+        yearly[last_month] = 0.0
+        engine.ledger(yearly[-1], "catch")[:] += engine.ledger(records[last_month], "catch")
+    june = yearly[JUNE::12]
+
+    def by_group(rows: np.ndarray, name: str) -> np.ndarray:
+        return engine.ledger(rows, name)[:, 1:]
+
+    def totals(monthly: np.ndarray) -> np.ndarray:
+        years = monthly.reshape(len(june), 12, monthly.shape[1])
+        if last_month >= 0 and not imitates_crash:
+            years = years.copy()
+            years[last_month // 12, last_month % 12 + 1 :] = 0.0
+        return years.sum(axis=1)
+
+    link_catch = engine.ledger(records, "exposure").take(links["group"], axis=1)
+    link_catch *= forcing.link_rates[forcing.regime]
+    lands = (links["destination"] == 0)[:, None] & (
+        links["fleet"][:, None] == np.arange(len(balanced.fleets))
+    )
+    biomass = by_group(june, "biomass")
+    variables = {
+        "biomass": (("year", "group"), biomass),
+        "catch": (("year", "group"), totals(by_group(yearly, "catch"))),
+        "QB": (("year", "group"), by_group(june, "intake") / np.where(biomass == 0, 1.0, biomass)),
+        "spawning_biomass": (("year", "species"), engine.ledger(june, "spawning_biomass")),
+        "spawning_output": (("year", "species"), engine.ledger(june, "spawning_output")),
+        "landings": (("year", "fleet"), totals(link_catch) @ lands),
+        "monthly_biomass": (("month", "group"), by_group(records, "biomass")),
+        "monthly_catch": (("month", "group"), by_group(records, "catch")),
+        "monthly_link_catch": (("month", "link"), link_catch),
+        "end_biomass": ("group", engine.state(batch.states[0], "biomass")[1:]),
+        "end_foraging_time": ("group", engine.state(batch.states[0], "foraging")[1:]),
+    }
+    crash_year = last_month // 12 + 1 if last_month >= 0 else -1
+    return xr.Dataset(variables, _coordinates(balanced, len(june)), {"crash_year": crash_year})
+
+
+@lru_cache(maxsize=4)
+def _coordinates(balanced: Balance, years: int) -> xr.Coordinates:
+    """Building the indexes takes a third as long as a run of a century."""
+    links = build_model(balanced).fishing
+    names, fleets = np.array([OUTSIDE, *balanced.groups, "Discarded"]), np.array(balanced.fleets, str)
+    return xr.Coordinates(
+        {
+            "year": np.arange(1, years + 1),
+            "month": np.arange(1, 12 * years + 1),
+            "group": np.array(balanced.groups),
+            "species": np.array([species.name for species in balanced.species], str),
+            "fleet": fleets,
+            "link_group": ("link", names[links["group"]]),
+            "link_fleet": ("link", fleets[links["fleet"]]),
+            "link_destination": ("link", names[links["destination"]]),
+        }
+    )

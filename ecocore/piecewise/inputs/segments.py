@@ -1,0 +1,67 @@
+"""Cut a series into segments."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecocore.core import limits
+from ecocore.core.errors import InputError
+
+DEFAULT_SIZE = 11
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segments:
+    """How to cut each series: by `size`, by `number`, or as `listed`. With none of them, the size is 11.
+
+    Segments of size g cover rows 0 to g − 1, g − 1 to 2g − 2 and so on, and the last may be as short as two
+    rows. Neighbours share a row unless `overlap` is False. A `number` n of segments of N rows means a size
+    of ⌈N/n⌉ + 1, which can give fewer than n. `listed` holds the first and last time of each segment; each
+    series takes the rows that it has between them.
+
+    >>> Segments(size=5).cut(np.arange(10))
+    [range(0, 5), range(4, 9), range(8, 10)]
+    """
+
+    size: int | None = None
+    number: int | None = None
+    listed: Sequence[tuple[float, float]] | None = None
+    overlap: bool = True
+
+    def __post_init__(self) -> None:
+        if sum(choice is not None for choice in (self.size, self.number, self.listed)) > 1:
+            raise InputError("give the segments by size, by number or as a list, but only one of these")
+        limits.SEGMENT_ROWS.check_if_given(self.size, "segment size")
+        limits.SEGMENTS.check_if_given(self.number, "number of segments")
+        for first, last in self.listed or ():
+            if not first < last:
+                raise InputError(f"a segment from time {first:g} to {last:g} does not run forwards")
+
+    def cut(self, times: np.ndarray) -> list[range]:
+        """The rows of each segment."""
+        count = len(times)
+        if self.listed is not None:
+            spans = [
+                range(np.searchsorted(times, first), np.searchsorted(times, last, side="right"))
+                for first, last in sorted(self.listed)
+            ]
+            if sum(map(len, spans)) > limits.CELLS:
+                raise InputError(
+                    f"the listed segments have more than the limit of {limits.CELLS:,} rows in all"
+                )
+            return [rows for rows in spans if len(rows) > 1]
+        size = self.size or DEFAULT_SIZE
+        if self.number is not None:
+            size = max(2, math.ceil(count / self.number) + self.overlap)
+        firsts = range(0, count - 1, size - self.overlap)
+        # Without overlap a single row may be left over, and the last segment takes it.
+        return [range(first, count if first == firsts[-1] else first + size) for first in firsts]
+
+    def _summary(self) -> dict[str, Any]:
+        if self.listed is not None:
+            return {"listed": [[float(first), float(last)] for first, last in self.listed]}
+        rule = {"number": int(self.number)} if self.number else {"size": int(self.size or DEFAULT_SIZE)}
+        return {**rule, "overlap": self.overlap}

@@ -1,0 +1,89 @@
+"""The validated time series that a dynamic model is calibrated to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecocore.core.errors import InputError, Problem
+from ecocore.core.records import reading_record
+
+FORMAT = 1
+_MOST_PROBLEMS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """One unbroken record of abundances.
+
+    `values` has the times as its index, in increasing order but at any spacing, and a column for each
+    observed compartment, on the natural scale. NaN is a missing value. `name` tells several series apart
+    and `file` says where this one was read. A fault raises `InputError`.
+
+    >>> TimeSeries(pd.DataFrame({"Hare": [30, 47, 70], "Lynx": [4, 6, None]}, index=[1900, 1901, 1902]))
+    """
+
+    values: pd.DataFrame
+    name: str = "series"
+    file: str = ""
+    checksums: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        try:
+            values = pd.DataFrame(
+                self.values.to_numpy(dtype=float, na_value=np.nan, copy=True),
+                index=pd.Index(self.values.index.to_numpy(dtype=float), name="time"),
+                columns=[str(column) for column in self.values.columns],
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"times and values must be numbers ({error})", file=self.label) from None
+        if self.values.index.dtype.kind in "mM":
+            raise InputError("times must be numbers, such as decimal years, not dates", file=self.label)
+        object.__setattr__(self, "values", values)
+        if problems := self._problems():
+            raise InputError(problems[:_MOST_PROBLEMS])
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.values.index.to_numpy()
+
+    @property
+    def label(self) -> str:
+        """What a message calls this series."""
+        if self.file and self.name != "series" and self.name not in self.file:
+            return f"{self.file} ({self.name})"
+        return self.file or self.name
+
+    def _problems(self) -> list[Problem]:
+        times, columns = self.times, self.values.columns
+        found = [(f"column '{name}'", "appears twice") for name in columns[columns.duplicated()]]
+        if len(times) < 2:
+            found.append(("", f"a series needs at least two times, and this has {len(times)}"))
+        if not self.values.notna().to_numpy().any():
+            found.append(("", "there are no values: give a time column, then one column per compartment"))
+        found += [(f"data row {i + 1}", "the time is missing") for i in np.flatnonzero(~np.isfinite(times))]
+        for i in np.flatnonzero(np.diff(times) <= 0):
+            fault = "is repeated" if times[i] == times[i + 1] else f"comes after {times[i]:g}"
+            found.append((f"data row {i + 2}", f"times are out of order: {times[i + 1]:g} {fault}"))
+        for i, j in np.argwhere(np.isinf(self.values.to_numpy())):
+            found.append((f"time {times[i]:g}, column '{columns[j]}'", "the value is infinite"))
+        return [Problem(cause, self.label, place) for place, cause in found]
+
+    def to_record(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "file": self.file,
+            "checksums": dict(self.checksums),
+            "times": self.times.tolist(),
+            "columns": list(self.values.columns),
+            "values": [[None if np.isnan(v) else v for v in row] for row in self.values.to_numpy().tolist()],
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "TimeSeries":
+        with reading_record(record, FORMAT, "series"):
+            values = pd.DataFrame(record["values"], record["times"], record["columns"], dtype=float)
+            return cls(values, record["name"], record["file"], dict(record["checksums"]))

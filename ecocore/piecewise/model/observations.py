@@ -1,0 +1,183 @@
+"""Series matched to a model's compartments and laid out in segments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ecocore.core.errors import InputError, Problem
+from ecocore.core.words import suggestion
+from ecocore.piecewise.inputs.segments import Segments
+from ecocore.piecewise.inputs.series import TimeSeries
+from ecocore.piecewise.model.dynamics import Dynamics
+from ecocore.piecewise.model.scales import LOSSES
+
+_MOST_PROBLEMS = 10
+
+
+def match_columns(series: TimeSeries, compartments: Sequence[str]) -> tuple[list[int], bool]:
+    """The compartment of each column, and whether the order of the columns had to decide it.
+
+    A column is matched by name, in any case, or by the start of a name, as "R" for "Resource".
+    """
+    names = [name.casefold() for name in compartments]
+
+    def find(column: str) -> int | None:
+        starting = [i for i, name in enumerate(names) if name.startswith(column)]
+        return names.index(column) if column in names else starting[0] if len(starting) == 1 else None
+
+    columns = list(series.values.columns)
+    found = [find(column.strip().casefold()) for column in columns]
+    matched = [i for i in found if i is not None]
+    if len(set(matched)) == len(columns):
+        return matched, False
+    if len(columns) == len(names) and all(i in (None, position) for position, i in enumerate(found)):
+        return list(range(len(names))), True
+    listing = f" The model has {', '.join(compartments)}."
+    problems = [
+        Problem(
+            f"the model has no such compartment.{suggestion(column, compartments) or listing}"
+            if i is None
+            else f"another column also stands for '{compartments[i]}'",
+            series.label,
+            f"column '{column}'",
+        )
+        for column, i in zip(columns, found, strict=True)
+        if i is None or found.count(i) > 1
+    ]
+    raise InputError(problems[:_MOST_PROBLEMS])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Segment k covers the rows `rows[offsets[k]:offsets[k + 1]]` of the observations."""
+
+    rows: np.ndarray
+    offsets: np.ndarray
+
+    @classmethod
+    def of(cls, segments: Sequence[Sequence[int]]) -> "Layout":
+        return cls(np.concatenate(segments), np.cumsum([0, *map(len, segments)]))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def subset(self, batch: np.ndarray) -> "Layout":
+        return Layout.of([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
+
+    def recut(self, size: int) -> "Layout":
+        """The same rows in segments of another size. A stretch that was left out stays out."""
+        joined = np.zeros(self.rows.max() + 2, dtype=int)
+        joined[np.delete(self.rows, self.offsets[:-1])] = 1
+        stretches = np.flatnonzero(np.diff(joined)).reshape(-1, 2)
+        return Layout.of(
+            [
+                range(first + rows.start, first + rows.stop)
+                for first, last in stretches
+                for rows in Segments(size=size).cut(np.arange(first, last + 1))
+            ]
+        )
+
+    @cached_property
+    def first_rows(self) -> np.ndarray:
+        return self.rows[self.offsets[:-1]]
+
+    @cached_property
+    def segment(self) -> np.ndarray:
+        """The segment of each entry of `rows`."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    @property
+    def longest(self) -> int:
+        return int(np.diff(self.offsets).max())
+
+
+class Observations:
+    """Every series, one below the other, with a column per compartment and NaN where nothing was seen."""
+
+    def __init__(self, series: Sequence[TimeSeries], model: Dynamics, loss: str) -> None:
+        if loss not in LOSSES:
+            raise InputError(f"there is no loss '{loss}': choose from {', '.join(LOSSES)}")
+        if not series:
+            raise InputError("there is no series to fit")
+        self.series, self.model, self.loss = tuple(series), model, LOSSES[loss]
+        self.notes: list[str] = []
+        self.times = np.concatenate([one.times for one in series])
+        self.edges = np.cumsum([0, *(len(one.times) for one in series)])
+        self.owner = np.repeat(np.arange(len(series)), np.diff(self.edges))
+        self.values = np.vstack([self._aligned(one, loss) for one in series])
+        self.seen = ~np.isnan(self.values)
+        self.transformed = self.loss.transform(np.where(self.seen, self.values, 1))
+
+    def _aligned(self, series: TimeSeries, loss: str) -> np.ndarray:
+        given, columns, names = series.values.to_numpy(), series.values.columns, self.model.compartments
+        compartments, by_order = match_columns(series, names)
+        note = f"The columns {', '.join(columns)} were taken, in order, as {', '.join(names)}."
+        if by_order and note not in self.notes:
+            self.notes.append(note)
+        problems = [
+            Problem(
+                f"the {loss} loss needs values {self.loss.needs}, and this is {given[i, j]:g}. "
+                "Leave the cell empty, or choose another loss",
+                series.label,
+                f"time {series.times[i]:g}, column '{columns[j]}'",
+            )
+            for i, j in np.argwhere(~np.isnan(given) & ~self.loss.admits(given))[:_MOST_PROBLEMS]
+        ]
+        if problems:
+            raise InputError(problems)
+        values = np.full((len(given), len(names)), np.nan)
+        values[:, compartments] = given
+        return values
+
+    def layout(self, segments: Segments) -> Layout:
+        cuts = [
+            range(first + rows.start, first + rows.stop)
+            for first, series in zip(self.edges, self.series, strict=False)
+            for rows in segments.cut(series.times)
+        ]
+        for first, last in segments.listed or ():
+            if not any(Segments(listed=[(first, last)]).cut(series.times) for series in self.series):
+                raise InputError(f"the segment from time {first:g} to {last:g} has fewer than two rows")
+        if not cuts:
+            raise InputError("the list of segments is empty")
+        return Layout.of(cuts)
+
+    @cached_property
+    def level(self) -> np.ndarray:
+        """The typical size of each compartment. An unobserved one is like the rest, unless the model says."""
+        total, count = np.nansum(np.abs(self.values), axis=0), self.seen.sum(axis=0)
+        known = total > 0
+        usual = np.exp(np.log(total[known] / count[known]).mean()) if known.any() else 1.0
+        stated = [abs(self.model.initial.get(name, 0)) or usual for name in self.model.compartments]
+        return np.where(known, total / np.maximum(count, 1), stated)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """A first guess at every state: the observation, or a line between its neighbours."""
+        stated = zip(self.model.compartments, self.level, strict=True)
+        filled = np.tile(
+            [self.model.initial.get(name, level) for name, level in stated], (len(self.times), 1)
+        )
+        for first, last in pairwise(self.edges):
+            times = self.times[first:last]
+            for i, seen in enumerate(self.seen[first:last].T):
+                if seen.any():
+                    filled[first:last, i] = np.interp(times, times[seen], self.values[first:last, i][seen])
+        return filled
+
+    @cached_property
+    def pace(self) -> np.ndarray:
+        """The typical change of each compartment per unit time, relative to its size."""
+        within = np.diff(self.owner) == 0
+        gaps = np.diff(self.times)[within]
+        change = np.abs(np.diff(self.filled, axis=0)[within]).sum(axis=0) / (self.level * gaps.sum())
+        return np.where(change > 0, change, change.mean() or 1 / gaps.sum())
+
+    @cached_property
+    def misfit_scale(self) -> float:
+        """The misfit that a relative error of one would make: 1 for the log loss."""
+        observed = self.level[self.seen.any(axis=0)]
+        return float(np.sqrt(np.mean((observed * self.loss.slope(observed)) ** 2)))

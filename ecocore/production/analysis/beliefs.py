@@ -1,0 +1,83 @@
+"""The priors of either kind of model as 90% ranges, which is how a room can state them."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ecocore.production.inputs.classic import ClassicConfig
+from ecocore.production.inputs.configs import Config
+from ecocore.production.inputs.data import ProductionData
+from ecocore.production.inputs.mass_balance import Prior, split_name, to_natural
+from ecocore.production.model.binding import bind
+from ecocore.production.model.start import broad_priors
+
+_Z_90 = 1.6448536269514722
+_NARROWEST_SD = 0.01
+
+_CLASSIC = {
+    "k": "Unfished biomass, K",
+    "r": "Growth rate a year, r",
+    "depletion": "First year's share of K",
+    "shape": "Shape of the yield curve, m",
+    "process": "Yearly surprise in growth",
+    "observation": "Error in the index",
+}
+_MASS_BALANCE = {
+    "log_B": "Unfished biomass",
+    "log_PB": "Turnover a year, P/B",
+    "log_QB": "Consumption a year, Q/B",
+    "EE": "Share eaten, EE",
+    "xi": "Vulnerability, X",
+    "delta": "First year's share of unfished",
+    "log_tau": "Yearly surprise in growth",
+    "log_sigma_consumption": "Yearly surprise in feeding",
+    "log_sigma_recruitment": "Yearly surprise in recruits",
+}
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The 5% and 95% points of one prior, on the scale of estimation. A stand-in is flat in the fit."""
+
+    name: str
+    label: str
+    low: float
+    high: float
+    is_stand_in: bool = False
+
+    def natural(self, value: float) -> float:
+        kind = split_name(self.name)[0]
+        return to_natural(kind, value) if kind in _MASS_BALANCE else math.exp(value)
+
+
+def beliefs(data: ProductionData, config: Config) -> list[Belief]:
+    """The priors that a page offers. Raises InputError if the model does not suit the data."""
+    if isinstance(config, ClassicConfig):
+        config = config.resolved(data)
+        names = [name for name in _CLASSIC if name != "shape" or config.model == "pella_tomlinson"]
+        priors = {name: Prior(math.log(config.prior(name)[0]), config.prior(name)[1]) for name in names}
+        return [Belief(name, _CLASSIC[name], *_limits(prior)) for name, prior in priors.items()]
+    priors = broad_priors(bind(config, data))
+    subjects = {split_name(name)[1] for name in priors}
+
+    def label(name: str) -> str:
+        kind, subject = split_name(name)
+        return _MASS_BALANCE[kind] + (f" ({subject})" if len(subjects) > 1 else "")
+
+    return [
+        Belief(name, label(name), *_limits(prior), name not in config.priors)
+        for name, prior in priors.items()
+    ]
+
+
+def with_belief(config: Config, name: str, low: float, high: float) -> Config:
+    """The configuration with one prior's 5% and 95% points, on the scale of estimation, set to these."""
+    mean, sd = (low + high) / 2, max((high - low) / (2 * _Z_90), _NARROWEST_SD)
+    if isinstance(config, ClassicConfig):
+        return ClassicConfig.from_record(
+            config.to_record() | {f"{name}_median": math.exp(mean), f"{name}_sd": sd}
+        )
+    return replace(config, priors=config.priors | {name: Prior(mean, sd)})
+
+
+def _limits(prior: Prior) -> tuple[float, float]:
+    return prior.mean - _Z_90 * prior.sd, prior.mean + _Z_90 * prior.sd

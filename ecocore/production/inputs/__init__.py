@@ -1,0 +1,1 @@
+"""What a user gives, checked as it is made. Nothing here loads numba."""

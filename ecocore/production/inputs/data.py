@@ -1,0 +1,307 @@
+"""The validated input of the production models: catches and biomass indices, by taxon."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecocore.core import limits
+from ecocore.core.errors import InputError, Problem
+from ecocore.core.records import reading_record
+from ecocore.core.words import suggestion
+
+FORMAT = 1
+TARGET = "target"
+_NUMBERED_INDEX = re.compile(r"index[ _]?\d*")
+_NAMED_INDEX = re.compile(r"index[ _](?!(?:se|sd|cv)$)(?!.*[ _](?:se|sd|cv)$).+")
+
+
+@dataclass(frozen=True, eq=False)
+class ProductionData:
+    """Catches and biomass indices. Build one with `from_table` or `from_long`.
+
+    `catch` has a column per fished taxon, in `unit`. `index` has a column per index, in any unit, and
+    `index_taxon` says which taxon each one follows. Both have every year from the first to the last as
+    their rows, with NaN for a gap. `rates` (rows are taxa; columns type, PB, QB) and `diet` (rows are prey,
+    columns predators) describe a web, for configurations that take theirs from the data. For a simulated
+    series, `truth` holds any of K, q, r, MSY and B_MSY, and `true_biomass` the biomass after each year's
+    catch. No fit reads either.
+    """
+
+    catch: pd.DataFrame
+    index: pd.DataFrame
+    index_taxon: dict[str, str]
+    name: str = "stock"
+    unit: str = "catch units"
+    rates: pd.DataFrame | None = None
+    diet: pd.DataFrame | None = None
+    truth: dict[str, float] = field(default_factory=dict)
+    true_biomass: pd.Series | None = None
+    checksums: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def from_table(
+        cls, table: pd.DataFrame, *, taxon: str = TARGET, file: object = "", **details: Any
+    ) -> "ProductionData":
+        """One stock, from columns `year`, `catch` and `index`. Other columns are ignored.
+
+        Further indices are numbered (`index`, `index2`), or all are named (`index_trawl`, `index_cpue`).
+        `file` names the source in messages, and `details` sets the other fields.
+        """
+        table = _with_plain_headings(table)
+        columns = [name for name in table.columns if _NUMBERED_INDEX.fullmatch(name)]
+        if "index" not in columns:
+            columns += [
+                name for name in table.columns if _NAMED_INDEX.fullmatch(name) and name not in columns
+            ]
+        _require(table, ["year", "catch", *(columns or ["index"])], file)
+        problems: list[Problem] = []
+        years = _years(table["year"], file, problems)
+        masses = pd.DataFrame(
+            {
+                name: _masses(table[name], years, name, name == "catch", file, problems)
+                for name in ["catch", *columns]
+            }
+        )
+        if problems:
+            raise InputError(problems)
+        catch = masses[["catch"]].set_axis([taxon], axis=1)
+        notes = _repeats(years, "year")
+        return cls._aligned(catch, masses[columns], dict.fromkeys(columns, taxon), notes, file, details)
+
+    @classmethod
+    def from_long(
+        cls,
+        catch: pd.DataFrame,
+        index: pd.DataFrame,
+        *,
+        catch_file: object = "",
+        index_file: object = "",
+        **details: Any,
+    ) -> "ProductionData":
+        """Several taxa, from two tables with columns `year`, `taxon` and `mass`.
+
+        A `survey` column in `index` tells apart several indices of one taxon. `details` sets the other
+        fields, such as `rates` and `diet`.
+        """
+        problems: list[Problem] = []
+        catches, _, catch_notes = _spread(catch, True, catch_file, problems)
+        indices, index_taxon, index_notes = _spread(index, False, index_file, problems)
+        if problems:
+            raise InputError(problems)
+        return cls._aligned(catches, indices, index_taxon, catch_notes + index_notes, index_file, details)
+
+    @classmethod
+    def _aligned(
+        cls,
+        catch: pd.DataFrame,
+        index: pd.DataFrame,
+        index_taxon: dict[str, str],
+        notes: list[str],
+        file: object,
+        details: dict[str, Any],
+    ) -> "ProductionData":
+        notes = notes + [
+            f"'{name}' has no values and is left out." for name in index if index[name].isna().all()
+        ]
+        index = index.dropna(axis=1, how="all")
+        if index.empty:
+            raise InputError("there are no index values", file=file)
+        listed = catch.index.union(index.index)
+        first, last = int(listed.min()), int(listed.max())
+        if last - first >= limits.YEARS:
+            raise InputError(
+                f"the years run from {first} to {last}; one of them is probably mistyped", file=file
+            )
+        years = pd.RangeIndex(first, last + 1, name="year")
+        return cls(
+            catch.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
+            index.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
+            {name: index_taxon[name] for name in index.columns},
+            **{**details, "warnings": (*details.get("warnings", ()), *notes)},
+        )
+
+    @property
+    def years(self) -> range:
+        return range(int(self.index.index[0]), int(self.index.index[-1]) + 1)
+
+    @property
+    def taxa(self) -> list[str]:
+        return list(dict.fromkeys([*self.catch.columns, *self.index_taxon.values()]))
+
+    @property
+    def stocks(self) -> list[str]:
+        """The taxa that have both catches and an index."""
+        indexed = set(self.index_taxon.values())
+        return [taxon for taxon in self.catch.columns if taxon in indexed and (self.catch[taxon] > 0).any()]
+
+    def stock(self, taxon: str | None = None) -> "ProductionData":
+        """One taxon's catches and indices. The name may be left out if there is only one such stock."""
+        stocks = self.stocks
+        if not stocks:
+            raise InputError("no taxon has both a catch above zero and an index", file=self.name)
+        if taxon is None and len(stocks) > 1:
+            raise InputError(f"this model is of one stock: choose among {', '.join(stocks)}", file=self.name)
+        taxon = stocks[0] if taxon is None else taxon
+        if taxon not in stocks:
+            cause = f"'{taxon}' does not have both catches and an index.{suggestion(taxon, stocks)}"
+            raise InputError(cause, file=self.name)
+        indices = {name: of for name, of in self.index_taxon.items() if of == taxon}
+        one = replace(self, catch=self.catch[[taxon]], index=self.index[list(indices)], index_taxon=indices)
+        seen = pd.concat([one.catch, one.index], axis=1).dropna(how="all").index
+        return one.between(int(seen[0]), int(seen[-1]))
+
+    def between(self, first: int | None = None, last: int | None = None) -> "ProductionData":
+        """The same series, cut to the years from `first` to `last` inclusive."""
+        index = self.index.loc[first:last].dropna(axis=1, how="all")
+        if index.empty:
+            span = f"{first or self.years[0]} to {last or self.years[-1]}"
+            raise InputError(f"there are no index values from {span}", file=self.name)
+        return replace(
+            self,
+            catch=self.catch.loc[first:last],
+            index=index,
+            index_taxon={name: self.index_taxon[name] for name in index.columns},
+            true_biomass=None if self.true_biomass is None else self.true_biomass.loc[first:last],
+        )
+
+    def missing_catch_warnings(self, *, skip_first_year: bool = False) -> list[str]:
+        """A sentence for each taxon whose catches have gaps, which the models take as no fishing."""
+        catch = self.catch.iloc[int(skip_first_year) :]
+        return [
+            f"The catch of {taxon} is missing in {year_ranges(list(catch.index[gaps]))}. "
+            "The model takes that as no fishing."
+            for taxon, gaps in catch.isna().items()
+            if gaps.any()
+        ]
+
+    def to_record(self) -> dict[str, Any]:
+        """Everything, as plain values that JSON can hold."""
+        biomass = None if self.true_biomass is None else self.true_biomass.to_frame("biomass")
+        tables = {"catch": self.catch, "index": self.index, "rates": self.rates, "diet": self.diet}
+        return {
+            "format": FORMAT,
+            **{key: _table_record(table) for key, table in {**tables, "true_biomass": biomass}.items()},
+            "index_taxon": dict(self.index_taxon),
+            "name": self.name,
+            "unit": self.unit,
+            "truth": dict(self.truth),
+            "checksums": dict(self.checksums),
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "ProductionData":
+        """The inverse of `to_record`."""
+
+        def table(key: str) -> Any:
+            return None if record[key] is None else pd.DataFrame(**record[key])
+
+        def by_year(key: str) -> pd.DataFrame:
+            return table(key).astype(float).rename_axis("year")
+
+        with reading_record(record, FORMAT, "series of catches and indices"):
+            return cls(
+                by_year("catch"),
+                by_year("index"),
+                rates=table("rates"),
+                diet=table("diet"),
+                true_biomass=None if record["true_biomass"] is None else by_year("true_biomass")["biomass"],
+                warnings=tuple(record["warnings"]),
+                **{key: record[key] for key in ("index_taxon", "name", "unit", "truth", "checksums")},
+            )
+
+
+def year_ranges(years: list[int]) -> str:
+    """Rising years in short: '1990-1992, 1997'."""
+    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _table_record(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    return None if table is None else table.astype(object).where(table.notna(), None).to_dict("split")
+
+
+def _with_plain_headings(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: str(name).strip().casefold())
+    return table.reset_index() if "year" not in table and table.index.name == "year" else table
+
+
+def _require(table: pd.DataFrame, columns: list[str], file: object) -> None:
+    headings = list(table.columns)
+    others = [name for name in headings if name not in columns]
+    problems = [
+        Problem(f"there is no column '{name}'.{suggestion(name, others)}", str(file))
+        for name in columns
+        if name not in headings
+    ]
+    problems += [
+        Problem(f"there are two columns named '{name}'", str(file))
+        for name in dict.fromkeys(columns)
+        if headings.count(name) > 1
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _years(cells: pd.Series, file: object, problems: list[Problem]) -> pd.Index:
+    years = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+    whole = (np.abs(years) < 1e6) & (years == np.round(years))
+    for row in np.flatnonzero(~whole):
+        cause = (
+            "the year is missing" if pd.isna(cells.iloc[row]) else f"'{cells.iloc[row]}' is not a whole year"
+        )
+        problems.append(Problem(cause, str(file), f"data row {row + 1}"))
+    return pd.Index(np.where(whole, years, 0).astype(int), name="year")
+
+
+def _masses(
+    cells: pd.Series, years: pd.Index, label: str, zero_allowed: bool, file: object, problems: list[Problem]
+) -> pd.Series:
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+    for year, cell, value in zip(years, cells, values, strict=True):
+        if pd.isna(cell) or not str(cell).strip():
+            continue
+        if not np.isfinite(value):
+            cause = f"'{cell}' is not a number"
+        elif value < 0:
+            cause = f"{value:g} is negative"
+        elif value == 0 and not zero_allowed:
+            cause = (
+                "the index is zero, and the model needs its logarithm. If it was not measured, leave it empty"
+            )
+        else:
+            continue
+        problems.append(Problem(cause, str(file), f"{label} in {year}"))
+    return pd.Series(values, index=years)
+
+
+def _repeats(years: pd.Index, label: str) -> list[str]:
+    repeated = sorted(set(years[years.duplicated()]))
+    return [f"Repeated rows are averaged: {label} {year_ranges(repeated)}."] if repeated else []
+
+
+def _spread(
+    table: pd.DataFrame, is_catch: bool, file: object, problems: list[Problem]
+) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
+    """A long table as one column per series, with each series' taxon and notes on repeated rows."""
+    table = _with_plain_headings(table)
+    _require(table, ["year", "taxon", "mass"], file)
+    years = _years(table["year"], file, problems)
+    taxa = table["taxon"].fillna("").astype(str).str.strip()
+    for row in np.flatnonzero(taxa == ""):
+        problems.append(Problem("the taxon is missing", str(file), f"data row {row + 1}"))
+    names = taxa
+    if "survey" in table and not is_catch:
+        surveys = table["survey"].fillna("").astype(str).str.strip()
+        names = taxa.where(surveys == "", taxa + ": " + surveys)
+    columns, notes = {}, []
+    for name in names.unique():
+        rows = (names == name).to_numpy()
+        masses = _masses(table["mass"][rows], years[rows], name, is_catch, file, problems)
+        columns[name] = masses.groupby(level=0).mean()
+        notes += _repeats(years[rows], f"{'catch' if is_catch else 'index'} of {name} in")
+    return pd.DataFrame(columns, dtype=float), dict(zip(names, taxa, strict=True)), notes

@@ -1,0 +1,1 @@
+"""The model's equations, run forward from given parameters."""

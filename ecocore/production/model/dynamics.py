@@ -1,0 +1,136 @@
+"""One year of the model, in plain scalar arithmetic so that it can be recorded.
+
+The state is each group's biomass relative to its unfished level, then for each population its numbers at age
+and its weights at age. The first weight is always 0 and is left out.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ecocore.production.inputs.mass_balance import LINK, MassBalanceConfig
+from ecocore.production.kernels.tape import Scalar, exp
+from ecocore.production.model.equilibrium import Equilibrium, estimated_or
+from ecocore.production.model.integrators import Vector, adams_bashforth_moulton, runge_kutta
+
+DEFAULT_UNASSIMILATED = 0.2
+
+ByName = Mapping[str, Scalar]
+
+
+def age_positions(config: MassBalanceConfig) -> dict[str, tuple[slice, slice]]:
+    """Where each population's numbers and weights are in the state."""
+    positions, start = {}, len(config.groups)
+    for name, population in config.populations.items():
+        bins = max(population.stanzas.values()) * population.steps_per_year
+        positions[name] = slice(start, start + bins), slice(start + bins, start + 2 * bins - 1)
+        start += 2 * bins - 1
+    return positions
+
+
+@dataclass
+class _Flows:
+    """`gain` is per unfished biomass, `mortality` per present biomass, `intake` per its equilibrium value."""
+
+    gain: dict[str, Scalar]
+    mortality: dict[str, Scalar]
+    intake: dict[str, Scalar]
+
+
+class Dynamics:
+    """The foraging-arena dynamics of a complete configuration, at the given parameters."""
+
+    def __init__(self, config: MassBalanceConfig, parameters: ByName) -> None:
+        self.config, self._parameters = config, parameters
+        self.equilibrium = balance = Equilibrium(config, parameters)
+        self.error_sds = [estimated_or(parameters, name, config.error_sds[name]) for name in config.errors]
+        self._links = [(prey, predator) for predator, diet in balance.diet.items() for prey in diet]
+        self._predation = {link: balance.flow(*link) / balance.biomass[link[0]] for link in self._links}
+        self._removal = dict(balance.other_mortality)
+        self._detritus = next(
+            (name for name, group in config.groups.items() if group.type == "detritus"), None
+        )
+        if self._detritus:
+            flows = self._flows(dict.fromkeys(config.groups, 1.0), {})
+            self._removal[self._detritus] += flows.gain[self._detritus] - flows.mortality[self._detritus]
+
+    def first_state(self) -> Vector:
+        groups = self.config.groups
+        state = [exp(estimated_or(self._parameters, f"delta[{name}]", groups[name].delta)) for name in groups]
+        for ages in self.equilibrium.ages.values():
+            state += ages.numbers + ages.weights[1:]
+        return state
+
+    def year(self, state: Vector, fishing: ByName, errors: ByName) -> tuple[Vector, dict[str, Scalar]]:
+        """The state a year on, and the mean relative biomass through the year of each fished group.
+
+        `errors` holds the year's deviations under the names in `config.errors`.
+        """
+        config, names = self.config, list(self.config.groups)
+        forcing = {name: errors.get(f"log_tau[{name}]", 0.0) - fishing.get(name, 0.0) for name in names}
+        hunger = {name: exp(errors.get(f"log_sigma_consumption[{name}]", 0.0)) for name in names}
+
+        def slope(y: Vector) -> Vector:
+            b = dict(zip(names, y, strict=False))
+            flows = self._flows(b, hunger)
+            change = [flows.gain[name] + (forcing[name] - flows.mortality[name]) * b[name] for name in names]
+            return change + [b[name] for name in fishing]
+
+        start = state[: len(names)] + [0.0] * len(fishing)
+        if config.integrator == "RK4":
+            path = runge_kutta(slope, start, config.steps)
+        else:
+            path = adams_bashforth_moulton(slope, start, config.steps, stale_slope=config.match_ecostate)
+
+        biomass = dict(zip(names, path[-1], strict=False))
+        at_age: Vector = []
+        for population, (where_numbers, where_weights) in age_positions(config).items():
+            ages = self.equilibrium.ages[population]
+            numbers, weights = state[where_numbers], [0.0, *state[where_weights]]
+            deviation = errors.get(f"log_sigma_recruitment[{population}]", 0.0)
+            substeps = ages.population.steps_per_year
+            for substep in range(substeps):
+                middle = round(1 + config.steps * (substep + 0.5) / substeps) - 1
+                b = dict(zip(names, path[middle], strict=False))
+                flows = self._flows(b, hunger)
+                loss = {name: flows.mortality[name] * b[name] for name in ages.population.stanzas}
+                numbers, weights = ages.step(numbers, weights, flows.intake, loss, fishing, deviation)
+            biomass |= ages.relative_biomass(numbers, weights)
+            at_age += numbers + weights[1:]
+        return [*biomass.values(), *at_age], dict(zip(fishing, path[-1][len(names) :], strict=True))
+
+    def _vulnerability(self, prey: str, predator: str) -> Scalar:
+        for name in (f"xi[{prey}{LINK}{predator}]", f"xi[{predator}]"):
+            if name in self._parameters:
+                return 1 + exp(self._parameters[name])
+        return self.config.groups[predator].vulnerability_of(prey)
+
+    def _pressure(self, prey: str, predator: str, b: Scalar) -> Scalar:
+        """X b / (X − 1 + b): how hard a predator at relative biomass b feeds, against 1 at equilibrium."""
+        vulnerability = self._vulnerability(prey, predator)
+        return vulnerability * b / (vulnerability - 1 + b)
+
+    def _flows(self, b: ByName, hunger: ByName) -> _Flows:
+        balance = self.equilibrium
+        flows = _Flows({}, dict(self._removal), dict.fromkeys(balance.diet, 0.0))
+        for prey, predator in self._links:
+            pressure = self._pressure(prey, predator, b[predator]) * hunger.get(predator, 1.0)
+            flows.mortality[prey] += self._predation[prey, predator] * pressure
+            flows.intake[predator] += balance.diet[predator][prey] * b[prey] * pressure
+        for name, group in self.config.groups.items():
+            if group.type == "consumer":
+                flows.gain[name] = balance.production[name] * flows.intake[name]
+            elif group.type == "producer":
+                flows.gain[name] = balance.production[name] * self._pressure(name, name, b[name])
+            else:
+                flows.gain[name] = self._detritus_gain(name, b, flows.intake)
+        return flows
+
+    def _detritus_gain(self, detritus: str, b: ByName, intake: ByName) -> Scalar:
+        balance, total = self.equilibrium, 0.0
+        for name, group in self.config.groups.items():
+            size = balance.biomass[name] / balance.biomass[detritus]
+            total += balance.other_mortality[name] * size * b[name]
+            if name in intake:
+                unassimilated = DEFAULT_UNASSIMILATED if group.U is None else group.U
+                total += unassimilated * balance.consumption[name] * size * intake[name]
+        return total

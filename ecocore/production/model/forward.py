@@ -1,0 +1,195 @@
+"""The model run forward for many draws at once: from its priors, and from a fit."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from ecocore.production.inputs.data import ProductionData
+from ecocore.production.inputs.mass_balance import MassBalanceConfig
+from ecocore.production.inputs.parsing import parse_mass_balance
+from ecocore.production.kernels.tape import SHARED, BatchFunction, Tape
+from ecocore.production.model.binding import bind, require_room
+from ecocore.production.model.dynamics import Dynamics
+from ecocore.production.model.start import broad_priors
+
+# At this rate 95% of a stock is caught in a year. A catch that needs more counts as impossible.
+HIGHEST_FISHING = 3.0
+_CATCH_ROUNDS = 20
+# Catches are observed with errors of about 10%, so a draw from the prior need not hit them exactly.
+_PRIOR_TOLERANCE = 0.02
+_VANISHED = 1e-100
+
+
+class Forward:
+    """One year of a complete configuration. Every array has a column per draw."""
+
+    def __init__(self, config: MassBalanceConfig, fished: Sequence[str]) -> None:
+        self.config = config
+        self.fished_rows = [list(config.groups).index(name) for name in fished]
+        setup, names = Tape(), config.dynamic_parameters
+        dynamics = Dynamics(config, dict(zip(names, setup.inputs("theta", len(names)), strict=True)))
+        unfished, first_state = dynamics.equilibrium.biomass, dynamics.first_state()
+        setup.outputs("unfished", [unfished[name] for name in config.groups])
+        setup.outputs("state", first_state)
+        setup.outputs("error_sd", dynamics.error_sds)
+
+        year = Tape(setup)
+        fishing = dict(zip(fished, year.inputs("fishing", len(fished)), strict=True))
+        errors = dict(zip(config.errors, year.inputs("errors", len(config.errors)), strict=True))
+        state, mean_biomass = dynamics.year(year.inputs("before", len(first_state)), fishing, errors)
+        year.outputs("state", state)
+        year.outputs("catch", [fishing[name] * mean_biomass[name] * unfished[name] for name in fished])
+        self._setup, self._year = BatchFunction(setup), BatchFunction(year)
+        is_own = [error == f"log_tau[{name}]" for name in fished for error in config.errors]
+        self._own_error = np.reshape(is_own, (len(fished), len(config.errors))).astype(float)
+
+    def setup(self, theta: np.ndarray) -> list[np.ndarray]:
+        """From the dynamic parameters: the rates for `year`, B̄, the first state and the errors' sds."""
+        return self._setup(theta.shape[1], [SHARED, "unfished", "state", "error_sd"], theta=theta)
+
+    def year(
+        self,
+        rates: np.ndarray,
+        state: np.ndarray,
+        fishing: np.ndarray | float,
+        errors: np.ndarray | float = 0.0,
+    ) -> list[np.ndarray]:
+        """The next state and the catches."""
+        inputs = {SHARED: rates, "before": state, "fishing": fishing, "errors": errors}
+        after, catch = self._year(state.shape[1], ["state", "catch"], **inputs)
+        # A group that has all but vanished must not underflow to 0, since the age step divides by it.
+        return [np.maximum(after, _VANISHED, out=after, where=after >= 0), catch]
+
+    def guess_fishing(
+        self, wanted: np.ndarray, unfished: np.ndarray, state: np.ndarray, errors: np.ndarray
+    ) -> np.ndarray:
+        """The rates that would take the `wanted` catches if process error were the only other change."""
+        available = state[self.fished_rows] * unfished[self.fished_rows]
+        return rate_removing(wanted / available * np.exp(-0.5 * self._own_error @ errors))
+
+    def year_with_catch(
+        self,
+        rates: np.ndarray,
+        state: np.ndarray,
+        errors: np.ndarray,
+        wanted: np.ndarray,
+        fishing: np.ndarray,
+        tolerance: float,
+    ) -> list[np.ndarray]:
+        """The next state, the catches, and the fishing rates that take the `wanted` catches.
+
+        `fishing` is the first guess, and stands where `wanted` is NaN. No rate passes `HIGHEST_FISHING`.
+        """
+        fishing = fishing.copy()
+        after, catch = self.year(rates, state, fishing, errors)
+        for _ in range(_CATCH_ROUNDS):
+            is_exhausted = (fishing >= HIGHEST_FISHING) & (catch < wanted)
+            is_off = (np.abs(catch - wanted) > tolerance * wanted) & ~is_exhausted
+            redo = is_off.any(axis=0).nonzero()[0]
+            if not len(redo):
+                break
+            # The catch is close to proportional to the share of the stock that fishing removes.
+            better = rate_removing(-np.expm1(-fishing[is_off]) * wanted[is_off] / catch[is_off])
+            fishing[is_off] = better
+            after[:, redo], catch[:, redo] = self.year(
+                rates[:, redo], state[:, redo], fishing[:, redo], errors[:, redo]
+            )
+        return [after, catch, fishing]
+
+
+def rate_removing(share: np.ndarray) -> np.ndarray:
+    """The fishing rate that would alone remove this share of a stock in a year, up to `HIGHEST_FISHING`."""
+    return np.minimum(-np.log1p(-np.clip(share, 0.0, 0.999)), HIGHEST_FISHING)
+
+
+def forward_model(config: MassBalanceConfig, fished: Sequence[str]) -> Forward:
+    """A `Forward`, recorded once for all priors."""
+    return _recorded(json.dumps(replace(config, priors={}).to_record()), tuple(fished))
+
+
+@lru_cache(maxsize=16)
+def _recorded(record: str, fished: tuple[str, ...]) -> Forward:
+    return Forward(parse_mass_balance(json.loads(record)), fished)
+
+
+def _is_sound(state: np.ndarray) -> np.ndarray:
+    return np.asarray(((state > 0) & (state < np.inf)).all(axis=0))
+
+
+@np.errstate(all="ignore")
+def prior_predictive(data: ProductionData, config: MassBalanceConfig, *, draws: int, seed: int) -> xr.Dataset:
+    """The target's biomass under the observed catches, with the parameters drawn from `broad_priors`."""
+    bound = bind(config, data)
+    require_room(config, draws)
+    config, priors = bound.config, broad_priors(bound).values()
+    model, random = forward_model(config, bound.fished), np.random.default_rng(seed)
+    drawn = [prior.mean + prior.sd * random.standard_normal(draws) for prior in priors]
+    theta = np.reshape(drawn, (len(priors), draws))
+    rates, unfished, state, error_sd = model.setup(theta)
+    target = list(config.groups).index(config.target)
+    possible = _is_sound(unfished)
+    biomass = [np.where(possible, state[target] * unfished[target], 0.0)]
+    for catch in bound.catch[1:]:
+        wanted = catch[:, None] * possible
+        errors = error_sd * random.standard_normal(error_sd.shape)
+        guess = model.guess_fishing(wanted, unfished, state, errors)
+        state, taken, _ = model.year_with_catch(rates, state, errors, wanted, guess, _PRIOR_TOLERANCE)
+        possible &= _is_sound(state[: len(unfished)]) & (taken >= (1 - _PRIOR_TOLERANCE) * wanted).all(axis=0)
+        biomass.append(np.where(possible, state[target] * unfished[target], 0.0))
+    return xr.Dataset(
+        {
+            "biomass_draws": (("draw", "year"), np.transpose(biomass)),
+            "impossible": ("draw", ~possible),
+            "K": ("draw", unfished[target]),
+        },
+        coords={"year": list(bound.data.years)},
+        attrs={
+            "model": config.name,
+            "target": config.target,
+            "stock": bound.stock,
+            "unit": data.unit,
+            "biomass_timing": "end",
+        },
+    )
+
+
+@np.errstate(all="ignore")
+def project(
+    fit: xr.Dataset, *, years: int, catch: float | None, fishing: float | None, seed: int
+) -> xr.Dataset:
+    """Carry each draw on under a catch or fishing rate of the target. Other groups keep their last rates."""
+    config = parse_mass_balance(json.loads(fit.attrs["config"]))
+    groups, draws = list(config.groups), fit.sizes["draw"]
+    last_fishing = fit["fishing_draws"].isel(year=-1).to_numpy().T
+    fished = [
+        name for name, rate in zip(groups, last_fishing, strict=True) if name == config.target or rate.any()
+    ]
+    model, random = forward_model(config, fished), np.random.default_rng(seed)
+    theta = fit["parameter_draws"].sel(parameter=config.dynamic_parameters).to_numpy().T
+    rates, unfished, _, error_sd = model.setup(theta)
+    state, effort = fit["last_state_draws"].to_numpy().T, last_fishing[model.fished_rows]
+    target, wanted = fished.index(config.target), np.full(effort.shape, np.nan)
+    wanted[target] = np.nan if catch is None else catch
+    biomass, taken, rate = np.zeros((3, years, len(groups), draws))
+    is_sound = np.ones(draws, dtype=bool)
+    for year in range(years):
+        errors = error_sd * random.standard_normal(error_sd.shape)
+        effort[target] = (
+            fishing if catch is None else model.guess_fishing(wanted, unfished, state, errors)[target]
+        )
+        state, catches, effort = model.year_with_catch(rates, state, errors, wanted, effort, tolerance=1e-4)
+        is_sound &= _is_sound(state[: len(groups)])
+        biomass[year] = np.where(is_sound, state[: len(groups)] * unfished, 0.0)
+        taken[year, model.fished_rows] = np.where(is_sound, catches, 0.0)
+        rate[year, model.fished_rows] = np.nan_to_num(effort, nan=HIGHEST_FISHING)
+    series = {"biomass_draws": biomass, "catch_draws": taken, "fishing_draws": rate}
+    return xr.Dataset(
+        {name: (("draw", "year", "taxon"), values.transpose(2, 0, 1)) for name, values in series.items()},
+        coords={"year": int(fit["year"][-1]) + 1 + np.arange(years), "taxon": groups},
+        attrs={name: fit.attrs[name] for name in ("kind", "model", "target", "unit", "biomass_timing")}
+        | {"broken_draws": int((~is_sound).sum())},
+    )

@@ -1,0 +1,75 @@
+"""Whether a result can be relied on, asked in one way of every model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecocore.core.display import Displayed
+from ecocore.core.errors import InputError
+from ecocore.results.convergence import Convergence
+from ecocore.results.record import Result, run_record
+
+NOTHING_TO_CONVERGE = "This is not a fit, so it has nothing to converge."
+
+
+@dataclass(frozen=True)
+class Verdict(Displayed):
+    """What to know before trusting a result.
+
+    `converged` is False for a fit that did not converge, and for the ensemble's quick point estimate. It is
+    True where nothing had to converge. `warnings` are sentences, and `summary` says how the result stands.
+    """
+
+    converged: bool
+    warnings: list[str]
+    summary: str
+
+    @property
+    def lines(self) -> list[str]:
+        """The summary and then the warnings, with nothing said twice."""
+        return list(dict.fromkeys([self.summary, *self.warnings]))
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return self.summary, pd.DataFrame({"warnings": self.lines[1:]}, index=range(1, len(self.lines)))
+
+
+def verdict(result: Any) -> Verdict:
+    """Whether any model's result converged, its warnings, and a plain summary.
+
+    >>> from ecocore import production
+    >>> verdict(production.fit(production.example())).converged
+    True
+    """
+    if hasattr(result, "_verdict"):  # how a result that is not xarray answers
+        return result._verdict()
+    if not isinstance(result, xr.Dataset | xr.DataTree):
+        raise InputError(f"must be the result of a model, not a {type(result).__name__}.", place="result")
+    record = run_record(result)
+    converged, summary = _standing(result, record)
+    return Verdict(converged, record["warnings"], summary)
+
+
+def _standing(result: Result, record: dict[str, Any]) -> tuple[bool, str]:
+    if "convergence" in record:
+        # JSON has no infinity, so a figure that is absent takes its default, which fails.
+        figures = Convergence(**{name: v for name, v in record["convergence"].items() if v is not None})
+        return figures.converged, figures.message
+    if "converged" in record:
+        converged = bool(record["converged"])
+        return (
+            converged,
+            "The fit converged." if converged else "The fit did not converge. Do not rely on it.",
+        )
+    if "all_converged" in result.attrs or "converged" in result:
+        each = result.attrs["all_converged"] if "all_converged" in result.attrs else result["converged"]
+        converged = bool(np.all(each))
+        return converged, "Every fit converged." if converged else "Not every fit converged."
+    if record["command"].endswith((" prior", " says")):
+        return True, Convergence("prior").message
+    return True, NOTHING_TO_CONVERGE

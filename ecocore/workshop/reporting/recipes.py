@@ -1,0 +1,140 @@
+"""The command line, and the small files beside it, that repeat a run."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ecocore.core.frames import csv_text, frame_from_record
+from ecocore.ensemble import Prior
+from ecocore.results.record import Result
+from ecocore.workshop import disagreement
+
+Settings = Mapping[str, Any]
+# Settings can come from someone else's file, and a reader will paste these lines into a shell.
+_HARMLESS = re.compile(r"[\w.:+-]+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Commands in which DATA stands for the run's input, and the text of the files that they name."""
+
+    commands: list[str]
+    files: dict[str, str] = field(default_factory=dict)
+    caveat: str = ""
+
+
+def _line(command: str, run: Settings, options: Mapping[str, Any], out: str) -> str:
+    """An option that is None or False is left out, True is a bare flag, and a list gives several words."""
+    words: list[Any] = ["ecocore", *command.split(), "DATA"]
+    for name, value in {**options, "seed": run["seed"], "out": out}.items():
+        if value is not None and value is not False:
+            words += [f"--{name}", *([] if value is True else value if isinstance(value, list) else [value])]
+    return " ".join(text if _HARMLESS.fullmatch(text := str(word)) else "UNKNOWN" for word in words)
+
+
+def _toml(record: Any) -> str:
+    def without_none(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_none(item) for key, item in value.items() if item is not None}
+        return [without_none(item) for item in value] if isinstance(value, list) else value
+
+    return tomli_w.dumps(without_none(record))
+
+
+def _scale(result: Result) -> str | None:
+    return None if result.attrs.get("log_scale", 1) else "linear"
+
+
+def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
+    settings, prior = run["settings"], f"{stem}-prior.toml"
+    options: dict[str, Any] = {"prior": prior, "scale": _scale(result)}
+    if result.attrs.get("kind") == "point_estimate":
+        options["point-estimate"] = True
+    elif run["command"] == "ensemble fit":
+        options |= {name: settings.get(name) for name in ("engine", "until")}
+        options["max-sweeps"] = settings.get("max_sweeps")
+    else:
+        options |= {name: settings.get(name) for name in ("years", "draws")}
+    return Recipe(
+        [_line(run["command"], run, options, stem)], {prior: Prior.from_record(settings["prior"]).to_toml()}
+    )
+
+
+def _disagreement(result: Result, run: Settings, stem: str) -> Recipe:
+    priors = {f"{stem}-room": result.attrs["prior"]}
+    priors |= {f"{stem}-participant-{n}": str(text) for n, text in enumerate(np.asarray(result["prior"]), 1)}
+    return Recipe(
+        [
+            _line("ensemble fit", run, {"prior": f"{name}.toml", "scale": _scale(result)}, name)
+            for name in priors
+        ],
+        {f"{name}.toml": text for name, text in priors.items()},
+    )
+
+
+def _foodweb(result: Result, run: Settings, stem: str) -> Recipe:
+    settings, scenario = run["settings"], f"{stem}-scenario.json"
+    options = {"scenario": scenario, "method": settings["method"], "match-rpath": settings["match_rpath"]}
+    if run["command"] == "ecosense":
+        options |= {name: settings[name] for name in ("draws", "vulnerability", "handling", "limits")}
+        options["burn-in"] = settings["burn_years"]
+    files, caveat = {scenario: json.dumps(settings["scenario"], indent=2)}, ""
+    if pedigree := settings.get("edited_pedigree"):
+        files[f"{stem}-pedigree.csv"] = csv_text(
+            frame_from_record(pedigree).rename_axis("Group").reset_index()
+        )
+        caveat = (
+            f"The pedigree was edited. First put {stem}-pedigree.csv in the place of DATA's pedigree file."
+        )
+    return Recipe([_line(run["command"], run, options, stem)], files, caveat)
+
+
+def _production(result: Result, run: Settings, stem: str) -> Recipe:
+    config = f"{stem}-config.toml"
+    return Recipe([_line(run["command"], run, {"config": config}, stem)], {config: _toml(run["settings"])})
+
+
+def _piecewise(result: Result, run: Settings, stem: str) -> Recipe:
+    settings, model = run["settings"], f"{stem}-model.toml"
+    segments, stage = settings["segments"], settings["optimiser"][0]
+    spans = [word for first, last in segments.get("listed", []) for word in ("--segment", f"{first}:{last}")]
+    options = {
+        "model": model,
+        "segment-size": segments.get("size"),
+        "segments": segments.get("number"),
+        "segment": spans[1:] or None,
+        "no-overlap": not segments.get("overlap", True),
+        "loss": settings["loss"],
+        "starts": settings["starts"],
+        "short-first" if settings["short_first"] else "no-short-first": True,
+        "initial-penalty": settings["initial_penalty"] or None,
+        "no-bounds": not settings["use_bounds"],
+    }
+    if stage["name"] == "Adam":
+        options["optimiser"] = "adam"
+        options |= {name.replace("_", "-"): stage[name] for name in ("step", "epochs", "batch_size")}
+    return Recipe([_line(run["command"], run, options, stem)], {model: _toml(settings["model"])})
+
+
+_RECIPES: dict[str, Callable[[Result, Settings, str], Recipe]] = {
+    "ensemble fit": _ensemble,
+    "ensemble prior": _ensemble,
+    "ensemble hindcast": _ensemble,
+    "ensemble leave-out": _ensemble,
+    disagreement.COMMAND: _disagreement,
+    "foodweb run": _foodweb,
+    "ecosense": _foodweb,
+    "production fit": _production,
+    "piecewise fit": _piecewise,
+}
+
+
+def recipe_for(result: Result, run: Settings, stem: str) -> Recipe | None:
+    """`stem` starts the names of the files and of the output folder. None if no command makes this result."""
+    write = _RECIPES.get(run["command"])
+    return write(result, run, stem) if write else None

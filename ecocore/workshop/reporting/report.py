@@ -1,0 +1,98 @@
+"""The report of a workshop, as one HTML file that needs nothing else."""
+
+import hashlib
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import ecocore
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.atomic import replacing_file, unwritable
+from ecocore.core.errors import InputError
+from ecocore.ensemble import Prior
+from ecocore.plots import svg
+from ecocore.results.ownership import is_same_file
+from ecocore.workshop.minutes import Minutes, Round
+from ecocore.workshop.reporting import exports
+from ecocore.workshop.reporting.recognition import is_unedited_output, sealed_page
+from ecocore.workshop.reporting.sections import findings
+from ecocore.workshop.reporting.templates import render
+from ecocore.workshop.storage.record import Workshop, now
+
+
+def _topics(minutes: Minutes) -> list[tuple[list[Round], svg.Axis | None]]:
+    """The rounds of each question, and one axis for them all, so that a change of mind shows."""
+    grouped: dict[Any, list[Round]] = defaultdict(list)
+    for asked in minutes.rounds:
+        grouped[asked.topic].append(asked)
+    topics = []
+    for rounds in grouped.values():
+        values = [judgement.answer.values for asked in rounds for judgement in asked.judgements]
+        topics.append((rounds, svg.question_axis(rounds[0].question, values) if values else None))
+    return topics
+
+
+@checks_arguments
+def report_html(workshop: Workshop) -> str:
+    """Who took part, what was asked and judged, what was agreed and why, the results, and how to repeat them.
+
+    The page has no script and makes no request. Answers that were never revealed are left out, and those
+    revealed anonymously stay so.
+
+    >>> report_html(Workshop()).startswith("<!doctype html>")
+    True
+    """
+    minutes = workshop.minutes
+    agreed = Prior.from_record(minutes.agreements[-1].prior) if minutes.agreements else None
+    agreed_toml = agreed.to_toml() if agreed else ""
+    page = render(
+        "report.html",
+        minutes=minutes,
+        topics=_topics(minutes),
+        agreed=agreed and agreed.to_record(),
+        agreed_toml=agreed_toml,
+        agreed_sha256=hashlib.sha256(agreed_toml.encode()).hexdigest(),
+        findings=findings(workshop),
+        judgements_csv=exports.judgements_csv(minutes),
+        blob=workshop.blob,
+        toml=lambda record: Prior.from_record(record).to_toml(),
+        written=now(),
+        version=ecocore.__version__,
+    )
+    return sealed_page(page)
+
+
+@checks_arguments
+def write_report(workshop: Workshop, path: str | Path) -> None:
+    """Write the report, whole or not at all. A path that ends in .csv or .xlsx gets the judgements instead.
+
+    Only an earlier report or export that has not been edited is replaced. Any other file raises `InputError`.
+
+    >>> with Workshop("meeting.ecocore") as workshop:  # doctest: +SKIP
+    ...     write_report(workshop, "report.html")
+    """
+    path = Path(path)
+    export = {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(path.suffix.lower())
+    try:
+        _require_replaceable(path, workshop)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    with replacing_file(path.resolve() if path.is_symlink() else path) as scratch:
+        scratch.write_bytes(export(workshop.minutes) if export else report_html(workshop).encode())
+
+
+def _require_replaceable(path: Path, workshop: Workshop) -> None:
+    if not os.path.lexists(path):
+        return
+    if workshop.path and is_same_file(path, workshop.path):
+        raise InputError("that is the workshop itself. Give the report another name.", file=path)
+    if path.is_dir():
+        raise InputError("this is a folder. Name a file, such as report.html.", file=path)
+    # Programs reserve a name by making an empty file.
+    if not (path.is_file() and (path.stat().st_size == 0 or is_unedited_output(path, exports.COLUMNS))):
+        raise InputError(
+            "this file is not a report or export of ecocore, or it has been edited since. Move it, or give "
+            "the report another name.",
+            file=path,
+        )

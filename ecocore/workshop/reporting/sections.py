@@ -1,0 +1,181 @@
+"""The results stored in a workshop, each cut down to what the report shows of it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ecocore import ensemble
+from ecocore.elicitation.question import rounded
+from ecocore.plots import palette, svg
+from ecocore.results.record import Result, run_record
+from ecocore.workshop import disagreement
+from ecocore.workshop.reporting.recipes import Recipe, recipe_for
+from ecocore.workshop.storage.record import Workshop
+
+_TITLES = {
+    "ensemble fit": "Ensemble forecast",
+    "ensemble prior": "Ensemble prior",
+    "ensemble hindcast": "Ensemble hindcast",
+    "ensemble leave-out": "Ensemble with each simulator left out",
+    disagreement.COMMAND: "Does our disagreement matter?",
+    "ensemble scenarios": "Ensemble forecasts under linked scenarios",
+    "foodweb run": "Food-web scenario",
+    "ecosense": "Scenario across plausible food webs",
+    "production fit": "Production model",
+    "piecewise fit": "Calibration",
+}
+_SHOWN_ELSEWHERE = ("format", "command", "inputs", "settings", "seed", "warnings", "versions")
+
+
+@dataclass
+class Finding:
+    """`prior` is the record of an ensemble result's prior. `key` names the chart's further lines."""
+
+    title: str
+    run: dict[str, Any]
+    recipe: Recipe | None
+    data: str = ""
+    verdict: str = ""
+    prior: dict[str, Any] | None = None
+    panels: list[svg.RibbonPanel] = field(default_factory=list)
+    unit: str = ""
+    key: list[tuple[str, str]] = field(default_factory=list)
+    caption: str = ""
+    table: pd.DataFrame | None = None
+
+    @property
+    def diagnostics(self) -> list[tuple[str, str]]:
+        return list(_flattened({name: v for name, v in self.run.items() if name not in _SHOWN_ELSEWHERE}))
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return (
+            [] if self.table is None else [[*map(_cell, row)] for row in self.table.itertuples(index=False)]
+        )
+
+
+def findings(workshop: Workshop) -> list[Finding]:
+    """Every stored run, once."""
+    runs: dict[str, tuple[Result, str]] = {}
+    for page in workshop.pages:
+        for result, label in _results(workshop.load_page(page) or {}):
+            first, earlier_label = runs.get(result.attrs["run"], (result, ""))
+            runs[result.attrs["run"]] = first, earlier_label or label
+    return [_finding(result, label, number) for number, (result, label) in enumerate(runs.values(), 1)]
+
+
+def _results(state: Mapping[str, Any]) -> Iterator[tuple[Result, str]]:
+    """A page that keeps results as `kept_0`, `kept_1` and so on may name them in a list `kept`."""
+    for key, value in state.items():
+        if isinstance(value, xr.Dataset | xr.DataTree) and "run" in value.attrs:
+            stem, _, position = key.rpartition("_")
+            listed = state.get(stem) if position.isdecimal() else None
+            entry = (
+                listed[int(position)] if isinstance(listed, list) and int(position) < len(listed) else None
+            )
+            yield value, str(entry.get("label") or entry.get("name") or "") if isinstance(entry, dict) else ""
+
+
+def _finding(result: Result, label: str, number: int) -> Finding:
+    run = run_record(result)
+    command = run["command"]
+    title = (
+        "Ensemble point estimate" if result.attrs.get("kind") == "point_estimate" else _TITLES.get(command)
+    )
+    title = ": ".join(filter(None, [title or command.capitalize(), label]))
+    found = Finding(
+        title, run, recipe_for(result, run, f"result-{number}"), str(result.attrs.get("data", ""))
+    )
+    if command.startswith("ensemble"):
+        found.prior = run["settings"].get("prior")
+    if isinstance(result, xr.DataTree):
+        if command == "ensemble fit":
+            _add_forecast(found, result)
+    elif command == disagreement.COMMAND:
+        _add_disagreement(found, result)
+    elif command == "ensemble scenarios":
+        _add_scenarios(found, result)
+    else:
+        found.caption, found.table = _summary(command, result)
+    return found
+
+
+def _add_forecast(found: Finding, result: xr.DataTree) -> None:
+    bands, log_scale = svg.bands_of(ensemble.draws_of(result)["truth"]), bool(result.attrs["log_scale"])
+    observed = result["observed_data/observations"] if "observed_data" in result.children else None
+    found.panels = svg.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
+    found.unit, found.verdict = result.attrs["unit"], ensemble.convergence(result).message
+    found.caption, found.table = f"In {int(bands['year'][-1])} ({found.unit})", _final_year(bands, log_scale)
+
+
+def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
+    final = svg.in_units(bands.isel(year=-1).T, log_scale)
+    table = pd.DataFrame(final, columns=[f"{quantile:.0%}" for quantile in svg.BAND_QUANTILES])
+    table.insert(0, "Stock", bands["variable"].to_numpy())
+    return table
+
+
+def _add_scenarios(found: Finding, result: xr.Dataset) -> None:
+    log_scale, found.unit = bool(result.attrs["log_scale"]), result.attrs["unit"]
+    names, tables = result["scenario"].to_numpy().tolist(), {}
+    for name in names:
+        # Scenarios may end in different years.
+        bands = svg.bands_of(result["truth"].sel(scenario=name)).dropna("year")
+        panels = svg.ribbon_panels(bands, log_scale=log_scale)
+        found.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
+        tables[name, str(int(bands["year"][-1]))] = _final_year(bands, log_scale)
+    found.verdict = " ".join(
+        f"{name}: {text}" for name, text in zip(names, result["verdict"].values, strict=True)
+    )
+    found.caption = f"In the last year ({found.unit})"
+    found.table = pd.concat(tables, names=["Scenario", "Year"]).reset_index(["Scenario", "Year"])
+
+
+def _add_disagreement(found: Finding, result: xr.Dataset) -> None:
+    found.panels = svg.ribbon_panels(
+        result["room"],
+        log_scale=bool(result.attrs["log_scale"]),
+        observed=result["observations"],
+        medians=result["truth"].sel(quantile=0.5),
+    )
+    found.unit, found.table = result.attrs["unit"], disagreement.disagreement_table(result)
+    names = result["participant"].to_numpy()
+    found.key = [(f"{n + 1}. {name}", palette.member_colour(n)) for n, name in enumerate(names)]
+    found.verdict = f"{int(result['converged'].sum())} of the {len(names)} participants' fits converged."
+
+
+def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame | None]:
+    if command == "ecosense" and "response" in result:
+        from ecocore.foodweb import summarise_response
+
+        table = summarise_response(result)[["q05", "q50", "q95", "chance_of_fall"]]
+        table.columns = ["5%", "50%", "95%", "Chance of a fall of over 20%"]
+        return "Final biomass, relative to the end of the burn-in", table.reset_index()
+    if command == "foodweb run" and {"biomass", "end_biomass"} <= set(result):
+        first, end = result["biomass"].isel(year=0).to_series(), result["end_biomass"].to_series()
+        return "Biomass", pd.DataFrame({"First year": first, "End": end}).rename_axis("Group").reset_index()
+    if {"estimate", "se"} <= set(result) and result["estimate"].ndim == 1:
+        table = pd.DataFrame(
+            {"Estimate": result["estimate"].to_series(), "Standard error": result["se"].to_series()}
+        )
+        return "Parameters", table.rename_axis("Parameter").reset_index()
+    return "", None
+
+
+def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in record.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}: ")
+        else:
+            yield f"{prefix}{name}".replace("_", " "), _cell(value, digits=4)
+
+
+def _cell(value: Any, digits: int = 3) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or value != value:
+        return "–"
+    return rounded(value, digits) if isinstance(value, float) else str(value)

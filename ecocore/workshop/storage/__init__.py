@@ -1,0 +1,1 @@
+"""The workshop file, and keeping it safe while a server holds it."""
