@@ -63,10 +63,10 @@ def choice(alternatives: Mapping[str, Any], choose: Any) -> Any:
 
 
 _CAUSES = {
-    "greater_than": "must be above {gt:g}",
-    "greater_than_equal": "must be at least {ge:g}",
-    "less_than": "must be below {lt:g}",
-    "less_than_equal": "must be at most {le:g}",
+    "greater_than": "must be above {gt:,.10g}",
+    "greater_than_equal": "must be at least {ge:,.10g}",
+    "less_than": "must be below {lt:,.10g}",
+    "less_than_equal": "must be at most {le:,.10g}",
     "int_from_float": "must be a whole number",
     "string_type": "must be text",
     "dict_type": "must be a table",
