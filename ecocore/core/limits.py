@@ -85,3 +85,13 @@ FORECAST_DRAWS = Count(2, 100_000)
 FORECAST_NUMBERS = 50_000_000
 # How far past its last time a series may be forecast, in multiples of its own length.
 FORECAST_LENGTHS = 100
+
+
+def check_memory(needed_bytes: int, what: str, advice: str, file: object = "") -> None:
+    """Refuse work that would not fit in memory. `what` names it, and `advice` says how to make it smaller."""
+    if needed_bytes > MOST_BYTES:
+        cause = (
+            f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory, and the limit is "
+            f"{MOST_BYTES / 1e9:g} GB. {advice}"
+        )
+        raise InputError(cause, file=file)
