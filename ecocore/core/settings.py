@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError, WrapValidator
 from pydantic_core import core_schema
 
 from ecocore.core.errors import Findings, InputError, Problem
@@ -24,6 +24,8 @@ _LARGEST = 1e300
 
 def _number(value: Any) -> Any:
     """pydantic alone would take text and true for numbers or, if strict, refuse numpy's integers."""
+    if getattr(value, "ndim", None) == 0:  # such as one number selected from a result
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(cast(float, value)) < _LARGEST:
         raise InputError(f"must be a finite number, not {value!r:.60}")
     return value
@@ -47,11 +49,18 @@ Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Name = Annotated[str, BeforeValidator(_text)]
 Switch = Annotated[bool, BeforeValidator(_switch)]
+# Last in the annotation of a number whose record must keep its text: 1 stays 1, and does not become 1.0.
+AS_WRITTEN = WrapValidator(lambda value, check: (int if type(value) is int else float)(check(value)))
 
 
 def within(allowed: Count) -> Any:
-    """For `Annotated[Whole, within(limits.PEELS)]`."""
-    return Field(ge=allowed.least, le=allowed.most)
+    """For `Annotated[Whole, within(limits.PEELS)]`. Every refusal gives the range."""
+
+    def check(value: Any) -> Any:
+        allowed.check(int(value) if isinstance(value, float) and value.is_integer() else value, "")
+        return value
+
+    return BeforeValidator(check)
 
 
 def choice(alternatives: Mapping[str, Any], choose: Any) -> Any:
@@ -69,6 +78,9 @@ _CAUSES = {
     "less_than_equal": "must be at most {le:,.10g}",
     "int_from_float": "must be a whole number",
     "string_type": "must be text",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+    "callable_type": "must be a function",
     "dict_type": "must be a table",
     "list_type": "must be a list",
     "tuple_type": "must be a list",
