@@ -22,7 +22,7 @@ from panel.io.state import set_curdoc
 from tornado.web import RequestHandler
 
 from ecocore import InputError
-from ecocore.workshop import Links, ServedWorkshop
+from ecocore.workshop import Invitations, ServedWorkshop
 
 from .access import FACILITATOR_COOKIE, is_local
 from .room.routes import NoEntry, room_routes
@@ -96,7 +96,7 @@ async def _serve(path: Path | None, share: bool, port: int, address: str | None,
         site = urlsplit(url)
         # Bokeh reads an origin with no port as port 80, even for HTTPS.
         hosts += [_host(site.hostname or "", site.port or 80), *(_host(name, port) for name in reachable)]
-        DESK.sharing = Sharing(url, port, Links())
+        DESK.sharing = Sharing(url, port, Invitations())
         DESK.prepare_for_participants()
     # Given as an option, these would pass through a parser that refuses IPv6.
     server._tornado.websocket_origins.update(hosts)

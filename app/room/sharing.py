@@ -6,7 +6,7 @@ from ipaddress import ip_address
 
 import psutil
 
-from ecocore.workshop import Links, Minutes
+from ecocore.workshop import Invitations, Minutes
 
 _VIRTUAL = (
     "docker",
@@ -27,7 +27,7 @@ _VIRTUAL = (
 class Sharing:
     site: str
     port: int
-    links: Links
+    links: Invitations
 
     def participant_link(self, minutes: Minutes) -> str:
         return f"{self.site}/join/{self.links.key(minutes, 'participant')}"

@@ -13,7 +13,7 @@ from rich.console import Console
 from ecocore.core.atomic import check_folder
 from ecocore.core.limits import Count
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.results.result_folder import ResultFolder
+from ecocore.results.folders import ResultFolder
 
 if TYPE_CHECKING:
     import pandas as pd

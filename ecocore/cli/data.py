@@ -13,7 +13,7 @@ from ecocore.core.errors import InputError
 from ecocore.core.words import suggestion
 
 if TYPE_CHECKING:
-    from ecocore.files.checking import Checked
+    from ecocore.files.readers import Checked
 
 commands = typer.Typer(help="List, fetch, check and convert inputs.", no_args_is_help=True)
 

@@ -37,10 +37,15 @@ def checks_arguments(function: F) -> F:
 
     `seed` must be a whole number of 0 or more, and `workers` within its limit. `progress` may be None, and is
     told of fractions that never fall and end at 1. An `Annotated` type is also held to the `check` of its
-    metadata. On a class, this checks the arguments that make an instance.
+    metadata. On a class, this checks `__init__` and the public methods.
     """
     if isinstance(function, type):
-        function.__init__ = checks_arguments(function.__init__)  # type: ignore[misc]
+        for name, member in list(vars(function).items()):
+            if name == "__init__" or name[0] != "_":
+                if isinstance(member, classmethod):
+                    setattr(function, name, classmethod(checks_arguments(member.__func__)))
+                elif inspect.isfunction(member):
+                    setattr(function, name, checks_arguments(member))
         return function
     signature = inspect.signature(function)
 

@@ -1,8 +1,9 @@
-"""Labelled tables: their checks, and their form in a JSON record and in a CSV file."""
+"""Labelled tables: their checks, and their form in a JSON record, a CSV file and a workbook."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -84,3 +85,22 @@ def csv_text(table: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, safe.iloc[:, position].map(as_text))
     return safe.to_csv(index=False, lineterminator="\n")
+
+
+def workbook(tables: Mapping[str, pd.DataFrame], **properties: str | None) -> bytes:
+    """An xlsx file with a sheet for each table, and these document properties."""
+    content = BytesIO()
+    with pd.ExcelWriter(content, engine="openpyxl") as writer:
+        for name, value in properties.items():
+            setattr(writer.book.properties, name, value)
+        for name, table in tables.items():
+            table.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 1))
+            sheet = writer.sheets[name]
+            for cells in sheet.columns:
+                longest = max(len(str(cell.value or "")) for cell in cells)
+                sheet.column_dimensions[cells[0].column_letter].width = min(longest + 2, 50)
+                for cell in cells:
+                    # openpyxl takes text that starts with = for a formula, and #N/A for an error.
+                    if cell.data_type in ("f", "e"):
+                        cell.data_type, cell.quotePrefix = "s", True
+    return content.getvalue()

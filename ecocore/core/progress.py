@@ -1,6 +1,8 @@
 """How long work reports on itself."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,3 +45,16 @@ class SteadyProgress:
     def __exit__(self, error: object, *details: object) -> None:
         if error is None and self._last.fraction != 1:
             self._progress(replace(self._last, fraction=1.0, message="Done"))
+
+
+@contextmanager
+def without_logging(*names: str) -> Iterator[None]:
+    """Silence other libraries' loggers, where we report the same things better."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -1,4 +1,4 @@
-"""The format version that every stored record carries."""
+"""Stored records, which are nested plain values under a format version."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -32,3 +32,15 @@ def reading_record(record: object, newest: int, what: str) -> Iterator[None]:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the saved {what} is damaged ({type(error).__name__}: {error})") from None
+
+
+def flattened(record: Any, path: str = "", separator: str = ".") -> Iterator[tuple[str, Any]]:
+    """Each plain value of a nested record, with its path: ("link[2].prey", "Hare")."""
+    if isinstance(record, Mapping):
+        for name, value in record.items():
+            yield from flattened(value, f"{path}{separator}{name}" if path else name, separator)
+    elif isinstance(record, list | tuple) and record and isinstance(record[0], Mapping):
+        for number, value in enumerate(record, 1):
+            yield from flattened(value, f"{path}[{number}]", separator)
+    else:
+        yield path, record

@@ -7,7 +7,6 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.files.catalog.registry import Dataset, fetch, list_datasets, lookup
     from ecocore.files.catalog.templates import TEMPLATES
-    from ecocore.files.checking import Checked, Report, check, checked_value
     from ecocore.files.formats.document import Document
     from ecocore.files.inputs.preview import GIVEN, OBSERVED, SOLVED, UNBALANCED, Preview, preview
     from ecocore.files.inputs.scale import ScaleQuestion
@@ -23,10 +22,13 @@ if TYPE_CHECKING:
         foodweb_files,
         write_ensemble,
         write_foodweb,
-        zipped,
     )
     from ecocore.files.locating import NOUNS
     from ecocore.files.readers import (
+        Checked,
+        Report,
+        check,
+        checked_value,
         read_calibration_series,
         read_ensemble,
         read_foodweb,

@@ -1,22 +1,30 @@
-"""Reads a recognised input's tables and hands them to the builder of its kind.
-
-Each builder is imported where it is used, so that reading one kind of input loads only its own model.
-"""
+"""Reads a recognised input's tables and hands them to the builder of its kind."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.records import reading_record
-from ecocore.core.words import quoted
+from ecocore.core.errors import Findings, InputError, located
+from ecocore.core.settings import Settings, conform, entries
+from ecocore.ensemble.inputs.data import FORMAT
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, Candidate
 from ecocore.files.formats import layouts
 from ecocore.files.formats.table import ANY_ROWS, RowLimit, Table
-from ecocore.files.inputs import series, settings
+from ecocore.files.inputs import eiixml, rpath, series, settings
+from ecocore.files.inputs.ensembles import ensemble_from_tables
+from ecocore.files.inputs.scale import Scale
 
 _GROUP_ROWS = RowLimit(limits.GROUPS, "groups")
 _YEAR_ROWS = RowLimit(limits.YEARS, "years")
+
+
+@dataclass(frozen=True)
+class _Stated(Settings):
+    """What the settings file beside an ensemble's tables may say."""
+
+    scale: Scale | None = None
+    unit: Any = "tonnes"
 
 
 def build(
@@ -77,7 +85,6 @@ def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> d
 
 
 def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
-    from ecocore.files.inputs import eiixml, rpath
 
     if not candidate.entries:
         return eiixml.read_eiixml(candidate.files[0].document, name, findings)
@@ -90,8 +97,6 @@ def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
 
 
 def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name: str) -> Any:
-    from ecocore.ensemble.inputs.data import FORMAT
-    from ecocore.files.inputs.ensembles import ensemble_from_tables
 
     if len(candidate.entries) > 2 * (limits.SIMULATORS + 1):
         raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}", file=name)
@@ -105,10 +110,9 @@ def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name:
             unreadable.append(entry.name)
     for file in candidate.files:
         if file.name == ENSEMBLE_SETTINGS:
-            record = settings.read_record(file.document)
-            with reading_record(record, FORMAT, ENSEMBLE_SETTINGS):
-                if unknown := set(record) - {"format", "scale", "unit"}:
-                    raise InputError(f"{quoted(unknown)} is not a setting", file=file.name)
-                scale, unit = scale or record.get("scale"), str(record.get("unit", unit))
+            with located(file.name):
+                record = entries(settings.read_record(file.document), FORMAT, "ensemble")
+                stated = conform(_Stated, record)
+            scale, unit = scale or stated.scale, str(stated.unit)
     checksums = {} if unreadable else _checksums(candidate)
     return ensemble_from_tables(tables, unreadable, name, checksums, findings, scale=scale, unit=unit)

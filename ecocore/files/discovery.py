@@ -8,9 +8,9 @@ from pathlib import Path, PurePosixPath
 
 from ecocore.core import limits
 from ecocore.core.errors import Findings, InputError, Problem
-from ecocore.files.formats import layouts, packed, workbook
+from ecocore.files.formats import layouts, workbook
 from ecocore.files.formats.delimited import read_delimited
-from ecocore.files.formats.document import Document, load
+from ecocore.files.formats.document import ZIP_MARK, Document, decompressed, load, members
 from ecocore.files.formats.table import Entry, RowLimit, Table
 from ecocore.files.inputs import settings
 
@@ -118,11 +118,11 @@ class Discovery:
         texts = {id(entry): (entry, file) for file in files if (entry := _text_entry(file))}
         found = []
         for table_set in self._sets([entry for entry, _ in texts.values()]):
-            members = [texts[id(entry)][1] for entry in table_set.entries]
+            used = [texts[id(entry)][1] for entry in table_set.entries]
             title = table_set.prefix or name
             if table_set.kind == "ensemble":
-                members += [file for file in files if file.name == ENSEMBLE_SETTINGS]
-            found.append(Candidate(table_set.kind, title, members, table_set.entries))
+                used += [file for file in files if file.name == ENSEMBLE_SETTINGS]
+            found.append(Candidate(table_set.kind, title, used, table_set.entries))
         # Loose CSV files are the working copy. An R file or workbook beside them need not even be opened.
         if self.kind is None or not found:
             for file in files:
@@ -141,8 +141,8 @@ class Discovery:
             raise InputError(_EXPORT_FROM_EWE, file=file.name)
         if start.startswith(b"\xd0\xcf\x11\xe0") or b"mimetypeapplication/vnd.oasis" in start:
             raise InputError(_SAVE_AS_XLSX, file=file.name)
-        if start.startswith(packed.ZIP_MARK):
-            parts = packed.members(document)
+        if start.startswith(ZIP_MARK):
+            parts = members(document)
             if not workbook.is_workbook(parts):
                 if not unzip:
                     raise InputError("an archive inside an archive is not opened", file=file.name)
@@ -151,7 +151,7 @@ class Discovery:
         elif file.suffix in _R or start.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\0")):
             from ecocore.files.formats.r_objects import r_entries
 
-            entries = r_entries(packed.decompressed(document), file.name, file.stem)
+            entries = r_entries(decompressed(document), file.name, file.stem)
         elif file.suffix in (".eiixml", ".xml"):
             return [Candidate("foodweb", file.stem, [file])]
         elif file.suffix in _SETTINGS:
@@ -223,7 +223,7 @@ def _text_entry(file: File) -> Entry | None:
 
 
 def _read_text(file: File, findings: Findings, row_limit: RowLimit) -> Table:
-    if file.document.content.startswith(packed.ZIP_MARK):
+    if file.document.content.startswith(ZIP_MARK):
         raise InputError(
             "this is a workbook or an archive, not text. Rename it .xlsx or .zip", file=file.name
         )
@@ -237,7 +237,4 @@ def _unrecognised(entry: Entry, table: Table) -> Problem:
         return Problem(f"this needs both {start}survey and {start}catch beside it", entry.file)
     if role:
         return Problem(f"this needs the web's {start}model or {start}base beside it", entry.file)
-    return Problem(
-        f"{_UNRECOGNISED} ({', '.join(table.header[:6])[:100]})",
-        entry.file,
-    )
+    return Problem(f"{_UNRECOGNISED} ({', '.join(table.header[:6])[:100]})", entry.file)

@@ -1,29 +1,37 @@
-"""The public readers of data. Each takes a registry name, a file, a folder or uploaded documents."""
+"""The readers of data, and `check`, which gathers their problems without raising.
 
-from typing import TYPE_CHECKING, Any
+Each takes a registry name, a file, a folder or uploaded documents.
+"""
 
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ecocore import ensemble, foodweb, piecewise, production
+from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.words import quoted
+from ecocore.core.display import Displayed
+from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core.words import counted, quoted
 from ecocore.files.building import build
-from ecocore.files.discovery import Discovery
-from ecocore.files.locating import NOUNS, Input, locate
+from ecocore.files.discovery import Candidate, Discovery
+from ecocore.files.inputs.scale import Scale, ScaleQuestion
+from ecocore.files.locating import NOUNS, Input, Located, locate, named_dataset
 
-if TYPE_CHECKING:
-    from ecocore.ensemble.inputs.data import EnsembleData
-    from ecocore.foodweb.inputs.web import FoodWeb
-    from ecocore.piecewise.inputs.series import TimeSeries
-    from ecocore.production.inputs.data import ProductionData
+_DEEPEST_FOLDER = 3
 
 
 @checks_arguments
-def read_ensemble(source: Input, *, scale: str | None = None) -> "EnsembleData":
+def read_ensemble(source: Input, *, scale: Scale | None = None) -> "ensemble.EnsembleData":
     """Observations and simulator outputs, from `SSB_*` and `Sigma_*` tables or one long table.
 
     The tables may be CSV files, the sheets of a workbook or the objects of an R file. Values are expected
     as natural logs, and ones that look like tonnes raise `ScaleQuestion`. `scale` answers it: "tonnes"
     takes their logs, "linear" models them as they are, and "log" confirms that they are logs.
 
+    >>> from ecocore.files import read_ensemble
     >>> read_ensemble("marrow-sea").variables
     ['Silver sprat', 'Blue herring', 'Marrow cod', 'Spotted plaice']
     """
@@ -31,34 +39,23 @@ def read_ensemble(source: Input, *, scale: str | None = None) -> "EnsembleData":
 
 
 @checks_arguments
-def read_foodweb(source: Input) -> "FoodWeb":
+def read_foodweb(source: Input) -> "foodweb.FoodWeb":
     """An Ecopath model, from Rpath's CSV files or R object, a workbook or EwE's `.eiixml` export.
 
     A `*_model.csv` or `*_base.csv` brings in the files beside it that share its prefix.
-
-    >>> "Marrow cod" in read_foodweb("marrow-web").groups.index
-    True
     """
     return _read(source, "foodweb")
 
 
 @checks_arguments
-def read_production_series(source: Input) -> "ProductionData":
-    """Catches and indices: one table of year, catch and index, or `*_survey` and `*_catch` tables.
-
-    >>> read_production_series("marrow-cod").stocks
-    ['Marrow cod']
-    """
+def read_production_series(source: Input) -> "production.ProductionData":
+    """Catches and indices: one table of year, catch and index, or `*_survey` and `*_catch` tables."""
     return _read(source, "production")
 
 
 @checks_arguments
-def read_calibration_series(source: Input) -> tuple["TimeSeries", ...]:
-    """Abundances: a `time` column and one per compartment. A `series` column splits the rows.
-
-    >>> len(read_calibration_series("three-species-chain"))
-    1
-    """
+def read_calibration_series(source: Input) -> tuple["piecewise.TimeSeries", ...]:
+    """Abundances: a `time` column and one per compartment. A `series` column splits the rows."""
     return _read(source, "calibration")
 
 
@@ -74,3 +71,107 @@ def _read(source: Input, kind: str, scale: str | None = None) -> Any:
             raise InputError(f"this is {NOUNS[others[0].kind]}, not {NOUNS[kind]}", file=others[0].label)
         raise InputError(discovery.nothing_found(located.name))
     return build(found[0], Findings(), scale=scale, details=located.details)
+
+
+@dataclass(frozen=True)
+class Checked(Displayed):
+    """One recognised input. `value` is None if there are `problems`.
+
+    `notes` say what was assumed or looks doubtful. With `asks_scale`, the only obstacle is that an
+    ensemble's values look like tonnes: check it again with a `scale`.
+    """
+
+    kind: str
+    name: str
+    files: tuple[str, ...]
+    value: Any = None
+    problems: tuple[Problem, ...] = ()
+    notes: tuple[str, ...] = ()
+    asks_scale: bool = False
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        """The sha256 of each file, once the input is sound."""
+        return getattr(_first(self.value), "checksums", {})
+
+
+def _first(value: Any) -> Any:
+    """Calibration's input is several series, which share their origin."""
+    return value[0] if isinstance(value, tuple | list) else value
+
+
+@dataclass(frozen=True)
+class Report(Displayed):
+    """Every input that was recognised, and why the other files and sheets were not used."""
+
+    inputs: tuple[Checked, ...] = ()
+    unused: tuple[Problem, ...] = ()
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """Empty only if something was recognised and all of that is sound."""
+        return tuple(p for found in self.inputs for p in found.problems) if self.inputs else self.unused
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        about = f"{counted(len(self.inputs), 'input')} and {counted(len(self.problems), 'problem')}"
+        rows = [(found.name, found.kind, len(found.problems), len(found.notes)) for found in self.inputs]
+        return about, pd.DataFrame(rows, columns=["name", "kind", "problems", "notes"])
+
+
+@checks_arguments
+def check(source: Input, *, scale: Scale | None = None) -> Report:
+    """Recognise and read every input in a data set, file or folder, and gather all their problems.
+
+    A folder that holds no input is searched through its subfolders.
+    """
+    return _check(source, scale, _DEEPEST_FOLDER)
+
+
+def _check(source: Input, scale: str | None, depth: int) -> Report:
+    dataset = named_dataset(source)
+    discovery = Discovery(dataset.kind if dataset else None)
+    try:
+        located = locate(source)
+        candidates = located.candidates(discovery)
+    except InputError as error:
+        return Report((), error.problems)
+    if len(candidates) > limits.INPUTS:
+        cause = f"there are more than {limits.INPUTS} inputs here. Check a few at a time"
+        return Report((), (Problem(cause, located.name),))
+    inputs = [_checked(candidate, located, scale) for candidate in candidates]
+    unused = discovery.passed_over
+    if not inputs and depth and isinstance(source, str | Path) and Path(source).is_dir():
+        folders = sorted(child for child in Path(source).iterdir() if child.is_dir() and child.name[0] != ".")
+        for folder in folders[: limits.INPUTS]:
+            below = _check(folder.absolute(), scale, depth - 1)
+            inputs += below.inputs
+            unused += below.unused
+    if not inputs and depth == _DEEPEST_FOLDER:
+        unused = discovery.nothing_found(located.name)
+    return Report(tuple(inputs), tuple(unused))
+
+
+def _checked(candidate: Candidate, located: Located, scale: str | None) -> Checked:
+    findings = Findings()
+    name = located.details.get("name", candidate.name)
+    about = candidate.kind, name, tuple(file.name for file in candidate.files)
+    try:
+        value = build(candidate, findings, scale=scale, details=located.details)
+        doubts = _doubts(candidate.kind, value)
+    except InputError as error:
+        return Checked(*about, None, error.problems, tuple(findings.notes), isinstance(error, ScaleQuestion))
+    return Checked(*about, value, notes=tuple(dict.fromkeys([*findings.notes, *doubts])))
+
+
+def checked_value(kind: str, value: Any) -> Checked:
+    """The same account of an input that is already in memory."""
+    first = _first(value)
+    notes = (*getattr(first, "notes", ()), *_doubts(kind, value))
+    return Checked(kind, getattr(first, "file", "") or first.name, tuple(first.checksums), value, notes=notes)
+
+
+def _doubts(kind: str, value: Any) -> list[str]:
+    """What the model itself would warn of. A web that cannot be solved raises `InputError`."""
+    if kind == "production":
+        return [*value.warnings, *value.missing_catch_warnings(skip_first_year=True)]
+    return foodweb.balance(value).warnings if kind == "foodweb" else []

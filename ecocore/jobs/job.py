@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
+from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.progress import Progress
 from ecocore.jobs.process import keep_as_spare, take_worker
@@ -37,6 +38,9 @@ class Job:
         self._ended = threading.Event()
         self._worker = take_worker()
         threading.Thread(target=self._follow, args=(call,), daemon=True).start()
+
+    def __repr__(self) -> str:
+        return f"Job({self.status}: {self.error or self.progress.message})"
 
     def on_change(self, listener: Callable[["Job"], object]) -> None:
         """Call `listener(job)` now, and from a background thread at every report and at the end."""
@@ -119,6 +123,7 @@ class Job:
                 log.exception("A job's listener failed.")
 
 
+@checks_arguments
 def start(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
     """Call `function(*args, **kwargs)` in a worker process, and return its handle at once.
 
@@ -126,8 +131,13 @@ def start(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
     as `Job.progress`.
 
     >>> import math
-    >>> start(math.factorial, 5).result()
+    >>> from ecocore import jobs
+    >>> jobs.start(math.factorial, 5).result()
     120
     """
     reports = not inspect.isbuiltin(function) and "progress" in inspect.signature(function).parameters
-    return Job(pickle.dumps((function, args, kwargs, reports)))
+    try:
+        call = pickle.dumps((function, args, kwargs, reports))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(f"this call cannot be sent to a worker process ({error}).") from error
+    return Job(call)

@@ -1,7 +1,6 @@
 """Spreads numbered pieces of work over a Dask cluster, and hands them back in order."""
 
 import asyncio
-import logging
 import sys
 import time
 from collections import deque
@@ -12,6 +11,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ecocore.core.errors import InputError
+from ecocore.core.progress import without_logging
 
 T = TypeVar("T")
 
@@ -47,7 +47,8 @@ def _connected(address: str) -> Iterator[Any]:
     except ImportError:
         command = f'"{sys.executable}" -m pip install "dask[distributed]"'
         raise InputError(f"a cluster needs Dask. Install it with: {command}") from None
-    with _without_logging():
+    # Dask logs a traceback for every call that a lost scheduler leaves unanswered.
+    with without_logging("distributed", "distributed.client", "tornado.application"):
         try:
             with ThreadPoolExecutor(1) as apart:  # a notebook's own thread already has an event loop
                 apart.submit(asyncio.run, _greet(address)).result()
@@ -67,20 +68,6 @@ def _connected(address: str) -> Iterator[Any]:
         finally:
             with suppress(Exception):  # a lost scheduler cannot answer a farewell
                 client.close(timeout=_CONNECT_SECONDS)
-
-
-@contextmanager
-def _without_logging() -> Iterator[None]:
-    """Dask logs a traceback for every call that a lost scheduler leaves unanswered."""
-    loggers = map(logging.getLogger, ["distributed", "distributed.client", "tornado.application"])
-    levels = {logger: logger.level for logger in loggers}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
 
 
 async def _greet(address: str) -> None:

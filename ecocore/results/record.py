@@ -103,11 +103,11 @@ def run_record(result: Result) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Holding:
-    """For `Annotated[xr.Dataset, Holding(...)]`: the variables or groups that mark a kind of result."""
+    """For `Annotated[xr.Dataset, Holding(...)]`: the variables, axes or groups that mark a kind of result."""
 
     what: str
     any_of: tuple[str, ...]
 
     def check(self, result: Result, place: str) -> None:
-        if not any(name in result for name in self.any_of):
+        if not any(name in result or name in result.dims for name in self.any_of):
             raise InputError(f"must be {self.what}, and this is another kind of result.", place=place)

@@ -12,8 +12,8 @@ from ecocore.core.errors import InputError
 from ecocore.core.frames import csv_text
 from ecocore.core.records import check_format
 from ecocore.results import netcdf
+from ecocore.results.folders import ResultFolder
 from ecocore.results.record import FORMAT, Result, run_record
-from ecocore.results.result_folder import ResultFolder
 
 
 def to_bytes(result: Result) -> bytes:

@@ -6,7 +6,7 @@ from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.workshop.disagreement import compare_participants, disagreement_table, personal_answers
-    from ecocore.workshop.invitations import Links, Role
+    from ecocore.workshop.invitations import Invitations, Role
     from ecocore.workshop.limits import (
         MAX_NAME,
         MAX_NOTE,
@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from ecocore.workshop.reporting.templates import render
     from ecocore.workshop.roles import Facilitator, NotSeated, Seat
     from ecocore.workshop.storage.record import Workshop
-    from ecocore.workshop.storage.recovery import Leftover, leftovers
-    from ecocore.workshop.storage.served import ServedWorkshop
+    from ecocore.workshop.storage.served import Leftover, ServedWorkshop, leftovers
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

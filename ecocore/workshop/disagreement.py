@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from ecocore.elicitation import Answer, solve_all
 from ecocore.elicitation.question import rounded
 from ecocore.ensemble import EnsembleData, Prior
 from ecocore.plots.svg import bands_of, in_units
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Verdict, verdict
+from ecocore.results.record import Holding, Stopwatch, stamp
 from ecocore.workshop.minutes import Minutes
 
 COMMAND = "workshop disagreement"
@@ -57,26 +58,23 @@ def compare_participants(
 
     `room` (quantile, year, variable) is the posterior of the truth under `prior`, and `truth` is the same
     for each participant, with `converged` and the TOML of each `prior`. Values are on the model's scale.
-
-    >>> result = compare_participants(data, Prior(), personal_answers(minutes))  # doctest: +SKIP
-    >>> result["truth"].sel(quantile=0.5, year=2050)  # doctest: +SKIP
     """
     if len(answers) < 2:
         raise InputError("This needs revealed answers from at least two participants.")
     priors = [prior, *(solve_all(own, prior, data)[0] for own in answers.values())]
     names, stopwatch = ["the room", *answers], Stopwatch()
     bands: list[xr.DataArray] = []
-    verdicts: list[ensemble.Convergence] = []
+    verdicts: list[Verdict] = []
     for place, (name, own) in enumerate(zip(names, priors, strict=True)):
         partial = _gathered(data, names, priors, bands, verdicts) if place > 1 else None
         progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
         fitted = ensemble.fit(data, own, seed=seed, **fit_options)
         bands.append(bands_of(ensemble.draws_of(fitted)["truth"]))
-        verdicts.append(ensemble.convergence(fitted))
+        verdicts.append(verdict(fitted))
     warnings = [
-        f"The fit for {name} did not converge. {verdict.message}"
-        for name, verdict in zip(names, verdicts, strict=True)
-        if not verdict.converged
+        f"The fit for {name} did not converge. {each.summary}"
+        for name, each in zip(names, verdicts, strict=True)
+        if not each.converged
     ]
     result = _gathered(data, names, priors, bands, verdicts)
     return stamp(
@@ -85,7 +83,11 @@ def compare_participants(
 
 
 def _gathered(
-    data: EnsembleData, names: list[str], priors: list[Prior], bands: list[xr.DataArray], verdicts: list[Any]
+    data: EnsembleData,
+    names: list[str],
+    priors: list[Prior],
+    bands: list[xr.DataArray],
+    verdicts: list[Verdict],
 ) -> xr.Dataset:
     done = slice(1, len(bands))
     observed = data.observations.values.reindex(index=data.years, columns=data.variables)
@@ -94,7 +96,7 @@ def _gathered(
             "room": bands[0],
             "truth": xr.concat(bands[done], "participant"),
             "observations": (("year", "variable"), observed.to_numpy()),
-            "converged": ("participant", [int(verdict.converged) for verdict in verdicts[done]]),
+            "converged": ("participant", [int(each.converged) for each in verdicts[done]]),
             "prior": ("participant", [own.to_toml() for own in priors[done]]),
         },
         coords={"participant": names[done]},
@@ -108,13 +110,13 @@ def _gathered(
 
 
 @checks_arguments
-def disagreement_table(result: xr.Dataset) -> pd.DataFrame:
+def disagreement_table(
+    result: Annotated[xr.Dataset, Holding("a comparison of participants", ("participant",))],
+) -> pd.DataFrame:
     """For each stock in the last year: how far apart the participants' forecasts are, and if that matters.
 
     It matters if their medians differ by more than a quarter of the typical 90% band, or if the widest band
     is more than one and a half times the narrowest.
-
-    >>> disagreement_table(result)["Matters"]  # doctest: +SKIP
     """
     final = result["truth"].isel(year=-1).transpose("quantile", "participant", "variable")
     low, _, medians, _, high = final.to_numpy()

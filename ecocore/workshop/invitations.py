@@ -34,7 +34,7 @@ def _secret() -> bytes:
     return secret
 
 
-class Links:
+class Invitations:
     def __init__(self) -> None:
         self._secret = _secret()
 

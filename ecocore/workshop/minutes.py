@@ -6,7 +6,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import pandas as pd
+
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
+from ecocore.core.words import counted
 from ecocore.elicitation import Answer, Pool, Question, pool
 
 
@@ -34,7 +38,7 @@ class Judgement:
 
 
 @dataclass(frozen=True)
-class Round:
+class Round(Displayed):
     """One asking of a question. `judgements` stays empty until the reveal; `sealed` is for their authors."""
 
     id: int
@@ -80,6 +84,11 @@ class Round:
     def judgement_of(self, participant: int) -> Judgement | None:
         return next((judgement for judgement in self.sealed if judgement.participant == participant), None)
 
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        rows = {judgement.label: judgement.answer.values for judgement in self.judgements}
+        table = pd.DataFrame(rows, index=["low", "best", "high"]).T
+        return f"{self.heading} ({self.status}, {counted(len(self.sealed), 'answer')})", table
+
 
 @dataclass(frozen=True)
 class Agreement:
@@ -115,7 +124,7 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Minutes:
+class Minutes(Displayed):
     """Everything in a workshop but its pages' state. Times are ISO 8601, in UTC."""
 
     id: str
@@ -148,6 +157,11 @@ class Minutes:
 
     def agreement_on(self, round_id: int) -> Agreement | None:
         return next((item for item in reversed(self.agreements) if item.round == round_id), None)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        rows = {asked.id: (asked.heading, asked.status, len(asked.sealed)) for asked in self.rounds}
+        table = pd.DataFrame(rows, index=["question", "status", "answers"]).T
+        return f"{self.title}, with {counted(len(self.present), 'participant')}", table
 
 
 def read_minutes(connection: sqlite3.Connection) -> Minutes:

@@ -7,11 +7,12 @@ import sqlite3
 from collections.abc import Mapping
 from dataclasses import asdict
 from string import ascii_uppercase
-from typing import TYPE_CHECKING
 
+from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.elicitation import Answer, Question, Solution
 from ecocore.elicitation.answer import check_subject
+from ecocore.ensemble import Prior
 from ecocore.workshop.limits import (
     MAX_NAME,
     MAX_NOTE,
@@ -23,9 +24,6 @@ from ecocore.workshop.limits import (
 from ecocore.workshop.minutes import Participant, Round
 from ecocore.workshop.storage.record import Workshop, now, store_blob
 
-if TYPE_CHECKING:
-    from ecocore.ensemble import Prior
-
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 
@@ -33,16 +31,15 @@ class NotSeated(InputError):
     """A token that belongs to nobody in the room."""
 
 
+@checks_arguments
 class Seat:
-    """One participant's place. Its secret `token` is checked anew at every use.
-
-    >>> seat = Seat.join(Workshop(), "Participant A")
-    >>> seat.participant.name
-    'Participant A'
-    """
+    """One participant's place. Its secret `token` is checked anew at every use."""
 
     def __init__(self, workshop: Workshop, token: str) -> None:
         self._workshop, self.token = workshop, token
+
+    def __repr__(self) -> str:
+        return f"Seat({self._workshop!r})"
 
     @classmethod
     def join(cls, workshop: Workshop, name: str) -> "Seat":
@@ -65,17 +62,22 @@ class Seat:
             _store_judgement(file, asked, self.participant, (low, best, high), reason)
 
 
+@checks_arguments
 class Facilitator:
     """The conduct of a meeting, in the order of the SHELF protocol: ask, reveal, weigh, agree.
 
     Every method has written to disk when it returns, or has raised `InputError` and changed nothing.
 
+    >>> from ecocore.workshop import Facilitator, Workshop
     >>> chair = Facilitator(Workshop())
     >>> chair.add_note("The 2019 survey was cut short by weather.")
     """
 
     def __init__(self, workshop: Workshop) -> None:
         self._workshop = workshop
+
+    def __repr__(self) -> str:
+        return f"Facilitator({self._workshop!r})"
 
     def ask(
         self, question: Question, *, about: tuple[str, ...] = (), horizon: int = 10, briefing: str = ""
@@ -149,7 +151,7 @@ class Facilitator:
         answers = (json.dumps(answer.to_record()) for answer in (asked, solution.achieved))
         self._store_agreement((round_id, *answers, solution.message), solution.prior, rationale)
 
-    def agree_prior(self, prior: "Prior", rationale: str) -> None:
+    def agree_prior(self, prior: Prior, rationale: str) -> None:
         """Record a whole prior as agreed, however it was reached."""
         self._store_agreement((None, None, None, ""), prior, rationale)
 
@@ -199,7 +201,7 @@ class Facilitator:
         with self._workshop.writing() as file:
             file.execute(statement, values)
 
-    def _store_agreement(self, outcome: tuple[object, ...], prior: "Prior", rationale: str) -> None:
+    def _store_agreement(self, outcome: tuple[object, ...], prior: Prior, rationale: str) -> None:
         rationale = clean_text(rationale, "rationale", MAX_NOTE, required=True)
         statement = "INSERT INTO agreements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
         self._write(statement, *outcome, json.dumps(prior.to_record()), rationale, now())

@@ -16,8 +16,7 @@ from ecocore.elicitation import implied
 from ecocore.ensemble import Prior
 from ecocore.workshop import Workshop, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
-from ecocore.workshop.storage import recovery
-from ecocore.workshop.storage.served import ServedWorkshop
+from ecocore.workshop.storage.served import ServedWorkshop, leftovers
 
 CHANGED = Prior().updated({"shared_long_term.sd": 0.3})
 
@@ -112,7 +111,7 @@ def test_a_bad_file_changes_nothing_and_a_good_one_leaves_the_work_on_offer(desk
     view.file.path.value = str(tmp_path / "good")
     view.file.open()
     assert desk.path == tmp_path / "good"
-    assert [leftover.path for leftover in recovery.leftovers()] == [unsaved]
+    assert [leftover.path for leftover in leftovers()] == [unsaved]
 
 
 def test_a_half_typed_note_outlives_its_tab(desk, page):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecocore.files import check, read_calibration_series, read_ensemble, read_foodweb
-from ecocore.files.inputs.writing import zipped
+from ecocore.results.folders import zipped
 from tests.benchmarks.harness import median_seconds, report
 from tests.files.samples import ENSEMBLE, documents, workbook
 from tests.files.test_limits import CASES, R_HEADER

@@ -13,7 +13,7 @@ from ecocore import jobs
 from ecocore.jobs.preparation import is_prepared, prepare
 from ecocore.numerics import compiled
 from ecocore.numerics.compiled import kernel
-from ecocore.workshop.invitations import Links
+from ecocore.workshop.invitations import Invitations
 from tests.core import tiny_kernels
 from tests.core.damage import DAMAGE
 
@@ -138,9 +138,9 @@ def test_a_worker_that_holds_the_kernels_puts_them_back(folder):
 
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_links_are_steady_again_after_their_secret_is_damaged(folder, damage):
-    earlier = Links().key(MINUTES, "participant")
+    earlier = Invitations().key(MINUTES, "participant")
     DAMAGE[damage](folder / "link-secret")
-    assert earlier != Links().key(MINUTES, "participant") == Links().key(MINUTES, "participant")
+    assert earlier != Invitations().key(MINUTES, "participant") == Invitations().key(MINUTES, "participant")
 
 
 def test_a_secret_of_zeros_is_not_used(folder):
@@ -148,12 +148,12 @@ def test_a_secret_of_zeros_is_not_used(folder):
     keys = set()
     for _ in range(2):
         (folder / "link-secret").write_bytes(bytes(32))
-        keys.add(Links().key(MINUTES, "facilitator"))
+        keys.add(Invitations().key(MINUTES, "facilitator"))
     assert len(keys) == 2
 
 
 def test_links_work_when_their_secret_cannot_be_kept(monkeypatch, caplog):
     fill_the_disk(monkeypatch)
-    links = Links()
+    links = Invitations()
     assert links.grants(MINUTES, "participant", links.key(MINUTES, "participant"))
     assert "only until this server stops" in caplog.text

@@ -9,7 +9,7 @@ from ecocore import InputError
 from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.files import ScaleQuestion, read_ensemble, write_ensemble
 from ecocore.files.formats.document import Document
-from ecocore.files.inputs.writing import zipped
+from ecocore.results.folders import zipped
 from tests.files.samples import ENSEMBLE, R_FILES, content, documents, edited, problems, without, write
 
 NO_ERRORS = without(ENSEMBLE, "Sigma_a.csv")

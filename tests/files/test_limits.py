@@ -6,7 +6,7 @@ import pytest
 
 from ecocore.core import limits
 from ecocore.files import check
-from ecocore.files.inputs.writing import zipped
+from ecocore.results.folders import zipped
 from tests.files.samples import ENSEMBLE, R_FILES, WEB, documents
 
 R_HEADER = b"X\n" + struct.pack(">iii", 2, 0x40000, 0x20300)

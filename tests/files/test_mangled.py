@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 from ecocore.cli.text_preview import as_text
 from ecocore.files import check
-from ecocore.files.formats.document import Document
-from ecocore.files.formats.packed import members
+from ecocore.files.formats.document import Document, members
 from ecocore.files.inputs.preview import preview
-from ecocore.files.inputs.writing import zipped
+from ecocore.results.folders import zipped
 from tests.files import samples
 from tests.files.test_ensembles import LONG, TONNES
 from tests.files.test_series import SEA

@@ -5,9 +5,8 @@ import openpyxl
 import pytest
 
 from ecocore.files import check, read_ensemble, read_production_series
-from ecocore.files.formats.document import Document
-from ecocore.files.formats.packed import members
-from ecocore.files.inputs.writing import zipped
+from ecocore.files.formats.document import Document, members
+from ecocore.results.folders import zipped
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, WEB, content, documents, problems, workbook
 
 

@@ -15,7 +15,7 @@ from tornado.websocket import websocket_connect
 from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.workshop import Facilitator, Workshop
-from ecocore.workshop.invitations import Links
+from ecocore.workshop.invitations import Invitations
 from tests.browser.driver import ECOCORE_SERVE, Server, free_port
 from tests.support import wait_until
 
@@ -106,4 +106,4 @@ async def _pull(url, token, headers):
 
 def link(site, workshop, role):
     route = "join" if role == "participant" else role
-    return f"{site}/{route}/{Links().key(workshop.minutes, role)}"
+    return f"{site}/{route}/{Invitations().key(workshop.minutes, role)}"

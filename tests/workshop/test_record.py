@@ -9,7 +9,7 @@ import xarray as xr
 
 from ecocore import InputError
 from ecocore.workshop import Facilitator, Seat, Workshop
-from ecocore.workshop.invitations import Links
+from ecocore.workshop.invitations import Invitations
 from ecocore.workshop.roles import PNG_SIGNATURE
 from ecocore.workshop.storage import schema
 
@@ -49,13 +49,15 @@ def test_one_file_opens_on_another_computer_without_the_links(
     filled, workshop, result, tmp_path, monkeypatch
 ):
     assert list(filled.parent.iterdir()) == [filled]
-    key = Links().key(workshop.minutes, "facilitator")
-    assert key == Links().key(workshop.minutes, "facilitator") and key.encode() not in filled.read_bytes()
+    key = Invitations().key(workshop.minutes, "facilitator")
+    assert (
+        key == Invitations().key(workshop.minutes, "facilitator") and key.encode() not in filled.read_bytes()
+    )
     monkeypatch.setenv("ECOCORE_CACHE", str(tmp_path / "other cache"))
     with Workshop(shutil.copy(filled, tmp_path / "møte #1.ecocore")) as moved:
         assert moved.minutes == workshop.minutes
         xr.testing.assert_identical(moved.load_page("page")["fit"], result)
-        assert not Links().grants(moved.minutes, "facilitator", key)
+        assert not Invitations().grants(moved.minutes, "facilitator", key)
 
 
 @pytest.mark.parametrize(

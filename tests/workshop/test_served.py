@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from ecocore import InputError
 from ecocore.workshop import Facilitator, Seat, Workshop
 from ecocore.workshop.roles import PNG_SIGNATURE
-from ecocore.workshop.storage import recovery, schema
-from ecocore.workshop.storage.served import ServedWorkshop
+from ecocore.workshop.storage import schema
+from ecocore.workshop.storage.served import ServedWorkshop, leftovers
 from tests.support import full_disk
 
 
@@ -155,7 +155,7 @@ def test_a_file_that_comes_back_unchanged_is_held_and_brought_up_to_date(served,
     Facilitator(served).add_note("Meanwhile")
     away.rename(path)
     served.flush()
-    assert not served.fault and notes_in(path) == ["First", "Meanwhile"] and not recovery.leftovers()
+    assert not served.fault and notes_in(path) == ["First", "Meanwhile"] and not leftovers()
     with pytest.raises(InputError, match="in use"):
         ServedWorkshop(path)
 
@@ -177,15 +177,15 @@ def test_work_with_no_file_is_offered_back_once_its_server_has_gone(recovery_fol
         Facilitator(first).add_note("First")
         first.recovery_path.unlink()
         Facilitator(first).add_note("Second")
-        assert not recovery.leftovers()
+        assert not leftovers()
     (recovery_folder / "unsaved-rubbish.ecocore").write_text("rubbish", encoding="utf-8")
-    (leftover,) = recovery.leftovers()
+    (leftover,) = leftovers()
     with ServedWorkshop.recovered(leftover) as second:
         assert second.minutes == first.minutes and second.path is None
         with pytest.raises(InputError, match="in use"):
             leftover.discard()
         second.save_as(tmp_path / "kept.ecocore")
-    assert notes_in(tmp_path / "kept.ecocore") == ["First", "Second"] and not recovery.leftovers()
+    assert notes_in(tmp_path / "kept.ecocore") == ["First", "Second"] and not leftovers()
 
 
 def test_an_old_sqlite_can_save_and_copy(monkeypatch, path):

@@ -8,7 +8,8 @@ import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.core import limits
-from ecocore.files import NOUNS, TEMPLATES, ensemble_files, file_name, foodweb_files, list_datasets, zipped
+from ecocore.files import NOUNS, TEMPLATES, ensemble_files, file_name, foodweb_files, list_datasets
+from ecocore.results import zipped
 
 from ...framework.edits import UserEdits, offer
 from ...framework.page import Page, beside

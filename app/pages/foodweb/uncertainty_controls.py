@@ -8,8 +8,9 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from ecocore.files import foodweb_files, zipped
+from ecocore.files import foodweb_files
 from ecocore.foodweb import DEFAULT_PEDIGREE_NOTE, EcosenseSettings, starting_pedigree
+from ecocore.results import zipped
 
 from ...framework.edits import UserEdits
 from ...framework.page import Page

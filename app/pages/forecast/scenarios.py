@@ -8,8 +8,8 @@ import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore.ensemble.analysis import quantiles_of
-from ecocore.files import zipped
 from ecocore.plots import palette
+from ecocore.results import zipped
 
 from ...charts.chart import OUT_OF_DATE
 from ...charts.stock_chart import Layer, StockChart

@@ -10,7 +10,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.core import csv_text
-from ecocore.files import Document, read_production_config, zipped
+from ecocore.files import Document, read_production_config
 from ecocore.production import (
     ClassicConfig,
     Config,
@@ -21,7 +21,7 @@ from ecocore.production import (
     of_fit,
     with_estimate,
 )
-from ecocore.results import run_record, to_bytes
+from ecocore.results import run_record, to_bytes, zipped
 
 from ...framework.edits import UserEdits
 from ...framework.page import Page

@@ -10,6 +10,7 @@ from typing import Any
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.cache import read, write
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
 from ecocore.core.paths import ASSETS, EXAMPLES, cache_folder
 from ecocore.core.words import quoted, suggestion
@@ -17,7 +18,7 @@ from ecocore.files.formats.names import key
 
 
 @dataclass(frozen=True)
-class Dataset:
+class Dataset(Displayed):
     """A named input with its origin. The real ones belong to others, and are downloaded when first used.
 
     `kind` is "ensemble", "foodweb", "production" or "calibration". `files` maps each download, relative to
@@ -144,22 +145,14 @@ def lookup(name: str) -> Dataset | None:
 
 @checks_arguments
 def list_datasets(kind: str | None = None) -> list[Dataset]:
-    """The data sets that can be read by name, bundled ones first, optionally of one `kind`.
-
-    >>> [dataset.name for dataset in list_datasets("ensemble")]
-    ['marrow-sea', 'north-sea-4', 'north-sea-9']
-    """
+    """The data sets that can be read by name, bundled ones first, optionally of one `kind`."""
     offered = [dataset for dataset in _catalogue().values() if dataset.files or dataset.find()]
     return [dataset for dataset in offered if kind in (None, dataset.kind)]
 
 
 @checks_arguments
 def fetch(name: str) -> Path:
-    """Where a named data set is: in the package, under `ECOCORE_DATA`, or else downloaded and checked.
-
-    >>> fetch("marrow-sea").name
-    'marrow-sea'
-    """
+    """Where a named data set is: in the package, under `ECOCORE_DATA`, or else downloaded and checked."""
     if (dataset := lookup(name)) is None:
         names = [dataset.name for dataset in list_datasets()]
         hint = suggestion(name, names) or f" They are {quoted(names, len(names))}."

@@ -1,16 +1,16 @@
 """A file to start from for each kind of input, filled with the bundled fictional data."""
 
-import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ecocore.core.frames import csv_text
+from ecocore.core.frames import csv_text, workbook
 from ecocore.files.catalog.registry import fetch
 from ecocore.files.inputs import writing
 from ecocore.files.readers import read_ensemble, read_foodweb, read_production_series
+from ecocore.results.folders import zipped
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,6 @@ class Template:
     title: str
     file: str
     make: Callable[[], bytes]
-
-
-def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    buffer = io.BytesIO()
-    with pd.ExcelWriter(buffer, engine="openpyxl") as book:
-        for name, table in tables.items():
-            table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 1))
-            book.sheets[name].column_dimensions["A"].width = 24
-    return buffer.getvalue()
 
 
 def _long_table() -> bytes:
@@ -48,23 +39,23 @@ TEMPLATES = {
     "ensemble": Template(
         "Ensemble: workbook",
         "ensemble.xlsx",
-        lambda: _workbook(writing.ensemble_tables(read_ensemble("marrow-sea"))),
+        lambda: workbook(writing.ensemble_tables(read_ensemble("marrow-sea"))),
     ),
     "ensemble-csv": Template(
         "Ensemble: CSV files",
         "ensemble.zip",
-        lambda: writing.zipped(writing.ensemble_files(read_ensemble("marrow-sea"))),
+        lambda: zipped(writing.ensemble_files(read_ensemble("marrow-sea"))),
     ),
     "ensemble-long": Template("Ensemble: one long table", "ensemble-long.csv", _long_table),
     "foodweb": Template(
         "Food web: workbook",
         "foodweb.xlsx",
-        lambda: _workbook(writing.foodweb_tables(read_foodweb("marrow-web"))),
+        lambda: workbook(writing.foodweb_tables(read_foodweb("marrow-web"))),
     ),
     "foodweb-csv": Template(
         "Food web: Rpath's CSV files",
         "foodweb.zip",
-        lambda: writing.zipped(writing.foodweb_files(read_foodweb("marrow-web"))),
+        lambda: zipped(writing.foodweb_files(read_foodweb("marrow-web"))),
     ),
     "production": Template("Catches and an index", "production.csv", _production_table),
     "calibration": Template(

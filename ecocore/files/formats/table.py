@@ -1,12 +1,14 @@
 """The one table type behind CSV files, sheets and R data frames."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError
+from ecocore.core.errors import Findings, InputError, Problem
 from ecocore.files.formats.names import key
 from ecocore.files.formats.numerals import MISSING_CODES, Notation, is_missing, is_number
 
@@ -17,6 +19,7 @@ _TOTAL_LABELS = ("total", "totals", "sum", "1sum", "grandtotal")
 # What R and pandas head row names with. The short ones could also be a variable's name.
 _ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "rownames", "rowname", "...1")
 _SHORT_ROW_NAME_HEADINGS = ("X", "X1")
+_ROW = re.compile(r"row '(.*?)'(?=, column|$)")
 
 
 @dataclass(frozen=True)
@@ -242,3 +245,29 @@ def _footnotes(grid: dict[int, list[str]], lines: list[int]) -> list[int]:
         if ": " in text or text.startswith("*") or (after_gap and len(text.split()) > 2):
             return lines[i:]
     return []
+
+
+@contextmanager
+def relocating(origins: Mapping[str, Table], findings: Findings) -> Iterator[None]:
+    """Collect an input type's problems, at their lines in the table that `origins` gives for each name."""
+    try:
+        yield
+    except InputError as error:
+        relocate(error.problems, origins, findings)
+
+
+def relocate(problems: Iterable[Problem], origins: Mapping[str, Table], findings: Findings) -> None:
+    # A cell that could not be read counts as missing from then on, which is not worth a second message.
+    reported = {(problem.file, _row(problem.place)) for problem in findings.problems}
+    for problem in problems:
+        table, row = origins.get(problem.file), _row(problem.place)
+        if table is None:
+            findings.problem(problem.cause, problem.file, problem.place)
+        elif row is None or (table.file, row) not in reported:
+            lines = [line for line, cells in zip(table.lines, table.rows, strict=False) if row in cells[:4]]
+            line = f"line {lines[0]}, " if len(lines) == 1 else ""
+            findings.problem(problem.cause, table.file, line + problem.place)
+
+
+def _row(place: str) -> str | None:
+    return match[1] if (match := _ROW.search(place)) else None

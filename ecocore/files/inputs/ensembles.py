@@ -12,7 +12,7 @@ from ecocore.core.words import quoted, suggestion
 from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.files.formats.layouts import OBSERVATIONS, ensemble_role, is_long
 from ecocore.files.formats.names import Names, key
-from ecocore.files.formats.table import Table
+from ecocore.files.formats.table import Table, relocating
 from ecocore.files.inputs.ensemble_tables import (
     Errors,
     Output,
@@ -21,7 +21,6 @@ from ecocore.files.inputs.ensemble_tables import (
     read_wide,
     split_driver,
 )
-from ecocore.files.inputs.relocate import relocating
 from ecocore.files.inputs.scale import apply_scale
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecocore.core.records import flattened
 from ecocore.core.words import counted
 from ecocore.files.inputs.writing import ensemble_tables, foodweb_tables, with_row_names
+from ecocore.foodweb import balance
 
 OBSERVED = "observations"
 GIVEN, SOLVED, UNBALANCED = "Biomass given", "Biomass solved for", "Does not balance"
@@ -73,8 +75,6 @@ def _ensemble(data: Any) -> Preview:
 
 
 def _foodweb(web: Any) -> Preview:
-    from ecocore.foodweb import balance
-
     living, pools, fleets = len(web.diet.columns), len(web.fates.columns), len(web.landings.columns)
     summary = (
         f"{counted(living, 'living group')}, {counted(pools, 'detritus pool')} and {counted(fleets, 'fleet')}"
@@ -132,17 +132,6 @@ def _calibration(series: Any) -> Preview:
 
 
 def _settings(value: Any) -> Preview:
-    rows = list(_flattened(value.to_record(), ""))
+    rows = [(path, str(entry)) for path, entry in flattened(value.to_record())]
     table = pd.DataFrame([row for row in rows if row[0] != "format"], columns=["setting", "value"])
     return Preview(f"{counted(len(table), 'setting')}, defaults included.", {"settings": table})
-
-
-def _flattened(record: Any, path: str) -> Any:
-    if isinstance(record, dict):
-        for name, value in record.items():
-            yield from _flattened(value, f"{path}.{name}" if path else name)
-    elif isinstance(record, list | tuple) and record and isinstance(record[0], dict):
-        for number, value in enumerate(record, 1):
-            yield from _flattened(value, f"{path}[{number}]")
-    else:
-        yield path, str(record)

@@ -1,6 +1,7 @@
 """Settles whether an ensemble's values are logs or tonnes, and converts them with their errors."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pandas as pd
 from ecocore.core import frames
 from ecocore.core.errors import Findings, InputError, Problem
 from ecocore.core.words import quoted
+from ecocore.files.formats.table import relocate
 from ecocore.files.inputs.ensemble_tables import Errors, Output
-from ecocore.files.inputs.relocate import relocate
 
-SCALES = ("log", "tonnes", "linear")
+Scale = Literal["log", "tonnes", "linear"]
 # e^40 tonnes is a sixth of the mass of the oceans, so a larger value is no log.
 _LARGEST_LOG = 40.0
 _LARGEST_LOG_SD = 3.0
@@ -28,8 +29,6 @@ def looks_like_tonnes(values: pd.DataFrame) -> bool:
 
 def apply_scale(outputs: Sequence[Output], scale: str | None, findings: Findings) -> ScaleQuestion | None:
     """Convert `outputs` in place, leaving each with a covariance. Returns the question to ask, if any."""
-    if scale is not None and scale not in SCALES:
-        raise InputError(f"the scale must be one of {quoted(SCALES)}, not '{scale}'")
     large = [output for output in outputs if looks_like_tonnes(output.values)]
     in_tonnes = _in_tonnes(outputs, large) if scale == "tonnes" else []
     for output in outputs:

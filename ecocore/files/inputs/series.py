@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,9 @@ from ecocore.core.words import quoted, suggestion
 from ecocore.files.formats.layouts import TIME
 from ecocore.files.formats.names import Names, Spellings, key
 from ecocore.files.formats.numerals import is_missing
-from ecocore.files.formats.table import Table
-from ecocore.files.inputs.relocate import relocating
-
-if TYPE_CHECKING:
-    from ecocore.piecewise.inputs.series import TimeSeries
-    from ecocore.production.inputs.data import ProductionData
+from ecocore.files.formats.table import Table, relocating
+from ecocore.piecewise import TimeSeries
+from ecocore.production import ProductionData
 
 _SYNONYMS = {"yr": "year", "years": "year", "catches": "catch", "truebiomass": "true_biomass"}
 _RATE_COLUMNS = ("PB", "QB", "B", "EE", "U")
@@ -46,9 +43,8 @@ def _frame(table: Table, is_numeric: Callable[[str], bool], findings: Findings) 
     return pd.DataFrame(dict(enumerate(columns))).set_axis(header, axis=1)
 
 
-def production_from_table(table: Table, details: dict[str, Any], findings: Findings) -> "ProductionData":
+def production_from_table(table: Table, details: dict[str, Any], findings: Findings) -> ProductionData:
     """One stock: year, catch and one or more indices."""
-    from ecocore.production.inputs.data import ProductionData
 
     def is_numeric(heading: str) -> bool:
         return heading in ("year", "catch", "true_biomass") or heading.startswith("index")
@@ -75,10 +71,8 @@ def production_from_table(table: Table, details: dict[str, Any], findings: Findi
 
 def production_from_tables(
     tables: Mapping[str, Table], details: dict[str, Any], findings: Findings
-) -> "ProductionData":
+) -> ProductionData:
     """Several taxa. `tables` is keyed by role: survey and catch, and perhaps rates and diet."""
-    from ecocore.production.inputs.data import ProductionData
-
     tables = {role: table.without_row_numbers() for role, table in tables.items()}
     for table in tables.values():
         if not table.rows:
@@ -147,10 +141,8 @@ def _read_diet(table: Table, rates: pd.DataFrame | None, findings: Findings) -> 
 
 def calibration_from_table(
     table: Table, checksums: dict[str, str], findings: Findings
-) -> Sequence["TimeSeries"]:
+) -> Sequence[TimeSeries]:
     """A time column, perhaps a `series` column that splits the rows, and a column per compartment."""
-    from ecocore.piecewise.inputs.series import TimeSeries
-
     time, split = table.find(*TIME), table.find("series")
     if time is None:
         raise InputError(f"there is no column 'time'.{suggestion('time', table.header)}", file=table.file)

@@ -4,20 +4,19 @@ import json
 import re
 import tomllib
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.words import quoted
+from ecocore.ensemble import Prior
 from ecocore.files.formats.document import Document, Location, load, refuse_if_large
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.text import decode
-
-if TYPE_CHECKING:
-    from ecocore.ensemble.inputs.prior import Prior
-    from ecocore.foodweb.inputs.scenario import Scenario
-    from ecocore.piecewise.model.web import WebModel
+from ecocore.foodweb import Scenario
+from ecocore.piecewise import WebModel
+from ecocore.production import Config, parse_config
 
 # What a word processor or an e-mail does to pasted settings.
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-"})
@@ -101,49 +100,29 @@ def _read_table_of_settings(source: Location | Document) -> tuple[dict[str, Any]
 
 
 @checks_arguments
-def read_prior(source: Location | Document) -> "Prior":
-    """The ensemble prior in a TOML file. Whatever the file leaves out keeps its default.
-
-    >>> prior = read_prior("agreed.toml")  # doctest: +SKIP
-    """
-    from ecocore.ensemble.inputs.prior import Prior
-
+def read_prior(source: Location | Document) -> Prior:
+    """The ensemble prior in a TOML file. Whatever the file leaves out keeps its default."""
     record, file = _read_table_of_settings(source)
     return Prior.from_record(record, file=file)
 
 
 @checks_arguments
-def read_scenario(source: Location | Document) -> "Scenario":
-    """The food-web scenario in a JSON file: `{"years": 50, "edits": [...]}`.
-
-    >>> scenario = read_scenario("double-effort.json")  # doctest: +SKIP
-    """
-    from ecocore.foodweb.inputs.scenario import Scenario
-
+def read_scenario(source: Location | Document) -> Scenario:
+    """The food-web scenario in a JSON file: `{"years": 50, "edits": [...]}`."""
     record, file = _read_table_of_settings(source)
     return Scenario.from_record(record, file=file)
 
 
 @checks_arguments
-def read_production_config(source: Location | Document) -> Any:
-    """The settings of a production model, classic or mass-balance, in a TOML file.
-
-    >>> config = read_production_config("fox.toml")  # doctest: +SKIP
-    """
-    from ecocore.production import parse_config
-
+def read_production_config(source: Location | Document) -> Config:
+    """The settings of a production model, classic or mass-balance, in a TOML file."""
     record, file = _read_table_of_settings(source)
     return parse_config(record, file=file)
 
 
 @checks_arguments
-def read_calibration_model(source: Location | Document) -> "WebModel":
-    """The compartments, links and parameters of a dynamic model, in a TOML file.
-
-    >>> model = read_calibration_model("chain.toml")  # doctest: +SKIP
-    """
-    from ecocore.piecewise.model.web import WebModel
-
+def read_calibration_model(source: Location | Document) -> WebModel:
+    """The compartments, links and parameters of a dynamic model, in a TOML file."""
     record, file = _read_table_of_settings(source)
     return WebModel.from_record(record, file=file)
 

@@ -1,11 +1,8 @@
 """Writes ensembles and food webs in the layouts that the readers, EcoEnsemble and Rpath expect."""
 
-import io
 import re
-import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import tomli_w
@@ -14,17 +11,15 @@ from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.frames import csv_text
 from ecocore.core.words import quoted
+from ecocore.ensemble.inputs.data import FORMAT, EnsembleData, Source
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, files_at
 from ecocore.files.formats import layouts
 from ecocore.files.formats.document import Location
 from ecocore.files.formats.names import key
 from ecocore.files.inputs.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.inputs.scale import looks_like_tonnes
-from ecocore.results.export_folder import ExportFolder
-
-if TYPE_CHECKING:
-    from ecocore.ensemble.inputs.data import EnsembleData, Source
-    from ecocore.foodweb.inputs.web import FoodWeb
+from ecocore.foodweb import FoodWeb
+from ecocore.results.folders import ExportFolder
 
 _UNFIT_FOR_A_FILE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]+|_{2,}')
 _SPECIES_HEADINGS = ("StGroupNum", "StanzaGroup", "nstanzas", "VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")
@@ -32,24 +27,20 @@ _STANZA_HEADINGS = ("StGroupNum", "StanzaNum", "GroupNum", "Group", "First", "La
 
 
 @checks_arguments
-def write_ensemble(data: "EnsembleData | Source", folder: Location) -> list[Path]:
+def write_ensemble(data: EnsembleData | Source, folder: Location) -> list[Path]:
     """Write `SSB_<source>.csv` and `Sigma_<source>.csv` for a whole ensemble, or for one simulator.
 
     The files are written all together or not at all. One simulator may be added to an existing ensemble's
     folder. A whole ensemble takes the place of one written there before, but is refused where the files of
     other sources would mix with its own. A file that ecocore did not write, or that has been edited since,
     is never replaced.
-
-    >>> write_ensemble(read_ensemble("marrow-sea"), "my-sea")  # doctest: +SKIP
     """
-    from ecocore.ensemble.inputs.data import Source
-
     if isinstance(data, Source):
         return write_files(source_files(data), folder)
     return write_whole_ensemble(data, folder)
 
 
-def write_whole_ensemble(data: "EnsembleData", folder: Location, inputs: Iterable[Path] = ()) -> list[Path]:
+def write_whole_ensemble(data: EnsembleData, folder: Location, inputs: Iterable[Path] = ()) -> list[Path]:
     files, target = ensemble_files(data), ExportFolder(Path(folder), "ensemble", inputs)
     if Path(folder).is_dir():
         leaving = {*files, *target.superseded(files)}
@@ -60,13 +51,11 @@ def write_whole_ensemble(data: "EnsembleData", folder: Location, inputs: Iterabl
 
 
 @checks_arguments
-def write_foodweb(web: "FoodWeb", folder: Location, *, prefix: str | None = None) -> list[Path]:
+def write_foodweb(web: FoodWeb, folder: Location, *, prefix: str | None = None) -> list[Path]:
     """Write Rpath's CSV files, `<prefix>_model.csv` and those beside it, all together or not at all.
 
     The prefix defaults to the web's name. Rpath's `read.rpath.params` reads the result. A file that ecocore
     did not write, or that has been edited since, is never replaced.
-
-    >>> write_foodweb(read_foodweb("export.eiixml"), "for-rpath", prefix="WGOA")  # doctest: +SKIP
     """
     return write_files(foodweb_files(web, prefix), folder)
 
@@ -74,14 +63,6 @@ def write_foodweb(web: "FoodWeb", folder: Location, *, prefix: str | None = None
 def write_files(files: Mapping[str, bytes], folder: Location, inputs: Iterable[Path] = ()) -> list[Path]:
     """Add files that belong together. They are known by the first, so others in the folder stay."""
     return ExportFolder(Path(folder), next(iter(files)), inputs).write(files)
-
-
-def zipped(files: Mapping[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def as_csv(tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
@@ -93,13 +74,11 @@ def file_name(name: str) -> str:
     return _UNFIT_FOR_A_FILE_NAME.sub("-", name).strip(" ._")[:80] or "unnamed"
 
 
-def source_files(source: "Source") -> dict[str, bytes]:
+def source_files(source: Source) -> dict[str, bytes]:
     return as_csv(_source_tables(source, _label(source)))
 
 
-def ensemble_files(data: "EnsembleData") -> dict[str, bytes]:
-    from ecocore.ensemble.inputs.data import FORMAT
-
+def ensemble_files(data: EnsembleData) -> dict[str, bytes]:
     about = {"format": FORMAT, "unit": data.unit}
     # Ordinary logs are not declared, so that tonnes pasted into these files still raise the question.
     if not data.log_scale or any(looks_like_tonnes(source.values) for source in data.sources):
@@ -107,12 +86,12 @@ def ensemble_files(data: "EnsembleData") -> dict[str, bytes]:
     return {**as_csv(ensemble_tables(data)), ENSEMBLE_SETTINGS: tomli_w.dumps(about).encode()}
 
 
-def foodweb_files(web: "FoodWeb", prefix: str | None = None) -> dict[str, bytes]:
+def foodweb_files(web: FoodWeb, prefix: str | None = None) -> dict[str, bytes]:
     start = file_name(web.name if prefix is None else prefix)
     return as_csv({f"{start}_{role}": table for role, table in foodweb_tables(web).items()})
 
 
-def ensemble_tables(data: "EnsembleData") -> dict[str, pd.DataFrame]:
+def ensemble_tables(data: EnsembleData) -> dict[str, pd.DataFrame]:
     labels = ["obs", *map(_label, data.simulators)]
     keys = [*layouts.OBSERVATIONS, *map(key, labels[1:])]
     if clashing := [label for label in labels[1:] if keys.count(key(label)) > 1]:
@@ -123,11 +102,11 @@ def ensemble_tables(data: "EnsembleData") -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _label(source: "Source") -> str:
+def _label(source: Source) -> str:
     return DRIVER_SEPARATOR.join(file_name(part) for part in (source.name, source.driver) if part)
 
 
-def _source_tables(source: "Source", label: str) -> dict[str, pd.DataFrame]:
+def _source_tables(source: Source, label: str) -> dict[str, pd.DataFrame]:
     return {
         f"SSB_{label}": with_row_names(source.values, "year"),
         f"Sigma_{label}": with_row_names(source.covariance, "variable"),
@@ -138,7 +117,7 @@ def with_row_names(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
     return frame.rename_axis(index=heading, columns=None).reset_index(allow_duplicates=True)
 
 
-def foodweb_tables(web: "FoodWeb") -> dict[str, pd.DataFrame]:
+def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
     """All five tables, so that none is left over from an earlier web. One that the web lacks has no rows."""
     model = pd.concat([web.groups, web.fates, web.landings, web.discards.add_suffix(".disc")], axis=1)
     pedigree = web.pedigree

@@ -2,19 +2,18 @@
 
 import hashlib
 import json
-import logging
 import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ecocore.core import cache
 from ecocore.core.errors import InputError
 from ecocore.core.paths import cache_folder
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.progress import OnProgress, Progress, ignore_progress, without_logging
 from ecocore.numerics.stan import installation
 from ecocore.numerics.stan.task import StanError
 
@@ -22,15 +21,8 @@ from ecocore.numerics.stan.task import StanError
 _RETRY_SECONDS = 24 * 60 * 60
 
 
-@contextmanager
-def without_logging() -> Iterator[None]:
-    """cmdstanpy logs every start, stop and divergence, all of which we report ourselves."""
-    logger = logging.getLogger("cmdstanpy")
-    was_disabled, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = was_disabled
+# cmdstanpy logs every start, stop and divergence, all of which we report ourselves.
+quietly = partial(without_logging, "cmdstanpy")
 
 
 def executable(program: Path, progress: OnProgress = ignore_progress, *, insist: bool = False) -> Path:
@@ -92,7 +84,7 @@ def _build(program: Path, source: bytes, folder: Path) -> Path:
 
     cache.make_room(folder / program.name)
     # Build aside, so that a cancelled or simultaneous build leaves no half-written program in its place.
-    with without_logging(), tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+    with quietly(), tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         copy = Path(scratch) / program.name
         copy.write_bytes(source)
         try:
@@ -113,7 +105,7 @@ def _fault_at_start(compiled: Path) -> str:
     import cmdstanpy
 
     try:
-        with without_logging():
+        with quietly():
             cmdstanpy.CmdStanModel(exe_file=compiled)  # on Windows, this puts CmdStan's libraries on the path
         run = subprocess.run([compiled, "info"], capture_output=True, text=True, errors="replace")
     except (OSError, ValueError, RuntimeError) as error:

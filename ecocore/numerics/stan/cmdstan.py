@@ -7,7 +7,7 @@ from typing import Any
 import cmdstanpy
 import numpy as np
 
-from ecocore.numerics.stan.building import without_logging
+from ecocore.numerics.stan.building import quietly
 from ecocore.numerics.stan.console import refresh_interval
 from ecocore.numerics.stan.installation import dotted
 from ecocore.numerics.stan.task import STATISTICS, Adaptation, StanDraws, StanError, StanTask
@@ -15,7 +15,7 @@ from ecocore.numerics.stan.task import STATISTICS, Adaptation, StanDraws, StanEr
 
 class CmdStanSampler:
     def __init__(self, executable: Path) -> None:
-        with without_logging():
+        with quietly():
             self._model = cmdstanpy.CmdStanModel(exe_file=executable)
         release = dotted(cmdstanpy.cmdstan_version() or ())
         self._name = f"CmdStan {release}, cmdstanpy {cmdstanpy.__version__}"
@@ -32,7 +32,7 @@ class CmdStanSampler:
             }
         # cmdstanpy would write a Python tuple as a Stan tuple.
         data = {name: np.asarray(value) for name, value in task.data.items()}
-        with without_logging(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        with quietly(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             try:
                 fit = self._model.sample(
                     data=data,

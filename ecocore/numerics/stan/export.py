@@ -1,16 +1,15 @@
 """A program with its data and starting values, for users to run themselves."""
 
 import json
-import zipfile
 from collections.abc import Mapping
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecocore.numerics.stan.task import StanTask
-from ecocore.results.export_folder import STAN_EXPORT, ExportFolder, listed
+from ecocore.results.convergence import LARGEST_RHAT, LEAST_ESS
+from ecocore.results.folders import STAN_EXPORT, ExportFolder, with_list, zipped
 
 _README = """\
 {name}.stan is the program and data.json its data. inits_*.json hold each chain's starting values.
@@ -38,7 +37,7 @@ R, with CmdStan:
         iter_warmup = {s.warmup}, iter_sampling = {s.draws}, adapt_delta = {s.adapt_delta},
         metric = "{s.metric}")
 
-Draw more if any R-hat is above 1.01 or any bulk effective sample size is below 400.
+Draw more if any R-hat is above {rhat} or any bulk effective sample size is below {ess}.
 """
 
 
@@ -55,7 +54,9 @@ def _files(task: StanTask, labels: Mapping[str, Any]) -> dict[str, bytes]:
         "data.json": _json(task.data),
         **{f"inits_{chain}.json": _json(start) for chain, start in enumerate(task.inits, 1)},
         "labels.json": _json({"format": 1, **labels}),
-        "README.txt": _README.format(name=task.program.stem, s=task.settings),
+        "README.txt": _README.format(
+            name=task.program.stem, s=task.settings, rhat=LARGEST_RHAT, ess=LEAST_ESS
+        ),
     }
     return {name: text.encode() for name, text in texts.items()}
 
@@ -68,8 +69,4 @@ def export_folder(task: StanTask, labels: Mapping[str, Any], folder: str | Path)
 
 def export_archive(task: StanTask, labels: Mapping[str, Any]) -> bytes:
     """The files of `export_folder`, as the content of a zip file."""
-    buffer = BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in listed(STAN_EXPORT, _files(task, labels)).items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
+    return zipped(with_list(STAN_EXPORT, _files(task, labels)))

@@ -1,17 +1,74 @@
-"""Run NUTS in rounds until the draws have converged."""
+"""Choose a back end, and run NUTS on it in rounds until the draws have converged."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.settings import conform
 from ecocore.numerics.parallel import thread_count
-from ecocore.numerics.stan.choice import Choice, choose, instead_of_cmdstan
+from ecocore.numerics.stan import building, installation
 from ecocore.numerics.stan.console import reporting
 from ecocore.numerics.stan.task import Sampler, StanDraws, StanError, StanTask
+
+Backend = Literal["auto", "cmdstan", "stanli"]
+
+
+class Choice(NamedTuple):
+    """CmdStan's `executable`, or None for stanli, with `notes` on why a CmdStan was passed over."""
+
+    executable: Path | None = None
+    notes: tuple[str, ...] = ()
+    may_fall_back: bool = False
+
+
+def instead_of_cmdstan(reason: object) -> Choice:
+    return Choice(notes=(f"Stan ran through stanli instead of CmdStan, with the same model. {reason}",))
+
+
+def _resolved(requested: str) -> tuple[str, str]:
+    """The request, and where it was made."""
+    place = "backend"
+    if requested == "auto" and os.environ.get("ECOCORE_STAN_BACKEND"):
+        requested, place = os.environ["ECOCORE_STAN_BACKEND"], "ECOCORE_STAN_BACKEND"
+    return conform(Backend, requested, place), place
+
+
+def available_backend(requested: str = "auto") -> str:
+    """The back end that a request tries first: "cmdstan" or "stanli".
+
+    "auto" follows `ECOCORE_STAN_BACKEND` if that is set. Otherwise it takes CmdStan if cmdstanpy finds one
+    that it can drive.
+    """
+    requested, place = _resolved(requested)
+    if requested == "stanli":
+        return requested
+    reason = installation.obstacle()
+    if reason and requested == "cmdstan":
+        raise InputError(f"{reason} The stanli back end needs no installation.", place=place)
+    return "stanli" if reason else "cmdstan"
+
+
+def choose(program: Path, requested: str, progress: OnProgress) -> Choice:
+    """The back end that can run `program`, which is compiled if need be."""
+    first = available_backend(requested)
+    requested, place = _resolved(requested)
+    if first == "stanli":
+        expected = requested == "auto" and (os.environ.get("CMDSTAN") or installation.find())
+        return instead_of_cmdstan(installation.obstacle()) if expected else Choice()
+    insist = requested == "cmdstan"
+    try:
+        return Choice(building.executable(program, progress, insist=insist), may_fall_back=not insist)
+    except StanError as error:
+        if insist:
+            raise StanError(f"{error} The stanli back end needs no compiler.", place=place) from error
+        return instead_of_cmdstan(error)
 
 
 def prepare(program: Path, *, backend: str = "auto", progress: OnProgress = ignore_progress) -> str:
@@ -39,10 +96,6 @@ def sample(
     After warm-up each chain makes `settings.draws` draws. While `until(draws)` is false the chains carry
     on, half as far again each time, up to `settings.max_draws`. With one back end, a seed gives the same
     draws for any number of `workers`.
-
-    >>> task = StanTask(Path("coin.stan"), {"heads": 7}, [{"chance": 0.5}] * 4, StanSettings())
-    >>> sample(task, seed=1)["chance"].shape
-    (4, 1000)
     """
     workers = min(thread_count(workers), task.settings.chains)
     progress(Progress(None, "Starting Stan"))

@@ -1,13 +1,16 @@
 """What a back end is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 import numpy as np
+from pydantic import Field
 
+from ecocore.core import limits
 from ecocore.core.errors import InputError
+from ecocore.core.settings import Number, Settings, Whole, within
 
 # ArviZ's names for Stan's sampler columns.
 STATISTICS = {
@@ -26,23 +29,20 @@ class StanError(InputError):
 
 
 @dataclass(frozen=True)
-class StanSettings:
+class StanSettings(Settings):
     """Settings of NUTS. `warmup`, `draws` and `max_draws` count iterations per chain."""
 
-    chains: int = 4
-    warmup: int = 1000
-    draws: int = 1000
-    max_draws: int = 1000
-    adapt_delta: float = 0.8
-    max_tree_depth: int = 10
+    chains: Annotated[Whole, within(limits.STAN_CHAINS)] = 4
+    warmup: Annotated[Whole, Field(ge=20)] = 1000
+    draws: Annotated[Whole, Field(ge=10)] = 1000
+    max_draws: Whole = 1000
+    adapt_delta: Annotated[Number, Field(gt=0, lt=1)] = 0.8
+    max_tree_depth: Whole = 10
     metric: str = "diag_e"
 
-    def __post_init__(self) -> None:
-        for name, least in {"chains": 2, "warmup": 20, "draws": 10, "max_draws": self.draws}.items():
-            if getattr(self, name) < least:
-                raise InputError(f"must be at least {least}, not {getattr(self, name)}.", place=name)
-        if not 0 < self.adapt_delta < 1:
-            raise InputError(f"must lie between 0 and 1, not {self.adapt_delta}.", place="adapt_delta")
+    def _faults(self) -> Iterator[tuple[str, str]]:
+        if self.max_draws < self.draws:
+            yield "max_draws", f"must be at least {self.draws}, not {self.max_draws}"
 
 
 @dataclass(frozen=True, eq=False)

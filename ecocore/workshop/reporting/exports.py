@@ -5,7 +5,7 @@ from io import BytesIO
 import pandas as pd
 
 from ecocore.core.arguments import checks_arguments
-from ecocore.core.frames import csv_text
+from ecocore.core.frames import csv_text, workbook
 from ecocore.workshop.minutes import Minutes
 from ecocore.workshop.reporting.recognition import CREATOR, SHEET, workbook_checksum
 
@@ -14,11 +14,7 @@ COLUMNS = "question wording stocks horizon round participant low best high unit 
 
 @checks_arguments
 def judgement_table(minutes: Minutes) -> pd.DataFrame:
-    """A row for each revealed judgement. One revealed anonymously has its alias, and no time.
-
-    >>> list(judgement_table(Workshop().minutes).columns)[:3]  # doctest: +SKIP
-    ['question', 'wording', 'stocks']
-    """
+    """A row for each revealed judgement. One revealed anonymously has its alias, and no time."""
     rows = [
         (
             asked.question.key,
@@ -46,21 +42,6 @@ def judgements_csv(minutes: Minutes) -> bytes:
 
 def judgements_xlsx(minutes: Minutes) -> bytes:
     """The workbook's properties hold its checksum, by which a later edit shows."""
-    table = judgement_table(minutes)
-    return _workbook(table, workbook_checksum(_workbook(table, None))).getvalue()
-
-
-def _workbook(table: pd.DataFrame, checksum: str | None) -> BytesIO:
-    content = BytesIO()
-    with pd.ExcelWriter(content, engine="openpyxl") as writer:
-        writer.book.properties.creator, writer.book.properties.identifier = CREATOR, checksum
-        table.to_excel(writer, sheet_name=SHEET, index=False, freeze_panes=(1, 0))
-        sheet = writer.sheets[SHEET]
-        for cells in sheet.columns:
-            longest = max(len(str(cell.value or "")) for cell in cells)
-            sheet.column_dimensions[cells[0].column_letter].width = min(longest + 2, 50)
-            for cell in cells:
-                # openpyxl takes text that starts with = for a formula, and #N/A for an error.
-                if cell.data_type in ("f", "e"):
-                    cell.data_type, cell.quotePrefix = "s", True
-    return content
+    sheets = {SHEET: judgement_table(minutes)}
+    checksum = workbook_checksum(BytesIO(workbook(sheets)))
+    return workbook(sheets, creator=CREATOR, identifier=checksum)

@@ -14,7 +14,7 @@ from ecocore.ensemble import Prior
 from ecocore.results.record import Result
 from ecocore.workshop import disagreement
 
-Settings = Mapping[str, Any]
+Record = Mapping[str, Any]
 # Settings can come from someone else's file, and a reader will paste these lines into a shell.
 _HARMLESS = re.compile(r"[\w.:+-]+", re.ASCII)
 
@@ -28,7 +28,7 @@ class Recipe:
     caveat: str = ""
 
 
-def _line(command: str, run: Settings, options: Mapping[str, Any], out: str) -> str:
+def _line(command: str, run: Record, options: Mapping[str, Any], out: str) -> str:
     """An option that is None or False is left out, True is a bare flag, and a list gives several words."""
     words: list[Any] = ["ecocore", *command.split(), "DATA"]
     for name, value in {**options, "seed": run["seed"], "out": out}.items():
@@ -50,7 +50,7 @@ def _scale(result: Result) -> str | None:
     return None if result.attrs.get("log_scale", 1) else "linear"
 
 
-def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
+def _ensemble(result: Result, run: Record, stem: str) -> Recipe:
     settings, prior = run["settings"], f"{stem}-prior.toml"
     options: dict[str, Any] = {"prior": prior, "scale": _scale(result)}
     if result.attrs.get("kind") == "point_estimate":
@@ -65,7 +65,7 @@ def _ensemble(result: Result, run: Settings, stem: str) -> Recipe:
     )
 
 
-def _disagreement(result: Result, run: Settings, stem: str) -> Recipe:
+def _disagreement(result: Result, run: Record, stem: str) -> Recipe:
     priors = {f"{stem}-room": result.attrs["prior"]}
     priors |= {f"{stem}-participant-{n}": str(text) for n, text in enumerate(np.asarray(result["prior"]), 1)}
     return Recipe(
@@ -77,7 +77,7 @@ def _disagreement(result: Result, run: Settings, stem: str) -> Recipe:
     )
 
 
-def _foodweb(result: Result, run: Settings, stem: str) -> Recipe:
+def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
     settings, scenario = run["settings"], f"{stem}-scenario.json"
     options = {"scenario": scenario, "method": settings["method"], "match-rpath": settings["match_rpath"]}
     if run["command"] == "ecosense":
@@ -94,12 +94,12 @@ def _foodweb(result: Result, run: Settings, stem: str) -> Recipe:
     return Recipe([_line(run["command"], run, options, stem)], files, caveat)
 
 
-def _production(result: Result, run: Settings, stem: str) -> Recipe:
+def _production(result: Result, run: Record, stem: str) -> Recipe:
     config = f"{stem}-config.toml"
     return Recipe([_line(run["command"], run, {"config": config}, stem)], {config: _toml(run["settings"])})
 
 
-def _piecewise(result: Result, run: Settings, stem: str) -> Recipe:
+def _piecewise(result: Result, run: Record, stem: str) -> Recipe:
     settings, model = run["settings"], f"{stem}-model.toml"
     segments, stage = settings["segments"], settings["optimiser"][0]
     spans = [word for first, last in segments.get("listed", []) for word in ("--segment", f"{first}:{last}")]
@@ -121,7 +121,7 @@ def _piecewise(result: Result, run: Settings, stem: str) -> Recipe:
     return Recipe([_line(run["command"], run, options, stem)], {model: _toml(settings["model"])})
 
 
-_RECIPES: dict[str, Callable[[Result, Settings, str], Recipe]] = {
+_RECIPES: dict[str, Callable[[Result, Record, str], Recipe]] = {
     "ensemble fit": _ensemble,
     "ensemble prior": _ensemble,
     "ensemble hindcast": _ensemble,
@@ -134,7 +134,7 @@ _RECIPES: dict[str, Callable[[Result, Settings, str], Recipe]] = {
 }
 
 
-def recipe_for(result: Result, run: Settings, stem: str) -> Recipe | None:
+def recipe_for(result: Result, run: Record, stem: str) -> Recipe | None:
     """`stem` starts the names of the files and of the output folder. None if no command makes this result."""
     write = _RECIPES.get(run["command"])
     return write(result, run, stem) if write else None

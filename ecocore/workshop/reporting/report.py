@@ -6,17 +6,17 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import ecocore
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.atomic import replacing_file, unwritable
 from ecocore.core.errors import InputError
+from ecocore.core.version import __version__
 from ecocore.ensemble import Prior
 from ecocore.plots import svg
 from ecocore.results.ownership import is_same_file
 from ecocore.workshop.minutes import Minutes, Round
 from ecocore.workshop.reporting import exports
 from ecocore.workshop.reporting.recognition import is_unedited_output, sealed_page
-from ecocore.workshop.reporting.sections import findings
+from ecocore.workshop.reporting.sections import sections
 from ecocore.workshop.reporting.templates import render
 from ecocore.workshop.storage.record import Workshop, now
 
@@ -39,9 +39,6 @@ def report_html(workshop: Workshop) -> str:
 
     The page has no script and makes no request. Answers that were never revealed are left out, and those
     revealed anonymously stay so.
-
-    >>> report_html(Workshop()).startswith("<!doctype html>")
-    True
     """
     minutes = workshop.minutes
     agreed = Prior.from_record(minutes.agreements[-1].prior) if minutes.agreements else None
@@ -53,12 +50,12 @@ def report_html(workshop: Workshop) -> str:
         agreed=agreed and agreed.to_record(),
         agreed_toml=agreed_toml,
         agreed_sha256=hashlib.sha256(agreed_toml.encode()).hexdigest(),
-        findings=findings(workshop),
+        sections=sections(workshop),
         judgements_csv=exports.judgements_csv(minutes),
         blob=workshop.blob,
         toml=lambda record: Prior.from_record(record).to_toml(),
         written=now(),
-        version=ecocore.__version__,
+        version=__version__,
     )
     return sealed_page(page)
 
@@ -68,9 +65,6 @@ def write_report(workshop: Workshop, path: str | Path) -> None:
     """Write the report, whole or not at all. A path that ends in .csv or .xlsx gets the judgements instead.
 
     Only an earlier report or export that has not been edited is replaced. Any other file raises `InputError`.
-
-    >>> with Workshop("meeting.ecocore") as workshop:  # doctest: +SKIP
-    ...     write_report(workshop, "report.html")
     """
     path = Path(path)
     export = {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(path.suffix.lower())

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ecocore import ensemble
+from ecocore import ensemble, foodweb
+from ecocore.core.records import flattened
 from ecocore.elicitation.question import rounded
 from ecocore.plots import palette, svg
 from ecocore.results.record import Result, run_record
+from ecocore.results.verdicts import NOTHING_TO_CONVERGE, Verdict, verdict
 from ecocore.workshop import disagreement
 from ecocore.workshop.reporting.recipes import Recipe, recipe_for
 from ecocore.workshop.storage.record import Workshop
@@ -31,14 +33,15 @@ _SHOWN_ELSEWHERE = ("format", "command", "inputs", "settings", "seed", "warnings
 
 
 @dataclass
-class Finding:
-    """`prior` is the record of an ensemble result's prior. `key` names the chart's further lines."""
+class Section:
+    """`prior` is an ensemble result's. `detail` tells of its several fits. `key` names further lines."""
 
     title: str
     run: dict[str, Any]
+    verdict: Verdict
     recipe: Recipe | None
     data: str = ""
-    verdict: str = ""
+    detail: str = ""
     prior: dict[str, Any] | None = None
     panels: list[svg.RibbonPanel] = field(default_factory=list)
     unit: str = ""
@@ -47,8 +50,15 @@ class Finding:
     table: pd.DataFrame | None = None
 
     @property
+    def standing(self) -> str:
+        """How the fit stands, unless there is none or a warning says it."""
+        said = (NOTHING_TO_CONVERGE, *self.verdict.warnings)
+        return self.detail or ("" if self.verdict.summary in said else self.verdict.summary)
+
+    @property
     def diagnostics(self) -> list[tuple[str, str]]:
-        return list(_flattened({name: v for name, v in self.run.items() if name not in _SHOWN_ELSEWHERE}))
+        others = {name: value for name, value in self.run.items() if name not in _SHOWN_ELSEWHERE}
+        return [(path.replace("_", " "), _cell(v, digits=4)) for path, v in flattened(others, separator=": ")]
 
     @property
     def rows(self) -> list[list[str]]:
@@ -57,14 +67,14 @@ class Finding:
         )
 
 
-def findings(workshop: Workshop) -> list[Finding]:
+def sections(workshop: Workshop) -> list[Section]:
     """Every stored run, once."""
     runs: dict[str, tuple[Result, str]] = {}
     for page in workshop.pages:
         for result, label in _results(workshop.load_page(page) or {}):
             first, earlier_label = runs.get(result.attrs["run"], (result, ""))
             runs[result.attrs["run"]] = first, earlier_label or label
-    return [_finding(result, label, number) for number, (result, label) in enumerate(runs.values(), 1)]
+    return [_section(result, label, number) for number, (result, label) in enumerate(runs.values(), 1)]
 
 
 def _results(state: Mapping[str, Any]) -> Iterator[tuple[Result, str]]:
@@ -79,36 +89,43 @@ def _results(state: Mapping[str, Any]) -> Iterator[tuple[Result, str]]:
             yield value, str(entry.get("label") or entry.get("name") or "") if isinstance(entry, dict) else ""
 
 
-def _finding(result: Result, label: str, number: int) -> Finding:
+def _section(result: Result, label: str, number: int) -> Section:
     run = run_record(result)
     command = run["command"]
     title = (
         "Ensemble point estimate" if result.attrs.get("kind") == "point_estimate" else _TITLES.get(command)
     )
     title = ": ".join(filter(None, [title or command.capitalize(), label]))
-    found = Finding(
-        title, run, recipe_for(result, run, f"result-{number}"), str(result.attrs.get("data", ""))
+    section = Section(
+        title,
+        run,
+        verdict(result),
+        recipe_for(result, run, f"result-{number}"),
+        str(result.attrs.get("data", "")),
     )
     if command.startswith("ensemble"):
-        found.prior = run["settings"].get("prior")
+        section.prior = run["settings"].get("prior")
     if isinstance(result, xr.DataTree):
         if command == "ensemble fit":
-            _add_forecast(found, result)
+            _add_forecast(section, result)
     elif command == disagreement.COMMAND:
-        _add_disagreement(found, result)
+        _add_disagreement(section, result)
     elif command == "ensemble scenarios":
-        _add_scenarios(found, result)
+        _add_scenarios(section, result)
     else:
-        found.caption, found.table = _summary(command, result)
-    return found
+        section.caption, section.table = _summary(command, result)
+    return section
 
 
-def _add_forecast(found: Finding, result: xr.DataTree) -> None:
+def _add_forecast(section: Section, result: xr.DataTree) -> None:
     bands, log_scale = svg.bands_of(ensemble.draws_of(result)["truth"]), bool(result.attrs["log_scale"])
     observed = result["observed_data/observations"] if "observed_data" in result.children else None
-    found.panels = svg.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
-    found.unit, found.verdict = result.attrs["unit"], ensemble.convergence(result).message
-    found.caption, found.table = f"In {int(bands['year'][-1])} ({found.unit})", _final_year(bands, log_scale)
+    section.panels = svg.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
+    section.unit = result.attrs["unit"]
+    section.caption, section.table = (
+        f"In {int(bands['year'][-1])} ({section.unit})",
+        _final_year(bands, log_scale),
+    )
 
 
 def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
@@ -118,40 +135,38 @@ def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
     return table
 
 
-def _add_scenarios(found: Finding, result: xr.Dataset) -> None:
-    log_scale, found.unit = bool(result.attrs["log_scale"]), result.attrs["unit"]
+def _add_scenarios(section: Section, result: xr.Dataset) -> None:
+    log_scale, section.unit = bool(result.attrs["log_scale"]), result.attrs["unit"]
     names, tables = result["scenario"].to_numpy().tolist(), {}
     for name in names:
         # Scenarios may end in different years.
         bands = svg.bands_of(result["truth"].sel(scenario=name)).dropna("year")
         panels = svg.ribbon_panels(bands, log_scale=log_scale)
-        found.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
+        section.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
         tables[name, str(int(bands["year"][-1]))] = _final_year(bands, log_scale)
-    found.verdict = " ".join(
+    section.detail = " ".join(
         f"{name}: {text}" for name, text in zip(names, result["verdict"].values, strict=True)
     )
-    found.caption = f"In the last year ({found.unit})"
-    found.table = pd.concat(tables, names=["Scenario", "Year"]).reset_index(["Scenario", "Year"])
+    section.caption = f"In the last year ({section.unit})"
+    section.table = pd.concat(tables, names=["Scenario", "Year"]).reset_index(["Scenario", "Year"])
 
 
-def _add_disagreement(found: Finding, result: xr.Dataset) -> None:
-    found.panels = svg.ribbon_panels(
+def _add_disagreement(section: Section, result: xr.Dataset) -> None:
+    section.panels = svg.ribbon_panels(
         result["room"],
         log_scale=bool(result.attrs["log_scale"]),
         observed=result["observations"],
         medians=result["truth"].sel(quantile=0.5),
     )
-    found.unit, found.table = result.attrs["unit"], disagreement.disagreement_table(result)
+    section.unit, section.table = result.attrs["unit"], disagreement.disagreement_table(result)
     names = result["participant"].to_numpy()
-    found.key = [(f"{n + 1}. {name}", palette.member_colour(n)) for n, name in enumerate(names)]
-    found.verdict = f"{int(result['converged'].sum())} of the {len(names)} participants' fits converged."
+    section.key = [(f"{n + 1}. {name}", palette.member_colour(n)) for n, name in enumerate(names)]
+    section.detail = f"{int(result['converged'].sum())} of the {len(names)} participants' fits converged."
 
 
 def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame | None]:
     if command == "ecosense" and "response" in result:
-        from ecocore.foodweb import summarise_response
-
-        table = summarise_response(result)[["q05", "q50", "q95", "chance_of_fall"]]
+        table = foodweb.summarise_response(result)[["q05", "q50", "q95", "chance_of_fall"]]
         table.columns = ["5%", "50%", "95%", "Chance of a fall of over 20%"]
         return "Final biomass, relative to the end of the burn-in", table.reset_index()
     if command == "foodweb run" and {"biomass", "end_biomass"} <= set(result):
@@ -163,14 +178,6 @@ def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame | None
         )
         return "Parameters", table.rename_axis("Parameter").reset_index()
     return "", None
-
-
-def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for name, value in record.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}: ")
-        else:
-            yield f"{prefix}{name}".replace("_", " "), _cell(value, digits=4)
 
 
 def _cell(value: Any, digits: int = 3) -> str:

@@ -15,6 +15,7 @@ from typing import Any, Self
 
 import xarray as xr
 
+from ecocore.core.arguments import checks_arguments
 from ecocore.core.atomic import replacing_file
 from ecocore.core.errors import InputError
 from ecocore.results.record import Result
@@ -46,16 +47,13 @@ def store_blob(file: sqlite3.Connection, content: bytes) -> str:
     return digest
 
 
+@checks_arguments
 class Workshop:
     """One SQLite file that holds a meeting. `Facilitator` and `Seat` change it; `minutes` reads it.
 
     Without a `path` it lives in memory until `save_as`. A missing file is an error unless `create` is set.
     A file that is damaged, foreign or newer raises `InputError` and is left as it was; an older one is
     upgraded. It may be used from several threads. A file that a server holds can be read, but not changed.
-
-    >>> with Workshop() as workshop:
-    ...     workshop.minutes.rounds
-    ()
     """
 
     def __init__(self, path: str | Path | None = None, *, create: bool = False) -> None:
@@ -72,6 +70,9 @@ class Workshop:
             self._file = open_checked(self.path)
         with _reading(self._file):
             self.minutes: Minutes = read_minutes(self._file)
+
+    def __repr__(self) -> str:
+        return f"Workshop({repr(str(self.path)) if self.path else ''})"
 
     def __enter__(self) -> Self:
         return self

@@ -1,14 +1,64 @@
-"""The workshop of a running server, which outlives whatever happens to its file."""
+"""The workshop of a running server, which outlives whatever happens to its file.
 
-from contextlib import suppress
+Recovery files are ordinary workshop files, for work that has no other safe place.
+"""
+
+import os
+import sqlite3
+import uuid
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+import platformdirs
+
 from ecocore.core.errors import InputError
 from ecocore.workshop.minutes import read_minutes
-from ecocore.workshop.storage import recovery, schema
+from ecocore.workshop.storage import lock, schema
 from ecocore.workshop.storage.held_file import HeldFile
 from ecocore.workshop.storage.record import Workshop, write_copy
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """A recovery file that no running server holds."""
+
+    path: Path
+    changed: datetime
+    workshop_id: str
+
+    def discard(self) -> None:
+        lock.refuse_if_held(self.path)
+        try:
+            self.path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be deleted ({error.strerror}).", file=self.path) from error
+
+
+def recovery_folder() -> Path:
+    """`ECOCORE_RECOVERY`, or a folder among the user's data. Never the cache, which people delete."""
+    chosen = os.environ.get("ECOCORE_RECOVERY")
+    return Path(chosen or platformdirs.user_data_path("ecocore", appauthor=False) / "recovery").absolute()
+
+
+def _new_recovery_path() -> Path:
+    return recovery_folder() / f"unsaved-{datetime.now():%Y-%m-%d-%H%M}-{uuid.uuid4().hex[:6]}.ecocore"
+
+
+def leftovers() -> list[Leftover]:
+    """The newest first. A file that cannot be read is left where it is."""
+    found = []
+    for path in recovery_folder().glob("unsaved-*.ecocore"):
+        try:
+            lock.refuse_if_held(path)
+            changed = datetime.fromtimestamp(path.stat().st_mtime)
+            with closing(schema.connect(path)) as file:
+                found.append(Leftover(path, changed, file.execute("SELECT id FROM workshop").fetchone()[0]))
+        except (InputError, OSError, sqlite3.Error, TypeError):
+            continue
+    return sorted(found, key=lambda leftover: leftover.changed, reverse=True)
 
 
 class ServedWorkshop(Workshop):
@@ -31,7 +81,7 @@ class ServedWorkshop(Workshop):
             self._own_file = self._load(self.path)
 
     @classmethod
-    def recovered(cls, leftover: recovery.Leftover) -> Self:
+    def recovered(cls, leftover: Leftover) -> Self:
         workshop = cls()
         workshop._recovery_file = workshop._load(leftover.path)
         return workshop
@@ -101,7 +151,7 @@ class ServedWorkshop(Workshop):
             with suppress(InputError):
                 earlier.update(self._file)
                 return
-        path = recovery.new_path()
+        path = _new_recovery_path()
         write_copy(self._file, path)
         self._recovery_file = HeldFile(path)
         if earlier:
