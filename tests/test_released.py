@@ -4,14 +4,17 @@ import inspect
 import json
 import lzma
 import shutil
+import tomllib
 from pkgutil import resolve_name
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 
+from ecocore import ensemble, files, foodweb, production
 from ecocore.cli.root import _build
-from ecocore.results.record import run_record
-from ecocore.results.storage import open_result
+from ecocore.results import open_result, run_record, verdict
 from ecocore.workshop import Workshop, report_html
 from ecocore.workshop.reporting.exports import judgements_csv
 from tests.test_manual import leaves
@@ -58,7 +61,40 @@ def test_the_results_open(release):
     folders = [file.parent for file in release.glob("results/*/result.nc")]
     assert len(folders) >= 4
     for folder in folders:
-        assert run_record(open_result(folder)) == read_json(folder / "run.json")
+        result, record = open_result(folder), read_json(folder / "run.json")
+        assert run_record(result) == record
+        judged = verdict(result)
+        assert (judged.converged, judged.warnings) == (record.get("converged", True), record["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("table", "make"),
+    [
+        ("ensemble/truth.csv", ensemble.truth_table),
+        ("ensemble/parameters.csv", ensemble.parameter_table),
+        ("ecosense/response.csv", foodweb.summarise_response),
+        ("production/reference_points.csv", production.reference_points),
+    ],
+)
+def test_a_released_result_gives_its_tables_again(release, table, make):
+    file = release / "results" / table
+    stored = pd.read_csv(file).select_dtypes("number")
+    np.testing.assert_allclose(make(open_result(file.parent))[stored.columns], stored, rtol=1e-9)
+
+
+def test_the_released_settings_files_keep_their_meaning(release):
+    scenario, model = release / "results/scenario.json", release / "results/one_species.toml"
+    assert read_json(scenario).items() <= files.read_scenario(scenario).to_record().items()
+    assert files.read_production_config(model).to_record() == tomllib.loads(model.read_text(encoding="utf-8"))
+
+
+def test_the_released_settings_give_the_released_numbers(release):
+    stored = open_result(release / "results/production")
+    record = run_record(stored)
+    data, config = files.read_production_series("marrow-cod"), production.parse_config(record["settings"])
+    again = production.fit(data, config, seed=record["seed"])
+    np.testing.assert_allclose(again["estimate"], stored["estimate"], rtol=1e-6)
+    np.testing.assert_allclose(again["biomass"], stored["biomass"], rtol=1e-6)
 
 
 def test_a_command_can_run_again_into_its_released_output(release, cli, tmp_path):
