@@ -133,6 +133,8 @@ class Settings:
     """A field that is itself `Settings` may be given as a table."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    # What a message calls a field, where people know it by other words than its name.
+    _labels: ClassVar[dict[str, str]] = {}
 
     def __post_init__(self) -> None:
         findings = Findings()
@@ -159,7 +161,7 @@ class Settings:
         for name, adapter in cls._adapters().items():
             if name in given:
                 with findings.collecting():
-                    values[name] = conform(adapter, given[name], name)
+                    values[name] = conform(adapter, given[name], cls._labels.get(name, name))
         return values
 
     @classmethod
