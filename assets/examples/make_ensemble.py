@@ -1,15 +1,19 @@
 """Make the fictional Marrow Sea ensemble: `python assets/examples/make_ensemble.py [FOLDER]`.
 
 The truth follows a story plus recruitment noise. The sources are then drawn from the ensemble model itself,
-so a fit should recover `truth.csv` and `true_discrepancies.csv` within its stated uncertainty.
+so a fit should recover `truth.csv` and `true_discrepancies.csv` within its stated uncertainty. Without a
+FOLDER, this renews the bundled files, and the record that `ensemble.example` loads.
 """
 
+import json
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from ecocore.files import read_ensemble
 
 SEED = 1990
 STOCKS = ["Silver sprat", "Blue herring", "Marrow cod", "Spotted plaice"]
@@ -127,3 +131,6 @@ def make(folder: Path) -> None:
 
 if __name__ == "__main__":
     make(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "marrow-sea")
+    if len(sys.argv) == 1:
+        record = json.dumps(read_ensemble("marrow-sea").to_record(), separators=(",", ":"))
+        (Path(__file__).parent / "records" / "marrow-sea.json").write_bytes(f"{record}\n".encode())

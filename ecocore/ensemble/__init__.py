@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from ecocore.ensemble.inference.sampler import fit
     from ecocore.ensemble.inference.stan_engine import export_stan, fit_with_stan, stan_archive
     from ecocore.ensemble.inference.warm_up import warm_up_prior
-    from ecocore.ensemble.inputs.data import EnsembleData, Source
-    from ecocore.ensemble.inputs.hyperparameters import OTHERS
+    from ecocore.ensemble.inputs.data import EnsembleData, Source, example
+    from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, Prior, resolve
     from ecocore.ensemble.model.fixed import conditional_truth, log_likelihood
     from ecocore.results.convergence import Convergence, convergence
@@ -30,6 +30,7 @@ __all__ = [
     "convergence",
     "draw_parameters",
     "draws_of",
+    "example",
     "export_stan",
     "fit",
     "fit_with_stan",

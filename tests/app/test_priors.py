@@ -183,7 +183,7 @@ def test_one_stock_changes_alone_and_a_negative_scale_is_refused(page):
     controls.dials[0].box.value = 0.3
     assert page.state.prior == with_sd({"*": 5, PLAICE: 0.3})
     controls.dials[0].box.value = -1
-    assert "shared_long_term.sd: must be greater than zero" in controls.notice.message
+    assert "shared_long_term.sd: must be above 0" in controls.notice.message
     assert page.state.prior == with_sd({"*": 5, PLAICE: 0.3})
 
 

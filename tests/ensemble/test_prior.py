@@ -47,15 +47,18 @@ def test_values_by_name_follow_the_order_of_the_data():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[shared_long_term]\nsd = -1", "shared_long_term.sd: must be greater than zero, but is -1"),
+        ("[shared_long_term]\nsd = -1", "shared_long_term.sd: must be above 0, not -1"),
         ("[shared_long_term]\nsd = nan", "must be a finite number"),
-        ("[shared_long_term]\nsd = true", "must be a number"),
+        ("[shared_long_term]\nsd = true", "must be a finite number, not True"),
         ("[shared_long_term]\nsd = []", "is empty"),
         ("[shared_long_term]\nsd = [[1]]", "one for each variable"),
         ("[shared_longterm]\nsd = 1", "Did you mean 'shared_long_term'"),
         ("shared_long_term = 1", "must be a table"),
         ("[shared_short_term]\nvariance = {family = 'hierarchical'}", "Choose from gamma, inverse_gamma"),
-        ("[shared_short_term]\nvariance = {family = 'inverse_gamma', shape = 2}", "needs scale"),
+        (
+            "[shared_short_term]\nvariance = {family = 'inverse_gamma', shape = 2}",
+            "scale: is missing",
+        ),
         ("[shared_short_term]\ncorrelation = {eta = [1, 2]}", "must be one number"),
         ("[truth]\nstep_covariance = {scale = [[1, 2], [2, 1]]}", "positive definite"),
         ("[truth]\nstep_covariance = {scale = [[1, 0], [0.5, 1]]}", "symmetric"),
@@ -79,9 +82,27 @@ def test_every_fault_is_listed_at_once():
 
 
 def test_a_family_is_refused_where_it_has_no_meaning():
-    part = IndividualLongTerm(HierarchicalVariance(0, 1, 1, 1), Prior().individual_long_term.correlation)
-    with pytest.raises(InputError, match="must be Gamma or InverseGamma"):
-        Prior(individual_long_term=part)
+    with pytest.raises(InputError, match="Choose from gamma, inverse_gamma"):
+        IndividualLongTerm(HierarchicalVariance(0, 1, 1, 1), Prior().individual_long_term.correlation)
+    with pytest.raises(InputError, match=r"^shared_short_term\.variance\.family: 'hierarchical' is not"):
+        Prior(shared_short_term=Prior().individual_short_term)
+
+
+def test_one_short_term_part_may_be_given_for_the_other():
+    prior = Prior(individual_short_term=Prior().shared_short_term)
+    assert prior.individual_short_term.variance == Gamma(1, 10)
+    assert Prior.from_toml(prior.to_toml()) == prior
+
+
+def test_numbers_are_saved_as_they_were_given():
+    prior = Prior().updated({"shared_long_term.sd": (np.int64(1), 2.0)})
+    assert repr(prior.to_record()["shared_long_term"]) == "{'sd': [1, 2.0]}"
+
+
+def test_a_change_to_one_name_leaves_the_original_table():
+    prior = Prior().updated({"shared_long_term.sd": {"Cod": 3, "*": 1}})
+    assert prior.updated({"shared_long_term.sd.Cod": 4}).shared_long_term.sd == {"Cod": 4, "*": 1}
+    assert prior.shared_long_term.sd == {"Cod": 3, "*": 1}
 
 
 @pytest.mark.parametrize(

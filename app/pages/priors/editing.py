@@ -1,12 +1,12 @@
 """Reading and changing one hyperparameter, for all stocks, for one or for a pair."""
 
-from dataclasses import Field, dataclass, fields
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from ecocore.ensemble import OTHERS, Prior, resolve
+from ecocore.ensemble import OTHERS, Prior, forms_of, resolve
 
 _STARTING_VALUES: dict[tuple[str, str], dict[str, float]] = {
     ("variance", "gamma"): {"shape": 1, "rate": 10},
@@ -72,18 +72,11 @@ class Hyperparameter:
         return prior.updated({self.path: table})
 
 
-def specifications(prior: Prior, path: str) -> list[Field[Any]]:
-    """The hyperparameters that lie directly under `path`."""
-    return [spec for spec in fields(node_at(prior, path)) if spec.metadata]
-
-
 def hyperparameters(prior: Prior, path: str, about: tuple[str, ...]) -> list[Hyperparameter]:
     listed = []
-    for spec in specifications(prior, path):
-        extent = spec.metadata["extent"]
+    for name, form in forms_of(node_at(prior, path).__class__).items():
+        extent = form.extent
         # Off its diagonal, a scale matrix may be zero or negative.
-        positive = spec.metadata["positive"] and not (extent == "matrix" and len(about) == 2)
-        listed.append(
-            Hyperparameter(f"{path}.{spec.name}", extent, positive, () if extent == "single" else about)
-        )
+        positive = form.positive and not (extent == "matrix" and len(about) == 2)
+        listed.append(Hyperparameter(f"{path}.{name}", extent, positive, () if extent == "single" else about))
     return listed

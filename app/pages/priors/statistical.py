@@ -9,7 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError
-from ecocore.ensemble import CHOICES
+from ecocore.ensemble import CHOICES, forms_of
 
 from ...charts.parts import PART_OPTIONS
 from ...framework.edits import UserEdits, offer
@@ -18,7 +18,7 @@ from ...states.priors import PriorState
 from ...widgets.controls import COMPACT
 from ...widgets.ensemble import number_input, select, subjects, switcher
 from ...widgets.text import Notice, Text
-from .editing import Hyperparameter, hyperparameters, node_at, specifications, with_family
+from .editing import Hyperparameter, hyperparameters, node_at, with_family
 
 _SHORT_TERM = {"Variance": ".variance", "Correlation": ".correlation", "AR": ".ar"}
 _SECTIONS = {
@@ -137,7 +137,7 @@ class StatisticalControls(pn.viewable.Viewer):
         if families:
             offer(self.family, {_FAMILY_NAMES.get(f, f.capitalize()): f for f in families}, node.family)
         self._law.text = _LAWS[type(node).__name__]
-        extents = {spec.metadata["extent"] for spec in specifications(prior, self._path)}
+        extents = {form.extent for form in forms_of(node.__class__).values()}
         single, pairs = (bool(extents & {extent, "matrix"}) for extent in ("variable", "pair"))
         offer(self.about, subjects(variables, single=single, pairs=pairs))
         self.about.visible = single or pairs

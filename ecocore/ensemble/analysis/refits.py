@@ -14,7 +14,7 @@ from ecocore.ensemble.analysis.truth import truth_quantiles
 from ecocore.ensemble.inference.sampler import fit
 from ecocore.ensemble.inference.warm_up import warm_up
 from ecocore.ensemble.inputs.data import EnsembleData
-from ecocore.ensemble.inputs.prior import PARTS, Prior, resolve
+from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.results.convergence import convergence
 from ecocore.results.record import Stopwatch, stamp
 
@@ -24,9 +24,8 @@ def fit_reduced(reduced: EnsembleData, full: EnsembleData, prior: Prior, **optio
     observations = replace(reduced.observations, values=reduced.observations.values.reindex(full.years))
     reduced = replace(reduced, observations=observations)
     if reduced.variables != full.variables:
-        resolved = resolve(prior, full.variables)
         kept = [full.variables.index(name) for name in reduced.variables]
-        prior = Prior(**{part: _restricted(getattr(resolved, part), kept) for part in PARTS})
+        prior = _restricted(resolve(prior, full.variables), kept)
     return fit(reduced, prior, **options)
 
 

@@ -1,29 +1,36 @@
 """The validated input of the ensemble model."""
 
+import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecocore.core import frames, limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError, Problem
+from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
-from ecocore.core.words import quoted
+from ecocore.core.words import counted, listed, quoted
 
 FORMAT = 1
 _LAST_YEAR = 9999
 
 
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class Source:
+class Source(Displayed):
     """The observations, or one simulator's output under one driver.
 
     `values` has whole years as its index and a column per reported variable, with NaN for a missing cell.
     `covariance` is Σ, with the same variables on both axes. It is matched to `values` by name, and must
     be symmetric and positive definite. Anything else raises `InputError`.
 
+    >>> import pandas as pd
+    >>> from ecocore.ensemble import Source
     >>> values = pd.DataFrame({"Cod": [11.2, 11.4]}, index=[2020, 2021])
     >>> Source("obs", values, pd.DataFrame({"Cod": [0.01]}, index=["Cod"])).label
     'obs'
@@ -55,9 +62,13 @@ class Source:
         """The name, followed by the driver if there is one."""
         return self.name if self.driver is None else f"{self.name} ({self.driver})"
 
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.label}, {counted(len(self.values), 'year')}", self.values
 
+
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class EnsembleData:
+class EnsembleData(Displayed):
     """Observations and simulator outputs. With `log_scale`, the values are natural logs of `unit`.
 
     Either every simulator's output names a driver or none does. `checksums` holds the sha256 of each file
@@ -90,8 +101,8 @@ class EnsembleData:
     @property
     def years(self) -> range:
         """Every year from the first to the last of any source, gaps included."""
-        listed = [year for source in self.sources for year in source.values.index]
-        return range(min(listed), max(listed) + 1)
+        years = [year for source in self.sources for year in source.values.index]
+        return range(min(years), max(years) + 1)
 
     def to_record(self) -> dict[str, Any]:
         """Everything in a form that JSON can hold."""
@@ -119,24 +130,40 @@ class EnsembleData:
     def from_record(cls, record: Mapping[str, Any]) -> "EnsembleData":
         """The inverse of `to_record`, with every check made again."""
         with reading_record(record, FORMAT, "ensemble"):
-            observations, *simulators = (
-                Source(
-                    entry["name"],
-                    frames.frame_from_record(entry["values"]),
-                    frames.frame_from_record(entry["covariance"]),
-                    entry["driver"],
-                )
-                for entry in [record["observations"], *record["simulators"]]
-            )
             return cls(
-                observations,
-                tuple(simulators),
+                source_from_record(record["observations"]),
+                tuple(map(source_from_record, record["simulators"])),
                 str(record["name"]),
                 bool(record["log_scale"]),
                 str(record["unit"]),
                 dict(record["checksums"]),
                 tuple(record["notes"]),
             )
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        rows = {s.label: (*s.values.index[[0, -1]], len(s.values.columns)) for s in self.sources}
+        table = pd.DataFrame.from_dict(rows, "index", columns=["first year", "last year", "variables"])
+        return f"{self.name}, with {listed(self.variables)} in {'log ' * self.log_scale}{self.unit}", table
+
+
+def example() -> EnsembleData:
+    """The fictional Marrow Sea: four stocks, observed to 2025 and forecast by four simulators."""
+    return EnsembleData.from_record(json.loads((EXAMPLES / "records" / "marrow-sea.json").read_bytes()))
+
+
+def source_from_record(record: Mapping[str, Any]) -> Source:
+    values, covariance = (frames.frame_from_record(record[key]) for key in ("values", "covariance"))
+    return Source(record["name"], values, covariance, record["driver"])
+
+
+def observed_years(data: EnsembleData) -> list[int]:
+    return data.observations.values.dropna(how="all").index.tolist()
+
+
+def up_to(source: Source, year: int) -> Source:
+    """What a source says no later than `year`, without the variables that this leaves empty."""
+    past = source.values.loc[:year].dropna(axis="columns", how="all")
+    return replace(source, values=past, covariance=source.covariance.loc[past.columns, past.columns])
 
 
 def _value_problems(values: pd.DataFrame, file: str) -> Iterator[Problem]:

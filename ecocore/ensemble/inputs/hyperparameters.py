@@ -1,70 +1,99 @@
-"""Checking one hyperparameter, and spreading it over the variables of a data set."""
+"""The forms that a hyperparameter may take, and its spreading over the variables of a data set.
 
-import math
+A hyperparameter is one number, a list in the order of the data's variables, or a table by name in which
+"*" stands for every other variable: `{"Cod": 2, "*": 1}`. One that belongs to pairs is one number, a
+symmetric matrix, or a table of tables: `{"Cod": {"Sole": 5}, "*": 2}`.
+"""
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
+from pydantic_core import core_schema
 
 from ecocore.core.errors import InputError
+from ecocore.core.settings import Number, Positive, conform
 from ecocore.core.words import suggestion
-from ecocore.ensemble.inputs.families import Extent
 
 OTHERS = "*"
-_DEPTHS = {"single": (0,), "variable": (0, 1), "pair": (0, 2), "matrix": (0, 1, 2)}
-_FORMS = {
-    "single": "one number",
-    "variable": "one number, or one for each variable",
-    "pair": "one number, a symmetric matrix or a table of pairs",
-    "matrix": "one number, one for each variable, or a matrix",
+# For each extent, how deeply its lists or tables may be nested, and the same in words.
+_NESTING = {
+    "single": ((0,), "one number"),
+    "variable": ((0, 1), "one number, or one for each variable"),
+    "pair": ((0, 2), "one number, a symmetric matrix or a table of pairs"),
+    "matrix": ((0, 1, 2), "one number, one for each variable, or a matrix"),
 }
 
 
-def plain(value: Any) -> Any:
-    """The same value in lists, dicts and Python numbers."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: plain(entry) for key, entry in value.items()}
-    return [plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+@dataclass(frozen=True)
+class Form:
+    """For `Annotated[Any, Form(...)]`: what a hyperparameter may vary over, and whether it exceeds zero."""
 
+    extent: Literal["single", "variable", "pair", "matrix"]
+    positive: bool = True
+    optional: bool = False
 
-def check(value: Any, extent: Extent, positive: bool) -> None:
-    """Refuse a plain value that no data set could make valid."""
-    depth = _depth(value)
-    if depth not in _DEPTHS[extent] or (depth == 2 and extent == "matrix" and isinstance(value, dict)):
-        raise InputError(f"must be {_FORMS[extent]}")
-    numbers = _numbers(value)
-    if depth == 2 and isinstance(value, list):
-        if not all(isinstance(row, list) and len(row) == len(value) == len(_numbers(row)) for row in value):
-            raise InputError("must be a square matrix")
-        matrix = np.array(numbers).reshape(len(value), -1)
-        if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
-            raise InputError("must be a symmetric matrix")
-        if extent == "matrix":
-            if np.linalg.eigvalsh(matrix)[0] <= 0:
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self._conformed)
+
+    def _conformed(self, value: Any) -> Any:
+        """Refuse a value that no data set could make valid."""
+        if value is None and self.optional:
+            return None
+        value, (depths, in_words) = _plain(value), _NESTING[self.extent]
+        depth, numbers = _depth(value), _numbers(value)
+        if depth not in depths or (depth == 2 and self.extent == "matrix" and isinstance(value, dict)):
+            raise InputError(f"must be {in_words}")
+        if depth == 2 and isinstance(value, list):
+            matrix = _symmetric(value)
+            if self.extent == "matrix" and np.linalg.eigvalsh(matrix)[0] <= 0:
                 raise InputError("must be positive definite")
-            return
-        numbers = matrix[np.triu_indices(len(value), 1)].tolist()
-    if positive and min(numbers, default=1) <= 0:
-        raise InputError(f"must be greater than zero, but is {min(numbers):g}")
+            numbers = matrix[np.triu_indices(len(value), 1)].tolist() if self.extent == "pair" else []
+        if self.positive and numbers:
+            conform(Positive, min(numbers))
+        return value
+
+    def spread(self, value: Any, variables: Sequence[str]) -> Any:
+        """A checked value as a float, a vector (d,) or a matrix (d, d). Pairs get ones on the diagonal."""
+        d = len(variables)
+        if self.extent == "single":
+            return float(value)
+        if isinstance(value, list) and len(value) != d:
+            raise InputError(f"has {len(value)} entries, but the data have {d}: {', '.join(variables)}")
+        if self.extent == "pair":
+            matrix = _by_pair(value, variables) if isinstance(value, dict) else np.full((d, d), value, float)
+            np.fill_diagonal(matrix, 1.0)
+            return matrix
+        if _depth(value) == 2:
+            return np.array(value, float)
+        vector = _by_variable(value, variables) if isinstance(value, dict) else np.full(d, value, float)
+        return np.diag(vector) if self.extent == "matrix" else vector
 
 
-def spread(value: Any, extent: Extent, variables: Sequence[str]) -> Any:
-    """A checked value as a float, a vector (d,) or a matrix (d, d). Pairs get ones on the diagonal."""
-    d = len(variables)
-    if extent == "single":
-        return float(value)
-    if isinstance(value, list) and len(value) != d:
-        raise InputError(f"has {len(value)} entries, but the data have {d}: {', '.join(variables)}")
-    if extent == "pair":
-        matrix = _by_pair(value, variables) if isinstance(value, dict) else np.full((d, d), value, float)
-        np.fill_diagonal(matrix, 1.0)
-        return matrix
-    if _depth(value) == 2:
-        return np.array(value, float)
-    vector = _by_variable(value, variables) if isinstance(value, dict) else np.full(d, value, float)
-    return np.diag(vector) if extent == "matrix" else vector
+ByVariable = Annotated[Any, Form("variable")]
+SignedByVariable = Annotated[Any, Form("variable", positive=False)]
+ByPair = Annotated[Any, Form("pair")]
+SignedByPair = Annotated[Any, Form("pair", positive=False)]
+
+
+@cache
+def forms_of(kind: Any) -> dict[str, Form]:
+    """The fields of a family, or of a part of the prior, that are hyperparameters."""
+    return {f.name: form for f in fields(kind) for form in get_args(f.type) if isinstance(form, Form)}
+
+
+def _plain(value: Any) -> Any:
+    """A copy in lists, dicts and Python numbers. An integer stays one, to be saved as it was given."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    number = conform(Number, value)
+    return value if isinstance(value, int) else number
 
 
 def _depth(value: Any) -> int:
@@ -76,14 +105,18 @@ def _depth(value: Any) -> int:
 
 
 def _numbers(value: Any) -> list[float]:
-    if isinstance(value, list | dict):
-        entries = value.values() if isinstance(value, dict) else value
-        return [number for entry in entries for number in _numbers(entry)]
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"must be a number, but is {value!r}")
-    if not abs(value) < 1e300 or math.isnan(value):
-        raise InputError("must be a finite number")
-    return [float(value)]
+    if not isinstance(value, list | dict):
+        return [value]
+    return [n for entry in (value.values() if isinstance(value, dict) else value) for n in _numbers(entry)]
+
+
+def _symmetric(rows: list[Any]) -> np.ndarray:
+    if not all(isinstance(row, list) and len(row) == len(rows) for row in rows):
+        raise InputError("must be a square matrix")
+    matrix = np.array(rows, float)
+    if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+        raise InputError("must be a symmetric matrix")
+    return matrix
 
 
 def _position(name: str, variables: Sequence[str]) -> int:

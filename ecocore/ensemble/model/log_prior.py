@@ -37,12 +37,12 @@ def _total(terms: np.ndarray) -> np.ndarray:
     return terms.sum(axis=tuple(range(2, terms.ndim)))
 
 
-def _beta(alpha: families.Value, beta: families.Value, share: np.ndarray) -> np.ndarray:
+def _beta(alpha: np.ndarray, beta: np.ndarray, share: np.ndarray) -> np.ndarray:
     share = share.clip(1e-16, 1 - 1e-16)
     return _total(np.subtract(alpha, 1) * np.log(share) + np.subtract(beta, 1) * np.log1p(-share))
 
 
-def _inverse_gamma(shape: families.Value, scale: families.Value, x: np.ndarray) -> np.ndarray:
+def _inverse_gamma(shape: np.ndarray, scale: np.ndarray, x: np.ndarray) -> np.ndarray:
     return _total(-np.add(shape, 1) * np.log(x) - scale / x)
 
 
