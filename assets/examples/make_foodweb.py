@@ -1,15 +1,18 @@
 """Make the fictional Marrow Sea food web: `python assets/examples/make_foodweb.py [FOLDER]`.
 
 A temperate shelf of 100,000 km², in t/km². The numbers are invented, in the ranges usual for such seas, and
-the four assessed stocks have about the biomass that they reach in 2025 in the Marrow Sea ensemble.
+the four assessed stocks have about the biomass that they reach in 2025 in the Marrow Sea ensemble. Without a
+FOLDER, this renews the bundled files, and the record that `foodweb.example` loads.
 """
 
+import json
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ecocore.files import read_foodweb
 from ecocore.files.inputs.writing import foodweb_files
 from ecocore.foodweb import FoodWeb
 
@@ -210,3 +213,6 @@ if __name__ == "__main__":
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in foodweb_files(marrow_web(), "marrow").items():
         (folder / name).write_bytes(content)
+    if len(sys.argv) == 1:
+        record = json.dumps(read_foodweb("marrow-web").to_record(), separators=(",", ":"))
+        (Path(__file__).parent / "records" / "marrow-web.json").write_bytes(f"{record}\n".encode())

@@ -7,6 +7,7 @@ import typer
 
 from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
 from ecocore.cli.foodweb import MatchRpath, Method, MethodOption, ModelArgument
+from ecocore.core.distributions import QUANTILES
 from ecocore.core.limits import BURN_YEARS, WEBS, WORKERS, YEARS
 
 if TYPE_CHECKING:
@@ -61,17 +62,15 @@ def ecosense(
     """Draw an Ecosense ensemble of food webs, and write each group's response to a scenario."""
     from ecocore import foodweb
     from ecocore.files import read_foodweb, read_scenario
-    from ecocore.foodweb.inference.room import require_room
+    from ecocore.foodweb.inputs.settings import check_room_for_runs
 
     balanced = foodweb.balance(read_foodweb(model), match_rpath=match_rpath)
     changes = read_scenario(scenario) if scenario else foodweb.Scenario(burn_in + _YEARS_AFTER_BURN_IN)
     years = _recorded_years(changes, burn_in)
     if keep:
-        require_room(min(keep, draws or keep), len(balanced.groups), years, changes.file)
+        check_room_for_runs(min(keep, draws or keep), len(balanced.groups), years, changes.file)
     inputs = [*files_read(model, balanced.web.checksums), Path(scenario) if scenario else None]
     output = Output(out, ["draws.csv", "response.csv"], inputs)
-
-    from ecocore.foodweb.analysis.responses import QUANTILES
 
     settings = foodweb.EcosenseSettings(
         vulnerability=vulnerability, handling=handling, burn_years=burn_in, limits=limits, method=method.value

@@ -1,4 +1,4 @@
-"""Food webs: the Ecopath mass balance, Ecosim dynamics and Ecosense ensembles, as in Rpath."""
+"""Food webs: the Ecopath balance, Ecosim dynamics and Ecosense ensembles, as in Rpath."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,6 @@ from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.foodweb.analysis.responses import (
-        QUANTILES,
         RESPONSES,
         quantiles,
         response_curve,
@@ -15,10 +14,11 @@ if TYPE_CHECKING:
         summarise_response,
     )
     from ecocore.foodweb.inference.ecosense import WebEnsemble, draw_parameters, draw_webs
-    from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, EcosenseSettings, starting_pedigree
+    from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
     from ecocore.foodweb.inference.warm_up import warm_up
     from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
-    from ecocore.foodweb.inputs.web import FoodWeb
+    from ecocore.foodweb.inputs.settings import EcosenseSettings
+    from ecocore.foodweb.inputs.web import FoodWeb, example
     from ecocore.foodweb.model.balance import Balance, balance
     from ecocore.foodweb.model.simulation import drift, simulate
 else:
@@ -35,6 +35,7 @@ __all__ = [
     "draw_parameters",
     "draw_webs",
     "drift",
+    "example",
     "response_curve",
     "run_scenario",
     "simulate",

@@ -19,8 +19,9 @@ NOTHING_TO_CONVERGE = "This is not a fit, so it has nothing to converge."
 class Verdict(Displayed):
     """What to know before trusting a result.
 
-    `converged` is False for a fit that did not converge, and for the ensemble's quick point estimate. It is
-    True where nothing had to converge. `warnings` are sentences, and `summary` says how the result stands.
+    `converged` is False for a fit that did not converge, a run that blew up or stopped early, and the
+    ensemble's quick point estimate. It is True where nothing had to converge. `warnings` are sentences, and
+    `summary` says how the result stands.
     """
 
     converged: bool
@@ -56,6 +57,8 @@ def verdict(result: Any) -> Verdict:
 
 
 def _standing(result: Result, record: dict[str, Any]) -> tuple[bool, str]:
+    if "failure" in record:
+        return False, record["failure"]
     if "convergence" in record:
         # JSON has no infinity, so a figure that is absent takes its default, which fails.
         figures = Convergence(**{name: v for name, v in record["convergence"].items() if v is not None})

@@ -135,7 +135,7 @@ def test_no_survivors_says_what_to_try():
 
 
 def test_more_webs_than_memory_holds_are_refused(monkeypatch):
-    monkeypatch.setattr("ecocore.foodweb.inference.ecosense.MOST_BYTES", 100_000)
+    monkeypatch.setattr("ecocore.core.limits.MOST_BYTES", 100_000)
     with pytest.raises(InputError, match="say how many to keep"):
         draw_webs(balance(pond()), SHORT)
 

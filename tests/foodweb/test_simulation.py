@@ -13,6 +13,7 @@ from ecocore.foodweb.kernels.lanes import LaneArray, exp, lane_kernel, log
 from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import build_forcing
 from ecocore.foodweb.model.parameters import build_model
+from ecocore.results import verdict
 from ecocore.results.record import run_record
 from tests.foodweb.webs import changed, marrow, pond
 
@@ -135,7 +136,9 @@ def test_a_blow_up_from_the_unit_of_biomass_is_reported_with_its_remedy():
         changed(pond(), groups=cells, landings={("Perch", "Nets"): 3e-4}, discards={("Perch", "Nets"): 0})
     )
     push = Edit("ForcedEffort", 2, group="Nets")
-    assert "blew up" in (text := warnings_of(simulate(tiny, Scenario(30, [push]))))
+    blown = simulate(tiny, Scenario(30, [push]))
+    assert not verdict(blown).converged and "Do not rely on it" in verdict(blown).summary
+    assert "blew up" in (text := warnings_of(blown))
     assert "too long for Algae and Litter" in text
     remedy = [Edit("NoIntegrate", 0, group=group) for group in ("Algae", "Litter", "Mud")]
     assert not warnings_of(simulate(tiny, Scenario(30, [push, *remedy])))
@@ -164,15 +167,15 @@ def test_a_scenario_survives_json():
         ({"target": "ForcedMort", "group": "Dab", "years": [5, 11]}, "within 1 to 10"),
         ({"target": "ForcedMort", "group": "Dab", "months": [0]}, "from 1 to 12"),
         ({"target": "ForcedMort", "group": "Dab", "value": -1}, "at least 0"),
-        ({"target": "ForcedMort", "group": "Dab", "value": "2"}, "must be a number"),
+        ({"target": "ForcedMort", "group": "Dab", "value": "2"}, "must be a finite number, not '2'"),
         ({"target": "ForcedRecs", "group": "Dab"}, "has no stanzas"),
-        ({"target": "VV", "prey": "*", "predator": "Dab", "value": 1}, "must be above 1"),
+        ({"target": "VV", "prey": "*", "predator": "Dab", "value": 1}, "value of VV: must be above 1"),
         ({"target": "VV", "prey": "Gulls", "predator": "Dab"}, "no link from 'Gulls' to 'Dab'"),
         ({"target": "FtimeAdj", "group": "Dab", "value": 1, "years": [1, 2]}, "whole run"),
     ],
 )
 def test_a_bad_edit_is_named(edit, words):
-    with pytest.raises(InputError, match=f"plan.json, edit 1: .*{words}"):
+    with pytest.raises(InputError, match=f"^plan.json, edit 1[:,] .*{words}[^\n]*$"):
         simulate(
             marrow(), Scenario.from_record({"years": 10, "edits": [{"value": 2, **edit}]}, file="plan.json")
         )
@@ -181,6 +184,27 @@ def test_a_bad_edit_is_named(edit, words):
 def test_a_newer_scenario_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
         Scenario.from_record({"format": 2, "years": 1, "edits": []})
+
+
+def test_a_format_that_never_was_is_not_blamed_on_an_old_ecocore():
+    with pytest.raises(InputError, match=r"^format: must be a whole number such as 1, not 0$"):
+        Scenario.from_record({"format": 0, "years": 1, "edits": []})
+
+
+def test_an_edit_checks_itself_and_lists_every_fault():
+    with pytest.raises(InputError) as refusal:
+        Edit("VV", 1, group="Dab", prey="*")
+    assert str(refusal.value).splitlines() == [
+        "value of VV: must be above 1, not 1",
+        "VV takes no 'group'.",
+        "VV needs a name for 'predator'.",
+    ]
+
+
+def test_a_scenario_takes_numpy_numbers_and_saves_plain_ones():
+    edit = Edit("ForcedMort", np.int64(2), np.str_("Dab"), years=np.array([1, 2]), months=[np.float32(3)])
+    saved = json.dumps(Scenario(np.float64(2), [edit]).to_record()["edits"][0])
+    assert saved == '{"target": "ForcedMort", "value": 2.0, "group": "Dab", "years": [1, 2], "months": [3]}'
 
 
 _words = st.sampled_from(["ForcedMort", "VV", "SENSE_LIMIT", "RK4_STEPS", "Perch", "Nets", "*", ""])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from bokeh.models import ColumnDataSource, FactorRange, Range1d, Span, TapTool
 
-from ecocore.foodweb import QUANTILES
+from ecocore.core import QUANTILES
 from ecocore.plots import palette
 
 from ...charts.plots import add_hover, figure, ratio_ticks

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 from bokeh.models import Span
 
-from ecocore.foodweb import QUANTILES, RESPONSES, quantiles, response_curve
+from ecocore.core import QUANTILES
+from ecocore.foodweb import RESPONSES, quantiles, response_curve
 from ecocore.plots import palette
 
 from ...charts.chart import Chart

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.foodweb import QUANTILES, quantiles
+from ecocore.core import QUANTILES
+from ecocore.foodweb import quantiles
 from ecocore.plots import palette
 
 from ...charts.chart import Chart

@@ -8,7 +8,8 @@ import panel as pn
 import xarray as xr
 from bokeh.models import ColumnDataSource, FactorRange, NumeralTickFormatter
 
-from ecocore.foodweb import QUANTILES, draw_parameters, quantiles
+from ecocore.core import QUANTILES
+from ecocore.foodweb import draw_parameters, quantiles
 from ecocore.plots import palette
 
 from ...charts.chart import Chart

@@ -18,8 +18,7 @@ from ecocore.files.formats.numerals import Notation
 from ecocore.files.formats.table import Table
 from ecocore.files.formats.text import decode
 from ecocore.files.inputs.rpath import checked_web
-from ecocore.foodweb.inputs.web import FoodWeb
-from ecocore.foodweb.inputs.web_checks import (
+from ecocore.foodweb.inputs.web import (
     DETRITUS,
     FLEET,
     IMPORT,
@@ -28,6 +27,7 @@ from ecocore.foodweb.inputs.web_checks import (
     SPECIES_COLUMNS,
     STANZA_COLUMNS,
     TABLES,
+    FoodWeb,
 )
 
 _RATES = {

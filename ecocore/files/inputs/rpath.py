@@ -11,8 +11,7 @@ from ecocore.core.words import quoted, suggestion
 from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.numerals import is_missing
 from ecocore.files.formats.table import Table, relocating
-from ecocore.foodweb.inputs.web import FoodWeb
-from ecocore.foodweb.inputs.web_checks import (
+from ecocore.foodweb.inputs.web import (
     DETRITUS,
     FLEET,
     GROUP_COLUMNS,
@@ -20,6 +19,7 @@ from ecocore.foodweb.inputs.web_checks import (
     PEDIGREE_COLUMNS,
     PRODUCER,
     SPECIES_COLUMNS,
+    FoodWeb,
 )
 
 _HEADINGS = Names(["Group", *GROUP_COLUMNS, "Diet"])

@@ -2,30 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import LEVELS, QUANTILES
 from ecocore.core.errors import InputError
 from ecocore.core.frames import frame_to_record
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.settings import Number, conform
 from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
-from ecocore.foodweb.inference.room import require_room
 from ecocore.foodweb.inference.sampling import starting_pedigree
-from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.inputs.scenario import Edit, NotNegative, Scenario
+from ecocore.foodweb.inputs.settings import check_room_for_runs
 from ecocore.foodweb.kernels.lanes import WIDTH
-from ecocore.foodweb.model.cautions import run_cautions
+from ecocore.foodweb.model.cautions import run_cautions, run_failure
 from ecocore.foodweb.model.engine import Batch
 from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
 from ecocore.numerics.parallel import on_threads, thread_count
 from ecocore.results.record import Stopwatch, stamp
 
-QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 RESPONSES = {"burn-in": "response", "unperturbed": "response_to_unperturbed"}
 _MOST_WEBS_PER_PIECE = 256
+_Multipliers = Annotated[tuple[NotNegative, ...], Field(min_length=1, max_length=limits.MULTIPLIERS)]
 
 
 @checks_arguments
@@ -48,15 +52,13 @@ def run_scenario(
     - `response_to_unperturbed`: the same over the last month's in that web left alone, which removes drift;
     - `failed`, by draw. A run that failed is NaN from that year on.
 
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import balance, draw_webs
-    >>> webs = draw_webs(balance(read_foodweb("marrow-web")), keep=20)
-    >>> doubled = Scenario(30, [Edit("FishingMultiplier", 2, group="Marrow cod")])
-    >>> result = run_scenario(webs, doubled, after_burn_in=True)
-    >>> bool(result.response_to_unperturbed.sel(group="Marrow cod").median() < 1)
+    >>> from ecocore import foodweb
+    >>> webs = foodweb.draw_webs(foodweb.balance(foodweb.example()), keep=20)
+    >>> doubled = foodweb.Scenario(30, [foodweb.Edit("FishingMultiplier", 2, group="Marrow cod")])
+    >>> result = foodweb.run_scenario(webs, doubled, after_burn_in=True)
+    >>> bool(foodweb.summarise_response(result, relative_to="unperturbed").loc["Marrow cod", "q50"] < 1)
     True
     """
-    limits.WORKERS.check_if_given(workers, "workers")
     engine, burn_years = webs._engine, webs.settings.burn_years
     engine.load_kernels()
     stopwatch = Stopwatch()
@@ -75,11 +77,6 @@ def run_scenario(
         warnings.append(
             "The scenario acts before the burn-in ends. Webs were retained without it and then run again "
             "from the start, so the end of the burn-in is a state that the scenario has already changed."
-        )
-    warnings += run_cautions(engine, run.batch)
-    if run.batch.failed.any():
-        warnings.append(
-            f"{run.batch.failed.sum()} of {len(webs)} runs failed, and are left out of the quantiles."
         )
 
     def yearly(name: str, by: str) -> tuple[tuple[str, ...], np.ndarray]:
@@ -105,26 +102,15 @@ def run_scenario(
             "species": np.array([species.name for species in webs.balance.species], str),
         },
     )
-    has_own_pedigree = np.array_equal(webs.pedigree, starting_pedigree(webs.balance))
-    return stamp(
+    return _stamped(
         result,
         "ecosense",
+        webs,
         stopwatch,
-        inputs=webs.balance.web.checksums,
-        settings={
-            **webs.settings.to_record(),
-            "match_rpath": webs.balance.match_rpath,
-            "draws": len(webs._crash_year),
-            "scenario": whole.to_record(),
-            "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
-        },
-        seed=webs.seed,
-        warnings=[*webs.warnings, *warnings],
-        retained=len(webs),
+        {"scenario": whole.to_record()},
+        warnings + run.warnings,
         failed_runs=run.batch.failed.sum(),
-        failures_by_group=webs.failures.to_dict(),
-        cpu_seconds=webs.cpu_seconds + stopwatch.cpu_seconds,
-        wall_seconds=webs.wall_seconds + stopwatch.wall_seconds,
+        **run_failure(engine, run.batch),
     )
 
 
@@ -136,59 +122,51 @@ def response_curve(
     *,
     scenario: Scenario | None = None,
     workers: int | None = None,
+    progress: OnProgress = ignore_progress,
 ) -> xr.Dataset:
     """Each group's response to several multiples of the fishing on one group, or by one fleet.
 
     The multiplier holds throughout `scenario`, whose years count from the end of the burn-in. By default that
     is 50 years with no other change. The result has `response` and `response_to_unperturbed`, as from
     `run_scenario`, and the last year's `catch`, by multiplier, draw and group.
-
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import balance, draw_webs
-    >>> webs = draw_webs(balance(read_foodweb("marrow-web")), keep=20)
-    >>> response_curve(webs, "Marrow cod", [0, 1, 2]).response.shape[:2]
-    (3, 20)
     """
-    if not len(multipliers):
-        raise InputError("give at least one multiplier of fishing.")
+    multipliers = conform(_Multipliers, multipliers, "multipliers")
     # Each multiplier keeps three numbers for a group, and they are copied once.
-    most = min(limits.MULTIPLIERS, limits.MOST_BYTES // (48 * len(webs) * len(webs.balance.groups)))
-    if len(multipliers) > most:
-        raise InputError(f"the limit for these webs is {most:,}.", place="multipliers")
-    limits.WORKERS.check_if_given(workers, "workers")
-    base = scenario or Scenario(50)
+    each = 48 * len(webs) * len(webs.balance.groups)
+    advice = f"Give at most {limits.MOST_BYTES // each:,} for these webs."
+    limits.check_memory(each * len(multipliers), f"{len(multipliers):,} multipliers", advice)
+    base, burn_years, stopwatch = scenario or Scenario(50), webs.settings.burn_years, Stopwatch()
     target = "ForcedEffort" if fished in webs.balance.fleets else "FishingMultiplier"
-    unperturbed = _unperturbed_end(webs, webs.settings.burn_years + base.years, workers)
-    columns = []
-    for multiplier in multipliers:
+    unperturbed = _unperturbed_end(webs, burn_years + base.years, workers)
+    columns, warnings = [], []
+    for done, multiplier in enumerate(multipliers):
+        progress(Progress(done / len(multipliers), f"Running {multiplier:g} times the fishing"))
         level = replace(base, edits=(*base.edits, Edit(target, multiplier, group=fished)))
-        run = _Run(webs, level.delayed(webs.settings.burn_years), workers, recorded_years=1)
+        run = _Run(webs, level.delayed(burn_years), workers, recorded_years=1)
         catch = webs._engine.ledger(run.records[:, 0], "catch")[:, 1:]
         columns.append((run.end / run.reference, run.end / unperturbed, catch))
-    names = (*RESPONSES.values(), "catch")
-    variables = zip(names, np.swapaxes(columns, 0, 1), strict=True)
-    return xr.Dataset(
+        warnings += [f"At {multiplier:g} times the fishing: {warning}" for warning in run.warnings]
+    variables = zip((*RESPONSES.values(), "catch"), np.swapaxes(columns, 0, 1), strict=True)
+    result = xr.Dataset(
         {name: (("multiplier", "draw", "group"), values) for name, values in variables},
-        {"multiplier": np.asarray(multipliers, float), **_coordinates(webs)},
+        {"multiplier": np.array(multipliers), **_coordinates(webs)},
     )
+    settings = {"scenario": base.to_record(), "fished": fished, "multipliers": multipliers}
+    return _stamped(result, "ecosense curve", webs, stopwatch, settings, warnings)
 
 
 @checks_arguments
 def summarise_response(
-    result: xr.Dataset, *, relative_to: str = "burn-in", fall: float = 0.2
+    result: xr.Dataset, *, relative_to: Literal["burn-in", "unperturbed"] = "burn-in", fall: float = 0.2
 ) -> pd.DataFrame:
     """By group, quantiles q05 to q95 of the response over the webs, and `chance_of_fall`.
 
     That is the share of webs in which the group ends more than `fall` (0.2 is 20%) below its reference.
     `relative_to` is "burn-in" or "unperturbed". `runs` counts the webs used, which leaves out failed runs.
-
-    >>> ratios = xr.Dataset({"response": (("draw", "group"), [[0.5], [1.0]])}, {"group": ["Cod"]})
-    >>> summarise_response(ratios).loc["Cod", ["q50", "chance_of_fall"]].tolist()
-    [0.75, 0.5]
     """
-    if relative_to not in RESPONSES:
-        raise InputError(f"must be 'burn-in' or 'unperturbed', not {relative_to!r}.", place="relative_to")
-    ratios = result[RESPONSES[relative_to]].values
+    if RESPONSES[relative_to] not in result or result[RESPONSES[relative_to]].ndim != 2:
+        raise InputError("must be from run_scenario, or one multiplier of response_curve.", place="result")
+    ratios, fall = result[RESPONSES[relative_to]].values, conform(Number, fall, "fall")
     ratios = ratios[np.isfinite(ratios).all(axis=1)]
     table = pd.DataFrame(quantiles(ratios).T, pd.Index(result["group"].values, name="Group"), list(QUANTILES))
     table["chance_of_fall"] = (ratios < 1 - fall).mean(axis=0) if len(ratios) else np.nan
@@ -215,7 +193,7 @@ def quantiles(values: np.ndarray) -> np.ndarray:
     whole = values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]
     if not len(whole):
         return np.full((len(QUANTILES), *values.shape[1:]), np.nan)
-    return np.quantile(whole, list(QUANTILES.values()), axis=0)
+    return np.quantile(whole, LEVELS, axis=0)
 
 
 class _Run:
@@ -260,6 +238,9 @@ class _Run:
         for done, _ in enumerate(on_threads(run_piece, pieces, workers), 1):
             progress(Progress(done / pieces, f"Running the scenario on {len(webs):,} webs"))
         self.end = last_record(self.batch)
+        self.warnings = run_cautions(engine, self.batch)
+        if failed := self.batch.failed.sum():
+            self.warnings.append(f"{failed} of {len(webs)} runs failed, and are left out of the quantiles.")
 
 
 def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
@@ -270,13 +251,46 @@ def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
             "giving draw_webs this scenario.",
             file=scenario.file,
         )
-    require_room(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
+    check_room_for_runs(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
 
 
 def _unperturbed_end(webs: WebEnsemble, years: int, workers: int | None) -> np.ndarray:
     if years not in webs._unperturbed_ends:
         webs._unperturbed_ends[years] = _Run(webs, Scenario(years), workers, recorded_years=0).end
     return webs._unperturbed_ends[years]
+
+
+def _stamped(
+    result: xr.Dataset,
+    command: str,
+    webs: WebEnsemble,
+    stopwatch: Stopwatch,
+    settings: dict[str, Any],
+    warnings: list[str],
+    **extra: Any,
+) -> xr.Dataset:
+    """Attach the record of the runs, together with that of the draws which they went on from."""
+    has_own_pedigree = np.array_equal(webs.pedigree, starting_pedigree(webs.balance))
+    return stamp(
+        result,
+        command,
+        stopwatch,
+        inputs=webs.balance.web.checksums,
+        settings={
+            **webs.settings.to_record(),
+            "match_rpath": webs.balance.match_rpath,
+            "draws": len(webs._crash_year),
+            **settings,
+            "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
+        },
+        seed=webs.seed,
+        warnings=[*webs.warnings, *warnings],
+        retained=len(webs),
+        **extra,
+        failures_by_group=webs.failures.to_dict(),
+        cpu_seconds=webs.cpu_seconds + stopwatch.cpu_seconds,
+        wall_seconds=webs.wall_seconds + stopwatch.wall_seconds,
+    )
 
 
 def _coordinates(webs: WebEnsemble) -> dict[str, np.ndarray]:

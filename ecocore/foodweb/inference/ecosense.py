@@ -11,35 +11,38 @@ import pandas as pd
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
-from ecocore.core.limits import MOST_BYTES, WEBS, WORKERS
+from ecocore.core.limits import MOST_BYTES, WEBS, check_memory
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.words import listed
-from ecocore.foodweb.inference.burn_in import CHUNK, BurnIn, Chunk
-from ecocore.foodweb.inference.room import bytes_per_run
 from ecocore.foodweb.inference.sampling import (
+    CHUNK,
     DEFAULT_PEDIGREE_NOTE,
-    EcosenseSettings,
+    BurnIn,
+    Chunk,
     Sampler,
     diet_shares,
     pedigree_of,
 )
 from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.inputs.settings import EcosenseSettings, bytes_per_run
 from ecocore.foodweb.model.balance import Balance
 from ecocore.foodweb.model.cautions import burn_in_cautions
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.parameters import Model, build_model
 from ecocore.numerics.cluster import on_cluster
 from ecocore.numerics.parallel import on_threads
-from ecocore.results.record import Stopwatch
+from ecocore.results.record import Stopwatch, stamp
+from ecocore.results.verdicts import Verdict, verdict
 
 _DEFAULT_DRAWS = 1000
 _DEFAULT_DRAWS_TO_KEEP = 200_000
 _SECONDS_BETWEEN_REPORTS = 0.2
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class WebEnsemble:
+@dataclass(frozen=True, eq=False)
+class WebEnsemble(Displayed):
     """The webs that `draw_webs` retained, each with its state at the end of the burn-in.
 
     `len()` counts them. `draws` has every draw's fate, `failures` counts the draws in which each group
@@ -64,10 +67,12 @@ class WebEnsemble:
     def __len__(self) -> int:
         return len(self._retained)
 
-    def __repr__(self) -> str:
-        return (
-            f"<WebEnsemble: {len(self)} of {len(self._crash_year)} draws of {self.balance.web.name} retained>"
-        )
+    def _verdict(self) -> Verdict:
+        summary = f"{len(self):,} of {len(self._crash_year):,} draws were retained."
+        return Verdict(True, list(self.warnings), summary)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.balance.web.name}. {self._verdict().summary}", self.failures.to_frame("failed draws")
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -114,15 +119,13 @@ def draw_webs(
 
     Source: Whitehouse and Aydin (2020), Ecological Modelling 429, 109074.
 
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import balance
-    >>> len(draw_webs(balance(read_foodweb("marrow-web")), keep=20))
+    >>> from ecocore.foodweb import balance, draw_webs, example
+    >>> len(draw_webs(balance(example()), keep=20))
     20
     """
     draws = draws if draws is not None else _DEFAULT_DRAWS if keep is None else _DEFAULT_DRAWS_TO_KEEP
     WEBS.check(draws, "draws")
     WEBS.check_if_given(keep, "keep")
-    WORKERS.check_if_given(workers, "workers")
     settings = _with_run_settings(settings or EcosenseSettings(), scenario)
     table = pedigree_of(balanced, pedigree)
     burn_in = BurnIn(Sampler(_model_for_draws(balanced, scenario), table, settings), seed)
@@ -143,9 +146,7 @@ def draw_webs(
         raise InputError(_no_survivors(failures, crash_year), file=balanced.web.name)
 
     retained = Batch.joined(tally.batches)
-    warnings = [*balanced.web.notes, *balanced.warnings]
-    if pedigree is None and balanced.web.pedigree is None:
-        warnings.append(DEFAULT_PEDIGREE_NOTE)
+    warnings = _input_warnings(balanced, pedigree)
     if keep is not None and tally.kept < keep:
         warnings.append(f"Only {tally.kept} of the {keep} webs asked for were retained in {draws:,} draws.")
     warnings += burn_in_cautions(engine, retained, settings.limits, _diets(engine, retained))
@@ -178,16 +179,24 @@ def draw_parameters(
 
     `Biomass`, `PB` and `QB` are by draw and group, relative to the balance. `diet` (the share of the feeder's
     intake), `vulnerability` and `handling` are by draw and link, and `base_diet` is the balance's.
-
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import balance
-    >>> draw_parameters(balance(read_foodweb("marrow-web"))).sizes["draw"]
-    250
     """
-    model = _model_for_draws(balanced, None)
-    burn_in = BurnIn(Sampler(model, pedigree_of(balanced, pedigree), settings or EcosenseSettings()), seed)
+    settings, table, stopwatch = settings or EcosenseSettings(), pedigree_of(balanced, pedigree), Stopwatch()
+    burn_in = BurnIn(Sampler(_model_for_draws(balanced, None), table, settings), seed)
     draws = burn_in.draw(0)
-    return _described(burn_in.engine, burn_in.engine.start(draws), draws.production, np.arange(1, CHUNK + 1))
+    return stamp(
+        _described(burn_in.engine, burn_in.engine.start(draws), draws.production, np.arange(1, CHUNK + 1)),
+        "ecosense prior",
+        stopwatch,
+        inputs=balanced.web.checksums,
+        settings={**settings.to_record(), "match_rpath": balanced.match_rpath},
+        seed=seed,
+        warnings=_input_warnings(balanced, pedigree),
+    )
+
+
+def _input_warnings(balanced: Balance, pedigree: pd.DataFrame | None) -> list[str]:
+    has_default_pedigree = pedigree is None and balanced.web.pedigree is None
+    return verdict(balanced).warnings + [DEFAULT_PEDIGREE_NOTE] * has_default_pedigree
 
 
 def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
@@ -215,7 +224,7 @@ class _Tally:
     ) -> None:
         self.draws, self.keep, self.progress = draws, keep, progress
         self.drawn = self.kept = 0
-        self.most_kept = MOST_BYTES // max(8 * (engine.trait.width + engine.state.width), run_bytes)
+        self.bytes_per_web = max(8 * (engine.trait.width + engine.state.width), run_bytes)
         self.cpu_seconds = self.last_report = 0.0
         self.failures = np.zeros(len(engine.model.kind) - 1, int)
         self.crash_years: list[np.ndarray] = []
@@ -229,7 +238,7 @@ class _Tally:
             chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[self.keep - self.kept - 1] + 1)
         self.drawn += len(chunk.crash_year)
         self.kept += len(chunk.retained)
-        self._require_room()
+        self._check_room()
         self.cpu_seconds += chunk.cpu_seconds
         self.failures += chunk.failed_groups.sum(axis=0)
         self.crash_years.append(chunk.crash_year)
@@ -241,14 +250,15 @@ class _Tally:
             self.progress(Progress(done, f"{self.kept:,} webs retained of {self.drawn:,} drawn"))
         return done >= 1
 
-    def _require_room(self) -> None:
+    def _check_room(self) -> None:
         """Refuse as soon as the share retained so far, less five standard errors, would fill the memory."""
         share = max(0, self.kept - 5 * self.kept**0.5) / self.drawn
-        if min(self.kept + share * (self.draws - self.drawn), self.keep or np.inf) > self.most_kept:
-            raise InputError(
-                f"{self.kept:,} of the first {self.drawn:,} draws are retained, and only {self.most_kept:,} "
-                f"webs fit in the limit of {MOST_BYTES / 1e9:g} GB. Draw fewer, or say how many to keep."
-            )
+        expected = min(self.kept + share * (self.draws - self.drawn), self.keep or np.inf)
+        check_memory(
+            int(expected * self.bytes_per_web),
+            f"{self.kept:,} of the first {self.drawn:,} draws are retained. At that rate the webs",
+            f"Only {MOST_BYTES // self.bytes_per_web:,} webs fit. Draw fewer, or say how many to keep.",
+        )
 
 
 def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:

@@ -1,77 +1,36 @@
-"""Ecosense's draws of a web's parameters."""
+"""Ecosense's draws of a web's parameters, a chunk at a time, and the burn-in that thins them."""
 
-import math
-from collections.abc import Mapping
+import time
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ecocore.core.errors import InputError, Problem
-from ecocore.core.limits import BURN_YEARS
-from ecocore.core.records import reading_record
+from ecocore.core.frames import as_numbers
+from ecocore.foodweb.inputs.scenario import Scenario
+from ecocore.foodweb.inputs.settings import EcosenseSettings
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.engine import METHODS
-from ecocore.foodweb.model.parameters import FAST_LOSS, Model, Parameters, pooling_weights, sum_by_group
+from ecocore.foodweb.model.engine import Batch, Engine
+from ecocore.foodweb.model.forcing import build_forcing
+from ecocore.foodweb.model.parameters import (
+    FAST_LOSS,
+    Model,
+    Parameters,
+    pooling_weights,
+    respired_share,
+    sum_by_group,
+)
 
-FORMAT = 1
 DEFAULT_PEDIGREE = {"Biomass": 0.5, "PB": 0.2, "QB": 0.2, "Diet": 0.3}
 DEFAULT_PEDIGREE_NOTE = (
     "This web has no pedigree, so a default stands in for every group: biomass ±50%, PB and QB ±20%, and "
     "0.3 for diet. It says nothing about these data: replace it with your own."
 )
-_WIDEST_RANGE = 20.0
+# Each chunk has its own random stream, so a draw depends on the seed and its number alone.
+CHUNK = 250
 _SMALLEST_GAMMA = 1e-8
-
-
-@dataclass(frozen=True, kw_only=True)
-class EcosenseSettings:
-    """How webs are drawn and tested. The defaults are those of Rpath's Ecosense vignette.
-
-    vulnerability, handling: a link's V - 1 and D - 1 are multiplied by exp(u), with u uniform on the range.
-    burn_years: the length of the unforced burn-in. As in Rpath, its last year is not tested.
-    limits: a draw fails if a group's biomass leaves this range, relative to its start.
-    method: "AB" or "RK4".
-
-    >>> EcosenseSettings(vulnerability=(-2, 2), burn_years=30).limits
-    (0.0001, 10000.0)
-    """
-
-    vulnerability: tuple[float, float] = (-4.5, 4.5)
-    handling: tuple[float, float] = (0.0, 0.0)
-    burn_years: int = 50
-    limits: tuple[float, float] = (1e-4, 1e4)
-    method: str = "AB"
-
-    def __post_init__(self) -> None:
-        problems = []
-        for name in ("vulnerability", "handling", "limits"):
-            low, high = map(float, getattr(self, name))
-            object.__setattr__(self, name, (low, high))
-            if name == "limits" and not 0 <= low < 1 < high < math.inf:
-                problems.append(
-                    Problem("give one below 1 and one above, such as 0.0001 and 10000.", place=name)
-                )
-            elif name != "limits" and not -_WIDEST_RANGE <= low <= high <= _WIDEST_RANGE:
-                cause = f"give a lower and an upper end within ±{_WIDEST_RANGE:g}, not {low:g} and {high:g}."
-                problems.append(Problem(cause, place=name))
-        if not isinstance(self.burn_years, int | np.integer) or not 0 <= self.burn_years <= BURN_YEARS.most:
-            cause = f"must be a whole number of years from {BURN_YEARS}, not {self.burn_years!r}."
-            problems.append(Problem(cause, place="burn-in"))
-        if self.method not in METHODS:
-            problems.append(Problem(f"must be AB or RK4, not {self.method!r}.", place="method"))
-        if problems:
-            raise InputError(problems)
-        object.__setattr__(self, "burn_years", int(self.burn_years))
-
-    def to_record(self) -> dict[str, Any]:
-        return {"format": FORMAT} | {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "EcosenseSettings":
-        with reading_record(record, FORMAT, "set of Ecosense settings"):
-            return cls(**{key: value for key, value in record.items() if key != "format"})
 
 
 class Variates(NamedTuple):
@@ -96,7 +55,7 @@ def pedigree_of(balanced: Balance, pedigree: pd.DataFrame | None = None) -> pd.D
     """The given pedigree, or else the starting one, checked and in the order of the groups."""
     if pedigree is None:
         pedigree = starting_pedigree(balanced)
-    table = pedigree.reindex(index=balanced.groups, columns=list(DEFAULT_PEDIGREE)).astype(float)
+    table = as_numbers(pedigree.reindex(index=balanced.groups, columns=list(DEFAULT_PEDIGREE)), "pedigree")
     highest = np.array([1.0, 1.0, 1.0, 100.0])
     problems = [
         Problem(
@@ -146,9 +105,6 @@ class Sampler:
         ration = np.where(model.kind == 1, production, base.base_ration * appetite)
         mortality = base.other_mortality * productivity * (1 + self.spread[1] * variates.mortality)
         feeds = (model.kind < 1) & (ration > 0)
-        respiration = np.where(
-            feeds, 1 - production / np.where(feeds, ration, 1.0) - model.unassimilated, 0.0
-        )
         class_was_set = base.fast != (base.other_mortality * base.base_biomass > FAST_LOSS)
 
         uncertain = self.diet_variance > 0
@@ -169,7 +125,7 @@ class Sampler:
             production=production,
             base_ration=ration,
             other_mortality=mortality,
-            respiration=respiration,
+            respiration=respired_share(feeds, production, ration, model.unassimilated),
             fast=np.where(class_was_set, base.fast, mortality * biomass > FAST_LOSS),
             fishing_scale=1 / growth,
             abundance=abundance,
@@ -202,3 +158,51 @@ def _totals(model: Model, values: np.ndarray) -> np.ndarray:
 
 def _stretched(base: np.ndarray, ends: tuple[float, float], uniform: np.ndarray) -> np.ndarray:
     return 1 + (base - 1) * np.exp(ends[0] + (ends[1] - ends[0]) * uniform)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """The fate of consecutive draws, and the survivors with their P/B."""
+
+    crash_year: np.ndarray  # -1 if retained
+    failed_groups: np.ndarray  # (draw, group)
+    retained: Batch
+    production: np.ndarray
+    cpu_seconds: float
+
+    def head(self, draws: int) -> "Chunk":
+        kept = slice(int((self.crash_year[:draws] < 0).sum()))
+        return Chunk(
+            self.crash_year[:draws],
+            self.failed_groups[:draws],
+            self.retained[kept],
+            self.production[kept],
+            self.cpu_seconds,
+        )
+
+
+class BurnIn:
+    """Draws the chunk of a given number and burns it in: the unit of work for a thread or a cluster."""
+
+    def __init__(self, sampler: Sampler, seed: int) -> None:
+        self.sampler, self.seed = sampler, seed
+        self.engine = Engine(sampler.model, sampler.settings.method)
+        self.unforced = build_forcing(sampler.model, Scenario(max(1, sampler.settings.burn_years)))
+
+    def draw(self, number: int) -> Parameters:
+        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+        return self.sampler.parameters(self.sampler.variates(random, CHUNK))
+
+    def __call__(self, number: int) -> Chunk:
+        self.engine.load_kernels()
+        started = time.thread_time()
+        settings, draws = self.sampler.settings, self.draw(number)
+        batch, years = self.engine.start(draws), settings.burn_years
+        self.engine.advance(batch, self.unforced, range(12 * years), burn_years=years, limits=settings.limits)
+        return Chunk(
+            crash_year=np.where(batch.failed, batch.failed_month // 12 + 1, -1).astype(np.int16),
+            failed_groups=np.isnan(self.engine.state(batch.states, "biomass")[:, 1:]),
+            retained=batch[~batch.failed],
+            production=draws.production[~batch.failed],
+            cpu_seconds=time.thread_time() - started,
+        )

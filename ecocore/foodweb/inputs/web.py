@@ -1,20 +1,40 @@
-"""The validated input of the food-web model, before it is balanced."""
+"""The input of the food-web model, and what makes its tables fit to be balanced."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ecocore.core import frames
+from ecocore.core import frames, limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
+from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core.frames import cell_problems, place
+from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
-from ecocore.foodweb.inputs.web_checks import TABLES, checked_tables
+from ecocore.core.words import counted, suggestion
 
 FORMAT = 1
+TABLES = ("groups", "fates", "landings", "discards", "diet", "pedigree", "stanza_groups", "stanzas")
+GROUP_COLUMNS = ("Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAcc", "Unassim", "DetInput")
+PEDIGREE_COLUMNS = ("Biomass", "PB", "QB", "Diet")
+SPECIES_COLUMNS = ("VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")
+STANZA_COLUMNS = ("Species", "First", "Last", "Z", "Leading")
+IMPORT = "Import"
+PRODUCER, DETRITUS, FLEET = 1, 2, 3
+
+_NEEDED = "a number is needed here"
+_NEGATIVE = "{value:g} is negative"
+_LARGEST, _TOO_LARGE = 1e30, "{value:g} is too large to be meant"
+_OLDEST_MONTH = 5999
 
 
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class FoodWeb:
+class FoodWeb(Displayed):
     """An Ecopath model as its author gave it. NaN marks a value to be solved for.
 
     groups: indexed by name (living, then detritus, then fleets), with columns Type, Biomass, PB, QB, EE,
@@ -44,7 +64,7 @@ class FoodWeb:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, table in checked_tables({name: getattr(self, name) for name in TABLES}).items():
+        for name, table in _checked_tables(vars(self)).items():
             object.__setattr__(self, name, table)
 
     def to_record(self) -> dict[str, Any]:
@@ -68,3 +88,198 @@ class FoodWeb:
                 checksums=dict(record["checksums"]),
                 notes=tuple(record["notes"]),
             )
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        fleets = len(self.landings.columns)
+        about = (
+            f"{self.name}, with {counted(len(self.groups) - fleets, 'group')} and {counted(fleets, 'fleet')}"
+        )
+        return about, self.groups
+
+
+def example() -> FoodWeb:
+    """The food web of the fictional Marrow Sea, with its fleets, stanzas and pedigree."""
+    return FoodWeb.from_record(json.loads((EXAMPLES / "records" / "marrow-web.json").read_bytes()))
+
+
+def _checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
+    """Copies of the tables, each in the order of `groups`. A problem's `file` is the name of its table."""
+    groups = _checked_outline(frames.as_numbers(given["groups"], "groups"))
+    kind = groups["Type"]
+    living, pools = list(groups.index[kind < DETRITUS]), list(groups.index[kind == DETRITUS])
+    fleets, stocks = list(groups.index[kind == FLEET]), living + pools
+    layouts: dict[str, tuple[Sequence[str], Sequence[str], str]] = {
+        "fates": (stocks + fleets, pools, "a detritus pool"),
+        "landings": (stocks, fleets, "a fleet"),
+        "discards": (stocks, fleets, "a fleet"),
+        "diet": ([*stocks, IMPORT], living, "a living group"),
+    }
+    if given["pedigree"] is not None:
+        layouts["pedigree"] = (stocks, PEDIGREE_COLUMNS, "a column of the pedigree")
+
+    tables: dict[str, pd.DataFrame | None] = {**dict.fromkeys(TABLES), "groups": groups}
+    findings = Findings()
+    for name, layout in layouts.items():
+        with findings.collecting():
+            tables[name] = table = _aligned(frames.as_numbers(given[name], name), name, *layout)
+            findings.problems += cell_problems(table, table.isna(), _NEEDED, name)
+            findings.problems += cell_problems(table, table > _LARGEST, _TOO_LARGE, name)
+            findings.problems += cell_problems(table, table < 0, _NEGATIVE, name)
+    with findings.collecting():
+        tables["stanza_groups"], tables["stanzas"] = _stanza_tables(given["stanza_groups"], given["stanzas"])
+
+    species, stanzas = tables["stanza_groups"], tables["stanzas"]
+    derived = [] if stanzas is None else list(stanzas.index[~stanzas["Leading"]])
+    findings.problems[:0] = _rate_problems(groups, derived)
+    if (diet := tables["diet"]) is not None:
+        for name, total in diet.sum()[lambda sums: sums > 2].items():
+            cause = f"the diet adds up to {total:g}. Give shares of 1, not percentages"
+            findings.problem(cause, "diet", place(column=name))
+    if species is not None and stanzas is not None:
+        findings.problems += _stanza_problems(species, stanzas, groups.loc[living])
+    findings.stop_if_any()
+    return tables
+
+
+def _aligned(
+    table: pd.DataFrame, name: str, rows: Sequence[str], columns: Sequence[str], column_noun: str
+) -> pd.DataFrame:
+    faults = [
+        *frames.label_faults(table.index, rows, "row", "a group that belongs in this table"),
+        *frames.label_faults(table.columns, columns, "column", column_noun),
+    ]
+    if faults:
+        raise InputError([Problem(cause, name) for cause in faults])
+    return table.loc[list(rows), list(columns)]
+
+
+def _checked_outline(groups: pd.DataFrame) -> pd.DataFrame:
+    """The names and types, on which every other check depends."""
+    if len(groups) > limits.GROUPS:
+        raise InputError(f"{len(groups):,} groups are more than the limit of {limits.GROUPS}", file="groups")
+    faults = [
+        *frames.name_faults(groups.index, "group"),
+        *frames.label_faults(groups.columns, GROUP_COLUMNS, "column", "a column of the model"),
+    ]
+    if IMPORT in groups.index:
+        faults.append(f"no group may be called '{IMPORT}': the diet keeps that name for outside food")
+    problems = [Problem(cause, "groups") for cause in faults]
+    if list(groups.columns).count("Type") == 1:
+        kind = groups[["Type"]]
+        cause = "the type must be 0 (consumer) to 1 (producer), 2 (detritus) or 3 (fleet), not {value:g}"
+        known = ((kind >= 0) & (kind <= PRODUCER)) | kind.isin([DETRITUS, FLEET])
+        problems += cell_problems(kind, ~known, cause, "groups")
+    if problems:
+        raise InputError(problems)
+    rank = groups["Type"].clip(lower=PRODUCER)
+    if not rank.is_monotonic_increasing:
+        raise InputError("list the living groups first, then detritus, then fleets", file="groups")
+    if not {PRODUCER, DETRITUS} <= set(rank):
+        raise InputError("a web needs at least one living group and one detritus pool", file="groups")
+    return groups[list(GROUP_COLUMNS)]
+
+
+def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem]:
+    """`derived` are the stanzas whose biomass and consumption follow from their leading stanza."""
+    yield from cell_problems(groups, groups.abs() > _LARGEST, _TOO_LARGE, "groups")
+    rates = groups.drop(columns="BioAcc")
+    yield from cell_problems(rates, rates < 0, _NEGATIVE, "groups")
+    required = groups.loc[groups["Type"] < FLEET, ["BioAcc", "Unassim"]]
+    yield from cell_problems(required, required.isna(), _NEEDED, "groups")
+    share = required[["Unassim"]]
+    yield from cell_problems(share, share > 1, "{value:g} is not a share between 0 and 1", "groups")
+    living = groups[groups["Type"] < DETRITUS]
+    absent = living.isna()
+    absent.loc[living.index.isin(derived), ["Biomass", "QB"]] = False
+    no_production = absent["PB"] & (absent["QB"] | absent["ProdCons"])
+    for faulty, cause in (
+        (absent["Biomass"] & absent["EE"], "Biomass and EE are both missing, and only one can be solved for"),
+        (
+            no_production & (absent["Biomass"] | absent["EE"]),
+            "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE",
+        ),
+        (
+            absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER),
+            "a consumer needs QB or ProdCons",
+        ),
+    ):
+        for name in living.index[faulty]:
+            yield Problem(cause, "groups", place(name))
+
+
+def _stanza_tables(species: Any, stanzas: Any) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    if all(table is None or len(table) == 0 for table in (species, stanzas)):
+        return None, None
+    if not isinstance(species, pd.DataFrame) or not isinstance(stanzas, pd.DataFrame):
+        raise InputError("stanzas need both their tables: the stanza groups and the stanzas", file="stanzas")
+    problems = [
+        Problem(cause, name)
+        for name, table, noun, columns in (
+            ("stanza_groups", species, "species", SPECIES_COLUMNS),
+            ("stanzas", stanzas, "stanza", STANZA_COLUMNS),
+        )
+        for cause in (
+            *frames.name_faults(table.index, noun),
+            *frames.label_faults(table.columns, columns, "column", "a column of this table"),
+        )
+    ]
+    if problems:
+        raise InputError(problems)
+    species = frames.as_numbers(species[list(SPECIES_COLUMNS)], "stanza_groups")
+    numbers = frames.as_numbers(stanzas[list(STANZA_COLUMNS[1:])], "stanzas")
+    ages = numbers[["First", "Last"]]
+    whole = (ages >= 0) & (ages < 1e6) & (ages == ages.round())
+    problems += cell_problems(ages, ~whole, "an age is a whole number of months, not {value:g}", "stanzas")
+    if problems:
+        raise InputError(problems)
+    typed = numbers.astype({"First": int, "Last": int}).assign(Leading=numbers["Leading"] > 0)
+    typed.insert(0, "Species", [str(name) for name in stanzas["Species"]])
+    return species, typed
+
+
+def _stanza_problems(species: pd.DataFrame, stanzas: pd.DataFrame, living: pd.DataFrame) -> Iterator[Problem]:
+    yield from cell_problems(species, ~np.isfinite(species), _NEEDED, "stanza_groups")
+    for table, name, column, low, high, cause in (
+        (species, "stanza_groups", "VBGF_Ksp", 1e-4, 100, "is not a growth rate per year"),
+        (species, "stanza_groups", "VBGF_d", 0, 1, "must lie between 0 and 1"),
+        (species, "stanza_groups", "Wmat", -1e-300, 1, "must be a share of the greatest weight, below 1"),
+        (stanzas, "stanzas", "Z", 0, 1000, "is not a mortality rate per year"),
+    ):
+        values = table[[column]]
+        yield from cell_problems(values, (values <= low) | (values >= high), "{value:g} " + cause, name)
+    yield from cell_problems(stanzas[["Z"]], stanzas[["Z"]].isna(), _NEEDED, "stanzas")
+    for name, of_species in stanzas["Species"].items():
+        if name not in living.index:
+            cause = f"'{name}' is not a living group of the model.{suggestion(name, living.index)}"
+            yield Problem(cause, "stanzas", place(name))
+        if of_species not in species.index:
+            yield Problem(f"its species, '{of_species}', is not a stanza group", "stanzas", place(name))
+    for name in species.index:
+        yield from _species_problems(name, stanzas[stanzas["Species"] == name], living)
+
+
+def _species_problems(species: str, stanzas: pd.DataFrame, living: pd.DataFrame) -> Iterator[Problem]:
+    where = f"species '{species}'"
+    if len(stanzas) < 2:
+        yield Problem(f"{species} has {len(stanzas)} of the two or more stanzas it needs", "stanzas", where)
+        return
+    start = 0
+    for name, first, last in zip(stanzas.index, stanzas["First"], stanzas["Last"], strict=True):
+        if first != start:
+            cause = f"the stanzas of {species} must follow on without a gap: expected {start}, not {first}"
+            yield Problem(cause, "stanzas", place(name, "First"))
+        elif first >= _OLDEST_MONTH:
+            yield Problem(
+                f"a stanza must start before month {_OLDEST_MONTH}", "stanzas", place(name, "First")
+            )
+        if last < first and name != stanzas.index[-1]:
+            yield Problem("the stanza ends before it starts", "stanzas", place(name, "Last"))
+        start = last + 1
+    leading = stanzas.index[stanzas["Leading"]]
+    if len(leading) != 1:
+        count = f"{len(leading)} leading stanzas" if len(leading) else "no leading stanza"
+        cause = f"{species} has {count}. Set Leading to TRUE for the one whose Biomass and QB are known"
+        yield Problem(cause, "stanzas", where)
+    elif leading[0] in living.index:
+        known = living.loc[leading, ["Biomass", "QB"]]
+        yield from cell_problems(known, ~(known > 0), "a leading stanza needs a value above 0 here", "groups")

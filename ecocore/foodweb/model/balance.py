@@ -1,4 +1,4 @@
-"""The Ecopath mass balance."""
+"""The Ecopath balance of a web."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError, Problem
+from ecocore.core.words import listed
 from ecocore.foodweb.inputs.web import FoodWeb
 from ecocore.foodweb.model.stanzas import AgeStructure, age_structures
+from ecocore.results.verdicts import Verdict
 
 _DEFAULT_DETRITUS_TURNOVER = 0.5
 _ROUNDING = 1e-6
@@ -17,7 +20,7 @@ _SINGULAR = 1e12
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class Balance(Displayed):
     """A balanced web.
 
     table: by group, fleets included: Type, Biomass, PB, QB, EE, GE and TL.
@@ -53,6 +56,15 @@ class Balance:
         eaten = self.diet.iloc[:-1] * (self.table["Biomass"] * self.table["QB"])[self.diet.columns]
         return pd.concat([eaten, self.web.landings + self.web.discards], axis=1)
 
+    def _verdict(self) -> Verdict:
+        summary = (
+            f"The web does not balance at {listed(self.faults)}." if self.faults else "The web balances."
+        )
+        return Verdict(True, [*self.web.notes, *self.warnings], summary)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.web.name}. {self._verdict().summary}", self.table
+
 
 @checks_arguments
 def balance(web: FoodWeb, *, match_rpath: bool = False) -> Balance:
@@ -68,9 +80,8 @@ def balance(web: FoodWeb, *, match_rpath: bool = False) -> Balance:
 
     Source: Lucey, Gaichas and Aydin (2020), Ecological Modelling 427, 109057.
 
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.paths import EXAMPLES
-    >>> balance(read_foodweb(EXAMPLES / "marrow-web")).faults
+    >>> from ecocore import foodweb
+    >>> foodweb.balance(foodweb.example()).faults
     {}
     """
     species = age_structures(web, match_rpath=match_rpath)
@@ -158,7 +169,6 @@ def _filled_in(web: FoodWeb, species: list[AgeStructure]) -> pd.DataFrame:
 
 def _solve_living(name: str, given: pd.DataFrame, shares: np.ndarray, taken: np.ndarray) -> list[np.ndarray]:
     """Biomass, P/B, Q/B and EE, the last still missing where it is the unknown."""
-    _refuse_too_little_given(name, given)
     biomass, production, ration, efficiency, gross = (
         given[column].to_numpy(float, copy=True) for column in ("Biomass", "PB", "QB", "EE", "ProdCons")
     )
@@ -184,21 +194,6 @@ def _solve_living(name: str, given: pd.DataFrame, shares: np.ndarray, taken: np.
     production = np.where(no_production, solved, production)
     ration = np.where(ration_follows, _share(production, gross), ration)
     return [np.where(no_biomass, solved, biomass), production, ration, efficiency]
-
-
-def _refuse_too_little_given(name: str, given: pd.DataFrame) -> None:
-    missing = given[["Biomass", "PB", "EE"]].isna()
-    problems = [
-        Problem(
-            f"the web cannot be balanced: {' and '.join(missing.columns[row])} are missing, and only one of "
-            "Biomass, PB and EE can be solved for. Give one more; an EE of 0.8 to 0.95 is usual for prey.",
-            name,
-            str(group),
-        )
-        for group, row in missing[missing.sum(axis=1) > 1].iterrows()
-    ]
-    if problems:
-        raise InputError(problems)
 
 
 def _solve(system: np.ndarray, right: np.ndarray, names: pd.Index, file: str, message: str) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Warnings for the oddities of Rpath that are kept, given when one of them affects a run."""
 
+from typing import Any
+
 import numpy as np
 
 from ecocore.core.words import listed
@@ -34,6 +36,15 @@ def run_cautions(engine: Engine, batch: Batch) -> list[str]:
             + _stiffness(engine)
         )
     return cautions
+
+
+def run_failure(engine: Engine, batch: Batch) -> dict[str, Any]:
+    """For the run record: why the result cannot be used, if no run came through."""
+    if not (batch.failed | (engine.relative(batch, "peak") > _BLOWN_UP).any(axis=1)).all():
+        return {}
+    return {
+        "failure": f"{'Every' if len(batch) > 1 else 'The'} run blew up or stopped early. Do not rely on it."
+    }
 
 
 def _stiffness(engine: Engine) -> str:

@@ -65,14 +65,16 @@ def build_forcing(model: Model, scenario: Scenario) -> Forcing:
     groups["predation"] = groups["mortality"] if conserving else 1.0
     groups["predation_loss"] = 1.0 if conserving else groups["mortality"]
 
-    links = model.fishing
-    link_rates = links["rate"] * effort[:, links["fleet"]] * groups["fishing_multiplier"][:, links["group"]]
-    np.add.at(groups["fishing"].T, links["group"], link_rates.T)
+    fishing = model.fishing
+    link_rates = (
+        fishing["rate"] * effort[:, fishing["fleet"]] * groups["fishing_multiplier"][:, fishing["group"]]
+    )
+    np.add.at(groups["fishing"].T, fishing["group"], link_rates.T)
     n_pools = int((model.kind == 2).sum())
     discarding = np.zeros((len(groups), n_pools, len(index)))
-    to_pool = links["destination"] > 0
-    pool = links["destination"][to_pool] - (len(index) - n_pools)
-    np.add.at(discarding.transpose(1, 2, 0), (pool, links["group"][to_pool]), link_rates.T[to_pool])
+    to_pool = fishing["destination"] > 0
+    pool = fishing["destination"][to_pool] - (len(index) - n_pools)
+    np.add.at(discarding.transpose(1, 2, 0), (pool, fishing["group"][to_pool]), link_rates.T[to_pool])
     return Forcing(regime, groups, discarding, link_rates, _egg_forcing(model, scenario))
 
 

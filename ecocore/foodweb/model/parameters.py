@@ -111,6 +111,13 @@ def sum_by_group(values: np.ndarray, groups: np.ndarray, size: int) -> np.ndarra
     return np.bincount(cells, values.ravel(), len(values) * size).reshape(len(values), size)
 
 
+def respired_share(
+    feeds: np.ndarray, production: np.ndarray, ration: np.ndarray, waste: np.ndarray
+) -> np.ndarray:
+    """1 − P/Q − the unassimilated share, for the groups that feed."""
+    return np.where(feeds, 1 - production / np.where(feeds, ration, 1.0) - waste, 0.0)
+
+
 def pooling_weights(groups: np.ndarray, flow: np.ndarray, vulnerability: np.ndarray) -> np.ndarray:
     """Each link's share of the effective search of all links with the same group at one end."""
     search = flow * vulnerability / (vulnerability - 1)
@@ -132,7 +139,6 @@ def _default_model(balanced: Balance) -> Model:
     unassimilated = by_group(balanced.web.groups["Unassim"], 0)
     mortality = by_group(balanced.other_mortality, 0)
     feeds = (ration > 0) & (np.arange(n + 1) > 0)
-    respiration = np.where(feeds, 1 - production / np.where(feeds, ration, 1) - unassimilated, 0.0)
     prey, feeder, flow = _feeding_links(balanced, kind, biomass * production, biomass * ration)
     vulnerability = np.full((1, len(flow)), 2.0)
     base = Parameters(
@@ -141,7 +147,7 @@ def _default_model(balanced: Balance) -> Model:
         production=production[None],
         base_ration=np.where(kind == 1, production, ration)[None],
         other_mortality=mortality[None],
-        respiration=respiration[None],
+        respiration=respired_share(feeds, production, ration, unassimilated)[None],
         fast=(mortality * biomass > FAST_LOSS)[None],
         fishing_scale=np.ones((1, n + 1)),
         abundance=np.ones((1, n + 1)),
@@ -194,12 +200,12 @@ def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
         # Discards that reach no pool are dead all the same. Their destination is -1.
         unassigned = 1 - fates.sum(axis=1)
         routes.append((-1, discards * np.where(unassigned > 1e-12, unassigned, 0.0)))
-    links = [
+    rows = [
         (group + 1, fleet, destination, removed[group, fleet] / biomass[group])
         for destination, removed in routes
         for fleet, group in np.argwhere(removed.T > 0).tolist()
     ]
-    return np.array(links, FISHING_LINK)
+    return np.array(rows, FISHING_LINK)
 
 
 def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:

@@ -10,13 +10,15 @@ from ecocore.core.arguments import checks_arguments
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.words import listed
 from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
+from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.kernels.stepping import JUNE
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.cautions import run_cautions
+from ecocore.foodweb.model.cautions import run_cautions, run_failure
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
 from ecocore.foodweb.model.parameters import build_model
 from ecocore.results.record import Stopwatch, stamp
+from ecocore.results.verdicts import verdict
 
 _MONTHS_PER_REPORT = 1200
 _DRIFT_YEARS = 50
@@ -25,7 +27,7 @@ _DRIFT_NOTICED = 0.01
 
 @checks_arguments
 def simulate(
-    balanced: Balance, scenario: Scenario, *, method: str = "AB", progress: OnProgress = ignore_progress
+    balanced: Balance, scenario: Scenario, *, method: Method = "AB", progress: OnProgress = ignore_progress
 ) -> xr.Dataset:
     """Run the Ecosim dynamics from the balance.
 
@@ -43,10 +45,9 @@ def simulate(
 
     Source: Lucey, Gaichas and Aydin (2020), Ecological Modelling 427, 109057.
 
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import Edit, balance
+    >>> from ecocore.foodweb import Edit, Scenario, balance, example, simulate
     >>> closure = Scenario(20, [Edit("ForcedEffort", 0, group="Demersal trawlers")])
-    >>> cod = simulate(balance(read_foodweb("marrow-web")), closure).biomass.sel(group="Marrow cod")
+    >>> cod = simulate(balance(example()), closure).biomass.sel(group="Marrow cod")
     >>> bool(cod[-1] > cod[0])
     True
     """
@@ -70,7 +71,7 @@ def simulate(
             limits=model.limits,
         )
     result = _labelled(engine, forcing, batch, records[0])
-    warnings = [*balanced.web.notes, *balanced.warnings, *run_cautions(engine, batch)]
+    warnings = [*verdict(balanced).warnings, *run_cautions(engine, batch)]
     if batch.failed[0]:
         failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
         year = result.attrs["crash_year"]
@@ -84,20 +85,16 @@ def simulate(
         settings=settings,
         warnings=warnings,
         crash_year=result.attrs["crash_year"],
+        **run_failure(engine, batch),
     )
 
 
 @checks_arguments
-def drift(balanced: Balance, *, method: str = "AB") -> pd.Series:
+def drift(balanced: Balance, *, method: Method = "AB") -> pd.Series:
     """The groups that move by more than 1% in 50 years with no forcing, with their relative change.
 
     A web at rest gives an empty series. Biomass accumulation is the usual cause of drift. The largest change
     comes first, and a group whose run failed has NaN.
-
-    >>> from ecocore.files import read_foodweb
-    >>> from ecocore.foodweb import balance
-    >>> drift(balance(read_foodweb("marrow-web"))).empty
-    True
     """
     engine = Engine(build_model(balanced), method)
     batch = engine.start(engine.model.base)
@@ -109,7 +106,7 @@ def drift(balanced: Balance, *, method: str = "AB") -> pd.Series:
 
 
 def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarray) -> xr.Dataset:
-    balanced, links = engine.model.balance, engine.model.fishing
+    balanced, fishing = engine.model.balance, engine.model.fishing
     last_month = int(batch.failed_month[0])
     imitates_crash = balanced.match_rpath and last_month >= 0
     if imitates_crash:
@@ -132,10 +129,10 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
             years[last_month // 12, last_month % 12 + 1 :] = 0.0
         return years.sum(axis=1)
 
-    link_catch = engine.ledger(records, "exposure").take(links["group"], axis=1)
+    link_catch = engine.ledger(records, "exposure").take(fishing["group"], axis=1)
     link_catch *= forcing.link_rates[forcing.regime]
-    lands = (links["destination"] == 0)[:, None] & (
-        links["fleet"][:, None] == np.arange(len(balanced.fleets))
+    lands = (fishing["destination"] == 0)[:, None] & (
+        fishing["fleet"][:, None] == np.arange(len(balanced.fleets))
     )
     biomass = by_group(june, "biomass")
     variables = {
@@ -158,7 +155,7 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
 @lru_cache(maxsize=4)
 def _coordinates(balanced: Balance, years: int) -> xr.Coordinates:
     """Building the indexes takes a third as long as a run of a century."""
-    links = build_model(balanced).fishing
+    fishing = build_model(balanced).fishing
     names, fleets = np.array([OUTSIDE, *balanced.groups, "Discarded"]), np.array(balanced.fleets, str)
     return xr.Coordinates(
         {
@@ -167,8 +164,8 @@ def _coordinates(balanced: Balance, years: int) -> xr.Coordinates:
             "group": np.array(balanced.groups),
             "species": np.array([species.name for species in balanced.species], str),
             "fleet": fleets,
-            "link_group": ("link", names[links["group"]]),
-            "link_fleet": ("link", fleets[links["fleet"]]),
-            "link_destination": ("link", names[links["destination"]]),
+            "link_group": ("link", names[fishing["group"]]),
+            "link_fleet": ("link", fleets[fishing["fleet"]]),
+            "link_destination": ("link", names[fishing["destination"]]),
         }
     )

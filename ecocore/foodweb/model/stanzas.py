@@ -56,7 +56,8 @@ def _age_structure(
     exponent, monthly_k = species["VBGF_d"], species["VBGF_Ksp"] / 4
     first = stanzas["First"].to_numpy(int)
     decline = (stanzas["Z"].to_numpy(float) + species["BAB"]) / 12
-    lead, lead_biomass, lead_ration = _leading_stanza(web, str(species.name), stanzas)
+    lead = int(stanzas["Leading"].argmax())
+    lead_biomass, lead_ration = web.groups.loc[stanzas.index[lead], ["Biomass", "QB"]]
 
     # Rpath looks for the oldest age with the yearly growth rate applied to ages in months.
     oldest = _oldest_age(first[-1], decline[-1], species["VBGF_Ksp"] if match_rpath else monthly_k, exponent)
@@ -98,20 +99,6 @@ def _age_structure(
         maturity_weight=species["Wmat"],
         recruitment_power=species["RecPower"],
     )
-
-
-def _leading_stanza(web: FoodWeb, species: str, stanzas: pd.DataFrame) -> tuple[int, float, float]:
-    """The position, biomass and Q/B of the stanza from which the others are derived."""
-    leading = np.flatnonzero(stanzas["Leading"])
-    if len(leading) != 1:
-        cause = f"has {len(leading)} leading stanzas. Mark exactly one as Leading."
-        raise InputError(cause, file=web.name, place=species)
-    row = web.groups.loc[stanzas.index[leading[0]]]
-    ration = row["PB"] / row["ProdCons"] if np.isnan(row["QB"]) else row["QB"]
-    if not (row["Biomass"] > 0 and ration > 0):
-        cause = f"this is the leading stanza of {species}, so it needs a Biomass and a QB above 0."
-        raise InputError(cause, file=web.name, place=str(row.name))
-    return int(leading[0]), row["Biomass"], ration
 
 
 def _weight_at(ages: np.ndarray, rate: float, exponent: float) -> np.ndarray:
