@@ -23,6 +23,11 @@ def ignore_progress(progress: Progress) -> None:
     """The default callback."""
 
 
+def stage(progress: OnProgress, done: int, count: int, name: str) -> OnProgress:
+    """The callback for one of `count` equal stages of the work, which starts when `done` are over."""
+    return lambda own: progress(Progress((done + (own.fraction or 0)) / count, f"{name}: {own.message}"))
+
+
 class SteadyProgress:
     """Passes on reports whose fraction never falls, and ends on 1 when its `with` block succeeds."""
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, fields
 from functools import cache
 from numbers import Real
+from operator import length_hint
 from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
@@ -107,6 +108,8 @@ def _place(steps: Iterable[str | int]) -> str:
 def _problems(error: ValidationError, place: str) -> Iterator[Problem]:
     for fault in error.errors():
         kind, context, steps = fault["type"], fault.get("ctx", {}), (place, *fault["loc"])
+        if kind == "too_short" and length_hint(fault["input"]) >= context["min_length"]:
+            continue  # pydantic leaves entries that are at fault out of its count
         if isinstance(own := context.get("error"), InputError):
             yield from (Problem(p.cause, p.file, _place((*steps, p.place))) for p in own.problems)
         elif kind in _LENGTHS:
