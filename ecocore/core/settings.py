@@ -58,6 +58,7 @@ def within(allowed: Count) -> Any:
     """For `Annotated[Whole, within(limits.PEELS)]`. Every refusal gives the range."""
 
     def check(value: Any) -> Any:
+        value = value.item() if getattr(value, "ndim", None) == 0 else value
         allowed.check(int(value) if isinstance(value, float) and value.is_integer() else value, "")
         return value
 
