@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
-from ecocore.elicitation.answer import PROBABILITIES, Answer
-from ecocore.elicitation.question import Question
+from ecocore.core.settings import Number, conform
+from ecocore.elicitation.question import PROBABILITIES, Answer, Question, answer_table
 
-_Z95 = float(ndtri(0.95))
+_Z95 = float(ndtri(PROBABILITIES[-1]))
 # An end of the range at the very edge of the unit (×1, 0 years, 100%) is moved this share towards the guess.
 _EDGE = 0.01
 
 
 @dataclass(frozen=True)
-class Pool:
+class Pool(Displayed):
     """A mixture of judgements, with weights that sum to 1."""
 
     question: Question
@@ -40,6 +42,10 @@ class Pool:
         sizes = expit(on_line) if self.question.unit == "chance" else np.exp(on_line)
         low, best, high = self.question.from_size(sizes)
         return replace(self.answers[0], low=low, best=best, high=high)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = answer_table(self.answers).assign(weight=self.weights)
+        return f"{self.question.title}, {self.question.describe(self.answer)}", table
 
     def _points(self) -> np.ndarray:
         low, best, high = np.transpose([answer.values for answer in self.answers])
@@ -72,19 +78,18 @@ def pool(answers: Sequence[Answer], question: Question, weights: Sequence[float]
     Each F_i passes exactly through that person's three values. It is a shifted lognormal on a scale without
     bounds: the logit of a chance, the log of years or of an amount, or the log of the log of a factor.
 
-    >>> pool([first, second], questions(data)["model_gap"], weights=[2, 1]).answer  # doctest: +SKIP
-
     Source: Stone (1961), The opinion pool, Annals of Mathematical Statistics 32, 1339-1342.
     """
+    answers = conform(tuple[Answer, ...], answers, "answers")
     if not answers:
         raise InputError("There are no answers to pool.")
     for answer in answers:
         question.check(answer)
     if len({(frozenset(answer.about), answer.horizon) for answer in answers}) > 1:
         raise InputError("Answers about different stocks or horizons cannot be pooled.")
-    shares = np.ones(len(answers)) if weights is None else np.asarray(weights, dtype=float)
+    shares = np.ones(len(answers)) if weights is None else np.array(conform(list[Number], weights, "weights"))
     if shares.shape != (len(answers),):
         raise InputError(f"There are {len(answers)} answers but {shares.size} weights.")
-    if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.sum() > 0):
+    if not (shares.min() >= 0 and shares.sum() > 0):
         raise InputError("Weights cannot be negative, and at least one must be above 0.")
-    return Pool(question, tuple(answers), tuple((shares / shares.sum()).tolist()))
+    return Pool(question, answers, tuple((shares / shares.sum()).tolist()))

@@ -1,17 +1,40 @@
-"""The plain questions: their wording and their units."""
+"""The plain questions, with their wording and their units, and what a person says in reply."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
+from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
-from ecocore.elicitation.answer import Answer
+from ecocore.core.limits import HORIZON
+from ecocore.core.settings import Name, Number, Settings, Whole, conform, entries, within
+from ecocore.core.words import counted
 from ecocore.ensemble.inputs.data import EnsembleData
 
+FORMAT = 1
+# The low end, the best guess and the high end.
+PROBABILITIES = LEVELS[::2]
+MAX_HORIZON = HORIZON.most
+QuestionKey = Literal[
+    "shared_bias",
+    "model_gap",
+    "model_memory",
+    "model_wander",
+    "shared_memory",
+    "shared_wander",
+    "concordance",
+    "stock_movement",
+]
+QUESTION_KEYS = get_args(QuestionKey)
 Unit = Literal["factor", "amount", "years", "chance"]
 
 _DOMAINS: dict[Unit, tuple[float, float, str]] = {
@@ -22,8 +45,65 @@ _DOMAINS: dict[Unit, tuple[float, float, str]] = {
 }
 
 
+def _numeral(value: Any) -> Any:
+    """An answer may come as it was typed."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return value
+
+
+_Point = Annotated[Number, BeforeValidator(_numeral)]
+
+
 @dataclass(frozen=True)
-class Question:
+class Answer(Settings):
+    """A best guess (the median) and a range (5% to 95%), in the unit of the question with this key.
+
+    `about` is empty for all stocks, or names one stock, or a pair for the concordance question.
+    `horizon` is the number of years in the question about stock movement.
+    """
+
+    question: Annotated[str, AfterValidator(partial(conform, QuestionKey))]
+    low: _Point
+    best: _Point
+    high: _Point
+    about: tuple[Name, ...] = ()
+    horizon: Annotated[Whole, within(HORIZON)] = 10
+    _labels: ClassVar = {"low": "low end", "best": "best guess", "high": "high end"}
+
+    def _faults(self) -> Iterator[tuple[str, str]]:
+        about_pairs = self.question == "concordance"
+        if len(self.about) > (2 if about_pairs else 1) or len(set(self.about)) < len(self.about):
+            pair = ", or for a pair of different stocks" if about_pairs else ""
+            yield "", f"This question is answered for all stocks or for one{pair}."
+        if not self.low < self.best < self.high:
+            yield "", "The best guess must lie above the low end and below the high end."
+
+    @property
+    def values(self) -> tuple[float, float, float]:
+        return self.low, self.best, self.high
+
+    def to_record(self) -> dict[str, Any]:
+        return {"format": FORMAT, **vars(self), "about": list(self.about)}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Answer":
+        return conform(cls, entries(record, FORMAT, "answer"))
+
+
+def answer_table(answers: Iterable[Answer]) -> pd.DataFrame:
+    return pd.DataFrame([answer.values for answer in answers], columns=["low", "best", "high"])
+
+
+def check_subject(key: str, about: tuple[str, ...], horizon: int) -> None:
+    """Refuse a question, stocks or a horizon that no answer could have."""
+    Answer(key, 1, 2, 3, about, horizon)
+
+
+@checks_arguments
+@dataclass(frozen=True)
+class Question(Displayed):
     """A quantity that people can judge. `definition` says exactly what it is; `limits` suit a slider."""
 
     key: str
@@ -96,7 +176,8 @@ def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
     Data on a log scale are judged in factors, and other data in amounts of their own unit. "Typical" always
     means a median: 0.674 standard deviations of a normal error. Data with one variable have no concordance.
 
-    >>> questions(data)["model_gap"].text  # doctest: +SKIP
+    >>> from ecocore import elicitation, ensemble
+    >>> elicitation.questions(ensemble.example())["model_gap"].text
     'By what factor might two models differ in the long run?'
 
     Source: the quantities are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
@@ -105,7 +186,7 @@ def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
         by, example = "By what factor", " ×2 means double or half."
     else:
         by, example = "By how much", ""
-    span = "1 year" if horizon == 1 else f"{horizon} years"
+    span = counted(horizon, "year")
     level = float(np.nanmax(np.abs(data.observations.values.to_numpy()))) or 1.0
 
     def size(key: str, title: str, text: str, definition: str, largest_factor: float) -> Question:

@@ -4,31 +4,46 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
-from ecocore.elicitation.answer import QUESTION_KEYS, Answer, check_subject
-from ecocore.elicitation.concordance import Concordance
-from ecocore.elicitation.law import Law, Subject, is_met
-from ecocore.elicitation.memory import Memory
-from ecocore.elicitation.question import Question, questions
-from ecocore.elicitation.spreads import SharedBias, StockMovement, Variance
+from ecocore.core.settings import conform
+from ecocore.elicitation.concordance import SharedSign
+from ecocore.elicitation.question import (
+    QUESTION_KEYS,
+    Answer,
+    Question,
+    answer_table,
+    check_subject,
+    questions,
+)
+from ecocore.elicitation.translators import (
+    ErrorSize,
+    Memory,
+    SharedBias,
+    StockMovement,
+    Subject,
+    Translator,
+    is_met,
+)
 from ecocore.ensemble import EnsembleData, Prior
 
-_LAWS: dict[str, Law] = {
+_TRANSLATORS: dict[str, Translator] = {
     "shared_bias": SharedBias(),
-    "model_gap": Variance("individual_long_term", multiple=2),
+    "model_gap": ErrorSize("individual_long_term", multiple=2),
     "model_memory": Memory("individual_short_term"),
-    "model_wander": Variance("individual_short_term"),
+    "model_wander": ErrorSize("individual_short_term"),
     "shared_memory": Memory("shared_short_term"),
-    "shared_wander": Variance("shared_short_term"),
-    "concordance": Concordance(),
+    "shared_wander": ErrorSize("shared_short_term"),
+    "concordance": SharedSign(),
     "stock_movement": StockMovement(),
 }
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Displayed):
     """The prior nearest to an answer, and what it achieves. Unless `met`, `message` says why not."""
 
     prior: Prior
@@ -36,6 +51,10 @@ class Solution:
     achieved: Answer
     met: bool
     message: str
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = answer_table([self.asked, self.achieved]).set_axis(["asked", "achieved"])
+        return f"{self.asked.question}, {'met' if self.met else 'not met'}", table
 
 
 def question_for(data: EnsembleData, key: str, horizon: int) -> Question:
@@ -52,13 +71,10 @@ def implied(
     """The answer that a prior of any family gives to the question with this key: the reverse of `solve`.
 
     If the stocks asked about have different priors, the answer is for one of them picked at random.
-
-    >>> implied(Prior(), data, "shared_bias").best  # doctest: +SKIP
-    29.15
     """
     check_subject(key, about, horizon)
     question = question_for(data, key, horizon)
-    low, best, high = question.from_size(_LAWS[key].sizes(Subject.of(prior, data, about, horizon)))
+    low, best, high = question.from_size(_TRANSLATORS[key].sizes(Subject.of(prior, data, about, horizon)))
     # A prior can be so sharp, or so vague, that two of its points round to the same number.
     best = max(best, np.nextafter(low, np.inf))
     return Answer(key, low, best, max(high, np.nextafter(best, np.inf)), about, horizon)
@@ -71,21 +87,23 @@ def solve(answer: Answer, prior: Prior, data: EnsembleData) -> Solution:
     The best guess is matched first, and then the range by least squares. The answer is `met` if all three
     values are within a tenth of the asked range, with factors compared as logs.
 
-    >>> solution = solve(Answer("model_gap", 1.2, 1.5, 2.5), Prior(), data)  # doctest: +SKIP
-    >>> solution.met, solution.prior.individual_long_term.variance.family  # doctest: +SKIP
+    >>> from ecocore import elicitation, ensemble
+    >>> answer = elicitation.Answer("model_gap", low=1.2, best=1.5, high=2.5)
+    >>> solution = elicitation.solve(answer, ensemble.Prior(), ensemble.example())
+    >>> solution.met, solution.prior.individual_long_term.variance.family
     (True, 'gamma')
 
     Source: fitting to elicited quantiles, as in O'Hagan et al. (2006), Uncertain Judgements.
     """
-    question, law = question_for(data, answer.question, answer.horizon), _LAWS[answer.question]
+    question, translator = question_for(data, answer.question, answer.horizon), _TRANSLATORS[answer.question]
     question.check(answer)
     subject, target = Subject.of(prior, data, answer.about, answer.horizon), question.to_size(answer.values)
-    solved = prior.updated(law.changes(subject, target))
+    solved = prior.updated(translator.changes(subject, target))
     achieved = implied(solved, data, answer.question, about=answer.about, horizon=answer.horizon)
     reached = question.to_size(achieved.values)
     if is_met(target, reached):
         return Solution(solved, answer, achieved, True, "")
-    obstacle = law.obstacle(subject, target, reached)
+    obstacle = translator.obstacle(subject, target, reached)
     message = f"No prior can meet this answer. {obstacle} The nearest is {question.describe(achieved)}."
     return Solution(solved, answer, achieved, False, message)
 
@@ -95,10 +113,8 @@ def solve_all(answers: Iterable[Answer], prior: Prior, data: EnsembleData) -> tu
     """Solve several answers in turn, and give the final prior with each answer's solution.
 
     Memory goes before wandering, which depends on it, and all stocks before one stock.
-
-    >>> prior, solutions = solve_all([gap, memory], Prior(), data)  # doctest: +SKIP
     """
-    solutions = []
+    answers, solutions = conform(list[Answer], answers, "answers"), []
     for answer in sorted(answers, key=lambda item: (QUESTION_KEYS.index(item.question), len(item.about))):
         solutions.append(solve(answer, prior, data))
         prior = solutions[-1].prior

@@ -6,10 +6,9 @@ from scipy.special import chdtri, stdtrit
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
-from ecocore.elicitation.answer import PROBABILITIES
-from ecocore.elicitation.law import Subject
-from ecocore.elicitation.question import rounded
+from ecocore.elicitation.question import PROBABILITIES, rounded
 from ecocore.elicitation.solving import implied, question_for
+from ecocore.elicitation.translators import Subject
 from ecocore.ensemble import EnsembleData, Prior
 
 _ABSURD_FACTOR = 100
@@ -21,6 +20,8 @@ def _amount(value: float, data: EnsembleData) -> str:
 
 def _band(truth: xr.DataArray, year: int | None) -> tuple[int, dict[str, np.ndarray]]:
     """The year, by default the last, and each variable's 5%, 50% and 95% points in it."""
+    if not {"year", "variable"} <= set(truth.dims):
+        raise InputError("must have the dimensions year and variable.", place="truth")
     years = truth["year"].to_numpy()
     year = int(years[-1]) if year is None else year
     if year not in years:
@@ -33,19 +34,11 @@ def _band(truth: xr.DataArray, year: int | None) -> tuple[int, dict[str, np.ndar
     return year, dict(zip(final["variable"].to_numpy().tolist(), points.T, strict=True))
 
 
-def _observed(data: EnsembleData, variable: str) -> np.ndarray:
-    table = data.observations.values
-    return table[variable].sort_index().dropna().to_numpy() if variable in table else np.empty(0)
-
-
 @checks_arguments
 def read_back(truth: xr.DataArray, data: EnsembleData, *, year: int | None = None) -> dict[str, str]:
     """A sentence for each variable on its 5%, 50% and 95% points in `year`, by default the last.
 
     `truth` is on the model's scale, with dimensions year and variable, and either draws or quantiles.
-
-    >>> read_back(sample_prior(data)["prior"]["truth"], data, year=2050)["Marrow cod"]  # doctest: +SKIP
-    'There is a 1 in 20 chance that Marrow cod exceeds ... tonnes in 2050, ...'
     """
     year, bands = _band(truth, year)
     return {
@@ -62,15 +55,13 @@ def absurdities(truth: xr.DataArray, data: EnsembleData) -> dict[str, str]:
     Absurd is 100 times the highest or a hundredth of the lowest value on record (for data that are not logs,
     beyond the record by 100 times its largest magnitude), or a forecast ten or more years out whose band is
     narrower than an ordinary year's change. `truth` is as for `read_back`.
-
-    >>> absurdities(sample_prior(data)["prior"]["truth"], data)  # doctest: +SKIP
-    {'Marrow cod': 'This prior gives a 1 in 20 chance that Marrow cod exceeds ...'}
     """
     year, bands = _band(truth, None)
-    years_ahead = year - data.observations.values.index.max()
+    observed = data.observations.values.reindex(columns=list(bands))
+    years_ahead = year - observed.index.max()
     found = {}
     for name, (low, _, high) in bands.items():
-        record = _observed(data, name)
+        record = observed[name].dropna().to_numpy()
         if not record.size:
             continue
         margin = np.log(_ABSURD_FACTOR) if data.log_scale else _ABSURD_FACTOR * np.abs(record).max()
@@ -90,11 +81,7 @@ def absurdities(truth: xr.DataArray, data: EnsembleData) -> dict[str, str]:
 def consequence(
     prior: Prior, data: EnsembleData, key: str, *, about: tuple[str, ...] = (), horizon: int = 10
 ) -> str:
-    """One worked example of what a prior says about a question. It needs no fit and quotes no data.
-
-    >>> consequence(Prior().updated({"shared_long_term.sd": 0.5}), data, "shared_bias")  # doctest: +SKIP
-    'If all the models agreed on 100,000 tonnes, the real stock would be between 44,000 tonnes and ...'
-    """
+    """One worked example of what a prior says about a question. It needs no fit and quotes no data."""
     answer = implied(prior, data, key, about=about, horizon=horizon)
     question = question_for(data, key, horizon)
     _, typical, _ = question.to_size(answer.values)

@@ -6,7 +6,7 @@ from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.ensemble import analysis
-    from ecocore.ensemble.analysis.summaries import parameter_table, truth_table
+    from ecocore.ensemble.analysis.tables import parameter_table, truth_table
     from ecocore.ensemble.inference.mode import point_estimate
     from ecocore.ensemble.inference.prior_views import draw_parameters, sample_prior, simulate_prior
     from ecocore.ensemble.inference.results import draws_of

@@ -6,8 +6,7 @@ from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.linking.building import link
-    from ecocore.linking.draws import from_calibration, from_ecosense, from_production, spawning_name
-    from ecocore.linking.links import ABSORBED, Link, Match
+    from ecocore.linking.draws import from_calibration, from_ecosense, from_production
     from ecocore.linking.scenarios import (
         fit_scenarios,
         is_in,
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
         with_links,
         without_links,
     )
+    from ecocore.linking.simulators import ABSORBED, Link, Match, spawning_name
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

@@ -10,10 +10,10 @@ import xarray as xr
 from ecocore.core import frames, limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError, Problem
+from ecocore.core.settings import Number, Positive, conform
 from ecocore.core.words import quoted, suggestion
 from ecocore.ensemble.inputs.data import EnsembleData, Source
-from ecocore.linking.draws import fingerprint, standardised
-from ecocore.linking.links import ABSORBED, Link, Match
+from ecocore.linking.simulators import ABSORBED, Link, Match, fingerprint, standardised
 
 _FEW_DRAWS = 30
 _FAR_OFF = 10
@@ -56,13 +56,18 @@ def link(
             any fitted model gets a warning that they count twice.
         driver: The driver of this run, for an ensemble whose simulators have drivers.
 
-    >>> cod = Match("Marrow cod", "Marrow cod (spawning)", factor=100_000)
-    >>> link(draws, data, [cod], name="ecosense", anchor=(1, 2026))  # doctest: +SKIP
+    >>> from ecocore import ensemble, foodweb, linking
+    >>> webs = foodweb.draw_webs(foodweb.balance(foodweb.example()), keep=20)
+    >>> draws, sea = linking.from_ecosense(webs, foodweb.Scenario(35)), ensemble.example()
+    >>> cod = linking.Match("Marrow cod", "Marrow cod (spawning)", factor=100_000)
+    >>> simulator = linking.link(draws, sea, [cod], name="ecosense", anchor=(1, 2026))
+    >>> len(linking.with_links(sea, [simulator]).simulators)
+    5
 
     Source: the simulator's role is that in Spence et al. (2018), A general framework for combining ecosystem
     models, Fish and Fisheries 19.
     """
-    draws = standardised(draws)
+    draws, matches = standardised(draws), conform(tuple[Match, ...], matches, "matches")
     if problems := list(_match_problems(draws, data, matches)):
         raise InputError(problems)
     scenario = (str(draws.attrs.get("scenario", "")) if scenario is None else scenario).strip()
@@ -98,7 +103,7 @@ def link(
         scenario,
         data.log_scale,
         data.unit,
-        tuple(matches),
+        matches,
         tuple(assumptions),
         tuple(warnings),
         fingerprint(draws),
@@ -144,20 +149,18 @@ def _calendar(
     times: np.ndarray, anchor: tuple[float, float], time_per_year: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every calendar year that the draws reach, and its simulated time."""
-    time, year = anchor
-    if not 0 < time_per_year < math.inf:
-        raise InputError(f"the simulated time in one year must be above zero, not {time_per_year:g}")
-    if not (math.isfinite(time) and year % 1 == 0):
+    time, year = conform(tuple[Number, Number], anchor, "anchor")
+    time_per_year = conform(Positive, time_per_year, "the simulated time in one year")
+    if year % 1:
         raise InputError(f"a simulated time must be matched to a whole year, not {time:g} to {year:g}")
     first, last = year + (times[[0, -1]] - time) / time_per_year
-    if not (0 <= first < last <= min(9999, first + limits.YEARS)) or math.floor(last + 1e-6) <= math.ceil(
-        first - 1e-6
-    ):
+    start, end = np.ceil(first - 1e-6), np.floor(last + 1e-6)
+    if not (0 <= first < last <= min(9999, first + limits.YEARS) and start < end):
         raise InputError(
             f"the draws would run from the year {first:.6g} to {last:.6g}. They must cover from 2 to "
             f"{limits.YEARS:,} whole years, between 0 and 9999"
         )
-    years = np.arange(math.ceil(first - 1e-6), math.floor(last + 1e-6) + 1)
+    years = np.arange(int(start), int(end) + 1)
     return years, time + (years - year) * time_per_year
 
 

@@ -10,26 +10,24 @@ import xarray as xr
 from ecocore import ensemble
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.progress import OnProgress, ignore_progress, stage
 from ecocore.core.words import quoted, suggestion
-from ecocore.ensemble.inputs.data import EnsembleData, Source
-from ecocore.linking.links import Link
+from ecocore.ensemble.inputs.data import EnsembleData, observed_years, up_to
+from ecocore.linking.simulators import Link
 from ecocore.results.record import Stopwatch, run_record, stamp
+from ecocore.results.verdicts import verdict
 
 
 @checks_arguments
 def with_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
-    """The ensemble with each link as one more simulator. What the links assumed joins its `notes`.
-
-    >>> ensemble.fit(with_links(data, [cod_link]))  # doctest: +SKIP
-    """
+    """The ensemble with each link as one more simulator. What the links assumed joins its `notes`."""
     for link in links:
         if objection := objection_to(link, data):
             raise InputError(objection, place=link.label)
     return replace(
         data,
         simulators=(*data.simulators, *(link.source for link in links)),
-        notes=(*data.notes, *(note for link in links for note in _notes(link))),
+        notes=(*data.notes, *_notes(links)),
     )
 
 
@@ -38,10 +36,7 @@ def without_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
     present = [link for link in links if is_in(link, data)]
     if not present:
         return data
-    labels, notes = (
-        {link.source.label for link in present},
-        {note for link in present for note in _notes(link)},
-    )
+    labels, notes = {link.source.label for link in present}, _notes(present)
     return replace(
         data,
         simulators=tuple(source for source in data.simulators if source.label not in labels),
@@ -83,23 +78,16 @@ def scenario_data(
     joined = with_links(data, [link for link in links if link.scenario in ("", scenario)])
     if other_forecasts:
         return joined
-    last = data.observations.values.dropna(how="all").index[-1]
-    hindcasts = filter(None, (_until(source, last) for source in data.simulators))
+    last = observed_years(data)[-1]
+    hindcasts = [up_to(each, last) for each in data.simulators if each.values.loc[:last].count().any()]
     return replace(joined, simulators=(*hindcasts, *joined.simulators[len(data.simulators) :]))
-
-
-def _until(source: Source, year: int) -> Source | None:
-    past = source.values.loc[:year].dropna(axis=1, how="all")
-    if past.empty:
-        return None
-    return replace(source, values=past, covariance=source.covariance.loc[past.columns, past.columns])
 
 
 @checks_arguments
 def fit_scenarios(
     data: EnsembleData,
     links: Sequence[Link],
-    prior: "ensemble.Prior | None" = None,
+    prior: ensemble.Prior | None = None,
     *,
     scenarios: Sequence[str] | None = None,
     other_forecasts: bool = False,
@@ -113,27 +101,21 @@ def fit_scenarios(
     observation. With `other_forecasts` they are used throughout, and then draw the scenarios together.
     Further `options` go to `ensemble.fit`. The result has `truth` (scenario, draw, year, variable) on the
     ensemble's scale, and each fit's `converged` and `verdict`.
-
-    >>> fit_scenarios(data, [usual, doubled])["truth"].median("draw").sel(year=2060)  # doctest: +SKIP
     """
     names = scenario_names(links) if scenarios is None else list(dict.fromkeys(scenarios))
     if not names:
         raise InputError("no link names a scenario")
     ensembles = [scenario_data(data, links, name, other_forecasts) for name in names]
-    fits: list[xr.DataTree] = []
-    for name, joined in zip(names, ensembles, strict=True):
-
-        def report(within: Progress, name: str = name) -> None:
-            progress(Progress((len(fits) + (within.fraction or 0)) / len(names), f"{name}: {within.message}"))
-
-        fits.append(ensemble.fit(joined, prior, seed=seed, progress=report, **options))
-
-    verdicts = [ensemble.convergence(fit) for fit in fits]
+    fits = [
+        ensemble.fit(joined, prior, seed=seed, progress=stage(progress, done, len(names), name), **options)
+        for done, (name, joined) in enumerate(zip(names, ensembles, strict=True))
+    ]
+    verdicts = [verdict(fit) for fit in fits]
     result = xr.Dataset(
         {
             "truth": xr.concat(_pooled_truths(fits), "scenario", join="outer"),
-            "converged": ("scenario", [verdict.converged for verdict in verdicts]),
-            "verdict": ("scenario", [verdict.message for verdict in verdicts]),
+            "converged": ("scenario", [each.converged for each in verdicts]),
+            "verdict": ("scenario", [each.summary for each in verdicts]),
         },
         coords={"scenario": names},
         attrs={"log_scale": int(data.log_scale), "unit": data.unit},
@@ -146,7 +128,7 @@ def fit_scenarios(
         inputs=data.checksums | {link.label: link.fingerprint for link in links},
         settings={"other_forecasts": other_forecasts, **records[0]["settings"]},
         seed=seed,
-        warnings=dict.fromkeys(warning for record in records for warning in record["warnings"]),
+        warnings=dict.fromkeys(warning for each in verdicts for warning in each.warnings),
         **{clock: sum(record[clock] for record in records) for clock in ("cpu_seconds", "wall_seconds")},
     )
 
@@ -164,5 +146,7 @@ def _pooled_truths(fits: list[xr.DataTree]) -> list[xr.DataArray]:
     return pooled
 
 
-def _notes(link: Link) -> list[str]:
-    return [f"Simulator {link.label}: {note}" for note in (*link.assumptions, *link.warnings)]
+def _notes(links: Sequence[Link]) -> list[str]:
+    return [
+        f"Simulator {link.label}: {note}" for link in links for note in (*link.assumptions, *link.warnings)
+    ]

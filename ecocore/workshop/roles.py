@@ -11,7 +11,7 @@ from string import ascii_uppercase
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.elicitation import Answer, Question, Solution
-from ecocore.elicitation.answer import check_subject
+from ecocore.elicitation.question import check_subject
 from ecocore.ensemble import Prior
 from ecocore.workshop.limits import (
     MAX_NAME,

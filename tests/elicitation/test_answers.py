@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ecocore import InputError
 from ecocore.elicitation import Answer, consequence, implied, questions, solve
-from ecocore.elicitation.answer import QUESTION_KEYS
+from ecocore.elicitation.question import QUESTION_KEYS
 from ecocore.ensemble import Prior
 from tests.elicitation.seas import small_sea
 
@@ -17,15 +17,15 @@ DATA = small_sea(4)
     [
         (("model_gap", 2, 1.5, 3), "above the low end"),
         (("model_gap", 1.5, 1.5, 3), "above the low end"),
-        (("model_gap", 1.1, float("nan"), 3), "best guess must be a number"),
-        (("model_gap", 1.1, 2, None), "high end must be a number"),
+        (("model_gap", 1.1, float("nan"), 3), "best guess: must be a finite number"),
+        (("model_gap", 1.1, 2, None), "high end: must be a finite number"),
         (("model_gap", 0.5, 2, 3), "at least 1"),
         (("model_gap", 1, 2, 1e200), "too large"),
         (("model_memory", -1, 2, 3), "cannot be negative"),
         (("concordance", 50, 70, 90), "between 0% and 100%"),
         (("model_gaps", 1.1, 2, 3), "Did you mean 'model_gap'"),
         (("model_gap", 1.1, 2, 3, ("cod",)), "Did you mean 'Cod'"),
-        (("model_gap", 1.1, 2, 3, "Cod"), "tuple of names"),
+        (("model_gap", 1.1, 2, 3, "Cod"), "about: must be a list, not 'Cod'"),
         (("model_gap", 1.1, 2, 3, ("Cod", "Sole")), "all stocks or for one"),
         (("concordance", 0.4, 0.5, 0.6, ("Cod", "Cod")), "different stocks"),
         (("stock_movement", 1.1, 2, 3, (), 0), "horizon"),

@@ -44,7 +44,7 @@ def test_a_range_may_reach_the_edge_of_its_unit(values):
 
 @pytest.mark.parametrize("weights", [[1], [-1, 2], [0, 0], [1, float("nan")]])
 def test_bad_weights_are_refused(weights):
-    with pytest.raises(InputError, match="eights"):
+    with pytest.raises(InputError, match=r"[Ww]eight"):
         pool([Answer("model_memory", 1, 2, 3)] * 2, MEMORY, weights)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ecocore import ensemble
 from ecocore.elicitation import Answer, implied, questions, solve, solve_all
-from ecocore.elicitation.answer import PROBABILITIES, QUESTION_KEYS
+from ecocore.elicitation.question import PROBABILITIES, QUESTION_KEYS
 from ecocore.ensemble import Prior
 from tests.elicitation.seas import small_sea
 

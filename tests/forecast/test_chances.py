@@ -58,7 +58,7 @@ def test_joint_chances_bracket_the_single_ones(levels, one, other):
     ("levels", "years", "message"),
     [
         ({"A": 1}, 2000, "Did you mean 'a'"),
-        ({"a": 0}, 2000, "greater than zero"),
+        ({"a": 0}, 2000, "the level of a: must be above 0"),
         ({"a": np.nan}, 2000, "finite"),
         ({}, 2000, "at least one"),
         ({"a": 1}, 1999, "runs from 2000 to 2002"),

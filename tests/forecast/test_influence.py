@@ -5,7 +5,7 @@ from scipy import stats
 from ecocore import InputError, ensemble
 from ecocore.ensemble import Prior
 from ecocore.ensemble.analysis import power_scaling, prior_against_posterior, prior_says, traces
-from ecocore.ensemble.analysis.chains import rank_counts
+from ecocore.ensemble.analysis.diagnostics import rank_counts
 from ecocore.ensemble.analysis.implications import predicted_truth
 from ecocore.ensemble.analysis.tables import learning_table
 from ecocore.ensemble.inputs.prior import PARTS

@@ -8,8 +8,14 @@ from scipy import integrate, stats
 from ecocore import InputError
 from ecocore.ensemble import EnsembleData, Prior, Source
 from ecocore.ensemble.analysis import hindcast, leave_one_out
-from ecocore.ensemble.analysis.hindcasting import ENSEMBLE, MEAN, RANDOM_WALK, rival_forecasts
-from ecocore.ensemble.analysis.scores import crps_of_draws, crps_of_normal
+from ecocore.ensemble.analysis.refits import (
+    ENSEMBLE,
+    MEAN,
+    RANDOM_WALK,
+    crps_of_draws,
+    crps_of_normal,
+    rival_forecasts,
+)
 from ecocore.results.record import run_record
 from tests.forecast.cases import COD, PLAICE, cut, small_sea
 

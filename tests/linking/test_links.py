@@ -109,7 +109,7 @@ def test_wrong_units_and_years_without_observations_are_pointed_out():
         ({"made": draws() * 0 + 1}, "do not differ"),
         ({"made": draws().isel(draw=0)}, "need the dimension draw"),
         ({"time_per_year": 100}, "from 2 to 1,000 whole years"),
-        ({"time_per_year": 0}, "above zero"),
+        ({"time_per_year": 0}, "one year: must be above 0"),
         ({"anchor": (2005, 2005.5)}, "whole year"),
         ({"name": " "}, "needs a name"),
     ],
@@ -121,7 +121,9 @@ def test_a_link_that_cannot_be_made_says_why(options, message):
 
 @pytest.mark.parametrize("options", [{"factor": 0}, {"spawning_ratio": 1.2}, {"spawning_ratio": "some"}])
 def test_an_impossible_match_is_refused(options):
-    with pytest.raises(InputError, match="Cod: the"):
+    with pytest.raises(
+        InputError, match=r"^Cod, (factor between the units|spawning share): must be (above 0|at most 1)"
+    ):
         Match("Cod", "cod", **options)
 
 

@@ -11,9 +11,9 @@ import panel as pn
 import xarray as xr
 
 from ecocore import elicitation, ensemble
+from ecocore.core import LEVELS
 from ecocore.ensemble import EnsembleData, Prior
 from ecocore.ensemble.analysis import (
-    QUANTILES,
     implied_paths,
     predicted_truth,
     quantiles_of,
@@ -126,7 +126,7 @@ class Paths:
 
     @classmethod
     def of(cls, draws: xr.DataArray, probabilities: tuple[float, ...]) -> "Paths":
-        both = quantiles_of(draws, (*probabilities, *QUANTILES))
+        both = quantiles_of(draws, (*probabilities, *LEVELS))
         return cls(both[:5], both[5:], draws[:_PATHS_SHOWN].copy())
 
 
@@ -265,7 +265,7 @@ class Parameters(PriorView):
         labels = drawn.labels[drawn.labels["part"] == request.choice]
         # Simulators are alike a priori, so the first stands for all.
         labels = labels[labels["source"] == labels["source"].iloc[0]]
-        return labels, np.quantile(drawn.values[:, labels.index], QUANTILES, axis=0)
+        return labels, np.quantile(drawn.values[:, labels.index], LEVELS, axis=0)
 
     def paint(self, picture: Picture) -> None:
         labels, current = picture.current

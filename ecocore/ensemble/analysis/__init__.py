@@ -5,19 +5,22 @@ from typing import TYPE_CHECKING
 from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.ensemble.analysis.chains import traces
-    from ecocore.ensemble.analysis.chances import JOINT_EVENTS, chance_below, lowest_levels
-    from ecocore.ensemble.analysis.hindcasting import ENSEMBLE, RANDOM_WALK, hindcast
+    from ecocore.ensemble.analysis.diagnostics import (
+        SENSITIVE,
+        power_scaling,
+        prior_against_posterior,
+        traces,
+    )
     from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, prior_says, seen_gaps
-    from ecocore.ensemble.analysis.influence import SENSITIVE, power_scaling, prior_against_posterior
-    from ecocore.ensemble.analysis.parameters import quantities
-    from ecocore.ensemble.analysis.refits import leave_one_out
-    from ecocore.ensemble.analysis.simulators import simulator_errors
+    from ecocore.ensemble.analysis.parameters import quantities, simulator_errors
+    from ecocore.ensemble.analysis.refits import ENSEMBLE, RANDOM_WALK, hindcast, leave_one_out
     from ecocore.ensemble.analysis.tables import chance_tables, flat, learning_table, quantile_columns
     from ecocore.ensemble.analysis.truth import (
-        QUANTILES,
+        JOINT_EVENTS,
+        chance_below,
         compare_fits,
         interpolated,
+        lowest_levels,
         quantiles_of,
         truth_quantiles,
     )

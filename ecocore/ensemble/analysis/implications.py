@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
-from ecocore.ensemble.analysis.truth import QUANTILES, quantiles_of
+from ecocore.ensemble.analysis.truth import quantiles_of
 from ecocore.ensemble.inference.prior_views import checked, simulate_prior
 from ecocore.ensemble.inference.warm_up import warm_up_prior
 from ecocore.ensemble.inputs.data import EnsembleData
@@ -35,7 +36,9 @@ def prior_says(
     simulator's δ + η + γ + z; `shared_discrepancy`, δ + η; and `simulator_gap`, one simulator minus another.
     `parameters` (quantile, row) holds the quantities that `prior_against_posterior` describes.
 
-    >>> prior_says(data)["simulator_gap"].sel(quantile=0.95, year=2050)  # doctest: +SKIP
+    >>> from ecocore import ensemble
+    >>> ensemble.analysis.prior_says(ensemble.example())["simulator_gap"].sel(quantile=0.95, year=2050).shape
+    (4,)
 
     Source: the symbols are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
     """
@@ -46,7 +49,7 @@ def prior_says(
     drawn = simulate_prior(data, prior, draws=draws, seed=seed)
     parameters = quantities(drawn)
     said = xr.Dataset({name: quantiles_of(paths) for name, paths in implied_paths(drawn).items()})
-    said["parameters"] = ("quantile", "row"), np.quantile(parameters.values, QUANTILES, axis=0)
+    said["parameters"] = ("quantile", "row"), np.quantile(parameters.values, LEVELS, axis=0)
     # The paths already have a coordinate called "variable".
     said = said.assign_coords({f"row_{key}": ("row", parameters.labels[key].tolist()) for key in LABELS})
     settings = {"prior": prior.to_record(), "draws": draws}

@@ -1,4 +1,4 @@
-"""The parameters, restated as quantities that people can judge: biases, spreads, memories, correlations."""
+"""The parameters, restated as quantities that people can judge, and what they say of each simulator."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.ensemble.analysis.truth import pooled
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import LEVELS
+from ecocore.ensemble.analysis.truth import EnsembleResult, pooled, posterior_of
+from ecocore.ensemble.model.layout import MEMBER_DIMENSION
 
 LABELS = ("part", "quantity", "source", "variable", "variable_2")
+_Row = tuple[tuple[str, ...], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,6 @@ def quantities(draws: xr.Dataset) -> Quantities:
     return Quantities(labels, np.column_stack([values for _, values in rows]))
 
 
-_Row = tuple[tuple[str, ...], np.ndarray]
-
-
 def _rows(draws: xr.Dataset) -> Iterator[_Row]:
     variables = [str(name) for name in draws["variable"].to_numpy()]
 
@@ -59,7 +60,7 @@ def _rows(draws: xr.Dataset) -> Iterator[_Row]:
         yield from correlations(part, source, covariance)
 
     yield from by_variable("shared_long_term", "long_term", "shared", pooled(draws["shared_long_term"]))
-    for prefix, dim in (("individual", "simulator"), ("driver", "driver")):
+    for prefix, dim in MEMBER_DIMENSION.items():
         if dim not in draws.dims:
             continue
         covariance = pooled(draws[f"{prefix}_long_term_covariance"])
@@ -73,3 +74,40 @@ def _rows(draws: xr.Dataset) -> Iterator[_Row]:
     covariance = pooled(draws["truth_step_covariance"])
     yield from by_variable("truth", "sd", "truth", standard_deviations(covariance))
     yield from correlations("truth", "truth", covariance)
+
+
+@checks_arguments
+def simulator_errors(result: EnsembleResult) -> xr.Dataset:
+    """Quantiles of each simulator's bias and wander by (quantile, source, variable), on the model's scale.
+
+    `bias` is δ + γ_k, its lasting gap above the truth. `wander` is sqrt(Λ_k,ii / (1 − r_ki²)), the standard
+    deviation of its own passing error, and `ar` is r_k. The forecast leans on simulators that wander little,
+    whatever their bias. A driver's bias is ι_j, what it adds to any simulator; `kind` tells the two apart.
+    Where `reported` (source, variable) is false the source has no output, and the figures are extrapolated.
+
+    Source: the discrepancies are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
+    """
+    posterior, observed = posterior_of(result, "Judging the simulators"), result["observed_data"]
+    has_output = observed["outputs"].notnull().any("year").to_numpy()
+    groups = []
+    for prefix, kind in MEMBER_DIMENSION.items():
+        if kind not in posterior.dims:
+            continue
+        names, ar = posterior[kind].to_numpy(), pooled(posterior[f"{prefix}_ar"])
+        shared = pooled(posterior["shared_long_term"])[:, None] if kind == "simulator" else 0
+        draws = {
+            "bias": shared + pooled(posterior[f"{prefix}_long_term"]),
+            "wander": stationary_sd(pooled(posterior[f"{prefix}_step_covariance"]), ar),
+            "ar": ar,
+        }
+        dims = ("quantile", "source", "variable")
+        group = xr.Dataset(
+            {name: (dims, np.quantile(values, LEVELS, axis=0)) for name, values in draws.items()},
+            coords={"source": names, "kind": ("source", [kind] * len(names))},
+        )
+        runs = observed[f"run_{kind}"].to_numpy()
+        group["reported"] = dims[1:], np.array([has_output[runs == name].any(axis=0) for name in names])
+        groups.append(group)
+    return xr.concat(groups, "source").assign_coords(
+        quantile=list(LEVELS), variable=posterior["variable"].to_numpy()
+    )

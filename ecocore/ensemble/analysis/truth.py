@@ -1,16 +1,29 @@
-"""The truth's draws and quantiles, alone or for two fits together."""
+"""The truth in a result: its quantiles, the chance that it falls below a level, and two fits compared."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
+from ecocore.core.settings import Number, Positive, Share, conform
+from ecocore.core.words import suggestion
 from ecocore.ensemble.inference.results import draws_of
+from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.results.record import Holding
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+EnsembleResult = Annotated[xr.DataTree, Holding("a result of the ensemble model", ("posterior", "prior"))]
+JOINT_EVENTS = {
+    "at_least_one": "At least one of them",
+    "each": "Each of them, in some year",
+    "all_at_once": "All of them in the same year",
+}
+_BATCHES = 32
 
 
 def pooled(draws: xr.DataArray) -> np.ndarray:
@@ -20,11 +33,9 @@ def pooled(draws: xr.DataArray) -> np.ndarray:
     return values.reshape(-1, *values.shape[len(leading) :])
 
 
-def quantiles_of(draws: xr.DataArray, probabilities: Sequence[float] = QUANTILES) -> xr.DataArray:
+def quantiles_of(draws: xr.DataArray, probabilities: Sequence[float] = LEVELS) -> xr.DataArray:
     """As `DataArray.quantile` over the draws, but several times quicker, since a slider waits for it."""
-    wanted = np.asarray(probabilities, float)
-    if not ((wanted >= 0) & (wanted <= 1)).all():
-        raise InputError("a quantile lies between 0 and 1.")
+    wanted = np.array(conform(list[Share], probabilities, "quantiles"))
     ordered = np.sort(np.moveaxis(pooled(draws), 0, -1))
     position = wanted * (ordered.shape[-1] - 1)
     below, above = (ordered[..., bound(position).astype(int)] for bound in (np.floor, np.ceil))
@@ -63,24 +74,20 @@ def posterior_of(result: xr.DataTree, purpose: str) -> xr.Dataset:
 
 
 @checks_arguments
-def truth_quantiles(result: xr.DataTree, *, probabilities: Sequence[float] = QUANTILES) -> xr.DataArray:
+def truth_quantiles(result: EnsembleResult, *, probabilities: Sequence[float] = LEVELS) -> xr.DataArray:
     """Quantiles of the truth y by (quantile, year, variable), on the model's scale (usually log tonnes).
 
     `result` is a fit, a point estimate or a prior predictive of the model of Spence et al. (2018).
-
-    >>> truth_quantiles(result, probabilities=(0.1, 0.5, 0.9)).sel(year=2050)  # doctest: +SKIP
     """
     return quantiles_of(draws_of(result)["truth"], probabilities)
 
 
 @checks_arguments
-def compare_fits(first: xr.DataTree, second: xr.DataTree) -> xr.Dataset:
+def compare_fits(first: EnsembleResult, second: EnsembleResult) -> xr.Dataset:
     """The truth under two results, for the years and variables that they share, on the model's scale.
 
     `truth` (fit, quantile, year, variable) holds both. `shift` is the second median minus the first, which
     for logs is the log of their ratio. `width_ratio` is the second 90% interval's width over the first's.
-
-    >>> compare_fits(vague, agreed)["shift"].sel(year=2050)  # doctest: +SKIP
     """
     if any(first.attrs[key] != second.attrs[key] for key in ("log_scale", "unit")):
         raise InputError("these two results are on different scales, so they cannot be compared.")
@@ -88,5 +95,91 @@ def compare_fits(first: xr.DataTree, second: xr.DataTree) -> xr.Dataset:
     if one.size == 0:
         raise InputError("these two results have no variable and year in common.")
     both = xr.concat([one, other], "fit").assign_coords(fit=["first", "second"])
-    median, width = both.sel(quantile=0.5, drop=True), both.sel(quantile=0.95) - both.sel(quantile=0.05)
-    return xr.Dataset({"truth": both, "shift": median[1] - median[0], "width_ratio": width[1] / width[0]})
+    return xr.Dataset({"truth": both, **contrast(other, one)})
+
+
+def contrast(truth: xr.DataArray, reference: xr.DataArray) -> dict[str, xr.DataArray]:
+    """From two sets of quantiles, the shift of the median and the ratio of the 90% intervals' widths."""
+    width, reference_width = (q.sel(quantile=0.95) - q.sel(quantile=0.05) for q in (truth, reference))
+    return {"shift": (truth - reference).sel(quantile=0.5, drop=True), "width_ratio": width / reference_width}
+
+
+@checks_arguments
+def chance_below(
+    result: EnsembleResult, levels: Mapping[str, float], *, years: int | Sequence[int]
+) -> xr.Dataset:
+    """The share of draws in which the truth is below a level, in one year or in any year of a range.
+
+    `levels` gives each variable's level in the data's own unit: tonnes, not log tonnes. `years` is one year,
+    or the first and last of a range. Whole paths are counted, so dependence between years and between
+    variables is respected. The result holds:
+
+    - `chance` (variable): P(y_ti < level_i for some t in the range);
+    - `joint_chance` (event): that this befalls `at_least_one` variable or `each` of them, or that they are
+      below `all_at_once` in some year;
+    - `chance_error` and `joint_chance_error`: Monte Carlo standard errors, by batch means (Flegal, Haran and
+      Jones 2008);
+    - `by_year` (year, variable) and `joint_by_year` (year, event): the same for each single year.
+
+    >>> from ecocore import ensemble
+    >>> result = ensemble.point_estimate(ensemble.example())
+    >>> chances = ensemble.analysis.chance_below(result, {"Marrow cod": 100_000}, years=(2030, 2040))
+    >>> chances["by_year"].dims
+    ('year', 'variable')
+    """
+    truth = draws_of(result)["truth"]
+    if not np.size(years):
+        raise InputError("give one year, or the first and last of a range.", place="years")
+    first, last = (check_year(year, truth) for year in np.ravel(np.asarray(years))[[0, -1]])
+    if first > last:
+        raise InputError(f"the range of years runs backwards, from {first} to {last}.")
+    if not levels:
+        raise InputError("give a level for at least one variable.")
+    known = list(truth["variable"].to_numpy())
+    limits = [
+        _on_model_scale(name, level, known, result.attrs["log_scale"]) for name, level in levels.items()
+    ]
+
+    calendar = truth["year"].to_numpy()
+    below = (pooled(truth)[..., [known.index(name) for name in levels]]) < limits
+    in_range = below[:, (calendar >= first) & (calendar <= last)]
+    ever = np.asarray(in_range.any(axis=1))
+    joint = np.column_stack([ever.any(axis=1), ever.all(axis=1), np.any(in_range.all(axis=2), axis=1)])
+    some, every = below.any(axis=2).mean(axis=0), below.all(axis=2).mean(axis=0)
+    return xr.Dataset(
+        {
+            "level": ("variable", np.array(list(levels.values()), float)),
+            "chance": ("variable", ever.mean(axis=0)),
+            "chance_error": ("variable", _standard_error(ever)),
+            "joint_chance": ("event", joint.mean(axis=0)),
+            "joint_chance_error": ("event", _standard_error(joint)),
+            "by_year": (("year", "variable"), below.mean(axis=0)),
+            "joint_by_year": (("year", "event"), np.column_stack([some, every, every])),
+        },
+        coords={"variable": list(levels), "event": list(JOINT_EVENTS), "year": calendar},
+        attrs={"first_year": first, "last_year": last, "draws": len(below)},
+    )
+
+
+def lowest_levels(data: EnsembleData) -> dict[str, float]:
+    """Each variable's lowest observation (or a simulator's, if it has none), rounded, in the data's unit."""
+    levels = {}
+    for name in data.variables:
+        lows = [source.values[name].min() for source in data.sources if name in source.values]
+        lowest = next((low for low in lows if not math.isnan(low)), 0)
+        levels[name] = float(f"{math.exp(min(lowest, 700)) if data.log_scale else lowest:.3g}")
+    return levels
+
+
+def _on_model_scale(name: str, level: float, known: list[str], log_scale: bool) -> float:
+    if name not in known:
+        raise InputError(f"'{name}' is not a variable of this result.{suggestion(name, known)}")
+    level = conform(Positive if log_scale else Number, level, f"the level of {name}")
+    return math.log(level) if log_scale else level
+
+
+def _standard_error(events: np.ndarray) -> np.ndarray:
+    """Of each column's mean. Runs of neighbouring draws absorb their autocorrelation."""
+    batches = np.array_split(events, min(_BATCHES, len(events)))
+    means = np.array([batch.mean(axis=0) for batch in batches])
+    return means.std(axis=0) / math.sqrt(max(len(means) - 1, 1))

@@ -1,58 +1,67 @@
-"""A link: one of our models as a simulator, with the record of how it was translated."""
+"""A `Link`: one of our models as a simulator, with the record of how it was made from the model's draws.
 
+Draws have the dimensions (draw, time, group), on the natural scale. A group is total biomass unless its
+`spawning` coordinate is true. The attributes give the `unit`, the `scenario`, whether the model was `fitted`
+to observations, and `cautions` about the run, one to a line.
+"""
+
+import hashlib
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from pydantic import Field, PlainValidator
 
 from ecocore.core import frames
-from ecocore.core.errors import InputError
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
+from ecocore.core.errors import InputError, located
 from ecocore.core.records import reading_record
-from ecocore.ensemble.inputs.data import Source
+from ecocore.core.settings import AS_WRITTEN, Name, Positive, Settings, conform
+from ecocore.core.words import listed
+from ecocore.ensemble.inputs.data import Source, source_from_record
 from ecocore.files.inputs import writing
-from ecocore.linking.draws import fingerprint
+from ecocore.results.verdicts import Verdict
 
 FORMAT = 1
 ABSORBED: Literal["absorbed"] = "absorbed"
+_Names = Annotated[tuple[Name, ...], Field(min_length=1)]
+_SpawningShare = Annotated[Positive, Field(le=1), AS_WRITTEN]
+
+
+def _group_names(given: Any) -> tuple[str, ...]:
+    return conform(_Names, [given] if isinstance(given, str) else given)
+
+
+def _spawning_share(given: Any) -> Any:
+    if isinstance(given, str) and given != ABSORBED:
+        raise InputError(f"must be above 0 and at most 1, or '{ABSORBED}', not {given!r:.60}")
+    return given if isinstance(given, str | None) else conform(_SpawningShare, given)
 
 
 @dataclass(frozen=True)
-class Match:
+class Match(Settings):
     """The ensemble's `stock` is the sum of the model's `groups`, times `factor`, times `spawning_ratio`.
 
     `groups` is one name or several. `factor` is the number of the ensemble's units in one of the model's: the
     area in km² turns t/km² into tonnes. Total biomass needs a `spawning_ratio`, the share of it that
     spawns, or the word "absorbed" to leave that gap to the simulator's long-term discrepancy.
-
-    >>> Match("Blue herring", "Blue herring", factor=100_000, spawning_ratio=0.8).multiplier
-    80000.0
     """
 
-    stock: str
-    groups: str | Sequence[str]
-    factor: float = 1.0
-    spawning_ratio: float | Literal["absorbed"] | None = None
+    stock: Name
+    groups: Annotated[str | Sequence[str], PlainValidator(_group_names)]
+    factor: Annotated[Positive, AS_WRITTEN] = 1.0
+    spawning_ratio: Annotated[float | Literal["absorbed"] | None, PlainValidator(_spawning_share)] = None
+    _labels: ClassVar = {"factor": "factor between the units", "spawning_ratio": "spawning share"}
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "groups", (self.groups,) if isinstance(self.groups, str) else tuple(self.groups)
-        )
-        ratio = self.spawning_ratio
-        if not self.groups:
-            raise InputError("choose at least one group", place=self.stock)
-        if not 0 < self.factor < math.inf:
-            raise InputError(
-                f"the factor between the units must be above zero, not {self.factor:g}", place=self.stock
-            )
-        if not (ratio == ABSORBED if isinstance(ratio, str) else ratio is None or 0 < ratio <= 1):
-            raise InputError(
-                f"the spawning share must be above 0 and at most 1, not {ratio}", place=self.stock
-            )
+        with located(self.stock):
+            super().__post_init__()
 
     @property
     def multiplier(self) -> float:
@@ -60,8 +69,9 @@ class Match:
         return self.factor * (1.0 if ratio is None or isinstance(ratio, str) else ratio)
 
 
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class Link:
+class Link(Displayed):
     """What `link` returns. `source` is the simulator, in `unit`, or in its natural log if `log_scale`.
 
     `assumptions` say in words how the draws were translated, and `warnings` what may be wrong with them.
@@ -94,11 +104,7 @@ class Link:
 
         values, spread = self.source.values, np.sqrt(np.diag(self.source.covariance))
         bands = values.to_numpy() + ndtri(probabilities)[:, None, None] * spread
-        labels = {
-            "quantile": list(probabilities),
-            "year": list(values.index),
-            "variable": list(values.columns),
-        }
+        labels = {"quantile": list(probabilities), "year": list(values.index), "variable": list(values)}
         return xr.DataArray(bands, labels, list(labels))
 
     def files(self) -> dict[str, bytes]:
@@ -133,9 +139,8 @@ class Link:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Link":
         with reading_record(record, FORMAT, "link"):
-            values, covariance = (frames.frame_from_record(record[key]) for key in ("values", "covariance"))
             return cls(
-                Source(record["name"], values, covariance, record["driver"]),
+                source_from_record(record),
                 str(record["scenario"]),
                 bool(record["log_scale"]),
                 str(record["unit"]),
@@ -144,3 +149,38 @@ class Link:
                 tuple(record["warnings"]),
                 str(record["fingerprint"]),
             )
+
+    def _verdict(self) -> Verdict:
+        years, stocks = self.source.values.index, listed(self.source.values.columns)
+        return Verdict(
+            True, list(self.warnings), f"{self.label} gives {stocks} from {years[0]} to {years[-1]}."
+        )
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return self._verdict().summary, self.source.values
+
+
+def spawning_name(species: str) -> str:
+    return f"{species} (spawning)"
+
+
+def standardised(draws: xr.DataArray) -> xr.DataArray:
+    """Accept `year` for `time`, and `compartment` for `group`, in any order."""
+    other_names = {"year": "time", "compartment": "group"}
+    draws = draws.rename({old: new for old, new in other_names.items() if old in draws.dims})
+    if set(draws.dims) != {"draw", "time", "group"} or not {"time", "group"} <= set(draws.indexes):
+        raise InputError(
+            f"draws need the dimension draw, and labelled year (or time) and group, not {draws.dims}"
+        )
+    if not (draws.indexes["time"].is_unique and draws.indexes["group"].is_unique):
+        raise InputError("the draws repeat a time or a group")
+    if "spawning" not in draws.coords:
+        draws = draws.assign_coords(spawning=("group", np.zeros(draws.sizes["group"], bool)))
+    return draws.transpose("draw", "time", "group").sortby("time")
+
+
+def fingerprint(draws: xr.DataArray) -> str:
+    """A digest of the labels and, to single precision, the numbers."""
+    draws = standardised(draws)
+    labels = json.dumps([draws["time"].astype(float).values.tolist(), draws["group"].values.tolist()])
+    return hashlib.sha256(labels.encode() + draws.values.astype(np.float32).tobytes()).hexdigest()

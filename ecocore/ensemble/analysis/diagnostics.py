@@ -1,24 +1,28 @@
-"""Did the prior matter? What the data changed, and what a firmer or looser prior would have changed."""
+"""Can a fit be trusted? How much it owes to the prior, and how well its chains mixed."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import LEVELS
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
-from ecocore.ensemble.analysis.truth import QUANTILES, check_year, pooled, posterior_of
+from ecocore.ensemble.analysis.truth import EnsembleResult, check_year, pooled, posterior_of
 from ecocore.ensemble.inference.prior_views import draw_parameters
+from ecocore.ensemble.inference.results import parameter_draws
 from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.ensemble.inputs.prior import PARTS, Prior
+from ecocore.numerics.diagnostics import rhat_and_ess
 
 # Kallioinen et al. (2024) call a sensitivity above this worth a look.
 SENSITIVE = 0.05
 _SMALL_STEP = 1.01
 POWERS = (0.8, 1.0, 1.25)
+_RANK_BINS = 20
 
 
 @checks_arguments
-def prior_against_posterior(result: xr.DataTree, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
+def prior_against_posterior(result: EnsembleResult, *, draws: int = 2000, seed: int = 0) -> xr.Dataset:
     """Quantiles of each part's quantities before and after the data, on the model's scale.
 
     Each `row` is labelled by part, quantity, source, variable and variable_2. The quantities are `long_term`
@@ -26,21 +30,19 @@ def prior_against_posterior(result: xr.DataTree, *, draws: int = 2000, seed: int
     and `posterior` are (quantile, row). `contraction` is 1 − (posterior width / prior width)² of their 90%
     intervals: near 1 where the data decide, and near 0 where the prior does (after Schad, Betancourt and
     Vasishth 2021, with widths for standard deviations, which heavy-tailed priors lack).
-
-    >>> prior_against_posterior(result)["contraction"].groupby("part").median()  # doctest: +SKIP
     """
     after = quantities(posterior_of(result, "Setting the prior against the posterior"))
     prior = Prior.from_toml(result.attrs["prior"])
     before = quantities(draw_parameters(_same_shape(result), prior, draws=draws, seed=seed))
     assert before.labels.equals(after.labels)
-    old, new = (np.quantile(stage.values, QUANTILES, axis=0) for stage in (before, after))
+    old, new = (np.quantile(stage.values, LEVELS, axis=0) for stage in (before, after))
     return xr.Dataset(
         {
             "prior": (("quantile", "row"), old),
             "posterior": (("quantile", "row"), new),
             "contraction": ("row", 1 - ((new[-1] - new[0]) / (old[-1] - old[0])) ** 2),
         },
-        coords={"quantile": list(QUANTILES), **{key: ("row", after.labels[key].tolist()) for key in LABELS}},
+        coords={"quantile": list(LEVELS), **{key: ("row", after.labels[key].tolist()) for key in LABELS}},
     )
 
 
@@ -56,18 +58,16 @@ def _same_shape(result: xr.DataTree) -> EnsembleData:
 
 
 @checks_arguments
-def power_scaling(result: xr.DataTree, *, year: int | None = None) -> xr.Dataset:
+def power_scaling(result: EnsembleResult, *, year: int | None = None) -> xr.Dataset:
     """How the truth in `year` (by default the last) responds when a part of the prior is raised to a power.
 
     The stored draws are reweighted by p(θ)^(α − 1), with Pareto smoothing, so nothing is refitted. For a
     hierarchical part only the top level is scaled. `part` lists the five parts and "all".
 
-    - `sensitivity` (part, variable): the slope, at α = 1, of the cumulative Jensen-Shannon distance from the
-      posterior against log2 α. Above 0.05 the prior matters.
+    - `sensitivity` (part, variable): the derivative, at α = 1, of the cumulative Jensen-Shannon distance from
+      the posterior against log2 α. Above 0.05 the prior matters.
     - `truth` (part, power, quantile, variable): quantiles at α = 0.8, 1 and 1.25, on the model's scale.
     - `effective_draws` (part, power): 1 / Σw². Where it is small, those quantiles are noisy.
-
-    >>> power_scaling(result, year=2050)["sensitivity"].sel(part="all")  # doctest: +SKIP
 
     Source: Kallioinen, Paananen, Bürkner and Vehtari (2024), Statistics and Computing 34, 57.
     """
@@ -93,7 +93,7 @@ def power_scaling(result: xr.DataTree, *, year: int | None = None) -> xr.Dataset
         looser, firmer = (weights(log_prior, power)[None] for power in steps)
         sensitivity.append([array_stats.power_scale_sense(y[None], looser, firmer, *steps) for y in truth.T])
         scaled = [weights(log_prior, power) for power in POWERS]
-        shifted.append([np.quantile(truth, QUANTILES, 0, weights=w, method="inverted_cdf") for w in scaled])
+        shifted.append([np.quantile(truth, LEVELS, 0, weights=w, method="inverted_cdf") for w in scaled])
         effective.append([1 / np.sum(w**2) for w in scaled])
     return xr.Dataset(
         {
@@ -104,8 +104,47 @@ def power_scaling(result: xr.DataTree, *, year: int | None = None) -> xr.Dataset
         coords={
             "part": list(log_priors),
             "power": list(POWERS),
-            "quantile": list(QUANTILES),
+            "quantile": list(LEVELS),
             "variable": posterior["variable"].to_numpy(),
         },
         attrs={"year": year},
     )
+
+
+@checks_arguments
+def traces(result: EnsembleResult) -> xr.Dataset:
+    """Every parameter, and the truth in every year, as a `row` labelled by `label` and `quantity`.
+
+    `trace` is (row, chain, draw). `rhat` and `ess_bulk` are rank-normalised. `ranks` (row, chain, bin) counts
+    each chain's draws in 20 equal bins of the ranks over all chains: chains that agree give level counts.
+
+    Source: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
+    """
+    truth = posterior_of(result, "Checking the sampler")["truth"].transpose(
+        "chain", "draw", "variable", "year"
+    )
+    table, parameters = parameter_draws(result)
+    labels = [f"truth: {name}, {year}" for name in truth["variable"].values for year in truth["year"].values]
+    kinds = ["truth"] * len(labels) + table["quantity"].tolist()
+    for quantity, *words in table[["quantity", "source", "variable", "variable_2"]].fillna("").to_numpy():
+        labels.append(f"{quantity}: {', '.join(word for word in words if word)}")
+    values = np.concatenate([truth.to_numpy().reshape(*truth.shape[:2], -1), parameters], axis=2)
+    rhat, ess = rhat_and_ess(values)
+    by_row = np.moveaxis(values, 2, 0)
+    return xr.Dataset(
+        {
+            "trace": (("row", "chain", "draw"), by_row),
+            "ranks": (("row", "chain", "bin"), np.array([rank_counts(chains) for chains in by_row])),
+            "rhat": ("row", rhat),
+            "ess_bulk": ("row", ess),
+        },
+        coords={"label": ("row", labels), "quantity": ("row", kinds)},
+    )
+
+
+def rank_counts(chains: np.ndarray) -> np.ndarray:
+    """From (chain, draw) to (chain, bin)."""
+    chain_by_rank = np.argsort(chains, axis=None) // chains.shape[1]
+    bin_by_rank = np.arange(chains.size) * _RANK_BINS // chains.size
+    counts = np.bincount(chain_by_rank * _RANK_BINS + bin_by_rank, minlength=len(chains) * _RANK_BINS)
+    return counts.reshape(len(chains), _RANK_BINS)

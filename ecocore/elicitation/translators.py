@@ -1,28 +1,95 @@
-"""Questions about the size of an error, which set a standard deviation or the prior of a variance.
+"""Translators between a question and the hyperparameters that it sets.
 
-The typical size is 0.674 √(multiple × variance), with the variance of an autoregression divided by 1 − r².
-Its quantiles come from a fixed low-discrepancy sample, so they are smooth in the hyperparameters.
+The typical size of an error is 0.674 √(multiple × variance), with the variance of an autoregression divided
+by 1 − r². Its quantiles come from a fixed low-discrepancy sample, so they are smooth in the hyperparameters.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
+from scipy.optimize import brentq, least_squares, minimize_scalar
+from scipy.special import betainc, betaincinv, expit, gammaincinv, ndtr, ndtri
 
-from ecocore.elicitation.answer import PROBABILITIES
-from ecocore.elicitation.law import LOPSIDED, Subject, is_met
+from ecocore.core.distributions import normal_reach
+from ecocore.core.errors import InputError
+from ecocore.core.words import suggestion
+from ecocore.elicitation.question import PROBABILITIES
+from ecocore.ensemble import EnsembleData, Prior
+from ecocore.ensemble.inputs.hyperparameters import OTHERS
+from ecocore.ensemble.inputs.prior import resolve
 
-QUARTILE = float(ndtri(0.75))
+TOLERANCE = 0.1
+LOPSIDED = "The model's priors cannot lean that far to one side of the best guess."
+QUARTILE = normal_reach(0.5)
 _HALF_NORMAL = ndtri((1 + np.array(PROBABILITIES)) / 2)
 _NODES = np.linspace(-4, 4, 129)
 _TINY = 1e-300
 _SHAPES = (0.25, 1e4)
 _HIERARCHICAL_WIDTHS = (0.02, 8.0)
 Hyperparameters = dict[str, float]
+_LOG_BOUNDS = np.log([0.3, 1e5])
+_LOG_YEARS_LIMIT = 30.0
+# The best guess matters most: the range is met as well as it can be around it.
+_EMPHASIS = np.array([1, 30, 1])
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A prior, and the stocks and horizon that a question asks about."""
+
+    prior: Prior
+    data: EnsembleData
+    variables: list[str]
+    # A `ResolvedPrior`, in which every hyperparameter is a number or an array.
+    resolved: Any
+    about: tuple[str, ...]
+    horizon: int
+
+    @classmethod
+    def of(cls, prior: Prior, data: EnsembleData, about: tuple[str, ...], horizon: int) -> "Subject":
+        variables = data.variables
+        for name in about:
+            if name not in variables:
+                raise InputError(f"'{name}' is not a stock in these data.{suggestion(name, variables)}")
+        return cls(prior, data, variables, resolve(prior, variables), tuple(about), horizon)
+
+    @property
+    def chosen(self) -> list[int]:
+        return [self.variables.index(name) for name in self.about or self.variables]
+
+    @property
+    def is_partial(self) -> bool:
+        return len(self.chosen) < len(self.variables)
+
+    def assigned(self, current: np.ndarray, value: float) -> Any:
+        """The hyperparameter that is `value` for the chosen stocks and stays `current` for the others."""
+        values = current.copy()
+        values[self.chosen] = value
+        listed = values.tolist()
+        commonest = max(np.delete(values, self.chosen).tolist() or listed, key=listed.count)
+        special = {name: own for name, own in zip(self.variables, listed, strict=True) if own != commonest}
+        return {**special, OTHERS: commonest} if special else commonest
+
+
+class Translator(Protocol):
+    """Sizes are the 5%, 50% and 95% points on the model's scale: log factors, amounts, years or chances."""
+
+    def sizes(self, subject: Subject) -> np.ndarray:
+        """What the prior says. With several stocks, it is said of one picked at random."""
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        """The update to the prior that comes closest to the target sizes."""
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        """Why the target cannot be met."""
+
+
+def is_met(target: np.ndarray, reached: np.ndarray) -> bool:
+    """Whether each point is within a tenth of the asked range of its target."""
+    return bool(np.abs(reached - target).max() <= TOLERANCE * np.ptp(target))
 
 
 @cache
@@ -88,18 +155,15 @@ class SharedBias:
         return np.quantile(np.outer(scales, np.abs(_scores()[0])), PROBABILITIES)
 
     def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
-        return {
-            "shared_long_term.sd": subject.assigned(
-                subject.resolved.shared_long_term.sd, target[1] / QUARTILE
-            )
-        }
+        current = subject.resolved.shared_long_term.sd
+        return {"shared_long_term.sd": subject.assigned(current, target[1] / QUARTILE)}
 
     def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
         return "The model has one setting for this, so the range follows from the best guess."
 
 
 @dataclass(frozen=True)
-class Variance:
+class ErrorSize:
     """The variance prior of one `part` of the model, seen through `multiple` times its stationary value."""
 
     part: str
@@ -212,3 +276,51 @@ class StockMovement:
     def _unit_log_variances(subject: Subject, df: float) -> np.ndarray:
         shape = (df - len(subject.variables) + 1) / 2
         return _log_variances("inverse_gamma", {"shape": shape, "scale": subject.horizon / 2})
+
+
+def _years(alpha: float, beta: float) -> np.ndarray:
+    points = np.array(PROBABILITIES)
+    below, above = betaincinv(alpha, beta, points), betaincinv(beta, alpha, 1 - points)
+    return np.maximum(below, 1e-100) / np.maximum(above, 1e-100)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How long an error lasts, which sets the prior of the autoregressive coefficient r of one `part`.
+
+    The duration is the integrated autocorrelation time, (1 + r)/(1 − r) years. It equals the odds of
+    (r + 1)/2, so under a beta prior it has a beta prime distribution.
+    """
+
+    part: str
+
+    def sizes(self, subject: Subject) -> np.ndarray:
+        ar = getattr(subject.resolved, self.part).ar
+        alpha, beta = ar.alpha[subject.chosen], ar.beta[subject.chosen]
+        if np.ptp(alpha) == np.ptp(beta) == 0:
+            return _years(alpha[0], beta[0])
+
+        def chance_below(log_years: float) -> float:
+            if abs(log_years) >= _LOG_YEARS_LIMIT:
+                return float(log_years > 0)
+            return betainc(alpha, beta, expit(log_years)).mean()
+
+        ends = -_LOG_YEARS_LIMIT, _LOG_YEARS_LIMIT
+        return np.exp([brentq(lambda x, p=p: chance_below(x) - p, *ends) for p in PROBABILITIES])
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        low, best, high = np.maximum(target, 1e-6)
+        # The log odds have a variance of about 1/α + 1/β, and a median of about log(α/β).
+        variance = (np.log(high / max(low, best / 100)) / 3.29) ** 2 + 1e-9
+        start = np.clip(np.log([(1 + best) / variance, (1 + 1 / best) / variance]), *_LOG_BOUNDS)
+
+        def misses(log_parameters: np.ndarray) -> np.ndarray:
+            return _EMPHASIS * np.arcsinh((_years(*np.exp(log_parameters)) - target) / np.ptp(target))
+
+        alpha, beta = np.exp(least_squares(misses, start, bounds=_LOG_BOUNDS, max_nfev=40, xtol=1e-4).x)
+        ar = getattr(subject.resolved, self.part).ar
+        values = {"alpha": subject.assigned(ar.alpha, alpha), "beta": subject.assigned(ar.beta, beta)}
+        return {f"{self.part}.ar": values}
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        return LOPSIDED
