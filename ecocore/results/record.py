@@ -93,6 +93,15 @@ def stamp(
     return result
 
 
+def stamp_derived(
+    result: R, fit: Result, command: str, stopwatch: Stopwatch, settings: Mapping[str, Any], seed: int
+) -> R:
+    """Stamp what was computed from a fit. It has the fit's inputs and warnings, and converged if that did."""
+    record = run_record(fit)
+    inherited = {name: record[name] for name in ("inputs", "warnings", "converged")}
+    return stamp(result, command, stopwatch, settings=record["settings"] | settings, seed=seed, **inherited)
+
+
 @checks_arguments
 def run_record(result: Result) -> dict[str, Any]:
     """How a result was made: inputs' checksums, settings, seed, versions, warnings and times."""
