@@ -10,6 +10,7 @@ import xarray as xr
 from ecocore import InputError
 from ecocore.core import reading_record
 from ecocore.production import (
+    DEFAULT_MODEL,
     HIGHEST_FISHING,
     NAMES,
     Config,
@@ -31,7 +32,6 @@ from ecocore.production import (
 from ..framework.state import Record, State, Workspace
 
 FORMAT = 1
-FIRST_MODEL = "one_species"
 LABELS = {
     "one_species": "One species",
     "two_species": "Predator and prey",
@@ -64,7 +64,7 @@ class ProductionState(State):
     data = param.Parameter()
     configs = param.Dict(doc="Each model's settings, by its name.")
     originals = param.Dict(doc="The user's own models as they were loaded, to go back to.")
-    model = param.String(default=FIRST_MODEL)
+    model = param.String(default=DEFAULT_MODEL)
     taxon = param.String(
         default=None, allow_None=True, doc="The stock for one-stock models, if there are several."
     )
@@ -133,7 +133,7 @@ class ProductionState(State):
             if "ebs" in self.models:
                 self.model = "ebs"
             elif not self._suits(self.model):
-                self.model = FIRST_MODEL
+                self.model = DEFAULT_MODEL
 
     def set_config(self, config: Config) -> None:
         """Add a model, or replace the one of the same name, and choose it. It must suit the data."""

@@ -46,7 +46,7 @@ def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = 
 def _check_size(series: "ProductionData", model: "Config", draws: int = 1) -> None:
     """The model checks this too, but only once its slow imports are done."""
     from ecocore.production import MassBalanceConfig
-    from ecocore.production.model.binding import bind, require_room
+    from ecocore.production.inputs.binding import bind, require_room
 
     if isinstance(model, MassBalanceConfig):
         require_room(bind(model, series).config, draws)
@@ -95,22 +95,23 @@ def fit_command(
 
     from ecocore.production import fit, project, retrospective
     from ecocore.production.analysis import tables
-    from ecocore.production.inference.fitting import check_projection
+    from ecocore.production.analysis.advice import check_projection
+    from ecocore.results import verdict
 
     if projects:
         check_projection(years, catch, fishing)
     with progress_bar("Fitting") as progress:
         result = fit(series, model, seed=seed, progress=progress)
-        files = tables.of_fit(result)
-        if result.attrs["converged"] and peels:
+        files, converged = tables.of_fit(result), verdict(result).converged
+        if converged and peels:
             peeled = retrospective(series, result, peels=peels, seed=seed, progress=progress)
             files["retrospective.csv"] = tables.of_retrospective(peeled)
-        if result.attrs["converged"] and projects:
+        if converged and projects:
             projection = project(result, years=years, catch=catch, fishing=fishing, seed=seed)
             files["projection.csv"] = tables.of_projection(result, projection)
     print(files["reference_points.csv"].to_string(index=False, float_format="{:.6g}".format, na_rep="none"))
     output.finish(result, files)
-    if not result.attrs["converged"]:
+    if not converged:
         raise typer.Exit(1)
 
 
@@ -132,23 +133,9 @@ def prior_command(
 
     from ecocore.production import prior_predictive
     from ecocore.production.analysis import tables
-    from ecocore.production.inference.warm_up import warm_up_prior
-    from ecocore.results.record import Stopwatch, stamp
 
-    warm_up_prior()
-    stopwatch = Stopwatch()
     result = prior_predictive(series, model, draws=draws, seed=seed)
     share = float(result["impossible"].mean())
-    stamp(
-        result,
-        "production prior",
-        stopwatch,
-        inputs=series.checksums,
-        settings={**model.to_record(), "draws": draws},
-        seed=seed,
-        warnings=series.warnings,
-        impossible_share=share,
-    )
     print(f"The observed catches would have been impossible in {share:.0%} of the draws.")
     output.finish(result, {"biomass.csv": tables.quantiles(result["biomass_draws"]).reset_index()})
 

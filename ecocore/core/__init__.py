@@ -6,7 +6,7 @@ from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ecocore.core import limits
-    from ecocore.core.distributions import LEVELS, QUANTILES
+    from ecocore.core.distributions import LEVELS, QUANTILES, Distribution
     from ecocore.core.errors import Problem
     from ecocore.core.frames import csv_text, frame_from_record, frame_to_record
     from ecocore.core.paths import ASSETS

@@ -7,9 +7,13 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.production.analysis.advice import (
         COMPARED,
+        biomass_draws,
         compare,
+        has_uncertainty,
+        project,
         reference_points,
         retrospective,
+        stock_name,
         stock_status,
     )
     from ecocore.production.analysis.beliefs import Belief, beliefs, with_belief
@@ -22,17 +26,10 @@ if TYPE_CHECKING:
         quantiles,
     )
     from ecocore.production.inference.classic import classic_archive, export_classic
-    from ecocore.production.inference.fitting import (
-        biomass_draws,
-        fit,
-        has_uncertainty,
-        prior_predictive,
-        project,
-        stock_name,
-    )
-    from ecocore.production.inference.warm_up import warm_up_prior
+    from ecocore.production.inference.fitting import fit, prior_predictive
     from ecocore.production.inputs.classic import ClassicConfig
     from ecocore.production.inputs.configs import (
+        DEFAULT_MODEL,
         NAMES,
         Config,
         as_toml,
@@ -44,8 +41,9 @@ if TYPE_CHECKING:
     )
     from ecocore.production.inputs.data import TARGET, ProductionData
     from ecocore.production.inputs.example import example, simulate
-    from ecocore.production.inputs.mass_balance import MassBalanceConfig, Prior
-    from ecocore.production.model.forward import HIGHEST_FISHING
+    from ecocore.production.inputs.mass_balance import MassBalanceConfig
+    from ecocore.production.kernels.warm_up import warm_up_prior
+    from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

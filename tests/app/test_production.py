@@ -134,7 +134,7 @@ def test_bad_text_leaves_the_model_as_it_was(page):
     settings, before = page.settings, page.state.config
     settings.text.value = settings.text.value.replace("PB = 0.1", "PB = -1")
     settings.apply.clicks += 1
-    assert "PB must be a number above 0" in settings.text_notice.message
+    assert "PB: must be above 0" in settings.text_notice.message
     assert page.state.config == before
     settings.text.value = settings.text.value.replace("PB = -1", "PB = 0.3").replace("one_species", "Mine")
     settings.apply.clicks += 1

@@ -15,7 +15,7 @@ from ecocore import ensemble, files
 from ecocore.ensemble.inference.results import parameter_draws
 from ecocore.ensemble.inference.stan_engine import fit_with_stan
 from ecocore.production.inference.classic import fit_classic
-from ecocore.production.inputs.classic import MODELS, ClassicConfig
+from ecocore.production.inputs.classic import FORMS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.example import simulate as simulate_fishery
 from ecocore.production.model.classic import prior_predictive_classic
@@ -31,7 +31,7 @@ def real_stocks():
     spict = pd.read_csv(SHARED / "reference/ecostate/spict/estimates.csv", index_col=[0, 1]).sort_index()
     for name in STOCKS:
         data = ProductionData.from_table(pd.read_csv(SHARED / f"data/production/{name}.csv"))
-        for model in MODELS:
+        for model in FORMS:
             fit = fit_classic(data, ClassicConfig(model))
             run, msy = run_record(fit), fit.sel(parameter="MSY")
             report(
@@ -54,7 +54,7 @@ def real_stocks():
 def from_the_prior(number):
     """A truth drawn from the priors that fit it, given that the catches were possible, with two indices."""
     rng, catch = np.random.default_rng(number), rise_and_fall(100)
-    config = ClassicConfig(MODELS[number % 3], k_median=1000)
+    config = ClassicConfig(FORMS[number % 3], k_median=1000)
     biomass = None
     while biomass is None:
         names = {"r": "r", "K": "k", "depletion": "depletion", "shape": "shape", "process_sd": "process"}
@@ -73,7 +73,7 @@ def from_the_prior(number):
 
 def from_another_model(number):
     """A fishery that responds to its stock, with noise on production alone, under the default priors."""
-    model = MODELS[number % 2]
+    model = FORMS[number % 2]
     data = simulate_fishery(model, seed=number)
     truth = data.truth | {"last biomass": data.true_biomass.iloc[-2]}
     return data, ClassicConfig(model, index_timing=1), truth

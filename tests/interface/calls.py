@@ -21,7 +21,7 @@ def public(name):
     return resolve_name(f"ecocore.{name}")
 
 
-def call(name, **changes):
+def call(name, /, **changes):
     return public(name)(**CALLS[name]() | changes)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ecocore.production import ProductionData, configuration, example, fit, parse_config
-from ecocore.production.model.binding import bind
-from ecocore.production.model.likelihood import Likelihood
+from ecocore.production.inputs.binding import bind
+from ecocore.production.model.mass_balance.likelihood import Likelihood
 
 REFERENCES = ["one_species", "two_species", "age_structured", "multi_stanza", "ebs"]
 

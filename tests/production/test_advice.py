@@ -171,3 +171,11 @@ def test_the_bundled_example_is_what_its_script_makes(tmp_path):
     runpy.run_path(str(EXAMPLES / "make_production.py"))["main"](tmp_path)
     for name in ("marrow-cod.csv", "marrow-cod.toml"):
         assert (tmp_path / name).read_text("utf-8") == (EXAMPLES / "marrow-cod" / name).read_text("utf-8")
+
+
+def test_a_result_of_the_wrong_kind_is_refused():
+    result = example_fit()
+    with pytest.raises(InputError, match="result: must be the fit of a production model"):
+        stock_status(project(result, years=2, catch=0))
+    with pytest.raises(InputError, match="projection: must be the projection of a production model"):
+        stock_status(result, result)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 from ecocore.production import fit
 from ecocore.production.analysis.tables import of_fit
-from ecocore.production.inference.laplace import find_mode
-from ecocore.production.model.dynamics import age_positions
-from ecocore.production.model.equilibrium import Equilibrium
+from ecocore.production.inference.mass_balance.laplace import find_mode
+from ecocore.production.model.mass_balance.dynamics import age_positions
+from ecocore.production.model.mass_balance.equilibrium import Equilibrium
 from ecocore.results.record import run_record
 from tests.production.cases import REFERENCES, likelihood_of, point, real_series, reference_inputs
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from ecocore.production import configuration, fit, parse_config
-from ecocore.production.model.binding import bind
-from ecocore.production.model.dynamics import Dynamics, age_positions
-from ecocore.production.model.yields import sustainable_curve
+from ecocore.production.inputs.binding import bind
+from ecocore.production.model.mass_balance.dynamics import Dynamics, age_positions
+from ecocore.production.model.mass_balance.yields import sustainable_curve
 from tests.production.cases import point, small_series, variant, warnings_of, whole_web
 
 
@@ -111,7 +111,7 @@ def test_a_lone_producers_msy_is_the_closed_form(turnover, vulnerability, size):
     msy = turnover * size * (np.sqrt(vulnerability) - np.sqrt(vulnerability - 1)) ** 2
     assert peak["MSY"].value == pytest.approx(msy, rel=1e-5)
     assert peak["B_MSY"].value == pytest.approx(size * (root - vulnerability + 1), rel=1e-3)
-    assert_allclose(peak["MSY"].log_slope, [1, 1, -(vulnerability - 1) / root, 0], atol=2e-3)
+    assert_allclose(peak["MSY"].log_gradient, [1, 1, -(vulnerability - 1) / root, 0], atol=2e-3)
 
 
 def test_two_species_has_a_steady_yield_with_no_peak():

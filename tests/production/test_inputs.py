@@ -4,6 +4,7 @@ import contextlib
 import json
 import tomllib
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecocore import InputError
+from ecocore.core.distributions import Distribution
 from ecocore.production import ProductionData, configuration, example, fit, parse_config, prior_predictive
+from ecocore.production.inputs.binding import bind
 from ecocore.production.inputs.configs import NAMES, as_toml
-from ecocore.production.model.binding import bind
 from tests.production.cases import small_series, whole_web
 
 
@@ -45,6 +47,22 @@ def test_bad_series_are_refused_with_the_place(columns, message):
         ProductionData.from_table(table(**columns), file="a.csv")
 
 
+@pytest.mark.parametrize(
+    ("field", "change", "message"),
+    [
+        ("catch", lambda catch: -catch, "stock, catch of target in 2000: -1 is negative"),
+        ("index", lambda index: index - 8, "index of index in 2001: the index is zero"),
+        ("catch", lambda catch: catch.map(lambda _: "lots"), "every value must be a number"),
+        ("catch", lambda catch: catch.iloc[1:], "every year from the first to the last"),
+        ("index_taxon", lambda _: {"trawl": "target"}, "there is no column for 'trawl'"),
+    ],
+)
+def test_series_made_directly_are_checked(field, change, message):
+    data = ProductionData.from_table(table())
+    with pytest.raises(InputError, match=message):
+        replace(data, **{field: change(getattr(data, field))})
+
+
 def test_a_misspelt_column_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'catches'"):
         ProductionData.from_table(table().rename(columns={"catch": "catches"}))
@@ -71,6 +89,33 @@ def test_series_survive_a_record(data):
 @pytest.mark.parametrize("config", [*map(configuration, NAMES), whole_web()])
 def test_configurations_survive_toml(config):
     assert parse_config(tomllib.loads(as_toml(config))) == config
+
+
+def test_a_record_keeps_its_text_so_that_a_stored_fit_stays_current():
+    record = {"format": 1, "model": "mass_balance", "name": "mine", "groups": {"cod": {"B": 100, "PB": 0.5}}}
+    record |= {"target": "cod", "estimate": ["log_q[cod]"], "priors": {"log_q[cod]": {"mean": 0, "sd": 1.0}}}
+    assert json.dumps(parse_config(record).to_record()) == json.dumps(record)
+
+
+def test_a_prior_is_a_normal_on_the_scale_of_estimation():
+    config = configuration("one_species")
+    prior = config.priors["log_PB[target]"]
+    assert (prior.mean, prior.sd) == pytest.approx((np.log(0.1), 0.5))
+    with pytest.raises(InputError, match=r"priors.log_PB\[target\]"):
+        replace(config, priors={"log_PB[target]": Distribution("lognormal", 0.1, 0.5)})
+
+
+def test_a_model_made_directly_is_checked():
+    with pytest.raises(InputError, match=r"target: 'taget' .*Did you mean 'target'\?\nestimate, log_B: "):
+        replace(configuration("one_species"), target="taget", estimate=["log_B"], priors={})
+
+
+def test_the_faults_of_a_file_are_reported_together():
+    record = {"step": 3, "groups": {"cod": {"PB": -1, "q": {"trawl": 0}}}, "priors": {"xi[cod]": {"sd": 1}}}
+    with pytest.raises(InputError) as refusal:
+        parse_config(record, file="cod.toml")
+    places = ["step", "groups.cod.PB", "groups.cod.q.trawl", "priors.xi[cod]"]
+    assert [(each.file, each.place) for each in refusal.value.problems] == [("cod.toml", p) for p in places]
 
 
 def test_rates_and_diet_come_from_the_data_and_diet_is_cut_to_the_model():
@@ -106,11 +151,11 @@ def changed(path, value):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        ("format", 2, "needs a newer ecocore"),
+        ("format", 2, "Upgrade ecocore"),
         ("model", "shaefer", "Did you mean 'schaefer'"),
         ("step", 20, "Did you mean 'steps'"),
         ("steps", 4, "whole number from 5"),
-        ("groups/worm/PB", -1, "groups.worm: PB must be a number above 0"),
+        ("groups/worm/PB", -1, "groups.worm.PB: must be above 0"),
         ("groups/worm/PB", None, "no PB for 'worm'"),
         ("groups/worm/EE", None, "give B, or an EE above 0"),
         ("groups/worm/diet", {"algea": 1}, "Did you mean 'algae'"),

@@ -13,17 +13,17 @@ from scipy import optimize, stats
 
 from ecocore.core.errors import InputError
 from ecocore.numerics.stan import StanSettings
-from ecocore.production import project
+from ecocore.production import natural_parameters, project
 from ecocore.production.inference import classic as fitting
 from ecocore.production.inference.classic import export_classic, fit_classic
 from ecocore.production.inputs.classic import ClassicConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.model.classic import (
     prior_predictive_classic,
-    project_classic,
     reference_points,
     surplus,
 )
+from ecocore.results import verdict
 from ecocore.results.record import run_record
 from ecocore.results.storage import from_bytes, to_bytes
 from tests.stan.stocks import production, rise_and_fall, series, simulate, sustainable_yield
@@ -83,7 +83,7 @@ def test_stan_agrees_with_importance_sampling_from_the_prior(model, timing):
     path = np.log(np.column_stack([prior["biomass_draws"], prior["next_biomass"]]))
     gap = (np.log(index) - (1 - timing) * path[:, :-1] - timing * path[:, 1:])[:, np.isfinite(index)]
     sd = prior["observation_sd"].to_numpy()
-    # log q is flat, and is drawn from a proposal twice as wide as its conditional law.
+    # log q is flat, and is drawn from a proposal twice as wide as its conditional distribution.
     proposal = stats.norm(gap.mean(axis=1), 2 * sd / np.sqrt(5))
     log_q = proposal.rvs(random_state=1)
     weight = stats.norm.pdf(gap, log_q[:, None], sd[:, None]).prod(axis=1) / proposal.pdf(log_q)
@@ -120,6 +120,10 @@ def test_trouble_is_reported_in_words(stock, monkeypatch):
     assert "has not converged after 50 draws a chain. The trouble is" in text
     assert "missing in 1990" in text
     assert "The data pull K to" in text
+    table = natural_parameters(fit)
+    assert table["poor_rhat"].any() and (table["poor_rhat"] == (table["rhat"] > 1.01)).all()
+    future = verdict(project(fit, years=2, catch=0))
+    assert not future.converged and future.warnings == verdict(fit).warnings
 
 
 def test_many_divergences_spoil_a_fit_whose_chains_agree(stock, monkeypatch):
@@ -181,14 +185,14 @@ def test_projections_settle_where_theory_says(fit):
     calm = fit.copy(deep=True)
     calm["growth_draws"].loc[{"growth": "process_sd"}] = 0
     r, capacity = (calm["growth_draws"].sel(growth=name) for name in ("r", "K"))
-    fished = project_classic(calm, years=400, fishing=0.1).squeeze()
+    fished = project(calm, years=200, fishing=0.1).squeeze()
     assert fished["year"][0] == 2020
     np.testing.assert_array_equal(fished["biomass_draws"][:, 0], fit["next_biomass_draws"])
     np.testing.assert_allclose(fished["biomass_draws"][:, -1], capacity * np.exp(-0.1 / r), rtol=1e-3)
     np.testing.assert_allclose(fished["fishing_draws"], 0.1)
 
     msy = fit["reference_draws"].sel(quantity="MSY")
-    ruined = project_classic(calm, years=100, catch=2 * float(msy.max())).isel(year=-1)
+    ruined = project(calm, years=100, catch=2 * float(msy.max())).isel(year=-1)
     assert not ruined["biomass_draws"].any() and not ruined["catch_draws"].any()
     assert (ruined["fishing_draws"] == 1).all()
 
@@ -211,15 +215,15 @@ def test_a_configuration_round_trips():
     ("record", "message"),
     [
         ({"model": "schafer"}, "model: .*Did you mean 'schaefer'"),
-        ({"model": ["fox"]}, "model: .*is not one of"),
+        ({"model": ["fox"]}, "model: must be 'schaefer', 'fox' or"),
         ({"K_median": 3}, "K_median: .*Did you mean 'k_median'"),
-        ({"r_median": 0}, "r_median: must be greater than zero"),
+        ({"r_median": 0}, "r_median: must be above 0"),
         ({"r_sd": "wide"}, "r_sd: must be a finite number"),
         ({"r_sd": float("nan")}, "r_sd: must be a finite number"),
         ({"k_sd": 5000}, "k_sd: is the standard deviation of a logarithm"),
         ({"k_sd": 0}, "k_sd: must be at least 0.001"),
-        ({"index_timing": 6}, "index_timing: must be from 0 to 1"),
-        ({"format": 2}, "needs a newer ecocore"),
+        ({"index_timing": 6}, "index_timing: must be at most 1"),
+        ({"format": 2}, "Upgrade ecocore"),
     ],
 )
 def test_a_bad_configuration_names_its_file_and_fault(record, message):

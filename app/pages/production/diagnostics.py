@@ -121,12 +121,13 @@ class DiagnosticsView(View):
         self._means.show(means)
 
         table = natural_parameters(result)
+        poor = list(np.flatnonzero(table.pop("poor_rhat"))) if "poor_rhat" in table else []
         headings = {"name": "Parameter", "estimate": "Estimate", "lower": "2.5%", "upper": "97.5%"}
         self._parameters.frame = table.rename(
             columns=headings | {"rhat": "R-hat", "ess_bulk": "Effective draws"}
         )
         self._parameters.formats = {"R-hat": ".3f", "Effective draws": ",.0f"}
-        self._parameters.marked = list(np.flatnonzero(table["rhat"] > 1.01)) if "rhat" in table else []
+        self._parameters.marked = poor
         layout = {
             self._top: [self._residual_chart, self._parameters.__panel__()],
             self._bottom: [

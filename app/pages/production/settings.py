@@ -9,13 +9,12 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from ecocore.core import csv_text
+from ecocore.core import Distribution, csv_text
 from ecocore.files import Document, read_production_config
 from ecocore.production import (
     ClassicConfig,
     Config,
     MassBalanceConfig,
-    Prior,
     as_toml,
     classic_archive,
     of_fit,
@@ -40,22 +39,25 @@ _OPTIONAL = {
 }
 
 
-def _optional_parameters(config: MassBalanceConfig) -> dict[str, tuple[str, Prior]]:
+def _optional_parameters(config: MassBalanceConfig) -> dict[str, tuple[str, Distribution]]:
     """For each option that suits the target: its parameter, and the prior that it starts with."""
     target, group = config.target, config.groups[config.target]
     priors = {
-        "log_sigma_index": Prior(math.log(0.15), 0.6),
-        "log_sigma_catch": Prior(math.log(0.1), 0.5),
-        "delta": Prior(0.0, 0.5),
+        "log_sigma_index": Distribution("normal", math.log(0.15), 0.6),
+        "log_sigma_catch": Distribution("normal", math.log(0.1), 0.5),
+        "delta": Distribution("normal", 0.0, 0.5),
     }
     if group.PB:
-        priors["log_PB"] = Prior(math.log(group.PB), 0.5)
+        priors["log_PB"] = Distribution("normal", math.log(group.PB), 0.5)
     if group.type in (None, "consumer") and len(config.groups) > 1:
-        priors["log_sigma_consumption"] = Prior(math.log(0.2), 0.5)
+        priors["log_sigma_consumption"] = Distribution("normal", math.log(0.2), 0.5)
     options = {kind: (f"{kind}[{target}]", prior) for kind, prior in priors.items()}
     for name, population in config.populations.items():
         if target in population.stanzas:
-            options["log_sigma_recruitment"] = f"log_sigma_recruitment[{name}]", Prior(math.log(0.5), 0.5)
+            options["log_sigma_recruitment"] = (
+                f"log_sigma_recruitment[{name}]",
+                Distribution("normal", math.log(0.5), 0.5),
+            )
     return options
 
 

@@ -1,40 +1,46 @@
-"""What assessors ask of a fit of either kind: reference points, status, a retrospective and a comparison."""
+"""What assessors ask of any fit: reference points, projections, status, retrospectives, comparisons."""
 
 import json
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import central, normal_reach
 from ecocore.core.errors import InputError
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.settings import NotNegative, conform
+from ecocore.core.words import listed
 from ecocore.production.inference.fitting import fit
-from ecocore.production.inference.mass_balance_summary import Z_95
+from ecocore.production.inference.labelled import REFERENCES
 from ecocore.production.inputs.configs import parse_config
 from ecocore.production.inputs.data import ProductionData
+from ecocore.production.model.classic import project_classic
+from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, project_mass_balance
+from ecocore.results.record import Holding, Stopwatch, stamp, stamp_derived
+from ecocore.results.verdicts import verdict
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
 COMPARED = ["q", "K", "MSY"]
 
+Fit = Annotated[xr.Dataset, Holding("the fit of a production model", ("reference_draws",))]
+Projection = Annotated[xr.Dataset, Holding("the projection of a production model", ("catch_draws",))]
+_Catch = Annotated[NotNegative, Field(le=1e100)]
+_Fishing = Annotated[NotNegative, Field(le=HIGHEST_FISHING)]
 
-@checks_arguments
-def reference_points(result: xr.Dataset) -> pd.DataFrame:
-    """A row per quantity (K, q, MSY, B_MSY, F_MSY and any one-year peak): estimate, lower, upper (95%).
 
-    MSY is the largest catch at a steady state under constant fishing, and NaN if the yield has no maximum.
+def stock_name(result: xr.Dataset) -> str:
+    """The target's name in the data, which need not be its group's name in the model."""
+    return result.attrs.get("stock", result.attrs["target"])
 
-    >>> reference_points(fit(example(), "one_species")).loc["MSY", "lower"] > 0
-    np.True_
-    """
-    estimate = result["reference"].to_series()
-    if "reference_log_se" in result:
-        lower, upper = (estimate * np.exp(z * result["reference_log_se"].to_numpy()) for z in (-Z_95, Z_95))
-    else:
-        lower, upper = np.quantile(result["reference_draws"], [0.025, 0.975], axis=0)
-    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
+
+def has_uncertainty(result: xr.Dataset) -> bool:
+    return bool(result["biomass_se"].notnull().all())
 
 
 def has_msy(result: xr.Dataset) -> bool:
@@ -43,17 +49,88 @@ def has_msy(result: xr.Dataset) -> bool:
 
 
 @checks_arguments
-def stock_status(result: xr.Dataset, projection: xr.Dataset | None = None) -> xr.Dataset:
+def reference_points(result: Fit) -> pd.DataFrame:
+    """A row per quantity (K, q, MSY, B_MSY, F_MSY and any one-year peak): estimate, lower, upper (95%).
+
+    MSY is the largest catch at a steady state under constant fishing, and NaN if the yield has no maximum.
+    """
+    estimate = result["reference"].to_series()
+    if "reference_log_se" in result:
+        reach = normal_reach(0.95) * result["reference_log_se"].to_numpy()
+        lower, upper = estimate * np.exp(-reach), estimate * np.exp(reach)
+    else:
+        lower, upper = np.quantile(result["reference_draws"], central(0.95), axis=0)
+    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
+
+
+@checks_arguments
+def project(
+    result: Fit, *, years: int, catch: float | None = None, fishing: float | None = None, seed: int = 0
+) -> xr.Dataset:
+    """Carry each draw of a fit on for `years` years, with fresh process errors.
+
+    Give the target stock either a constant `catch` (in the data's unit, a year) or a constant `fishing` rate
+    (per year, in the sense of the fit's F_MSY). Other groups keep their last year's rate. Returns
+    `biomass_draws`, `catch_draws` and `fishing_draws`, each (draw, year, taxon). A catch that a draw cannot
+    supply is cut short. Draw i continues draw i of the fit.
+
+    >>> from ecocore import production
+    >>> future = production.project(production.fit(production.example()), years=10, fishing=0.1)
+    >>> future["biomass_draws"].shape
+    (1000, 10, 1)
+    """
+    catch, fishing = check_projection(years, catch, fishing)
+    if not has_uncertainty(result):
+        raise InputError("this fit did not converge, so it has no draws to project.")
+    stopwatch = Stopwatch()
+    attrs = {name: result.attrs[name] for name in ("kind", "model", "target", "unit", "biomass_timing")}
+    if attrs["kind"] == "classic":
+        series = project_classic(result, years, catch, fishing, seed)
+    else:
+        series, attrs["broken_draws"] = project_mass_balance(result, years, catch, fishing, seed)
+    rule = f"a fishing rate of {fishing:.3g}" if catch is None else f"a catch of {catch:.6g} {attrs['unit']}"
+    by_name = zip(("biomass_draws", "catch_draws", "fishing_draws"), np.moveaxis(series, -1, 1), strict=True)
+    projection = xr.Dataset(
+        {name: (("draw", "year", "taxon"), values) for name, values in by_name},
+        coords={"year": int(result["year"][-1]) + 1 + np.arange(years), "taxon": result["taxon"].to_numpy()},
+        attrs={**attrs, "scenario": f"{rule} a year"},
+    )
+    settings = {"years": years, "catch": catch, "fishing": fishing}
+    return stamp_derived(projection, result, "production project", stopwatch, settings, seed)
+
+
+def check_projection(
+    years: int, catch: float | None, fishing: float | None
+) -> tuple[float | None, float | None]:
+    limits.PRODUCTION_YEARS.check(years, "years")
+    if (catch is None) == (fishing is None):
+        raise InputError("a projection needs either a catch or a fishing rate, and not both.")
+    return conform(_Catch | None, catch, "catch"), conform(_Fishing | None, fishing, "fishing")
+
+
+@checks_arguments
+def biomass_draws(result: Fit, projection: Projection | None = None) -> xr.DataArray:
+    """Draws of biomass (draw, year, group) over the fitted years, and then those of a projection.
+
+    The target is named as in the data. The attributes give the `unit` and the projection's `scenario`.
+    """
+    parts = [each["biomass_draws"] for each in (result, projection) if each is not None]
+    draws = xr.concat(parts, "year").rename(taxon="group").rename("biomass")
+    names = [stock_name(result) if name == result.attrs["target"] else name for name in draws["group"].values]
+    scenario = "no projection" if projection is None else projection.attrs["scenario"]
+    return draws.assign_coords(group=names).assign_attrs(unit=result.attrs["unit"], scenario=scenario)
+
+
+@checks_arguments
+def stock_status(result: Fit, projection: Projection | None = None) -> xr.Dataset:
     """The axes of a Kobe plot for the target: over the fitted years, or else over those of a projection.
 
     `biomass_ratio` is B / B_MSY and `fishing_ratio` is F / F_MSY, each (draw, year). `probability` (year,
     quadrant) is the share of draws in each quadrant: overfished is B < B_MSY, and overfishing is F > F_MSY.
-
-    >>> stock_status(fit(example(), "one_species"))["probability"].sel(year=2025, quadrant="healthy")
     """
     reference = result["reference_draws"]
     if not has_msy(result):
-        reason = "has no MSY" if result.attrs["converged"] else "did not converge"
+        reason = "has no MSY" if verdict(result).converged else "did not converge"
         raise InputError(f"this fit {reason}, so there is nothing to measure the stock's status against.")
     series = (result if projection is None else projection).sel(taxon=result.attrs["target"], drop=True)
     biomass = series["biomass_draws"] / reference.sel(quantity="B_MSY", drop=True)
@@ -69,7 +146,7 @@ def stock_status(result: xr.Dataset, projection: xr.Dataset | None = None) -> xr
 @checks_arguments
 def retrospective(
     data: ProductionData,
-    result: xr.Dataset,
+    result: Fit,
     *,
     peels: int = 5,
     seed: int = 0,
@@ -80,13 +157,11 @@ def retrospective(
     Returns the target's `biomass` and `fishing` (last_year, year) and each refit's `reference` points and
     `converged` flag. The full fit comes first. `mohns_rho` is the mean, over the refits that converged, of
     (refit − full) / full in each refit's last year (Mohn 1999, ICES Journal of Marine Science 56: 473-488).
-
-    >>> float(retrospective(example(), fit(example(), "one_species"))["mohns_rho"].sel(of="biomass"))
     """
     limits.PEELS.check(peels, "peels")
     config, target = parse_config(json.loads(result.attrs["config"])), result.attrs["target"]
     first, last = (int(year) for year in result["year"][[0, -1]])
-    fits = [result]
+    stopwatch, fits = Stopwatch(), [result]
     for peel in range(1, peels + 1):
         progress(Progress((peel - 1) / peels, f"Refitting up to {last - peel}"))
         try:
@@ -95,8 +170,8 @@ def retrospective(
             raise InputError(f"with data up to {last - peel}: {error}") from error
     kept = [
         each[["biomass", "fishing", "reference"]]
-        .sel(taxon=target, quantity=["K", "q", "MSY", "B_MSY", "F_MSY"], drop=True)
-        .assign(converged=bool(each.attrs["converged"]))
+        .sel(taxon=target, quantity=REFERENCES, drop=True)
+        .assign(converged=verdict(each).converged)
         for each in fits
     ]
     last_years = pd.Index(range(last, last - peels - 1, -1), name="last_year")
@@ -107,17 +182,24 @@ def retrospective(
     )
     usable = revision.where(peeled["converged"] & np.isfinite(revision)).isel(last_year=slice(1, None))
     rho = usable.sum("last_year") / usable.count("last_year").where(lambda count: count > 0)
-    return peeled.assign(mohns_rho=rho).assign_attrs(model=result.attrs["model"], unit=result.attrs["unit"])
+    peeled = peeled.assign(mohns_rho=rho).assign_attrs(model=result.attrs["model"], unit=result.attrs["unit"])
+    failed = [str(year) for year in last_years[~peeled["converged"].to_numpy()]]
+    return stamp(
+        peeled,
+        "production retrospective",
+        stopwatch,
+        inputs=data.checksums,
+        settings={**config.to_record(), "peels": peels},
+        seed=seed,
+        warnings=[f"The fit did not converge with data up to {listed(failed)}."] if failed else [],
+    )
 
 
 @checks_arguments
-def compare(results: Mapping[str, xr.Dataset], *, truth: Mapping[str, float] | None = None) -> pd.DataFrame:
+def compare(results: Mapping[str, Fit], *, truth: Mapping[str, float] | None = None) -> pd.DataFrame:
     """A row per named fit, with q, K, MSY and their 95% limits, and a last row for the `truth` if given.
 
     The one-year peak of a mass-balance model has a column of its own, since it is not a sustainable yield.
-
-    >>> data = example()
-    >>> compare({name: fit(data, name) for name in ("one_species", "two_species")}, truth=data.truth)
     """
     rows = []
     for name, result in results.items():
@@ -127,7 +209,7 @@ def compare(results: Mapping[str, xr.Dataset], *, truth: Mapping[str, float] | N
             estimate, lower, upper = points.loc[quantity]
             row |= {quantity: estimate, f"{quantity}_lower": lower, f"{quantity}_upper": upper}
         peak = points["estimate"].get("one_year_peak", np.nan)
-        rows.append(row | {"one_year_peak": peak, "converged": bool(result.attrs["converged"])})
-    if truth:
+        rows.append(row | {"one_year_peak": peak, "converged": verdict(result).converged})
+    if truth is not None and len(truth):
         rows.append({"model": "Truth", **{quantity: truth.get(quantity, np.nan) for quantity in COMPARED}})
     return pd.DataFrame(rows).set_index("model") if rows else pd.DataFrame()

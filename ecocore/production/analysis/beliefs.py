@@ -1,16 +1,17 @@
-"""The priors of either kind of model as 90% ranges, which is how a room can state them."""
+"""The priors of any kind of model as 90% ranges, which is how a room can state them."""
 
 import math
 from dataclasses import dataclass, replace
 
+from ecocore.core.distributions import Distribution
+from ecocore.production.inputs.binding import bind
 from ecocore.production.inputs.classic import ClassicConfig
 from ecocore.production.inputs.configs import Config
 from ecocore.production.inputs.data import ProductionData
-from ecocore.production.inputs.mass_balance import Prior, split_name, to_natural
-from ecocore.production.model.binding import bind
-from ecocore.production.model.start import broad_priors
+from ecocore.production.inputs.mass_balance import split_name, to_natural
+from ecocore.production.model.mass_balance.likelihood import broad_priors
 
-_Z_90 = 1.6448536269514722
+_SHARE = 0.9
 _NARROWEST_SD = 0.01
 
 _CLASSIC = {
@@ -52,10 +53,12 @@ class Belief:
 def beliefs(data: ProductionData, config: Config) -> list[Belief]:
     """The priors that a page offers. Raises InputError if the model does not suit the data."""
     if isinstance(config, ClassicConfig):
-        config = config.resolved(data)
+        priors = config.resolved(data).priors
         names = [name for name in _CLASSIC if name != "shape" or config.model == "pella_tomlinson"]
-        priors = {name: Prior(math.log(config.prior(name)[0]), config.prior(name)[1]) for name in names}
-        return [Belief(name, _CLASSIC[name], *_limits(prior)) for name, prior in priors.items()]
+        ends = {name: priors[name].interval(_SHARE) for name in names}
+        return [
+            Belief(name, _CLASSIC[name], math.log(low), math.log(high)) for name, (low, high) in ends.items()
+        ]
     priors = broad_priors(bind(config, data))
     subjects = {split_name(name)[1] for name in priors}
 
@@ -64,20 +67,19 @@ def beliefs(data: ProductionData, config: Config) -> list[Belief]:
         return _MASS_BALANCE[kind] + (f" ({subject})" if len(subjects) > 1 else "")
 
     return [
-        Belief(name, label(name), *_limits(prior), name not in config.priors)
+        Belief(name, label(name), *prior.interval(_SHARE), name not in config.priors)
         for name, prior in priors.items()
     ]
 
 
 def with_belief(config: Config, name: str, low: float, high: float) -> Config:
     """The configuration with one prior's 5% and 95% points, on the scale of estimation, set to these."""
-    mean, sd = (low + high) / 2, max((high - low) / (2 * _Z_90), _NARROWEST_SD)
+    # The two ends of a slider may meet.
+    prior = Distribution("normal", (low + high) / 2, _NARROWEST_SD)
+    if high > prior.interval(_SHARE)[1]:
+        prior = Distribution.from_interval("normal", low, high, _SHARE)
     if isinstance(config, ClassicConfig):
         return ClassicConfig.from_record(
-            config.to_record() | {f"{name}_median": math.exp(mean), f"{name}_sd": sd}
+            config.to_record() | {f"{name}_median": math.exp(prior.mean), f"{name}_sd": prior.sd}
         )
-    return replace(config, priors=config.priors | {name: Prior(mean, sd)})
-
-
-def _limits(prior: Prior) -> tuple[float, float]:
-    return prior.mean - _Z_90 * prior.sd, prior.mean + _Z_90 * prior.sd
+    return replace(config, priors=config.priors | {name: prior})

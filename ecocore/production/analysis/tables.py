@@ -1,34 +1,35 @@
 """Results of the production models as flat tables, for CSV files and downloads."""
 
-from collections.abc import Mapping
-from statistics import NormalDist
-
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
+from ecocore.core.distributions import QUANTILES_95
 from ecocore.production.analysis.advice import has_msy, reference_points, stock_status
 from ecocore.production.inputs.mass_balance import split_name, to_natural
+from ecocore.results.convergence import LARGEST_RHAT
 
 _NATURAL_NAMES = {"xi": "X", "delta": "first_depletion"}
-_LEVELS = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def quantiles(draws: xr.DataArray) -> pd.DataFrame:
     """The median and the 50% and 95% limits, by year, of an array (draw, year)."""
-    limits = np.quantile(draws.transpose("draw", "year").to_numpy(), list(_LEVELS.values()), axis=0)
-    return pd.DataFrame(limits.T, draws.indexes["year"], list(_LEVELS))
+    limits = np.quantile(draws.transpose("draw", "year").to_numpy(), list(QUANTILES_95.values()), axis=0)
+    return pd.DataFrame(limits.T, draws.indexes["year"], list(QUANTILES_95))
 
 
 def normal_quantiles(mean: xr.DataArray, se: xr.DataArray) -> pd.DataFrame:
     """The same table for a yearly estimate with normal errors. The median stands even without them."""
-    z = np.array([NormalDist().inv_cdf(level) for level in _LEVELS.values()])
-    limits = mean.to_numpy()[:, None] + np.outer(se, z)
-    return pd.DataFrame(limits, mean.indexes["year"], list(_LEVELS)).assign(q50=mean.to_numpy())
+    limits = mean.to_numpy()[:, None] + np.outer(se, ndtri(list(QUANTILES_95.values())))
+    return pd.DataFrame(limits, mean.indexes["year"], list(QUANTILES_95)).assign(q50=mean.to_numpy())
 
 
 def natural_parameters(result: xr.Dataset) -> pd.DataFrame:
-    """Estimates and 95% limits on the scale on which people think of them: B rather than log_B."""
+    """Estimates and 95% limits on the scale on which people think of them: B rather than log_B.
+
+    A sampled fit also has `rhat`, `ess_bulk` and `poor_rhat`, which marks an R-hat above its limit.
+    """
     columns = [name for name in ("estimate", "lower", "upper", "rhat", "ess_bulk") if name in result]
     table = result[columns].to_dataframe().rename_axis("name")
     if result.attrs["kind"] == "mass_balance":
@@ -38,40 +39,36 @@ def natural_parameters(result: xr.Dataset) -> pd.DataFrame:
             table.loc[name] = [to_natural(kind, min(value, 700.0)) for value in table.loc[name]]
             names.append(f"{_NATURAL_NAMES.get(kind, kind.removeprefix('log_'))}[{subject}]")
         table.index = pd.Index(names, name="name")
+    if "rhat" in table:
+        table["poor_rhat"] = table["rhat"] > LARGEST_RHAT
     return table.reset_index()
 
 
 def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """A fit as the CSV files of an output folder."""
-    parameters = [name for name in ("estimate", "se", "lower", "upper", "ess_bulk", "rhat") if name in result]
-    series = {"biomass": "biomass", "biomass_se": "biomass_se", "catch": "catch", "fishing": "F"}
-    series |= {"process_error": "epsilon", "process_error_se": "epsilon_se"}
-    curve = {
-        "curve_biomass": "biomass",
-        "curve_yield": "yield",
-        "curve_lower": "lower",
-        "curve_upper": "upper",
-    }
 
-    def table(names: Mapping[str, str], *dimensions: str) -> pd.DataFrame:
-        return result[list(names)].to_dataframe(dimensions)[list(names)].rename(columns=names)
+    def table(dimensions: list[str], *kept: str, **renamed: str) -> pd.DataFrame:
+        names = [name for name in (*kept, *renamed) if name in result]
+        return result[names].to_dataframe(dimensions)[names].rename(columns=renamed)
 
+    parameters = table(["parameter"], "estimate", "se", "lower", "upper", "ess_bulk", "rhat")
+    renamed = {"fishing": "F", "process_error": "epsilon", "process_error_se": "epsilon_se"}
+    series = table(["taxon", "year"], "biomass", "biomass_se", "catch", **renamed)
+    curve = {f"curve_{name}": name for name in ("biomass", "yield", "lower", "upper")}
     files = {
-        "parameters.csv": table({name: name for name in parameters}, "parameter")
-        .rename_axis("name")
-        .reset_index(),
-        "biomass.csv": table(series, "taxon", "year").swaplevel().reset_index(),
+        "parameters.csv": parameters.rename_axis("name").reset_index(),
+        "biomass.csv": series.swaplevel().reset_index(),
         "reference_points.csv": reference_points(result).reset_index(),
-        "sustainable_yield.csv": table(curve, "point"),
+        "sustainable_yield.csv": table(["point"], **curve),
     }
     if "one_year_biomass" in result:
         one_year = {"one_year_biomass": "biomass", "one_year_production": "production"}
-        files["production_curve.csv"] = table(one_year, "one_year_point")
+        files["production_curve.csv"] = table(["one_year_point"], **one_year)
     if "equilibrium" in result:
         files["equilibrium.csv"] = result["equilibrium"].to_pandas().rename_axis(columns=None).reset_index()
     if "mean_age" in result:
-        means = {name: name for name in ("mean_age", "mean_age_se", "mean_weight", "mean_weight_se")}
-        files["mean_age_weight.csv"] = table(means, "year", "population").reset_index()
+        means = ("mean_age", "mean_age_se", "mean_weight", "mean_weight_se")
+        files["mean_age_weight.csv"] = table(["year", "population"], *means).reset_index()
     return files
 
 

@@ -1,6 +1,5 @@
-"""Fit the classic model with Stan, or export it."""
+"""Fit the classic model with Stan and _summarise its draws, or export it."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +7,19 @@ import numpy as np
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import central
 from ecocore.core.errors import InputError
 from ecocore.core.paths import STAN
 from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.numerics import stan
 from ecocore.numerics.diagnostics import rhat_and_ess
 from ecocore.numerics.stan import StanDraws, StanSettings, StanTask
-from ecocore.production.inference.classic_summary import parameter_draws, summarise
-from ecocore.production.inputs.classic import MODELS, PRIORS, ClassicConfig
+from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, labelled, stamp_fit
+from ecocore.production.inputs.classic import FORMS, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
+from ecocore.production.model.classic import classic_attrs, surplus
 from ecocore.results.convergence import LARGEST_RHAT, LEAST_ESS, passes
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results.record import Stopwatch
 
 # A dense metric follows the ridge between r, K and the states. Short steps keep divergences rare where the
 # process error is small.
@@ -26,6 +27,9 @@ _SETTINGS = StanSettings(draws=1500, max_draws=12000, adapt_delta=0.98, metric="
 _FEWEST_INDEX_VALUES = 3
 _CONFLICT_SDS = 2.5
 _LARGEST_DIVERGENT_SHARE = 0.005
+_KEPT_DRAWS = 2000
+_CURVE_POINTS = 101
+_GROWTH = ["r", "K", "shape", "process_sd"]
 
 
 def fit_classic(
@@ -44,13 +48,10 @@ def fit_classic(
         B[t+1] = (B[t] + r B[t] (1 − (B[t]/K)^(m−1)) / (m − 1)) exp(ε[t]) − C[t],    I[t] = q B[t] exp(e[t])
 
     The chains run until every parameter and every year's biomass has R-hat ≤ 1.01 and a bulk effective
-    sample size of 400. If they reach their limit first, `attrs["converged"]` is 0 and a warning names the
-    worst quantity. It is also 0 if over 0.5% of the draws diverged.
+    sample size of 400. If they reach their limit first, the fit has not converged, and a warning names the
+    worst quantity. Nor has it if over 0.5% of the draws diverged.
 
     Estimates are posterior medians on the natural scale. `backend` is "auto", "cmdstan" or "stanli".
-
-    >>> fit = fit_classic(data, ClassicConfig("fox", r_median=0.3))
-    >>> fit["estimate"].sel(parameter="MSY")
     """
     config = config.resolved(data)
     stock = data.stock(config.taxon)
@@ -58,7 +59,7 @@ def fit_classic(
 
     def diagnosed(draws: StanDraws) -> tuple[list[str], np.ndarray, np.ndarray]:
         if draws.per_chain not in checks:
-            watched = parameter_draws(draws, stock, config)
+            watched = _parameter_draws(draws, stock, config)
             watched |= {f"biomass in {year}": draws["biomass"][..., t] for t, year in enumerate(stock.years)}
             checks[draws.per_chain] = list(watched), *rhat_and_ess(np.stack(list(watched.values()), axis=-1))
         return checks[draws.per_chain]
@@ -76,7 +77,7 @@ def fit_classic(
     )
     names, rhat, ess = diagnosed(draws)
     converged = passes(rhat, ess)
-    fit = summarise(draws, stock, config)
+    fit = _summarise(draws, stock, config)
     count = fit.sizes["parameter"]
     fit = fit.assign(rhat=("parameter", rhat[:count]), ess_bulk=("parameter", ess[:count]))
 
@@ -94,45 +95,12 @@ def fit_classic(
             f"The fit has not converged: over {_LARGEST_DIVERGENT_SHARE:.1%} of its draws diverged."
         )
     warnings += draws.warnings() + _conflicts(fit, config)
-    verdict = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
-    fit.attrs.update(
-        verdict,
-        converged=int(converged),
-        warnings=json.dumps(warnings),
-        config=json.dumps(config.to_record()),
+    figures = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
+    fit.attrs.update(figures, kind="classic", **classic_attrs(config, data))
+    figures["draws_per_chain"] = draws.per_chain
+    return stamp_fit(
+        fit, data, config, stopwatch, seed=seed, warnings=warnings, converged=converged, **figures
     )
-    return stamp(
-        fit,
-        "production fit",
-        stopwatch,
-        inputs=data.checksums,
-        settings=config.to_record(),
-        seed=seed,
-        warnings=warnings,
-        converged=converged,
-        draws_per_chain=draws.per_chain,
-        **verdict,
-    )
-
-
-@checks_arguments
-def export_classic(data: ProductionData, config: ClassicConfig, folder: str | Path) -> Path:
-    """Write the Stan program with these data and priors, and a README on running it. Returns the folder.
-
-    >>> export_classic(data, ClassicConfig("schaefer"), "schaefer-stan")
-    """
-    return stan.export_folder(*_exported(data, config), folder)
-
-
-def classic_archive(data: ProductionData, config: ClassicConfig) -> bytes:
-    """The files of `export_classic`, as the content of a zip file."""
-    return stan.export_archive(*_exported(data, config))
-
-
-def _exported(data: ProductionData, config: ClassicConfig) -> tuple[StanTask, dict[str, Any]]:
-    stock = data.stock(config.taxon)
-    labels = {"years": list(stock.years), "indices": list(stock.index.columns)}
-    return _task(stock, config.resolved(data), 0), labels
 
 
 def _task(stock: ProductionData, config: ClassicConfig, seed: int) -> StanTask:
@@ -149,7 +117,7 @@ def _task(stock: ProductionData, config: ClassicConfig, seed: int) -> StanTask:
         "index_value": values[present],
         "index_year": np.nonzero(present)[1] + 1,
         "timing": config.index_timing,
-        "form": MODELS.index(config.model) + 1,
+        "form": FORMS.index(config.model) + 1,
         **{f"{name}_prior": config.prior(name) for name in PRIORS},
     }
     rng = np.random.default_rng(seed)
@@ -161,8 +129,8 @@ def _start(stock: ProductionData, config: ClassicConfig, rng: np.random.Generato
     """Parameters scattered about their prior medians, and a biomass below K that follows the indices."""
 
     def near(name: str, size: int | None = None) -> Any:
-        median, sd = config.prior(name)
-        return rng.normal(np.log(median), min(sd, 0.3), size)
+        prior = config.priors[name]
+        return rng.normal(np.log(prior.centre), min(prior.sd, 0.3), size)
 
     logs = np.log(stock.index)
     trend = (logs - logs.mean()).mean(axis=1).interpolate(limit_direction="both").to_numpy()
@@ -179,12 +147,107 @@ def _start(stock: ProductionData, config: ClassicConfig, rng: np.random.Generato
 def _conflicts(fit: xr.Dataset, config: ClassicConfig) -> list[str]:
     """A sentence for each estimate that lies far out in the tail of its prior."""
     sentences = []
-    for name, prior in {"r": "r", "K": "k", "depletion": "depletion", "process_sd": "process"}.items():
-        median, sd = config.prior(prior)
+    for name, key in {"r": "r", "K": "k", "depletion": "depletion", "process_sd": "process"}.items():
+        prior = config.priors[key]
         estimate = float(fit["estimate"].sel(parameter=name))
-        if abs(np.log(estimate / median)) > _CONFLICT_SDS * sd:
+        if abs(prior.score(estimate)) > _CONFLICT_SDS:
             sentences.append(
-                f"The data pull {name} to {estimate:.3g}, far from its prior median of {median:.3g}. "
+                f"The data pull {name} to {estimate:.3g}, far from its prior median of {prior.centre:.3g}. "
                 "Check that prior against the data."
             )
     return sentences
+
+
+def _parameter_draws(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -> dict[str, np.ndarray]:
+    """The rows of `parameters.csv`, each (chain, draw). Indices after the first add their names."""
+
+    def by_index(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        return {f"{name}[{index}]" if i else name: values[..., i] for i, index in enumerate(stock.index)}
+
+    return {
+        "r": draws["r"],
+        "K": draws["K"],
+        **by_index("q", draws["q"]),
+        **{name: draws[name] for name in ("MSY", "B_MSY", "F_MSY")},
+        **({"shape": draws["shape"]} if config.model == "pella_tomlinson" else {}),
+        "depletion": np.exp(draws["log_depletion"][..., 0]),
+        "process_sd": np.exp(draws["log_process_sd"]),
+        **by_index("observation_sd", np.exp(draws["log_observation_sd"])),
+    }
+
+
+def _pooled(values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, *values.shape[2:])
+
+
+def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -> xr.Dataset:
+    """Medians, standard deviations and 95% limits from all the draws, and an even selection of the draws."""
+    rows = {name: _pooled(values) for name, values in _parameter_draws(draws, stock, config).items()}
+    table = np.column_stack(list(rows.values()))
+    lower, upper, estimate = np.quantile(table, [*central(0.95), 0.5], axis=0)
+    kept = np.linspace(0, len(table) - 1, min(_KEPT_DRAWS, len(table))).round().astype(int)
+    reference = np.column_stack([rows[name] for name in REFERENCES])
+    growth = np.column_stack([(rows | {"shape": _pooled(draws["shape"])})[name][kept] for name in _GROWTH])
+
+    path = _pooled(draws["biomass"])[..., None]
+    biomass, catch = path[:, :-1], stock.catch.fillna(0).to_numpy()
+    fishing, errors = catch / biomass, _pooled(draws["process_error"])[..., None]
+    q = _pooled(draws["q"])
+    fitted = np.median(q[:, None] * biomass * (path[:, 1:] / biomass) ** config.index_timing, axis=0)
+    observation_sd = np.exp(np.median(_pooled(draws["log_observation_sd"]), axis=0))
+
+    grid = np.linspace(0, np.median(rows["K"]), _CURVE_POINTS)
+    yields = np.maximum(surplus(grid[:, None], growth[:, 0], growth[:, 1], growth[:, 2]), 0)
+    curve_lower, curve_upper = np.quantile(yields, central(0.95), axis=1)
+
+    variables: Variables = {
+        "estimate": ("parameter", estimate),
+        "se": ("parameter", table.std(axis=0, ddof=1)),
+        "lower": ("parameter", lower),
+        "upper": ("parameter", upper),
+        "parameter_draws": (("draw", "parameter"), table[kept]),
+        "growth_draws": (("draw", "growth"), growth),
+        "biomass": (BY_YEAR, np.median(biomass, axis=0)),
+        "biomass_se": (BY_YEAR, biomass.std(axis=0, ddof=1)),
+        "biomass_draws": (("draw", *BY_YEAR), biomass[kept]),
+        "next_biomass_draws": ("draw", path[kept, -1, 0]),
+        "fishing": (BY_YEAR, np.median(fishing, axis=0)),
+        "fishing_draws": (("draw", *BY_YEAR), fishing[kept]),
+        "catch": (BY_YEAR, catch),
+        "index_fitted": (("year", "index"), fitted),
+        "catchability": ("index", np.median(q, axis=0)),
+        "process_error": (BY_YEAR, np.median(errors, axis=0)),
+        "process_error_se": (BY_YEAR, errors.std(axis=0, ddof=1)),
+        "reference": ("quantity", np.median(reference, axis=0)),
+        "reference_draws": (("draw", "quantity"), reference[kept]),
+        "curve_biomass": ("point", grid),
+        "curve_yield": ("point", _central_curve(grid, reference, np.median(growth[:, 2]))),
+        "curve_lower": ("point", curve_lower),
+        "curve_upper": ("point", curve_upper),
+    }
+    fit = labelled(stock, [config.taxon], variables, observation_sd)
+    return fit.assign_coords(parameter=list(rows), quantity=REFERENCES, growth=_GROWTH)
+
+
+def _central_curve(grid: np.ndarray, reference: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The curve with the median K, shape and MSY. A pointwise median would peak below the reported MSY."""
+    capacity, _, msy, *_ = np.median(reference, axis=0)
+    curve = surplus(grid, np.ones(1), capacity, shape)
+    return curve * msy / curve.max()
+
+
+@checks_arguments
+def export_classic(data: ProductionData, config: ClassicConfig, folder: str | Path) -> Path:
+    """Write the Stan program with these data and priors, and a README on running it. Returns the folder."""
+    return stan.export_folder(*_exported(data, config), folder)
+
+
+def classic_archive(data: ProductionData, config: ClassicConfig) -> bytes:
+    """The files of `export_classic`, as the content of a zip file."""
+    return stan.export_archive(*_exported(data, config))
+
+
+def _exported(data: ProductionData, config: ClassicConfig) -> tuple[StanTask, dict[str, Any]]:
+    stock = data.stock(config.taxon)
+    labels = {"years": list(stock.years), "indices": list(stock.index.columns)}
+    return _task(stock, config.resolved(data), 0), labels

@@ -1,23 +1,43 @@
 """The form and priors of the classic model."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, get_args
 
-from ecocore.core.errors import InputError, Problem
-from ecocore.core.words import suggestion
+import pandas as pd
+from pydantic import AfterValidator, Field
+
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
+from ecocore.core.distributions import Distribution
+from ecocore.core.errors import InputError, located
+from ecocore.core.settings import Number, Positive, Settings, Share, conform, entries
 from ecocore.production.inputs.data import ProductionData
 
 FORMAT = 1
-MODELS = ("schaefer", "fox", "pella_tomlinson")
-PRIORS = ("r", "k", "depletion", "shape", "process", "observation")
+Form = Literal["schaefer", "fox", "pella_tomlinson"]
+PriorName = Literal["r", "k", "depletion", "shape", "process", "observation"]
+FORMS, PRIORS = get_args(Form), get_args(PriorName)
 _K_PER_LARGEST_CATCH = 8
 _SMALLEST_LOG_SD, _LARGEST_LOG_SD = 0.001, 10
 
 
+def _log_sd(sd: float) -> float:
+    if sd > _LARGEST_LOG_SD:
+        raise InputError(
+            f"is the standard deviation of a logarithm, so {sd:g} is far too wide. Try 0.1 to 2."
+        )
+    if sd < _SMALLEST_LOG_SD:
+        raise InputError(f"must be at least {_SMALLEST_LOG_SD}, which in effect fixes the value, not {sd:g}.")
+    return sd
+
+
+_Median = Annotated[Positive, Field(lt=1e100)]
+_LogSd = Annotated[Number, AfterValidator(_log_sd)]
+
+
 @dataclass(frozen=True)
-class ClassicConfig:
+class ClassicConfig(Settings, Displayed):
     """The form of a state-space Pella-Tomlinson model (Pella and Tomlinson 1969), and its priors.
 
     Every prior is lognormal: `*_median` is its median and `*_sd` the standard deviation of its logarithm.
@@ -31,39 +51,39 @@ class ClassicConfig:
     `index_timing` is when the indices are measured, from 0 (before the year's catch) to 1 (after it).
     `taxon` chooses the stock, if the data have several.
 
+    >>> from ecocore.production import ClassicConfig
     >>> ClassicConfig("fox", r_median=0.3, r_sd=0.2).prior("r")
     (0.3, 0.2)
     """
 
-    model: str = "schaefer"
+    model: Form = "schaefer"
     taxon: str | None = None
-    r_median: float = 0.2
-    r_sd: float = 0.7
-    k_median: float | None = None
-    k_sd: float = 1.0
-    depletion_median: float = 0.9
-    depletion_sd: float = 0.25
-    shape_median: float = 2.0
-    shape_sd: float = 0.6
-    process_median: float = 0.07
-    process_sd: float = 0.5
-    observation_median: float = 0.15
-    observation_sd: float = 0.6
-    index_timing: float = 0.0
+    r_median: _Median = 0.2
+    r_sd: _LogSd = 0.7
+    k_median: _Median | None = None
+    k_sd: _LogSd = 1.0
+    depletion_median: _Median = 0.9
+    depletion_sd: _LogSd = 0.25
+    shape_median: _Median = 2.0
+    shape_sd: _LogSd = 0.6
+    process_median: _Median = 0.07
+    process_sd: _LogSd = 0.5
+    observation_median: _Median = 0.15
+    observation_sd: _LogSd = 0.6
+    index_timing: Share = 0.0
 
-    def __post_init__(self) -> None:
-        causes = {name: _fault(name, value) for name, value in vars(self).items()}
-        problems = [Problem(cause, place=name) for name, cause in causes.items() if cause]
-        if problems:
-            raise InputError(problems)
-        for name, value in vars(self).items():
-            if isinstance(value, Real):
-                object.__setattr__(self, name, float(value))
-
-    def prior(self, name: str) -> tuple[float, float]:
+    @checks_arguments
+    def prior(self, name: PriorName) -> tuple[float, float]:
         """The median and log standard deviation of "r", "k", "depletion", "shape" and so on."""
         return getattr(self, f"{name}_median"), getattr(self, f"{name}_sd")
 
+    @property
+    def priors(self) -> dict[str, Distribution]:
+        """Each prior by name. That of "k" is absent until it has a median: see `resolved`."""
+        pairs = {name: self.prior(name) for name in PRIORS}
+        return {name: Distribution("lognormal", median, sd) for name, (median, sd) in pairs.items() if median}
+
+    @checks_arguments
     def resolved(self, data: ProductionData) -> "ClassicConfig":
         """A copy that names its stock and has a median for K."""
         catch = data.stock(self.taxon).catch.iloc[:, 0]
@@ -71,53 +91,14 @@ class ClassicConfig:
 
     def to_record(self) -> dict[str, Any]:
         """The entries of a configuration file."""
-        return {
-            "format": FORMAT,
-            **{name: value for name, value in asdict(self).items() if value is not None},
-        }
+        return {"format": FORMAT, **{name: value for name, value in vars(self).items() if value is not None}}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], file: object = "") -> "ClassicConfig":
         """The inverse of `to_record`. Whatever is left out keeps its default; `file` is for messages."""
-        given = dict(record)
-        version = given.pop("format", FORMAT)
-        if type(version) is not int or version < 1:
-            raise InputError(f"must be {FORMAT}, not {version!r}.", file=file, place="format")
-        if version > FORMAT:
-            raise InputError(
-                f"this configuration is in format {version}, which needs a newer ecocore.", file=file
-            )
-        known = [field.name for field in fields(cls)]
-        problems = [
-            Problem(f"the classic model has no such setting.{suggestion(str(name), known)}", place=str(name))
-            for name in given
-            if name not in known
-        ]
-        try:
-            config = cls(**{name: value for name, value in given.items() if name in known})
-        except InputError as error:
-            problems += error.problems
-        if problems:
-            raise InputError([replace(problem, file=str(file)) for problem in problems])
-        return config
+        with located(file):
+            return conform(cls, entries(record, FORMAT, "configuration"))
 
-
-def _fault(name: str, value: Any) -> str | None:
-    if name == "model":
-        hint = suggestion(str(value), MODELS)
-        return None if value in MODELS else f"{value!r} is not one of {', '.join(MODELS)}.{hint}"
-    if value is None and name in ("taxon", "k_median"):
-        return None
-    if name == "taxon":
-        return None if isinstance(value, str) else f"must be a name, not {value!r}."
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and abs(value) < 1e100):
-        return f"must be a finite number, not {value!r}."
-    number = float(value)
-    if name == "index_timing":
-        return None if 0 <= number <= 1 else f"must be from 0 to 1, not {number:g}."
-    if name.endswith("_sd") and number > _LARGEST_LOG_SD:
-        return f"is the standard deviation of a logarithm, so {number:g} is far too wide. Try 0.1 to 2."
-    if name.endswith("_sd") and number < _SMALLEST_LOG_SD:
-        return f"must be at least {_SMALLEST_LOG_SD}, which in effect fixes the value, not {number:g}."
-    return None if number > 0 else f"must be greater than zero, not {number:g}."
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = pd.DataFrame(map(self.prior, PRIORS), list(PRIORS), ["median", "sd of the log"])
+        return f"{self.model}, with indices at {self.index_timing:g} of the year and lognormal priors", table

@@ -1,23 +1,81 @@
-"""Get the configuration of either kind of model, by name or from the content of a file."""
+"""The configuration of any kind of model: built in, or from the content of a file."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import tomli_w
 
 from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core.distributions import Distribution
+from ecocore.core.errors import InputError, located
+from ecocore.core.settings import conform
 from ecocore.core.words import suggestion
-from ecocore.production.inputs.built_in import BUILT_IN
-from ecocore.production.inputs.classic import MODELS as CLASSIC_MODELS
-from ecocore.production.inputs.classic import ClassicConfig
-from ecocore.production.inputs.mass_balance import MODEL as MASS_BALANCE
-from ecocore.production.inputs.mass_balance import MassBalanceConfig, Prior
-from ecocore.production.inputs.parsing import parse_mass_balance
+from ecocore.production.inputs.classic import FORMS, ClassicConfig
+from ecocore.production.inputs.mass_balance import MODEL, MassBalanceConfig
+
+_TAU_PRIOR = {"median": 0.2, "sd": 1.0}
+_PREY = {"type": "producer", "PB": 5.0, "EE": 1.0}
+_PREDATOR = {"type": "consumer", "PB": 0.1, "QB": 0.5, "diet": {"prey": 1.0}}
+_GROWTH = {"K": 0.1, "maturity_weight": 8 / 27}
+_TWO_SPECIES = {
+    "groups": {"prey": _PREY, "target": _PREDATOR},
+    "estimate": ["log_B[target]", "log_tau[target]", "log_q[target]"],
+    "priors": {"log_tau[target]": _TAU_PRIOR},
+}
+
+# The five configurations of ecostate's vignettes, as a TOML file would hold them.
+_BUILT_IN: dict[str, dict[str, Any]] = {
+    "one_species": {
+        "groups": {"target": {"type": "producer", "PB": 0.1}},
+        "estimate": ["log_B[target]", "log_PB[target]", "xi[target]", "log_tau[target]", "log_q[target]"],
+        "priors": {
+            "log_PB[target]": {"median": 0.1, "sd": 0.5},
+            "xi[target]": {"median": 2.0, "sd": 1.0},
+            "log_tau[target]": _TAU_PRIOR,
+        },
+    },
+    "two_species": _TWO_SPECIES,
+    "age_structured": {**_TWO_SPECIES, "populations": {"target": {"stanzas": {"target": 30}, **_GROWTH}}},
+    "multi_stanza": {
+        "groups": {
+            "prey": _PREY,
+            "stage1": {"type": "consumer", "PB": 1.0, "diet": {"prey": 1.0}},
+            "stage2": _PREDATOR,
+        },
+        "populations": {"target": {"stanzas": {"stage1": 2, "stage2": 30}, **_GROWTH}},
+        "estimate": ["log_B[stage2]", "log_tau[stage1]", "log_tau[stage2]", "log_q[stage2]"],
+        "priors": {"log_tau[stage1]": _TAU_PRIOR, "log_tau[stage2]": _TAU_PRIOR},
+    },
+    # Rates and diet come from the data.
+    "ebs": {
+        "groups": {
+            "NFS": {},
+            "Pollock": {"EE": 1.0},
+            "Copepod": {"EE": 1.0},
+            "Chloro": {"type": "producer", "EE": 1.0, "vulnerability": 91.0},
+            "Krill": {"EE": 1.0},
+        },
+        "target": "Pollock",
+        "years": [1982, 2021],
+        "steps": 20,
+        "estimate": [
+            "delta[NFS]",
+            "delta[Pollock]",
+            "log_B[NFS]",
+            "log_tau[Pollock]",
+            "log_q[Pollock]",
+            "log_q[Copepod]",
+            "log_q[Chloro]",
+            "log_q[Krill]",
+        ],
+        "priors": {"log_tau[Pollock]": _TAU_PRIOR},
+    },
+}
 
 Config = MassBalanceConfig | ClassicConfig
-NAMES = (*BUILT_IN, *CLASSIC_MODELS)
+NAMES = (*_BUILT_IN, *FORMS)
+DEFAULT_MODEL = "one_species"
 
 
 @checks_arguments
@@ -28,12 +86,13 @@ def configuration(name: str, *, taxon: str | None = None, match_ecostate: bool =
     the vignettes of ecostate. The classic ones are "schaefer", "fox" and "pella_tomlinson". `taxon` chooses
     the stock if the data have several. `match_ecostate` keeps that package's slips.
 
+    >>> from ecocore.production import configuration
     >>> configuration("one_species").estimate[:2]
     ('log_B[target]', 'log_PB[target]')
     """
     if name not in NAMES:
         raise InputError(f"'{name}' is not one of the models {', '.join(NAMES)}.{suggestion(name, NAMES)}")
-    config = parse_mass_balance({"name": name, **BUILT_IN[name]}) if name in BUILT_IN else ClassicConfig(name)
+    config = parse_config({"name": name, **_BUILT_IN[name]} if name in _BUILT_IN else {"model": name})
     return with_options(config, taxon=taxon, match_ecostate=match_ecostate)
 
 
@@ -43,16 +102,13 @@ def parse_config(record: Mapping[str, Any], *, file: object = "") -> Config:
 
     `file` names the source in messages.
 
+    >>> from ecocore.production import parse_config
     >>> parse_config({"groups": {"cod": {"PB": 0.3}}, "estimate": ["log_B[cod]", "log_q[cod]"]}).target
     'cod'
     """
-    model, models = record.get("model", MASS_BALANCE), (MASS_BALANCE, *CLASSIC_MODELS)
-    if model not in models:
-        cause = f"{model!r} is not one of {', '.join(models)}.{suggestion(str(model), models)}"
-        raise InputError(cause, file=file, place="model")
-    return (
-        parse_mass_balance(record, file) if model == MASS_BALANCE else ClassicConfig.from_record(record, file)
-    )
+    with located(file):
+        model = conform(Literal[MODEL, *FORMS], record.get("model", MODEL), "model")
+    return (MassBalanceConfig if model == MODEL else ClassicConfig).from_record(record, file)
 
 
 def with_options(config: Config, *, taxon: str | None = None, match_ecostate: bool = False) -> Config:
@@ -63,7 +119,7 @@ def with_options(config: Config, *, taxon: str | None = None, match_ecostate: bo
     return config if taxon is None else replace(config, taxon=taxon)
 
 
-def with_estimate(config: MassBalanceConfig, name: str, prior: Prior | None) -> MassBalanceConfig:
+def with_estimate(config: MassBalanceConfig, name: str, prior: Distribution | None) -> MassBalanceConfig:
     """The model with one more estimated parameter, or with no prior given, one fewer."""
     estimate = tuple(other for other in config.estimate if other != name)
     priors = {other: kept for other, kept in config.priors.items() if other != name}

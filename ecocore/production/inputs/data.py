@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ecocore.core import limits
-from ecocore.core.errors import InputError, Problem
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
+from ecocore.core.errors import Findings, InputError
+from ecocore.core.frames import as_numbers, label_faults
 from ecocore.core.records import reading_record
 from ecocore.core.words import suggestion
 
@@ -18,8 +21,9 @@ _NUMBERED_INDEX = re.compile(r"index[ _]?\d*")
 _NAMED_INDEX = re.compile(r"index[ _](?!(?:se|sd|cv)$)(?!.*[ _](?:se|sd|cv)$).+")
 
 
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class ProductionData:
+class ProductionData(Displayed):
     """Catches and biomass indices. Build one with `from_table` or `from_long`.
 
     `catch` has a column per fished taxon, in `unit`. `index` has a column per index, in any unit, and
@@ -42,6 +46,26 @@ class ProductionData:
     checksums: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        findings, years = Findings(), self.index.index
+        if self.index.empty:
+            raise InputError("there are no index values", file=self.name)
+        if years.dtype.kind not in "iuf" or (np.diff(years) != 1).any() or not years.equals(self.catch.index):
+            cause = (
+                "the rows of the catch and of the index must both be every year from the first to the last"
+            )
+            findings.problem(cause, self.name)
+        for cause in label_faults(self.index.columns, self.index_taxon, "column", "in index_taxon"):
+            findings.problem(cause, self.name, "index")
+        for name in ("catch", "index"):
+            table = as_numbers(getattr(self, name), self.name)
+            object.__setattr__(self, name, table)
+            for column, masses in zip(table.columns, table.to_numpy().T, strict=True):
+                _check_masses(
+                    masses, table.index, f"{name} of {column}", name == "catch", self.name, findings
+                )
+        findings.stop_if_any()
+
     @classmethod
     def from_table(
         cls, table: pd.DataFrame, *, taxon: str = TARGET, file: object = "", **details: Any
@@ -58,16 +82,15 @@ class ProductionData:
                 name for name in table.columns if _NAMED_INDEX.fullmatch(name) and name not in columns
             ]
         _require(table, ["year", "catch", *(columns or ["index"])], file)
-        problems: list[Problem] = []
-        years = _years(table["year"], file, problems)
+        findings = Findings()
+        years = _years(table["year"], file, findings)
         masses = pd.DataFrame(
             {
-                name: _masses(table[name], years, name, name == "catch", file, problems)
+                name: _masses(table[name], years, name, name == "catch", file, findings)
                 for name in ["catch", *columns]
             }
         )
-        if problems:
-            raise InputError(problems)
+        findings.stop_if_any()
         catch = masses[["catch"]].set_axis([taxon], axis=1)
         notes = _repeats(years, "year")
         return cls._aligned(catch, masses[columns], dict.fromkeys(columns, taxon), notes, file, details)
@@ -87,11 +110,10 @@ class ProductionData:
         A `survey` column in `index` tells apart several indices of one taxon. `details` sets the other
         fields, such as `rates` and `diet`.
         """
-        problems: list[Problem] = []
-        catches, _, catch_notes = _spread(catch, True, catch_file, problems)
-        indices, index_taxon, index_notes = _spread(index, False, index_file, problems)
-        if problems:
-            raise InputError(problems)
+        findings = Findings()
+        catches, _, catch_notes = _spread(catch, True, catch_file, findings)
+        indices, index_taxon, index_notes = _spread(index, False, index_file, findings)
+        findings.stop_if_any()
         return cls._aligned(catches, indices, index_taxon, catch_notes + index_notes, index_file, details)
 
     @classmethod
@@ -172,7 +194,7 @@ class ProductionData:
         """A sentence for each taxon whose catches have gaps, which the models take as no fishing."""
         catch = self.catch.iloc[int(skip_first_year) :]
         return [
-            f"The catch of {taxon} is missing in {year_ranges(list(catch.index[gaps]))}. "
+            f"The catch of {taxon} is missing in {_year_ranges(list(catch.index[gaps]))}. "
             "The model takes that as no fishing."
             for taxon, gaps in catch.isna().items()
             if gaps.any()
@@ -214,8 +236,13 @@ class ProductionData:
                 **{key: record[key] for key in ("index_taxon", "name", "unit", "truth", "checksums")},
             )
 
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        series = pd.concat([self.catch, self.index], axis=1, keys=["catch", "index"])
+        table = series.agg(["count", "min", "median", "max"]).T.rename(columns={"count": "years"})
+        return f"{self.name}, {self.years[0]} to {self.years[-1]}, with catches in {self.unit}", table
 
-def year_ranges(years: list[int]) -> str:
+
+def _year_ranges(years: list[int]) -> str:
     """Rising years in short: '1990-1992, 1997'."""
     runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
@@ -231,69 +258,62 @@ def _with_plain_headings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _require(table: pd.DataFrame, columns: list[str], file: object) -> None:
-    headings = list(table.columns)
+    findings, headings = Findings(), list(table.columns)
     others = [name for name in headings if name not in columns]
-    problems = [
-        Problem(f"there is no column '{name}'.{suggestion(name, others)}", str(file))
-        for name in columns
-        if name not in headings
-    ]
-    problems += [
-        Problem(f"there are two columns named '{name}'", str(file))
-        for name in dict.fromkeys(columns)
-        if headings.count(name) > 1
-    ]
-    if problems:
-        raise InputError(problems)
+    for name in columns:
+        if name not in headings:
+            findings.problem(f"there is no column '{name}'.{suggestion(name, others)}", str(file))
+        elif headings.count(name) > 1:
+            findings.problem(f"there are two columns named '{name}'", str(file))
+    findings.stop_if_any()
 
 
-def _years(cells: pd.Series, file: object, problems: list[Problem]) -> pd.Index:
+def _years(cells: pd.Series, file: object, findings: Findings) -> pd.Index:
     years = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
     whole = (np.abs(years) < 1e6) & (years == np.round(years))
     for row in np.flatnonzero(~whole):
-        cause = (
-            "the year is missing" if pd.isna(cells.iloc[row]) else f"'{cells.iloc[row]}' is not a whole year"
-        )
-        problems.append(Problem(cause, str(file), f"data row {row + 1}"))
+        cell = cells.iloc[row]
+        cause = "the year is missing" if pd.isna(cell) else f"'{cell}' is not a whole year"
+        findings.problem(cause, str(file), f"data row {row + 1}")
     return pd.Index(np.where(whole, years, 0).astype(int), name="year")
 
 
 def _masses(
-    cells: pd.Series, years: pd.Index, label: str, zero_allowed: bool, file: object, problems: list[Problem]
+    cells: pd.Series, years: pd.Index, label: str, is_catch: bool, file: object, findings: Findings
 ) -> pd.Series:
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
-    for year, cell, value in zip(years, cells, values, strict=True):
-        if pd.isna(cell) or not str(cell).strip():
-            continue
-        if not np.isfinite(value):
-            cause = f"'{cell}' is not a number"
-        elif value < 0:
-            cause = f"{value:g} is negative"
-        elif value == 0 and not zero_allowed:
-            cause = (
-                "the index is zero, and the model needs its logarithm. If it was not measured, leave it empty"
-            )
-        else:
-            continue
-        problems.append(Problem(cause, str(file), f"{label} in {year}"))
-    return pd.Series(values, index=years)
+    masses = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+    for row in np.flatnonzero(np.isnan(masses) & cells.notna()):
+        if str(cell := cells.iloc[row]).strip():
+            findings.problem(f"'{cell}' is not a number", str(file), f"{label} in {years[row]}")
+    _check_masses(masses, years, label, is_catch, file, findings)
+    return pd.Series(masses, index=years)
+
+
+def _check_masses(
+    masses: np.ndarray, years: pd.Index, label: str, is_catch: bool, file: object, findings: Findings
+) -> None:
+    for row in np.flatnonzero(np.isinf(masses) | (masses < 0 if is_catch else masses <= 0)):
+        cause = "the index is zero, and the model needs its logarithm. If it was not measured, leave it empty"
+        if mass := masses[row]:
+            cause = f"'{mass}' is not a number" if np.isinf(mass) else f"{mass:g} is negative"
+        findings.problem(cause, str(file), f"{label} in {years[row]}")
 
 
 def _repeats(years: pd.Index, label: str) -> list[str]:
     repeated = sorted(set(years[years.duplicated()]))
-    return [f"Repeated rows are averaged: {label} {year_ranges(repeated)}."] if repeated else []
+    return [f"Repeated rows are averaged: {label} {_year_ranges(repeated)}."] if repeated else []
 
 
 def _spread(
-    table: pd.DataFrame, is_catch: bool, file: object, problems: list[Problem]
+    table: pd.DataFrame, is_catch: bool, file: object, findings: Findings
 ) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     """A long table as one column per series, with each series' taxon and notes on repeated rows."""
     table = _with_plain_headings(table)
     _require(table, ["year", "taxon", "mass"], file)
-    years = _years(table["year"], file, problems)
+    years = _years(table["year"], file, findings)
     taxa = table["taxon"].fillna("").astype(str).str.strip()
     for row in np.flatnonzero(taxa == ""):
-        problems.append(Problem("the taxon is missing", str(file), f"data row {row + 1}"))
+        findings.problem("the taxon is missing", str(file), f"data row {row + 1}")
     names = taxa
     if "survey" in table and not is_catch:
         surveys = table["survey"].fillna("").astype(str).str.strip()
@@ -301,7 +321,7 @@ def _spread(
     columns, notes = {}, []
     for name in names.unique():
         rows = (names == name).to_numpy()
-        masses = _masses(table["mass"][rows], years[rows], name, is_catch, file, problems)
+        masses = _masses(table["mass"][rows], years[rows], name, is_catch, file, findings)
         columns[name] = masses.groupby(level=0).mean()
         notes += _repeats(years[rows], f"{'catch' if is_catch else 'index'} of {name} in")
     return pd.DataFrame(columns, dtype=float), dict(zip(names, taxa, strict=True)), notes

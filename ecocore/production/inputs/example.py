@@ -3,6 +3,7 @@
 import hashlib
 import math
 import tomllib
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,13 @@ from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.paths import EXAMPLES
-from ecocore.core.words import suggestion
+from ecocore.core.settings import NotNegative, Positive, Whole, conform
 from ecocore.production.inputs.data import ProductionData
-
-SHAPES = ("fox", "schaefer")
-EXAMPLE = EXAMPLES / "marrow-cod"
 
 
 @checks_arguments
 def simulate(
-    shape: str = "fox",
+    shape: Literal["fox", "schaefer"] = "fox",
     *,
     r: float = 0.2,
     capacity: float = 1000.0,
@@ -42,18 +40,14 @@ def simulate(
     The first biomass is K exp(process_sd z), and its year has no catch. The result's `truth` has the
     noise-free MSY, which is r K / e for Fox and r K / 4 for Schaefer, and `true_biomass` is B.
 
+    >>> from ecocore.production import simulate
     >>> round(simulate("fox").truth["MSY"], 2)
     73.58
     """
-    if shape not in SHAPES:
-        raise InputError(
-            f"'{shape}' is not one of {', '.join(SHAPES)}.{suggestion(shape, SHAPES)}", place="shape"
-        )
     limits.PRODUCTION_YEARS.check(years, "years")
-    positive = {"r": r, "capacity": capacity, "q": q, "first_effort": first_effort}
-    for name, value in {**positive, "process_sd": process_sd, "index_sd": index_sd}.items():
-        if not 0 <= value < math.inf or (value == 0 and name in positive):
-            raise InputError(f"must be a number above 0, not {value!r}.", place=name)
+    conform(dict[str, Positive], {"r": r, "capacity": capacity, "q": q, "first_effort": first_effort})
+    conform(dict[str, NotNegative], {"process_sd": process_sd, "index_sd": index_sd})
+    first_year = conform(Whole, first_year, "first_year")
 
     growth_noise, effort_noise, index_noise = np.random.default_rng(seed).standard_normal((3, years))
     biomass, catch, effort = [capacity * math.exp(process_sd * growth_noise[0])], [math.nan], first_effort
@@ -83,12 +77,8 @@ def simulate(
 
 
 def example() -> ProductionData:
-    """The bundled series: Marrow cod, a fictional stock, 1990-2025, in tonnes and with its truth.
-
-    >>> example().years
-    range(1990, 2026)
-    """
-    series = EXAMPLE / "marrow-cod.csv"
+    """The bundled series: Marrow cod, a fictional stock, 1990-2025, in tonnes and with its truth."""
+    series = EXAMPLES / "marrow-cod" / "marrow-cod.csv"
     about = tomllib.loads(series.with_suffix(".toml").read_text(encoding="utf-8"))
     table = pd.read_csv(series, index_col="year", encoding="utf-8")
     return ProductionData.from_table(

@@ -1,10 +1,33 @@
 """What a mass-balance model consists of: its groups, its age structure, and what is estimated."""
 
 import math
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import Field, PlainValidator
 
 from ecocore.core import limits
+from ecocore.core.display import Displayed
+from ecocore.core.distributions import Distribution
+from ecocore.core.errors import Findings, located
+from ecocore.core.frames import name_faults
+from ecocore.core.settings import (
+    AS_WRITTEN,
+    Name,
+    Number,
+    Positive,
+    Settings,
+    Share,
+    Switch,
+    Whole,
+    conform,
+    entries,
+    within,
+)
+from ecocore.core.words import listed, suggestion
 
 FORMAT = 1
 MODEL = "mass_balance"
@@ -13,10 +36,18 @@ MODEL = "mass_balance"
 RATE_KINDS = ("delta", "log_B", "log_PB", "log_QB", "EE", "xi")
 ERROR_KINDS = ("log_tau", "log_sigma_consumption", "log_sigma_recruitment")
 OBSERVATION_KINDS = ("log_q", "log_sigma_index", "log_sigma_catch")
+_KINDS = RATE_KINDS + ERROR_KINDS + OBSERVATION_KINDS
 LINK = " > "
 
 DEFAULT_VULNERABILITY = 2.0
 DEFAULT_OBSERVATION_SD = 0.1
+
+# Numbers stay as written because a stored fit is matched to its model by the text of the model's record.
+_Size = Annotated[Positive, Field(lt=1e100), AS_WRITTEN]
+_Share = Annotated[Share, AS_WRITTEN]
+_AboveOne = Annotated[Number, Field(gt=1, lt=1e100), AS_WRITTEN]
+_Sd = Annotated[Number, Field(ge=1e-4, le=100), AS_WRITTEN]
+Faults = Iterator[tuple[str, str]]
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -34,32 +65,35 @@ def from_natural(kind: str, value: float) -> float:
     return value if kind == "EE" else math.log(value - (kind == "xi"))
 
 
+def _one_or_by_name(kind: Any) -> PlainValidator:
+    return PlainValidator(
+        lambda given: conform(dict[str, kind] if isinstance(given, Mapping) else kind, given)
+    )
+
+
+def _unknown(place: str, name: str, known: Collection[str], noun: str = "a group") -> Faults:
+    if name not in known:
+        yield place, f"'{name}' is not {noun} of this model.{suggestion(name, known)}"
+
+
 @dataclass(frozen=True)
-class Prior:
-    """A normal density on the scale of estimation."""
-
-    mean: float
-    sd: float
-
-
-@dataclass(frozen=True)
-class Group:
+class Group(Settings):
     """One group's settings. A rate or diet left as None is taken from the data."""
 
-    type: str | None = None
-    B: float | None = None
-    PB: float | None = None
-    QB: float | None = None
-    EE: float | None = None
-    U: float | None = None
-    diet: dict[str, float] | None = None
-    vulnerability: float | dict[str, float] = DEFAULT_VULNERABILITY
-    delta: float = 0.0
-    tau: float | None = None
-    consumption_sd: float | None = None
-    q: float | dict[str, float] = 1.0
-    index_sd: float | dict[str, float] = DEFAULT_OBSERVATION_SD
-    catch_sd: float = DEFAULT_OBSERVATION_SD
+    type: Literal["producer", "consumer", "detritus"] | None = None
+    B: _Size | None = None
+    PB: _Size | None = None
+    QB: _Size | None = None
+    EE: _Share | None = None
+    U: _Share | None = None
+    diet: dict[str, Annotated[Number, Field(ge=0, lt=1e100), AS_WRITTEN]] | None = None
+    vulnerability: Annotated[float | dict[str, float], _one_or_by_name(_AboveOne)] = DEFAULT_VULNERABILITY
+    delta: Annotated[Number, Field(ge=-20, le=20), AS_WRITTEN] = 0.0
+    tau: _Sd | None = None
+    consumption_sd: _Sd | None = None
+    q: Annotated[float | dict[str, float], _one_or_by_name(_Size)] = 1.0
+    index_sd: Annotated[float | dict[str, float], _one_or_by_name(_Sd)] = DEFAULT_OBSERVATION_SD
+    catch_sd: _Sd = DEFAULT_OBSERVATION_SD
 
     def vulnerability_of(self, prey: str) -> float:
         given = self.vulnerability
@@ -67,40 +101,99 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Population:
-    """Groups that are consecutive ages of one species. `stanzas` gives each one's upper age, rising."""
+class Population(Settings):
+    """Groups that are consecutive ages of one species.
 
-    stanzas: dict[str, int]
-    K: float
-    leading: str
-    d: float = 2 / 3
-    maturity_weight: float | None = None
-    maturity_age: float | None = None
-    maturity_slope: float | None = None
-    compensation: float = 2.0
-    steps_per_year: int = 1
-    recruitment_sd: float | None = None
+    `stanzas` gives each one's upper age, and is kept in rising order. By default the oldest is `leading`.
+    """
+
+    stanzas: Annotated[
+        dict[str, Annotated[Whole, within(limits.Count(1, limits.AGE_BINS))]], Field(min_length=1)
+    ]
+    K: Annotated[Number, Field(ge=1e-3, le=10), AS_WRITTEN]
+    leading: str = ""
+    d: Annotated[Number, Field(ge=0.1, le=0.9)] = 2 / 3
+    maturity_weight: Annotated[Positive, Field(lt=1)] | None = None
+    maturity_age: _Size | None = None
+    maturity_slope: Annotated[Positive, Field(le=500), AS_WRITTEN] | None = None
+    compensation: _AboveOne = 2.0
+    steps_per_year: Annotated[Whole, within(limits.Count(1, 12))] = 1
+    recruitment_sd: _Sd | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "stanzas", dict(sorted(self.stanzas.items(), key=lambda stanza: stanza[1])))
+        object.__setattr__(self, "leading", self.leading or list(self.stanzas)[-1])
+
+    @property
+    def bins(self) -> int:
+        """How many age bins there are."""
+        return max(self.stanzas.values()) * self.steps_per_year
+
+    def _faults(self) -> Faults:
+        if self.leading:
+            yield from _unknown("leading", self.leading, self.stanzas, "a stanza")
+        if len(set(self.stanzas.values())) < len(self.stanzas):
+            yield "", "two stanzas have the same upper age"
+        if min(self.stanzas.values()) * self.steps_per_year < 2:
+            yield (
+                "",
+                "the first stanza needs two age bins, since the first weighs nothing. Raise steps_per_year",
+            )
+        if self.bins > limits.AGE_BINS:
+            yield "", f"the oldest age times steps_per_year is above the limit of {limits.AGE_BINS} bins"
+        if (self.maturity_weight is None) == (self.maturity_age is None):
+            yield "", "give either maturity_weight or maturity_age"
+        if 2 * self.steps_per_year <= 3 * self.K:
+            yield "", f"growth with K = {self.K:g} is unstable at this time step. Raise steps_per_year"
 
 
 @dataclass(frozen=True)
-class MassBalanceConfig:
-    """A state-space mass-balance model. Get one from `configuration` or `parse_config`."""
+class _WrittenPrior(Settings):
+    sd: _Sd
+    mean: Annotated[Number, Field(ge=-100, le=100), AS_WRITTEN] | None = None
+    median: _Size | None = None
 
-    name: str
-    groups: dict[str, Group]
-    target: str
-    estimate: tuple[str, ...] = ()
-    priors: dict[str, Prior] = field(default_factory=dict)
+
+def _priors(given: Any) -> dict[str, Distribution]:
+    """Each prior as a normal on the scale of estimation, whether it is one already or is a file's table."""
+    findings, priors = Findings(), dict(conform(dict[str, Any], given))
+    for name, prior in priors.items():
+        if isinstance(prior, Distribution) and prior.family == "normal":
+            continue
+        with findings.collecting():
+            prior, kind = conform(_WrittenPrior, prior, name), split_name(name)[0]
+            if (prior.mean is None) == (prior.median is None):
+                cause = "give either mean, on the scale of estimation, or median, on the natural scale"
+                findings.problem(cause, place=name)
+            elif kind == "xi" and prior.mean is None and prior.median <= 1:
+                findings.problem("the median of a vulnerability must be above 1", place=name)
+            else:
+                mean = from_natural(kind, prior.median) if prior.mean is None else prior.mean
+                priors[name] = Distribution("normal", mean, prior.sd)
+    findings.stop_if_any()
+    return priors
+
+
+@dataclass(frozen=True)
+class MassBalanceConfig(Settings, Displayed):
+    """A state-space mass-balance model. Get one from `configuration` or `parse_config`.
+
+    A group, a population or a prior may be given as the table that a configuration file has for it.
+    """
+
+    name: Name
+    groups: Annotated[dict[str, Group], Field(min_length=1, max_length=limits.PRODUCTION_GROUPS)]
+    target: Name
+    estimate: tuple[Name, ...] = ()
+    priors: Annotated[dict[str, Distribution], PlainValidator(_priors)] = field(default_factory=dict)
     populations: dict[str, Population] = field(default_factory=dict)
-    taxon: str | None = None
-    years: tuple[int, int] | None = None
-    steps: int = 10
-    integrator: str = "ABM"
-    integrate_fishing: bool = False
-    match_ecostate: bool = False
-
-    def __post_init__(self) -> None:
-        limits.PRODUCTION_STEPS.check(self.steps, "steps")
+    taxon: Name | None = None
+    years: tuple[Whole, Whole] | None = None
+    steps: Annotated[Whole, within(limits.PRODUCTION_STEPS)] = 10
+    integrator: Literal["ABM", "RK4"] = "ABM"
+    integrate_fishing: Switch = False
+    match_ecostate: Switch = False
 
     @property
     def integrates_fishing(self) -> bool:
@@ -141,19 +234,84 @@ class MassBalanceConfig:
         return given or self.population_of(group) is not None
 
     def to_record(self) -> dict[str, Any]:
-        """The configuration as its TOML file holds it. `parse_config` is the inverse."""
+        """The configuration as its TOML file holds it."""
         return {"format": FORMAT, "model": MODEL, **_plain(self)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], file: object = "") -> Self:
+        """The inverse of `to_record`. By default the name is the file's, and the target is the last group."""
+        given = entries(record, FORMAT, "configuration", file)
+        given.pop("model", None)
+        groups = list(given["groups"]) if isinstance(given.get("groups"), Mapping) else []
+        defaults = {
+            "name": PurePath(str(file)).stem or "custom",
+            "target": groups[-1] if groups else "target",
+        }
+        with located(file):
+            return conform(cls, defaults | given)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        groups = pd.DataFrame(map(vars, self.groups.values()), list(self.groups))
+        about = f"{self.name}, which estimates {listed(self.estimate) or 'nothing'}"
+        return about, groups[["type", "B", "PB", "QB", "EE"]].astype(object).fillna("")
+
+    def _faults(self) -> Faults:
+        if self.years and self.years[0] >= self.years[1]:
+            yield "years", f"must be the first and last year, such as [1982, 2021], not {list(self.years)}"
+        yield from _unknown("target", self.target, self.groups)
+        yield from (("groups", cause) for cause in name_faults(list(self.groups), "group"))
+        yield from (("populations", cause) for cause in name_faults(list(self.populations), "population"))
+        for name, group in self.groups.items():
+            if LINK in name:
+                yield f"groups.{name}", f"a group's name cannot contain '{LINK}'"
+            for key, by_prey in (("diet", group.diet), ("vulnerability", group.vulnerability)):
+                for prey in by_prey if isinstance(by_prey, dict) else ():
+                    yield from _unknown(f"groups.{name}.{key}", prey, self.groups)
+        for name, ages in self.populations.items():
+            yield from self._stanza_faults(f"populations.{name}", ages)
+        for name in dict.fromkeys(self.estimate):
+            yield from self._estimate_faults(f"estimate, {name}", name)
+        for name in self.priors:
+            yield from _unknown("priors", name, self.estimate, "an estimated parameter")
+
+    def _stanza_faults(self, place: str, ages: Population) -> Faults:
+        for stanza in ages.stanzas:
+            yield from _unknown(place, stanza, self.groups)
+            if self.population_of(stanza) is not ages:
+                yield place, f"'{stanza}' is already a stanza of another population"
+            if stanza != ages.leading and (group := self.groups.get(stanza)) and (group.B or group.QB):
+                yield (
+                    f"groups.{stanza}",
+                    f"B and QB follow from those of the leading stanza, '{ages.leading}'",
+                )
+
+    def _estimate_faults(self, place: str, name: str) -> Faults:
+        kind, subject = split_name(name)
+        if self.estimate.count(name) > 1:
+            yield place, "it is listed twice"
+        if name != f"{kind}[{subject}]":
+            yield place, f"write a parameter with its group, such as log_B[{self.target}]"
+        elif kind not in _KINDS:
+            yield place, f"'{kind}' is not one of {', '.join(_KINDS)}"
+        elif kind == "log_sigma_recruitment":
+            yield from _unknown(place, subject, self.populations, "a population")
+        else:
+            for group in subject.split(LINK, 1) if kind == "xi" else [subject]:
+                yield from _unknown(place, group, self.groups)
+            ages = self.population_of(subject)
+            if kind in ("log_B", "log_QB") and ages and subject != ages.leading:
+                yield place, f"it follows from that of the leading stanza, '{ages.leading}'"
 
 
 def _plain(value: Any) -> Any:
     """Nested settings as dicts and lists, without those left at their defaults."""
-    if isinstance(value, MassBalanceConfig | Group | Population | Prior):
-        chosen = {}
-        for setting in fields(value):
-            default = setting.default if setting.default_factory is MISSING else setting.default_factory()
-            if getattr(value, setting.name) != default:
-                chosen[setting.name] = getattr(value, setting.name)
-        return _plain(chosen)
+    if isinstance(value, Distribution):
+        return {"mean": value.mean, "sd": value.sd}
+    if isinstance(value, Settings):
+        defaults = {
+            f.name: f.default if f.default_factory is MISSING else f.default_factory() for f in fields(value)
+        }
+        value = {name: setting for name, setting in vars(value).items() if setting != defaults[name]}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return list(value) if isinstance(value, tuple) else value

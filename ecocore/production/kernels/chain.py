@@ -80,12 +80,14 @@ class Chain:
         If the sum of u uᵀ is the inverse of a block of H, this is the gradient of that block's log
         determinant. It costs about one Hessian, however many parameters there are.
         """
-        bend, seed = np.zeros_like(self._adjoint), np.zeros_like(self._adjoint)
+        curvature, seed = np.zeros_like(self._adjoint), np.zeros_like(self._adjoint)
         for _, start, slot_tangent in self._tangents(directions):
-            self._pull_back_tangents(start, slot_tangent, bend, seed)
+            self._pull_back_tangents(start, slot_tangent, curvature, seed)
         program = self._calls, self._wiring, self._partial
-        slot_bend, gradient = np.zeros((2, len(self.slots)))
-        replay.push_bends(self._ops, self._terms, *program, self._adjoint, bend, slot_bend, seed)
+        slot_curvature, gradient = np.zeros((2, len(self.slots)))
+        replay.push_curvature(
+            self._ops, self._terms, *program, self._adjoint, curvature, slot_curvature, seed
+        )
         replay.pull_back(self._ops, *program, seed, gradient)
         return gradient[: self.size]
 
@@ -112,14 +114,16 @@ class Chain:
         )
 
     def _pull_back_tangents(
-        self, start: int, slot_tangent: np.ndarray, bend: np.ndarray, seed: np.ndarray
+        self, start: int, slot_tangent: np.ndarray, curvature: np.ndarray, seed: np.ndarray
     ) -> np.ndarray:
         slot_change = np.zeros_like(slot_tangent)
         program = self._ops, self._terms, self._calls, self._wiring, self._partial, self._adjoint
         for call in reversed(range(start, len(self._calls))):
             # Recomputing one call's tangents is quicker than fetching every call's from memory.
             self._push_forward(call, call + 1, slot_tangent)
-            replay.pull_back_tangents(*program, call, self._tangent, self._change, slot_change, bend, seed)
+            replay.pull_back_tangents(
+                *program, call, self._tangent, self._change, slot_change, curvature, seed
+            )
         return slot_change
 
 

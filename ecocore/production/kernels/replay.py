@@ -26,7 +26,7 @@ Array = np.ndarray
 
 @kernel
 def _unary(code: int, x: float, exponent: float) -> tuple[float, float]:
-    """A function of one argument, and its slope."""
+    """A function of one argument, and its derivative."""
     if code == RECIPROCAL:
         value = 1.0 / x
         return value, -value * value
@@ -42,15 +42,15 @@ def _unary(code: int, x: float, exponent: float) -> tuple[float, float]:
 
 
 @kernel
-def _higher_slopes(code: int, x: float, exponent: float, slope: float) -> tuple[float, float]:
+def _higher_derivatives(code: int, x: float, exponent: float, first: float) -> tuple[float, float]:
     """The second and third derivatives of a function of one argument, from its first."""
     if code == EXP:
-        return slope, slope
+        return first, first
     if code == RAMP:
         return 0.0, 0.0
     power = -1.0 if code == RECIPROCAL else 0.0 if code == LOG else exponent
     inverse = 1.0 / x
-    second = slope * (power - 1.0) * inverse
+    second = first * (power - 1.0) * inverse
     return second, second * (power - 2.0) * inverse
 
 
@@ -77,13 +77,10 @@ def evaluate(
                 value[k] = x * y
                 partial[node, 0], partial[node, 1] = a * y, terms[op, 2] * x
             elif code > PRODUCT:
-                value[k], slope = _unary(code, x, terms[op, 3])
-                second, third = _higher_slopes(code, x, terms[op, 3], slope)
-                partial[node, 0], partial[node, 2], partial[node, 3] = (
-                    a * slope,
-                    a * a * second,
-                    a * a * a * third,
-                )
+                value[k], derivative = _unary(code, x, terms[op, 3])
+                second, third = _higher_derivatives(code, x, terms[op, 3], derivative)
+                partial[node, 0] = a * derivative
+                partial[node, 2], partial[node, 3] = a * a * second, a * a * a * third
             elif code == INPUT:
                 value[k] = slots[wiring[call, right]]
             elif code == OUTPUT:
@@ -154,13 +151,13 @@ def pull_back_tangents(
     tangent: Array,
     change: Array,
     slot_change: Array,
-    bend: Array,
+    curvature: Array,
     seed: Array,
 ) -> None:
     """Forward over reverse for one call: `change` is the derivative of each adjoint in each direction.
 
-    `change` must be zero on entry, and is left so. Unless they are empty, `bend` gains each operation's
-    second derivative along the directions, summed, and `seed` gains the local parts of the third.
+    `change` must be zero on entry, and is left so. Unless they are empty, `curvature` gains each
+    operation's second derivative along the directions, summed, and `seed` the local parts of the third.
     """
     lanes = tangent.shape[1]
     first, base = calls[call, 0], calls[call, 2]
@@ -189,13 +186,13 @@ def pull_back_tangents(
                 change[left, j] += by_left * change[k, j] + weight * tangent[right, j]
             for j in range(lanes):
                 change[right, j] += by_right * change[k, j] + weight * tangent[left, j]
-            if len(bend):
+            if len(curvature):
                 both = with_left = with_right = 0.0
                 for j in range(lanes):
                     both += tangent[left, j] * tangent[right, j]
                     with_left += change[k, j] * tangent[left, j]
                     with_right += change[k, j] * tangent[right, j]
-                bend[node] += 2.0 * second * both
+                curvature[node] += 2.0 * second * both
                 seed[base + left] += 2.0 * second * with_right
                 seed[base + right] += 2.0 * second * with_left
         else:
@@ -203,47 +200,47 @@ def pull_back_tangents(
             weight = second * adjoint[node]
             for j in range(lanes):
                 change[left, j] += by_left * change[k, j] + weight * tangent[left, j]
-            if len(bend):
+            if len(curvature):
                 both = with_left = 0.0
                 for j in range(lanes):
                     both += tangent[left, j] * tangent[left, j]
                     with_left += change[k, j] * tangent[left, j]
-                bend[node] += second * both
+                curvature[node] += second * both
                 seed[base + left] += 2.0 * second * with_left + adjoint[node] * partial[node, 3] * both
         for j in range(lanes):
             change[k, j] = 0.0
 
 
 @kernel
-def push_bends(
+def push_curvature(
     ops: Array,
     terms: Array,
     calls: Array,
     wiring: Array,
     partial: Array,
     adjoint: Array,
-    bend: Array,
-    slot_bend: Array,
+    curvature: Array,
+    slot_curvature: Array,
     seed: Array,
 ) -> None:
-    """Carry the second derivatives in `bend` forward, and add their effect on the adjoints to `seed`."""
+    """Carry the second derivatives in `curvature` forward, and add their effect on the adjoints to `seed`."""
     for call in range(len(calls)):
         first, base = calls[call, 0], calls[call, 2]
         for k in range(1, calls[call, 1]):
             op, node = first + k, base + k
             code, left, right = ops[op, 0], base + ops[op, 1], base + ops[op, 2]
             if code == INPUT:
-                bend[node] = slot_bend[wiring[call, ops[op, 2]]]
+                curvature[node] = slot_curvature[wiring[call, ops[op, 2]]]
             elif code == OUTPUT:
-                slot_bend[wiring[call, ops[op, 2]]] = partial[node, 0] * bend[left]
+                slot_curvature[wiring[call, ops[op, 2]]] = partial[node, 0] * curvature[left]
             else:
-                bend[node] += partial[node, 0] * bend[left] + partial[node, 1] * bend[right]
+                curvature[node] += partial[node, 0] * curvature[left] + partial[node, 1] * curvature[right]
                 if code == PRODUCT:
                     weight = terms[op, 0] * terms[op, 2] * adjoint[node]
-                    seed[left] += weight * bend[right]
-                    seed[right] += weight * bend[left]
+                    seed[left] += weight * curvature[right]
+                    seed[right] += weight * curvature[left]
                 elif code > PRODUCT:
-                    seed[left] += partial[node, 2] * adjoint[node] * bend[left]
+                    seed[left] += partial[node, 2] * adjoint[node] * curvature[left]
 
 
 @kernel

@@ -1,4 +1,6 @@
-"""Pella-Tomlinson growth and its reference points, over arrays of draws."""
+"""The classic model: Pella-Tomlinson growth over arrays of draws, run from its priors or from a fit."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -6,6 +8,8 @@ from scipy.special import exprel
 
 from ecocore.production.inputs.classic import PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
+
+_FIXED_SHAPES = {"schaefer": 2.0, "fox": 1.0}
 
 
 def surplus(biomass: np.ndarray, r: np.ndarray, capacity: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -27,29 +31,23 @@ def reference_points(r: np.ndarray, capacity: np.ndarray, shape: np.ndarray) -> 
     return {"MSY": r / shape * biomass, "B_MSY": biomass, "F_MSY": r / shape}
 
 
-_FIXED_SHAPES = {"schaefer": 2.0, "fox": 1.0}
+def classic_attrs(config: ClassicConfig, data: ProductionData) -> dict[str, Any]:
+    """What a result says of its model and its stock."""
+    return {"model": config.model, "target": config.taxon, "unit": data.unit, "biomass_timing": "start"}
 
 
 def prior_predictive_classic(
-    data: ProductionData, config: ClassicConfig, *, draws: int = 1000, seed: int = 0
+    data: ProductionData, config: ClassicConfig, draws: int = 1000, seed: int = 0
 ) -> xr.Dataset:
-    """What the priors imply for biomass, had the observed catches been taken. The indices play no part.
+    """Biomass at the start of each year under the observed catches, and each draw's parameters.
 
-    `biomass_draws` (draw, year) is at the start of each year, in the unit of the catch. A draw is
-    `impossible` if some year's catch is all that had grown, or more; its biomass is zero from then on.
-    The result also holds each draw's parameters and reference points. One seed gives the same random numbers
-    under any priors, so that ribbons move smoothly.
-
-    >>> share = float(prior_predictive_classic(data, ClassicConfig("fox"))["impossible"].mean())
+    A draw is `impossible` if some year's catch is all that had grown, or more.
     """
     config = config.resolved(data)
     stock = data.stock(config.taxon)
     catch = stock.catch.iloc[:, 0].fillna(0).to_numpy()
     normals = np.random.default_rng(seed).standard_normal((draws, len(PRIORS) + len(catch))).T
-    drawn = {
-        name: config.prior(name)[0] * np.exp(config.prior(name)[1] * z)
-        for name, z in zip(PRIORS, normals, strict=False)
-    }
+    drawn = {name: prior.at(z) for (name, prior), z in zip(config.priors.items(), normals, strict=False)}
     if config.model in _FIXED_SHAPES:
         drawn["shape"] = np.full(draws, _FIXED_SHAPES[config.model])
     growth = drawn["r"], drawn["k"], drawn["shape"]
@@ -75,21 +73,16 @@ def prior_predictive_classic(
         {"biomass_draws": (("draw", "year"), np.transpose(biomass[:-1]))}
         | {name: ("draw", values) for name, values in per_draw.items()},
         coords={"year": list(stock.years)},
-        attrs={"model": config.model, "target": config.taxon, "unit": data.unit, "biomass_timing": "start"},
+        attrs=classic_attrs(config, data),
     )
 
 
 def project_classic(
-    fit: xr.Dataset, *, years: int, catch: float | None = None, fishing: float | None = None, seed: int = 0
-) -> xr.Dataset:
-    """Carry each draw of a fit on for `years` years, with fresh process errors.
+    fit: xr.Dataset, years: int, catch: float | None, fishing: float | None, seed: int
+) -> np.ndarray:
+    """Biomass at the start of the year, catch and their ratio, the harvest rate, each (year, taxon, draw).
 
-    Give either a constant `catch`, in the unit of the data, or a constant harvest rate `fishing`, which is
-    the catch over the biomass at the start of the year. A stock that cannot supply the catch gives all that
-    it has and is zero from then on. Returns `biomass_draws` (start of year), `catch_draws` and
-    `fishing_draws`, each (draw, year, taxon).
-
-    >>> project_classic(fit, years=10, fishing=0.1)["biomass_draws"].median("draw")
+    A stock that cannot supply the catch gives all that it has, and is zero from then on.
     """
     r, capacity, shape, process_sd = (
         fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"]).to_numpy().T
@@ -104,10 +97,4 @@ def project_classic(
         rate = np.divide(taken, biomass, out=np.full(biomass.size, float(asked)), where=biomass > 0)
         history.append((biomass, taken, rate))
         biomass = available - taken
-    names = ("biomass_draws", "catch_draws", "fishing_draws")
-    series = np.transpose(history, (1, 2, 0))[..., None]
-    return xr.Dataset(
-        {name: (("draw", "year", "taxon"), values) for name, values in zip(names, series, strict=True)},
-        coords={"year": int(fit["year"][-1]) + 1 + np.arange(years), "taxon": fit["taxon"].to_numpy()},
-        attrs={name: fit.attrs[name] for name in ("kind", "model", "target", "unit", "biomass_timing")},
-    )
+    return np.swapaxes(history, 0, 1)[:, :, None]

@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore.production.inference.optimise import Optimum
+from ecocore.core.distributions import normal_reach
+from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, labelled
+from ecocore.production.inference.mass_balance.laplace import Optimum
 from ecocore.production.inputs.mass_balance import split_name
-from ecocore.production.model.dynamics import age_positions
-from ecocore.production.model.equilibrium import Equilibrium
-from ecocore.production.model.likelihood import index_parameter, index_setting
-from ecocore.production.model.yields import Curve, Estimate, one_year_curve, sustainable_curve
+from ecocore.production.model.mass_balance.dynamics import age_positions
+from ecocore.production.model.mass_balance.equilibrium import Equilibrium
+from ecocore.production.model.mass_balance.likelihood import index_parameter, index_setting
+from ecocore.production.model.mass_balance.yields import Curve, Estimate, one_year_curve, sustainable_curve
 
-Z_95 = 1.959963984540054
-Variables = dict[str, tuple[Any, Any]]
-
-_BY_YEAR = ("year", "taxon")
+_Z_95 = normal_reach(0.95)
 _ERROR_VARIABLES = {
     "log_tau": ("process_error", "taxon"),
     "log_sigma_consumption": ("consumption_error", "taxon"),
@@ -23,7 +22,7 @@ _ERROR_VARIABLES = {
 }
 
 
-class _Uncertain:
+class _Linearised:
     """Every slot of the likelihood at the optimum, as a linear function of independent standard normals.
 
     x varies as S δθ with δθ ~ N(0, V), plus v's own error with covariance H⁻¹. Without a V all is NaN.
@@ -31,7 +30,8 @@ class _Uncertain:
 
     def __init__(self, optimum: Optimum, draws: int, seed: int) -> None:
         mode, count = optimum.mode, len(optimum.mode.theta)
-        chain = mode.likelihood.chain
+        self.likelihood, self.theta, chain = mode.likelihood, mode.theta, mode.likelihood.chain
+        self.bound, self.config = self.likelihood.bound, self.likelihood.bound.config
         chain.evaluate(mode.x)
         self.value = chain.slots.copy()
         self.loadings = np.full((len(self.value), chain.size), np.nan)
@@ -53,68 +53,58 @@ class _Uncertain:
     def deviations(self, loadings: np.ndarray) -> np.ndarray:
         return np.tensordot(self.normals, loadings, axes=(1, -1))
 
+    def log_normal_draws(self, median: np.ndarray, log_loadings: np.ndarray) -> np.ndarray:
+        return median * np.exp(self.deviations(log_loadings))
+
 
 def summarise(optimum: Optimum, draws: int, seed: int) -> xr.Dataset:
     """All the numbers of a fit. Draws of positive quantities are normal on the log scale."""
-    likelihood, uncertain = optimum.mode.likelihood, _Uncertain(optimum, draws, seed)
-    bound, config = likelihood.bound, likelihood.bound.config
-    theta = dict(zip(likelihood.names, optimum.mode.theta.tolist(), strict=True))
-    balance = Equilibrium(config, theta)
-    coords = {
-        "year": list(bound.data.years),
-        "taxon": list(config.groups),
-        "index": list(bound.data.index_taxon),
-        "index_taxon": ("index", list(bound.data.index_taxon.values())),
-        "parameter": np.array(likelihood.names, dtype=str),
-        "parameter_2": np.array(likelihood.names, dtype=str),
-    }
-    variables = _parameters(optimum, uncertain) | _series(optimum, uncertain) | _balance(balance)
-    variables |= _indices(optimum, variables["biomass"][1]) | _errors(optimum, uncertain)
-    variables |= _reference_points(optimum, uncertain, variables["catchability"][1])
-    if config.populations:
-        variables |= _ages(optimum, uncertain, balance)
-    return xr.Dataset(variables, coords)
+    fit = _Linearised(optimum, draws, seed)
+    balance = Equilibrium(fit.config, dict(zip(fit.likelihood.names, fit.theta.tolist(), strict=True)))
+    variables = _parameters(fit) | _series(fit) | _balance(balance) | _errors(fit)
+    variables |= _indices(fit, variables["biomass"][1])
+    variables |= _reference_points(fit, variables["catchability"][1])
+    if fit.config.populations:
+        variables |= _ages(fit, balance)
+    return labelled(fit.bound.data, list(fit.config.groups), variables, variables["index_sd"][1])
 
 
-def _parameters(optimum: Optimum, uncertain: _Uncertain) -> Variables:
-    theta = optimum.mode.theta
-    loadings = uncertain.loadings[: len(theta)]
+def _parameters(fit: _Linearised) -> Variables:
+    theta, names = fit.theta, np.array(fit.likelihood.names, dtype=str)
+    loadings = fit.loadings[: len(theta)]
     se = np.linalg.norm(loadings, axis=1)
     return {
+        "parameter": ("parameter", names),
+        "parameter_2": ("parameter_2", names),
         "estimate": ("parameter", theta),
         "se": ("parameter", se),
-        "lower": ("parameter", theta - Z_95 * se),
-        "upper": ("parameter", theta + Z_95 * se),
+        "lower": ("parameter", theta - _Z_95 * se),
+        "upper": ("parameter", theta + _Z_95 * se),
         "covariance": (("parameter", "parameter_2"), loadings @ loadings.T),
-        "parameter_draws": (("draw", "parameter"), theta + uncertain.deviations(loadings)),
+        "parameter_draws": (("draw", "parameter"), theta + fit.deviations(loadings)),
     }
 
 
-def _series(optimum: Optimum, uncertain: _Uncertain) -> Variables:
-    likelihood, value = optimum.mode.likelihood, uncertain.value
-    bound, groups = likelihood.bound, list(likelihood.bound.config.groups)
+def _series(fit: _Linearised) -> Variables:
+    likelihood, value, groups = fit.likelihood, fit.value, list(fit.config.groups)
     relative, last = likelihood.state_slots[:, : len(groups)], likelihood.state_slots[-1]
     biomass = value[relative] * value[likelihood.unfished_slots]
-    loadings = uncertain.log_loadings(relative) + uncertain.log_loadings(likelihood.unfished_slots)
+    loadings = fit.log_loadings(relative) + fit.log_loadings(likelihood.unfished_slots)
 
-    fished, log_fishing = [groups.index(name) for name in bound.fished], likelihood.log_fishing_slots
+    fished, log_fishing = [groups.index(name) for name in fit.bound.fished], likelihood.log_fishing_slots
     fishing, catch = np.zeros((2, *biomass.shape))
     fishing[:, fished] = np.exp(value[log_fishing]) * likelihood.has_catch
     catch[:, fished], catch[0] = value[likelihood.catch_slots], np.nan
-    fishing_draws = np.tile(fishing, (len(uncertain.normals), 1, 1))
-    fishing_draws[..., fished] *= np.exp(uncertain.deviations(uncertain.loadings[log_fishing]))
+    fishing_draws = np.tile(fishing, (len(fit.normals), 1, 1))
+    fishing_draws[..., fished] = fit.log_normal_draws(fishing[:, fished], fit.loadings[log_fishing])
     return {
-        "biomass": (_BY_YEAR, biomass),
-        "biomass_se": (_BY_YEAR, biomass * np.linalg.norm(loadings, axis=-1)),
-        "biomass_draws": (("draw", *_BY_YEAR), biomass * np.exp(uncertain.deviations(loadings))),
-        "fishing": (_BY_YEAR, fishing),
-        "fishing_draws": (("draw", *_BY_YEAR), fishing_draws),
-        "catch": (_BY_YEAR, catch),
-        "catch_observed": (_BY_YEAR, bound.data.catch.reindex(columns=groups).to_numpy(float)),
-        "last_state_draws": (
-            ("draw", "state"),
-            value[last] * np.exp(uncertain.deviations(uncertain.log_loadings(last))),
-        ),
+        "biomass": (BY_YEAR, biomass),
+        "biomass_se": (BY_YEAR, biomass * np.linalg.norm(loadings, axis=-1)),
+        "biomass_draws": (("draw", *BY_YEAR), fit.log_normal_draws(biomass, loadings)),
+        "fishing": (BY_YEAR, fishing),
+        "fishing_draws": (("draw", *BY_YEAR), fishing_draws),
+        "catch": (BY_YEAR, catch),
+        "last_state_draws": (("draw", "state"), fit.log_normal_draws(value[last], fit.log_loadings(last))),
     }
 
 
@@ -131,30 +121,25 @@ def _balance(balance: Equilibrium) -> Variables:
     return {"equilibrium": (("taxon", "rate"), table), "rate": ("rate", list(columns))}
 
 
-def _indices(optimum: Optimum, biomass: np.ndarray) -> Variables:
-    bound = optimum.mode.likelihood.bound
-    natural = dict(zip(optimum.mode.likelihood.names, np.exp(optimum.mode.theta), strict=True))
-    indices = bound.data.index_taxon
+def _indices(fit: _Linearised, biomass: np.ndarray) -> Variables:
+    bound, indices = fit.bound, fit.bound.data.index_taxon
+    natural = dict(zip(fit.likelihood.names, np.exp(fit.theta), strict=True))
     q, sd = (
         np.array(
             [natural.get(index_parameter(bound, kind, i), index_setting(bound, kind, i)) for i in indices]
         )
         for kind in ("log_q", "log_sigma_index")
     )
-    observed = bound.data.index[list(indices)].to_numpy()
-    fitted = q * biomass[:, [list(bound.config.groups).index(group) for group in indices.values()]]
+    fitted = q * biomass[:, [list(fit.config.groups).index(group) for group in indices.values()]]
     return {
         "catchability": ("index", q),
         "index_sd": ("index", sd),
-        "index_observed": (("year", "index"), observed),
         "index_fitted": (("year", "index"), fitted),
-        "residual": (("year", "index"), np.log(observed / fitted) / sd),
     }
 
 
-def _errors(optimum: Optimum, uncertain: _Uncertain) -> Variables:
-    likelihood, variables = optimum.mode.likelihood, Variables()
-    config = likelihood.bound.config
+def _errors(fit: _Linearised) -> Variables:
+    likelihood, config, variables = fit.likelihood, fit.config, Variables()
     for kind, (variable, dimension) in _ERROR_VARIABLES.items():
         subjects = list(config.groups if dimension == "taxon" else config.populations)
         found = {
@@ -164,29 +149,28 @@ def _errors(optimum: Optimum, uncertain: _Uncertain) -> Variables:
         for subject, i in found.items():
             years, column = likelihood.has_error[:, i], subjects.index(subject)
             slots = likelihood.error_slots[years, i]
-            value[years, column], se[years, column] = uncertain.value[slots], uncertain.se(slots)
+            value[years, column], se[years, column] = fit.value[slots], fit.se(slots)
         if found or kind == "log_tau":
             variables |= {variable: (("year", dimension), value), f"{variable}_se": (("year", dimension), se)}
     return variables
 
 
-def _reference_points(optimum: Optimum, uncertain: _Uncertain, catchability: np.ndarray) -> Variables:
-    likelihood = optimum.mode.likelihood
-    bound, config, names = likelihood.bound, likelihood.bound.config, likelihood.names
+def _reference_points(fit: _Linearised, catchability: np.ndarray) -> Variables:
+    bound, config, names = fit.bound, fit.config, fit.likelihood.names
     dynamic = [names.index(name) for name in config.dynamic_parameters]
-    theta, spread = optimum.mode.theta[dynamic], uncertain.loadings[dynamic]
-    unknown = np.full(likelihood.chain.size, np.nan)
+    theta, spread = fit.theta[dynamic], fit.loadings[dynamic]
+    unknown = np.full(fit.likelihood.chain.size, np.nan)
 
-    capacity = likelihood.unfished_slots[list(config.groups).index(config.target)]
-    points = {"K": (uncertain.value[capacity], uncertain.log_loadings(capacity))}
-    points |= dict.fromkeys(("q", "MSY", "B_MSY", "F_MSY"), (np.nan, unknown))
+    capacity = fit.likelihood.unfished_slots[list(config.groups).index(config.target)]
+    points: dict[str, Any] = dict.fromkeys(REFERENCES, (np.nan, unknown))
+    points["K"] = fit.value[capacity], fit.log_loadings(capacity)
     for index in bound.indices_of(config.target)[:1]:
         name = index_parameter(bound, "log_q", index)
-        loadings = uncertain.loadings[names.index(name)] if name in names else np.zeros_like(unknown)
+        loadings = fit.loadings[names.index(name)] if name in names else np.zeros_like(unknown)
         points["q"] = catchability[list(bound.data.index_taxon).index(index)], loadings
 
     def band(yields: Estimate) -> np.ndarray:
-        width = Z_95 * np.linalg.norm(yields.log_slope @ spread, axis=1)
+        width = _Z_95 * np.linalg.norm(yields.log_gradient @ spread, axis=1)
         return yields.value * np.exp(np.outer([-1, 1], np.minimum(width, 50)))
 
     curve = sustainable_curve(config, theta)
@@ -205,42 +189,33 @@ def _reference_points(optimum: Optimum, uncertain: _Uncertain, catchability: np.
         variables["one_year_biomass"] = ("one_year_point", one_year.biomass)
         variables["one_year_production"] = ("one_year_point", one_year.yields.value)
     points |= {
-        name: (peak.value, peak.log_slope @ spread) for each in curves for name, peak in each.peak.items()
+        name: (peak.value, peak.log_gradient @ spread) for each in curves for name, peak in each.peak.items()
     }
     values, loadings = (np.array(column, dtype=float) for column in zip(*points.values(), strict=True))
     return variables | {
         "quantity": ("quantity", list(points)),
         "reference": ("quantity", values),
         "reference_log_se": ("quantity", np.linalg.norm(loadings, axis=1)),
-        "reference_draws": (("draw", "quantity"), values * np.exp(uncertain.deviations(loadings))),
+        "reference_draws": (("draw", "quantity"), fit.log_normal_draws(values, loadings)),
     }
 
 
-def _ages(optimum: Optimum, uncertain: _Uncertain, balance: Equilibrium) -> Variables:
-    likelihood = optimum.mode.likelihood
-    positions, years = age_positions(likelihood.bound.config), len(likelihood.state_slots)
+def _ages(fit: _Linearised, balance: Equilibrium) -> Variables:
+    positions, slots, years = age_positions(fit.config), fit.likelihood.state_slots, len(fit.bound.data.years)
     all_ages = sorted({age for structure in balance.ages.values() for age in structure.ages})
     at_age = np.full((2, years, len(positions), len(all_ages)), np.nan)
     means, errors = np.empty((2, 2, years, len(positions)))
     for i, (name, (where_numbers, where_weights)) in enumerate(positions.items()):
         ages = np.array(balance.ages[name].ages)
-        number_slots, weight_slots = (
-            likelihood.state_slots[:, where_numbers],
-            likelihood.state_slots[:, where_weights],
-        )
-        numbers, weights = (
-            uncertain.value[number_slots],
-            np.pad(uncertain.value[weight_slots], ((0, 0), (1, 0))),
-        )
+        number_slots, weight_slots = slots[:, where_numbers], slots[:, where_weights]
+        numbers, weights = fit.value[number_slots], np.pad(fit.value[weight_slots], ((0, 0), (1, 0)))
         at_age[0][:, i, np.searchsorted(all_ages, ages)] = numbers * balance.recruits[name]
         at_age[1][:, i, np.searchsorted(all_ages, ages)] = weights
         total = numbers.sum(axis=1, keepdims=True)
-        through_weights = np.einsum("ya,yaz->yz", (numbers / total)[:, 1:], uncertain.loadings[weight_slots])
+        through_weights = np.einsum("ya,yaz->yz", (numbers / total)[:, 1:], fit.loadings[weight_slots])
         for k, (trait, direct) in enumerate([(ages, 0.0), (weights, through_weights)]):
             mean = (numbers * trait).sum(axis=1, keepdims=True) / total
-            through_numbers = np.einsum(
-                "ya,yaz->yz", (trait - mean) / total, uncertain.loadings[number_slots]
-            )
+            through_numbers = np.einsum("ya,yaz->yz", (trait - mean) / total, fit.loadings[number_slots])
             means[k, :, i], errors[k, :, i] = mean[:, 0], np.linalg.norm(through_numbers + direct, axis=1)
     by_year = ("year", "population")
     return {

@@ -1,17 +1,18 @@
-"""Join a configuration to data: fill in its rates, and pick out the series of its groups and years."""
+"""Join a mass-balance configuration to data: fill in its rates, and pick out its series and years."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecocore.core import limits
-from ecocore.core.errors import InputError, Problem
+from ecocore.core.errors import InputError, Problem, located
+from ecocore.core.settings import conform
 from ecocore.core.words import quoted, suggestion
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import LINK, Group, MassBalanceConfig, split_name
-from ecocore.production.inputs.parsing import GROUP_RULES
 
 FEWEST_INDEX_YEARS = 5
 
@@ -34,6 +35,12 @@ class Bound:
         catch = self.data.catch.fillna(0.0).to_numpy(copy=True)
         catch[0] = 0.0
         return catch
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What a result says of its model and its stock."""
+        names = {"model": self.config.name, "target": self.config.target, "stock": self.stock}
+        return {**names, "unit": self.data.unit, "biomass_timing": "end"}
 
     def indices_of(self, group: str) -> list[str]:
         return [name for name, taxon in self.data.index_taxon.items() if taxon == group]
@@ -77,18 +84,10 @@ def _filled_in(name: str, config: MassBalanceConfig, data: ProductionData) -> Gr
         if listed.get("QB") == 0:
             del listed["QB"]
         taken = {key: value for key, value in listed.items() if getattr(group, key) is None}
-        for key, value in taken.items():
-            if not GROUP_RULES[key].accepts(value):
-                raise InputError(
-                    f"{key} must be {GROUP_RULES[key].wanted}, not {value!r}", file=data.name, place=name
-                )
-        group = replace(group, **taken)
-    if (
-        group.diet is None
-        and group.type in (None, "consumer")
-        and data.diet is not None
-        and name in data.diet
-    ):
+        with located(data.name):
+            group = conform(Group, vars(group) | taken, name)
+    may_eat = group.type in (None, "consumer")
+    if group.diet is None and may_eat and data.diet is not None and name in data.diet:
         shares = pd.to_numeric(data.diet[name], errors="coerce").reindex(list(config.groups))
         group = replace(group, diet=shares[shares > 0].to_dict())
     diet = {prey: share for prey, share in (group.diet or {}).items() if share > 0}
@@ -153,9 +152,11 @@ def _under_group_names(config: MassBalanceConfig, data: ProductionData) -> tuple
 
 
 def _modelled_part(config: MassBalanceConfig, data: ProductionData) -> ProductionData:
-    indices = [name for group in config.groups for name, taxon in data.index_taxon.items() if taxon == group]
+    indices = {name: group for group in config.groups for name, of in data.index_taxon.items() if of == group}
     catch = data.catch[[group for group in config.groups if group in data.catch]]
-    data = replace(data, catch=catch, index=data.index[indices]).between(*config.years or ())
+    data = replace(data, catch=catch, index=data.index[list(indices)], index_taxon=indices).between(
+        *config.years or ()
+    )
     if config.years is None:
         seen = data.index.index[data.index.notna().any(axis=1) | data.catch.notna().any(axis=1)]
         data = data.between(int(seen[0]), int(seen[-1]))
@@ -202,10 +203,5 @@ def _size_faults(bound: Bound) -> Iterator[str]:
 
 def require_room(config: MassBalanceConfig, draws: int) -> None:
     """Refuse more draws than memory holds. Each has a few copies of the numbers and weights at age."""
-    bins = sum(max(ages.stanzas.values()) * ages.steps_per_year for ages in config.populations.values())
-    if draws * 64 * bins > limits.MOST_BYTES:
-        raise InputError(
-            f"with {bins:,} age bins, only {limits.MOST_BYTES // (64 * bins):,} draws fit in the limit of "
-            f"{limits.MOST_BYTES / 1e9:g} GB.",
-            place="draws",
-        )
+    bins = sum(ages.bins for ages in config.populations.values())
+    limits.check_memory(draws * 64 * bins, f"{draws:,} draws with {bins:,} age bins", "Ask for fewer draws.")

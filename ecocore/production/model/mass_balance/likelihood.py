@@ -1,21 +1,40 @@
-"""The joint negative log-likelihood J of the parameters θ, the yearly deviations and the fishing rates."""
+"""The joint negative log-likelihood J of the parameters θ, the yearly deviations and the fishing rates.
+
+Below it are their starting values, which follow the scale of the data, and stand-ins for flat priors.
+"""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ecocore.production.inputs.mass_balance import DEFAULT_OBSERVATION_SD, Prior, split_name
+from ecocore.core.distributions import Distribution
+from ecocore.core.errors import InputError
+from ecocore.production.inputs.binding import Bound
+from ecocore.production.inputs.mass_balance import (
+    DEFAULT_OBSERVATION_SD,
+    LINK,
+    from_natural,
+    split_name,
+)
 from ecocore.production.kernels.chain import Call, Chain, Slots
 from ecocore.production.kernels.tape import SHARED, Scalar, Tape, exp, log
-from ecocore.production.model.binding import Bound
-from ecocore.production.model.dynamics import Dynamics
+from ecocore.production.model.mass_balance.dynamics import Dynamics
+from ecocore.production.model.mass_balance.equilibrium import Equilibrium
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 PARTS = ("index", "catch", "process")
 
 # With no prior, an estimated observation error often collapses to 0. These spread one about the set value.
 _INDEX_SD_SPREAD, _CATCH_SD_SPREAD = 1.0, 0.5
+# Unfished biomass as a multiple of the largest catch: a typical stock, a fast one and a slow one.
+_CATCH_MULTIPLES = (12.0, 4.0, 40.0)
+_START_SD = 0.15
+_BROAD_SD = {"delta": 0.5, "log_PB": 0.5, "log_QB": 0.5, "EE": 0.1}
+
+
+def _normal(mean: float, sd: float) -> Distribution:
+    return Distribution("normal", mean, sd)
 
 
 def _normal_cost(residual: Scalar, log_sd: Scalar) -> Scalar:
@@ -38,9 +57,9 @@ def index_setting(bound: Bound, kind: str, index: str) -> float:
     return given.get(index, default) if isinstance(given, dict) else given
 
 
-def _parameters(bound: Bound) -> dict[str, Prior | None]:
+def _parameters(bound: Bound) -> dict[str, Distribution | None]:
     """Each entry of θ, with its prior."""
-    priors: dict[str, Prior | None] = {}
+    priors: dict[str, Distribution | None] = {}
     for name in bound.config.estimate:
         kind, group = split_name(name)
         prior = bound.config.priors.get(name)
@@ -48,10 +67,10 @@ def _parameters(bound: Bound) -> dict[str, Prior | None]:
             priors |= {index_parameter(bound, kind, index): prior for index in bound.indices_of(group)}
         elif kind == "log_sigma_index":
             for index in bound.indices_of(group):
-                about_setting = Prior(math.log(index_setting(bound, kind, index)), _INDEX_SD_SPREAD)
+                about_setting = _normal(math.log(index_setting(bound, kind, index)), _INDEX_SD_SPREAD)
                 priors[index_parameter(bound, kind, index)] = prior or about_setting
         elif kind == "log_sigma_catch":
-            priors[name] = prior or Prior(math.log(bound.config.groups[group].catch_sd), _CATCH_SD_SPREAD)
+            priors[name] = prior or _normal(math.log(bound.config.groups[group].catch_sd), _CATCH_SD_SPREAD)
         else:
             priors[name] = prior
     return priors
@@ -172,7 +191,7 @@ class Likelihood:
 
     def _wire(self, first: Tape, later: Tape, slots: Slots) -> list[Call]:
         bound, years = self.bound, len(self.bound.data.years)
-        index = bound.data.index[list(bound.data.index_taxon)].to_numpy()
+        index = bound.data.index.to_numpy()
         self.state_slots = slots.empty(years, len(first.ports["state"]))
         self.catch_slots = slots.empty(years, len(bound.fished))
         self.cost_slots = slots.empty(years, len(PARTS))
@@ -203,3 +222,82 @@ class Likelihood:
 
 def _process_cost(dynamics: Dynamics, errors: list[Scalar]) -> Scalar:
     return sum(_normal_cost(error, log(sd)) for error, sd in zip(errors, dynamics.error_sds, strict=True))
+
+
+def dynamic_starts(bound: Bound) -> list[dict[str, float]]:
+    """Values for the parameters that move biomass, likeliest first. They differ in the overall scale."""
+    config = bound.config
+    values = {name: _configured(bound, name) for name in config.dynamic_parameters}
+    values |= {name: prior.mean for name, prior in config.priors.items() if name in values}
+    scales = [name for name in values if name.startswith("log_B[")]
+    unfished = Equilibrium(config, values).biomass
+    for name, biomass in unfished.items():
+        if not biomass > 0:
+            raise InputError(f"the balance gives '{name}' a biomass of {biomass:.3g}", file=config.name)
+    if not scales or not bound.fished:
+        return [values]
+    multiple = min(
+        unfished[name] / largest for name, largest in zip(bound.fished, bound.catch.max(axis=0), strict=True)
+    )
+    shifts = [math.log(wanted / multiple) for wanted in _CATCH_MULTIPLES]
+    if all(name in config.priors or _known_scale(bound, split_name(name)[1]) for name in scales):
+        shifts.insert(0, 0.0)
+    return [values | {name: values[name] + shift for name in scales} for shift in shifts]
+
+
+def broad_priors(bound: Bound) -> dict[str, Distribution]:
+    """A prior for each parameter that moves biomass: its own, or a broad one about its starting value."""
+    return {
+        name: bound.config.priors.get(name) or _normal(value, _BROAD_SD.get(split_name(name)[0], 1.0))
+        for name, value in dynamic_starts(bound)[0].items()
+    }
+
+
+def starting_points(likelihood: Likelihood) -> list[np.ndarray]:
+    """Whole vectors x, in which q, δ and F suit each of the `dynamic_starts`."""
+    return [_completed(likelihood, values) for values in dynamic_starts(likelihood.bound)]
+
+
+def _known_scale(bound: Bound, group: str) -> float | None:
+    """A group's biomass as configured, or else as shown by an index of known catchability."""
+    indices = bound.indices_of(group)
+    if bound.config.groups[group].B is None and indices and f"log_q[{group}]" not in bound.config.estimate:
+        return float(bound.data.index[indices[0]].max()) / index_setting(bound, "log_q", indices[0])
+    return bound.config.groups[group].B
+
+
+def _configured(bound: Bound, name: str) -> float:
+    config = bound.config
+    kind, subject = split_name(name)
+    if name in config.error_sds:
+        return math.log(config.error_sds[name] or _START_SD)
+    if kind == "log_B":
+        return math.log(_known_scale(bound, subject) or 1.0)
+    prey, _, predator = subject.rpartition(LINK)
+    group = config.groups[predator]
+    if kind == "xi":
+        return from_natural(kind, group.vulnerability_of(prey or predator))
+    return group.delta if kind == "delta" else from_natural(kind, getattr(group, kind.removeprefix("log_")))
+
+
+def _completed(likelihood: Likelihood, values: dict[str, float]) -> np.ndarray:
+    bound, values = likelihood.bound, dict(values)
+    config, years = bound.config, np.arange(len(bound.data.years))
+    unfished = Equilibrium(config, values).biomass
+    depletion = {}
+    for index, group in bound.data.index_taxon.items():
+        observed = bound.data.index[index].to_numpy()
+        seen = np.isfinite(observed)
+        level = np.quantile(observed[seen], 0.85)
+        values[index_parameter(bound, "log_q", index)] = math.log(level / unfished[group])
+        log_sd = math.log(index_setting(bound, "log_sigma_index", index))
+        values[index_parameter(bound, "log_sigma_index", index)] = log_sd
+        depletion[group] = np.interp(years, years[seen], observed[seen] / level)
+    x = np.zeros(likelihood.chain.size)
+    for i, group in enumerate(bound.fished):
+        values[f"log_sigma_catch[{group}]"] = math.log(config.groups[group].catch_sd)
+        rate = bound.catch[:, i] / (unfished[group] * depletion.get(group, 1.0))
+        fished = likelihood.has_catch[:, i]
+        x[likelihood.log_fishing_slots[fished, i]] = np.log(np.minimum(rate[fished], 1.0))
+    x[: len(likelihood.names)] = [values[name] for name in likelihood.names]
+    return x

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecocore.production.inputs.mass_balance import MassBalanceConfig
-from ecocore.production.model.forward import HIGHEST_FISHING, Forward, forward_model
+from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, Forward, forward_model
 
 _STEP = 1e-5
 _SETTLING_YEARS = 100
@@ -19,10 +19,10 @@ _ONE_YEAR_POINTS = 999
 
 @dataclass(frozen=True)
 class Estimate:
-    """Values, and the derivatives of their logarithms in the dynamic parameters along the last axis."""
+    """Values, and the gradients of their logarithms in the dynamic parameters along the last axis."""
 
     value: np.ndarray
-    log_slope: np.ndarray
+    log_gradient: np.ndarray
 
     @classmethod
     def from_steps(cls, values: np.ndarray) -> "Estimate":
@@ -71,7 +71,7 @@ def sustainable_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
     level = Estimate.from_steps(catch - np.gradient(catch[0], depletion[0]) * (depletion - depletion[0]))
     ends = (0, int(collapses))
     yields = Estimate(
-        np.pad(level.value, ends)[::-1], np.pad(np.nan_to_num(level.log_slope), (ends, (0, 0)))[::-1]
+        np.pad(level.value, ends)[::-1], np.pad(np.nan_to_num(level.log_gradient), (ends, (0, 0)))[::-1]
     )
     others = None
     if peak:
@@ -101,7 +101,7 @@ def one_year_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
         peak = {"one_year_peak": highest, "one_year_peak_biomass": at_biomass}
         if config.match_ecostate:
             on_grid = zip(peak, (production[0, top], grid[top]), strict=True)
-            peak = {name: Estimate(value, peak[name].log_slope) for name, value in on_grid}
+            peak = {name: Estimate(value, peak[name].log_gradient) for name, value in on_grid}
     return Curve(grid, Estimate.from_steps(production), peak)
 
 
@@ -182,8 +182,10 @@ def _peaks(top: int, height: np.ndarray, *positions: np.ndarray) -> list[Estimat
         fits = np.polyfit(
             x, np.column_stack([values[row, near] for values in (height, *positions)]), len(x) - 1
         )
-        slope, at = np.polyder(fits[:, 0]), 0.0
+        derivative, at = np.polyder(fits[:, 0]), 0.0
         for _ in range(5):
-            at = np.clip(at - np.polyval(slope, at) / np.polyval(np.polyder(slope), at), x.min(), x.max())
+            at = np.clip(
+                at - np.polyval(derivative, at) / np.polyval(np.polyder(derivative), at), x.min(), x.max()
+            )
         found.append(np.polyval(fits, at))
     return [Estimate.from_steps(column) for column in np.transpose(found)]

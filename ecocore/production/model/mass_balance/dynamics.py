@@ -4,24 +4,25 @@ The state is each group's biomass relative to its unfished level, then for each 
 and its weights at age. The first weight is always 0 and is left out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ecocore.production.inputs.mass_balance import LINK, MassBalanceConfig
 from ecocore.production.kernels.tape import Scalar, exp
-from ecocore.production.model.equilibrium import Equilibrium, estimated_or
-from ecocore.production.model.integrators import Vector, adams_bashforth_moulton, runge_kutta
+from ecocore.production.model.mass_balance.equilibrium import Equilibrium, estimated_or
 
 DEFAULT_UNASSIMILATED = 0.2
 
 ByName = Mapping[str, Scalar]
+Vector = list[Scalar]
+Derivative = Callable[[Vector], Vector]
 
 
 def age_positions(config: MassBalanceConfig) -> dict[str, tuple[slice, slice]]:
     """Where each population's numbers and weights are in the state."""
     positions, start = {}, len(config.groups)
     for name, population in config.populations.items():
-        bins = max(population.stanzas.values()) * population.steps_per_year
+        bins = population.bins
         positions[name] = slice(start, start + bins), slice(start + bins, start + 2 * bins - 1)
         start += 2 * bins - 1
     return positions
@@ -69,7 +70,7 @@ class Dynamics:
         forcing = {name: errors.get(f"log_tau[{name}]", 0.0) - fishing.get(name, 0.0) for name in names}
         hunger = {name: exp(errors.get(f"log_sigma_consumption[{name}]", 0.0)) for name in names}
 
-        def slope(y: Vector) -> Vector:
+        def derivative(y: Vector) -> Vector:
             b = dict(zip(names, y, strict=False))
             flows = self._flows(b, hunger)
             change = [flows.gain[name] + (forcing[name] - flows.mortality[name]) * b[name] for name in names]
@@ -77,9 +78,9 @@ class Dynamics:
 
         start = state[: len(names)] + [0.0] * len(fishing)
         if config.integrator == "RK4":
-            path = runge_kutta(slope, start, config.steps)
+            path = runge_kutta(derivative, start, config.steps)
         else:
-            path = adams_bashforth_moulton(slope, start, config.steps, stale_slope=config.match_ecostate)
+            path = adams_bashforth_moulton(derivative, start, config.steps, stale=config.match_ecostate)
 
         biomass = dict(zip(names, path[-1], strict=False))
         at_age: Vector = []
@@ -134,3 +135,42 @@ class Dynamics:
                 unassimilated = DEFAULT_UNASSIMILATED if group.U is None else group.U
                 total += unassimilated * balance.consumption[name] * size * intake[name]
         return total
+
+
+def _moved(y: Vector, step: float, *weighted: tuple[float, Vector]) -> Vector:
+    return [value + sum(step * weight * rate[i] for weight, rate in weighted) for i, value in enumerate(y)]
+
+
+def adams_bashforth_moulton(f: Derivative, y: Vector, steps: int, *, stale: bool = False) -> list[Vector]:
+    """y at every step of a year in which dy/ds = f(y), the start included.
+
+    A third-order predictor and corrector, started by two steps of Ralston's method. With `stale`, the
+    derivative of step 1 is stored again for step 2, as in ecostate.
+    """
+    h = 1 / steps
+    path, rates = [y], list[Vector]()
+    for k in range(steps):
+        rates.append(rates[1] if stale and k == 2 else f(y))
+        if k < 2:
+            middle = f(_moved(y, h / 2, (1, rates[k])))
+            late = f(_moved(y, 3 * h / 4, (1, middle)))
+            y = _moved(y, h / 9, (2, rates[k]), (3, middle), (4, late))
+        else:
+            predicted = _moved(y, h / 12, (23, rates[k]), (-16, rates[k - 1]), (5, rates[k - 2]))
+            y = _moved(y, h / 12, (5, f(predicted)), (8, rates[k]), (-1, rates[k - 1]))
+        path.append(y)
+    return path
+
+
+def runge_kutta(f: Derivative, y: Vector, steps: int) -> list[Vector]:
+    """The same path by the classical fourth-order method."""
+    h = 1 / steps
+    path = [y]
+    for _ in range(steps):
+        first = f(y)
+        second = f(_moved(y, h / 2, (1, first)))
+        third = f(_moved(y, h / 2, (1, second)))
+        fourth = f(_moved(y, h, (1, third)))
+        y = _moved(y, h / 6, (1, first), (2, second), (2, third), (1, fourth))
+        path.append(y)
+    return path

@@ -8,13 +8,12 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from ecocore.production.inputs.binding import bind, require_room
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import MassBalanceConfig
-from ecocore.production.inputs.parsing import parse_mass_balance
 from ecocore.production.kernels.tape import SHARED, BatchFunction, Tape
-from ecocore.production.model.binding import bind, require_room
-from ecocore.production.model.dynamics import Dynamics
-from ecocore.production.model.start import broad_priors
+from ecocore.production.model.mass_balance.dynamics import Dynamics
+from ecocore.production.model.mass_balance.likelihood import broad_priors
 
 # At this rate 95% of a stock is caught in a year. A catch that needs more counts as impossible.
 HIGHEST_FISHING = 3.0
@@ -113,7 +112,7 @@ def forward_model(config: MassBalanceConfig, fished: Sequence[str]) -> Forward:
 
 @lru_cache(maxsize=16)
 def _recorded(record: str, fished: tuple[str, ...]) -> Forward:
-    return Forward(parse_mass_balance(json.loads(record)), fished)
+    return Forward(MassBalanceConfig.from_record(json.loads(record)), fished)
 
 
 def _is_sound(state: np.ndarray) -> np.ndarray:
@@ -121,13 +120,15 @@ def _is_sound(state: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def prior_predictive(data: ProductionData, config: MassBalanceConfig, *, draws: int, seed: int) -> xr.Dataset:
+def prior_predictive_mass_balance(
+    data: ProductionData, config: MassBalanceConfig, draws: int, seed: int
+) -> xr.Dataset:
     """The target's biomass under the observed catches, with the parameters drawn from `broad_priors`."""
     bound = bind(config, data)
     require_room(config, draws)
     config, priors = bound.config, broad_priors(bound).values()
     model, random = forward_model(config, bound.fished), np.random.default_rng(seed)
-    drawn = [prior.mean + prior.sd * random.standard_normal(draws) for prior in priors]
+    drawn = [prior.at(random.standard_normal(draws)) for prior in priors]
     theta = np.reshape(drawn, (len(priors), draws))
     rates, unfished, state, error_sd = model.setup(theta)
     target = list(config.groups).index(config.target)
@@ -147,22 +148,16 @@ def prior_predictive(data: ProductionData, config: MassBalanceConfig, *, draws: 
             "K": ("draw", unfished[target]),
         },
         coords={"year": list(bound.data.years)},
-        attrs={
-            "model": config.name,
-            "target": config.target,
-            "stock": bound.stock,
-            "unit": data.unit,
-            "biomass_timing": "end",
-        },
+        attrs=bound.attrs,
     )
 
 
 @np.errstate(all="ignore")
-def project(
-    fit: xr.Dataset, *, years: int, catch: float | None, fishing: float | None, seed: int
-) -> xr.Dataset:
-    """Carry each draw on under a catch or fishing rate of the target. Other groups keep their last rates."""
-    config = parse_mass_balance(json.loads(fit.attrs["config"]))
+def project_mass_balance(
+    fit: xr.Dataset, years: int, catch: float | None, fishing: float | None, seed: int
+) -> tuple[np.ndarray, int]:
+    """Biomass, catch and fishing rate, each (year, taxon, draw), and how many draws broke down."""
+    config = MassBalanceConfig.from_record(json.loads(fit.attrs["config"]))
     groups, draws = list(config.groups), fit.sizes["draw"]
     last_fishing = fit["fishing_draws"].isel(year=-1).to_numpy().T
     fished = [
@@ -186,10 +181,4 @@ def project(
         biomass[year] = np.where(is_sound, state[: len(groups)] * unfished, 0.0)
         taken[year, model.fished_rows] = np.where(is_sound, catches, 0.0)
         rate[year, model.fished_rows] = np.nan_to_num(effort, nan=HIGHEST_FISHING)
-    series = {"biomass_draws": biomass, "catch_draws": taken, "fishing_draws": rate}
-    return xr.Dataset(
-        {name: (("draw", "year", "taxon"), values.transpose(2, 0, 1)) for name, values in series.items()},
-        coords={"year": int(fit["year"][-1]) + 1 + np.arange(years), "taxon": groups},
-        attrs={name: fit.attrs[name] for name in ("kind", "model", "target", "unit", "biomass_timing")}
-        | {"broken_draws": int((~is_sound).sum())},
-    )
+    return np.stack([biomass, taken, rate]), int((~is_sound).sum())

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecocore.production.model.likelihood import HALF_LOG_TWO_PI, Likelihood
+from ecocore.production.model.mass_balance.likelihood import HALF_LOG_TWO_PI, Likelihood
 
 # These are Newton decrements, gᵀH⁻¹g: the squared distance from the mode in standard errors.
 _AT_MODE = 1e-15
@@ -71,7 +71,7 @@ class Mode:
         return self.hessian[: len(self.theta)] @ self.path
 
     @property
-    def looseness(self) -> dict[str, float]:
+    def variance_ratios(self) -> dict[str, float]:
         """For each kind of deviation, its largest variance given the data, over its variance without them.
 
         Far above 1, the mode is about to split or vanish. The determinant then heads for 0 and drags M down
@@ -115,6 +115,16 @@ class Mode:
     @property
     def _integrated_block(self) -> np.ndarray:
         return self.hessian[np.ix_(self.likelihood.integrated, self.likelihood.integrated)]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where the search ended. If `trouble` says why that is no proper minimum, there is no covariance."""
+
+    mode: Mode
+    steps: int
+    covariance: np.ndarray | None
+    trouble: str = ""
 
 
 def find_mode(

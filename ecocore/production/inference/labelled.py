@@ -1,0 +1,40 @@
+"""What the fits of every kind of model share in their result."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ecocore.production.inputs.configs import Config
+from ecocore.production.inputs.data import ProductionData
+from ecocore.results.record import Stopwatch, stamp
+
+Variables = dict[str, tuple[Any, Any]]
+BY_YEAR = ("year", "taxon")
+REFERENCES = ["K", "q", "MSY", "B_MSY", "F_MSY"]
+
+
+def labelled(data: ProductionData, taxa: list[Any], variables: Variables, index_sd: np.ndarray) -> xr.Dataset:
+    """A model's variables, which include `index_fitted`, with the observations and the residuals."""
+    by_index, fitted = variables["index_fitted"]
+    observed = {
+        "catch_observed": (BY_YEAR, data.catch.reindex(columns=taxa).to_numpy(float)),
+        "index_observed": (by_index, data.index.to_numpy()),
+        "residual": (by_index, np.log(data.index.to_numpy() / fitted) / index_sd),
+    }
+    indices = {"index": list(data.index_taxon), "index_taxon": ("index", list(data.index_taxon.values()))}
+    return xr.Dataset(variables | observed, {"year": list(data.years), "taxon": taxa, **indices})
+
+
+def stamp_fit(
+    fit: xr.Dataset, data: ProductionData, config: Config, stopwatch: Stopwatch, **outcome: Any
+) -> xr.Dataset:
+    """Attach the record of the run, whose `outcome` has at least `seed`, `warnings` and `converged`."""
+    record = config.to_record()
+    fit.attrs.update(
+        converged=int(outcome["converged"]),
+        warnings=json.dumps(outcome["warnings"]),
+        config=json.dumps(record),
+    )
+    return stamp(fit, "production fit", stopwatch, inputs=data.checksums, settings=record, **outcome)

@@ -1,0 +1,1 @@
+"""The mass-balance model, fitted by Laplace's approximation."""

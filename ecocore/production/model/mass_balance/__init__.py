@@ -1,0 +1,1 @@
+"""The mass-balance model: a small food web with process errors."""
