@@ -92,7 +92,9 @@ def _fits(value: Any, annotation: Any, name: str) -> bool:
         return True
     if not isinstance(value, _STAND_INS.get(kind, (kind,))[0]):
         return False
-    if kind in _LISTS and isinstance(value, Sequence) and len(set(parts) - {...}) == 1:
+    if kind in _LISTS and getattr(value, "ndim", None) == 0:
+        return False
+    if kind in _LISTS and isinstance(value, Sequence | Mapping) and len(set(parts) - {...}) == 1:
         return all(_fits(item, parts[0], name) for item in value)
     return True
 
