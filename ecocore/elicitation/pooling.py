@@ -80,8 +80,7 @@ def pool(answers: Sequence[Answer], question: Question, weights: Sequence[float]
 
     Source: Stone (1961), The opinion pool, Annals of Mathematical Statistics 32, 1339-1342.
     """
-    answers = conform(tuple[Answer, ...], answers, "answers")
-    if not answers:
+    if not len(answers):
         raise InputError("There are no answers to pool.")
     for answer in answers:
         question.check(answer)
@@ -92,4 +91,4 @@ def pool(answers: Sequence[Answer], question: Question, weights: Sequence[float]
         raise InputError(f"There are {len(answers)} answers but {shares.size} weights.")
     if not (shares.min() >= 0 and shares.sum() > 0):
         raise InputError("Weights cannot be negative, and at least one must be above 0.")
-    return Pool(question, answers, tuple((shares / shares.sum()).tolist()))
+    return Pool(question, tuple(answers), tuple((shares / shares.sum()).tolist()))

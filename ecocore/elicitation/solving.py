@@ -9,7 +9,6 @@ import pandas as pd
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
-from ecocore.core.settings import conform
 from ecocore.elicitation.concordance import SharedSign
 from ecocore.elicitation.question import (
     QUESTION_KEYS,
@@ -74,7 +73,7 @@ def implied(
     """
     check_subject(key, about, horizon)
     question = question_for(data, key, horizon)
-    low, best, high = question.from_size(_TRANSLATORS[key].sizes(Subject.of(prior, data, about, horizon)))
+    low, best, high = question.from_size(_TRANSLATORS[key].sizes(Subject(prior, data, about, horizon)))
     # A prior can be so sharp, or so vague, that two of its points round to the same number.
     best = max(best, np.nextafter(low, np.inf))
     return Answer(key, low, best, max(high, np.nextafter(best, np.inf)), about, horizon)
@@ -91,13 +90,13 @@ def solve(answer: Answer, prior: Prior, data: EnsembleData) -> Solution:
     >>> answer = elicitation.Answer("model_gap", low=1.2, best=1.5, high=2.5)
     >>> solution = elicitation.solve(answer, ensemble.Prior(), ensemble.example())
     >>> solution.met, solution.prior.individual_long_term.variance.family
-    (True, 'gamma')
+    (True, 'inverse_gamma')
 
     Source: fitting to elicited quantiles, as in O'Hagan et al. (2006), Uncertain Judgements.
     """
     question, translator = question_for(data, answer.question, answer.horizon), _TRANSLATORS[answer.question]
     question.check(answer)
-    subject, target = Subject.of(prior, data, answer.about, answer.horizon), question.to_size(answer.values)
+    subject, target = Subject(prior, data, answer.about, answer.horizon), question.to_size(answer.values)
     solved = prior.updated(translator.changes(subject, target))
     achieved = implied(solved, data, answer.question, about=answer.about, horizon=answer.horizon)
     reached = question.to_size(achieved.values)
@@ -114,7 +113,7 @@ def solve_all(answers: Iterable[Answer], prior: Prior, data: EnsembleData) -> tu
 
     Memory goes before wandering, which depends on it, and all stocks before one stock.
     """
-    answers, solutions = conform(list[Answer], answers, "answers"), []
+    solutions = []
     for answer in sorted(answers, key=lambda item: (QUESTION_KEYS.index(item.question), len(item.about))):
         solutions.append(solve(answer, prior, data))
         prior = solutions[-1].prior

@@ -36,33 +36,18 @@ _LOG_YEARS_LIMIT = 30.0
 _EMPHASIS = np.array([1, 30, 1])
 
 
-@dataclass(frozen=True)
 class Subject:
-    """A prior, and the stocks and horizon that a question asks about."""
+    """A prior, and the stocks and horizon that a question asks about. `chosen` are their positions."""
 
-    prior: Prior
-    data: EnsembleData
-    variables: list[str]
-    # A `ResolvedPrior`, in which every hyperparameter is a number or an array.
-    resolved: Any
-    about: tuple[str, ...]
-    horizon: int
-
-    @classmethod
-    def of(cls, prior: Prior, data: EnsembleData, about: tuple[str, ...], horizon: int) -> "Subject":
-        variables = data.variables
+    def __init__(self, prior: Prior, data: EnsembleData, about: tuple[str, ...], horizon: int) -> None:
+        self.prior, self.data, self.about, self.horizon = prior, data, tuple(about), horizon
+        self.variables = variables = data.variables
         for name in about:
             if name not in variables:
                 raise InputError(f"'{name}' is not a stock in these data.{suggestion(name, variables)}")
-        return cls(prior, data, variables, resolve(prior, variables), tuple(about), horizon)
-
-    @property
-    def chosen(self) -> list[int]:
-        return [self.variables.index(name) for name in self.about or self.variables]
-
-    @property
-    def is_partial(self) -> bool:
-        return len(self.chosen) < len(self.variables)
+        self.resolved: Any = resolve(prior, variables)
+        self.chosen = [variables.index(name) for name in self.about or variables]
+        self.is_partial = len(self.chosen) < len(variables)
 
     def assigned(self, current: np.ndarray, value: float) -> Any:
         """The hyperparameter that is `value` for the chosen stocks and stays `current` for the others."""

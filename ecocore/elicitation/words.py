@@ -10,6 +10,7 @@ from ecocore.elicitation.question import PROBABILITIES, rounded
 from ecocore.elicitation.solving import implied, question_for
 from ecocore.elicitation.translators import Subject
 from ecocore.ensemble import EnsembleData, Prior
+from ecocore.ensemble.analysis.truth import check_year
 
 _ABSURD_FACTOR = 100
 
@@ -22,10 +23,7 @@ def _band(truth: xr.DataArray, year: int | None) -> tuple[int, dict[str, np.ndar
     """The year, by default the last, and each variable's 5%, 50% and 95% points in it."""
     if not {"year", "variable"} <= set(truth.dims):
         raise InputError("must have the dimensions year and variable.", place="truth")
-    years = truth["year"].to_numpy()
-    year = int(years[-1]) if year is None else year
-    if year not in years:
-        raise InputError(f"The year must be between {years[0]} and {years[-1]}.")
+    year = check_year(int(truth["year"][-1]) if year is None else year, truth)
     final = truth.sel(year=year).transpose(..., "variable")
     if "quantile" in final.dims:
         points = final.sel(quantile=list(PROBABILITIES), method="nearest", tolerance=1e-6).to_numpy()
@@ -109,7 +107,7 @@ def consequence(
         nine_in_ten = between(typical * 1.645 / 0.674)
         return f"If all the models agreed on {example}, the real stock would be {nine_in_ten}, 9 times in 10."
     if key == "stock_movement":
-        df = Subject.of(prior, data, about, horizon).resolved.truth.step_covariance.df
+        df = Subject(prior, data, about, horizon).resolved.truth.step_covariance.df
         freedom = df - len(data.variables) + 1
         # The change is Student's t, and the typical size was worked out at the median variance.
         scale = typical / 0.674 * np.sqrt(chdtri(freedom, 0.5) / freedom)

@@ -67,7 +67,7 @@ def link(
     Source: the simulator's role is that in Spence et al. (2018), A general framework for combining ecosystem
     models, Fish and Fisheries 19.
     """
-    draws, matches = standardised(draws), conform(tuple[Match, ...], matches, "matches")
+    draws, matches = standardised(draws), tuple(matches)
     if problems := list(_match_problems(draws, data, matches)):
         raise InputError(problems)
     scenario = (str(draws.attrs.get("scenario", "")) if scenario is None else scenario).strip()

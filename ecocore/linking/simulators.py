@@ -152,9 +152,8 @@ class Link(Displayed):
 
     def _verdict(self) -> Verdict:
         years, stocks = self.source.values.index, listed(self.source.values.columns)
-        return Verdict(
-            True, list(self.warnings), f"{self.label} gives {stocks} from {years[0]} to {years[-1]}."
-        )
+        summary = f"The simulator '{self.label}' gives {stocks} from {years[0]} to {years[-1]}."
+        return Verdict(True, list(self.warnings), summary)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return self._verdict().summary, self.source.values

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from ecocore import InputError
 from ecocore.foodweb import balance
+from ecocore.results import verdict
 from tests.foodweb.webs import NAN, changed, marrow, pond
 
 
@@ -35,6 +36,8 @@ def test_an_overdrawn_group_is_explained():
     assert list(balanced.faults) == ["Grazers"]
     assert "1.5 times" in balanced.faults["Grazers"]
     assert "Perch (100%)" in balanced.faults["Grazers"]
+    assert verdict(balanced).lines == ["The web does not balance at Grazers.", *balanced.warnings]
+    assert "does not balance at Grazers" in repr(balanced)
 
 
 def test_negative_respiration_and_a_contradicted_efficiency_are_explained():

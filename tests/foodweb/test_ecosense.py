@@ -18,6 +18,7 @@ from ecocore.foodweb import (
     run_scenario,
     summarise_response,
 )
+from ecocore.results import verdict
 from ecocore.results.record import run_record
 from tests.foodweb.webs import marrow, no_uncertainty, pond
 
@@ -103,6 +104,22 @@ def test_a_response_curve_is_a_row_of_scenarios(webs):
     np.testing.assert_array_equal(curve.catch.sel(multiplier=2), doubled.catch.isel(year=-1))
     assert (curve.response_to_unperturbed.sel(multiplier=1) == 1).all()
     assert (curve.catch.sel(multiplier=0, group="Marrow cod") == 0).all()
+
+
+def test_a_response_curve_records_its_run_and_which_multiplier_failed(webs):
+    flood = Scenario(3, [Edit("ForcedMigrate", -1e6, group="Dab")])
+    curve = response_curve(webs, "Marrow cod", np.array([0, 2]), scenario=flood)
+    assert run_record(curve)["settings"]["multipliers"] == [0, 2]
+    assert "At 2 times the fishing: 30 of 30 runs failed" in str(verdict(curve))
+    assert not verdict(run_scenario(webs, flood, after_burn_in=True)).converged
+
+
+def test_only_responses_by_draw_and_group_are_summarised(webs):
+    curve = response_curve(webs, "Marrow cod", [2], scenario=Scenario(10))
+    assert (summarise_response(curve.sel(multiplier=2))["runs"] == len(webs)).all()
+    for other in (curve, webs.parameters):
+        with pytest.raises(InputError, match="must be from run_scenario"):
+            summarise_response(other)
 
 
 def test_failed_runs_are_counted_and_left_out(webs):

@@ -7,11 +7,12 @@ from typing import Annotated
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
-from ecocore.core.settings import Number, Positive, Share, conform
+from ecocore.core.settings import Number, Positive, Share, Whole, conform
 from ecocore.core.words import suggestion
 from ecocore.ensemble.inference.results import draws_of
 from ecocore.ensemble.inputs.data import EnsembleData
@@ -24,6 +25,7 @@ JOINT_EVENTS = {
     "all_at_once": "All of them in the same year",
 }
 _BATCHES = 32
+_Years = Annotated[list[Whole], Field(min_length=1)]
 
 
 def pooled(draws: xr.DataArray) -> np.ndarray:
@@ -59,10 +61,10 @@ def interpolated(quantiles: xr.DataArray, probabilities: Sequence[float]) -> xr.
 
 
 def check_year(year: int, draws: xr.Dataset | xr.DataArray) -> int:
-    years = draws["year"].to_numpy()
+    year, years = conform(Whole, year, "year"), draws["year"].to_numpy()
     if year not in years:
         raise InputError(f"{year} is not a year of this result, which runs from {years[0]} to {years[-1]}.")
-    return int(year)
+    return year
 
 
 def posterior_of(result: xr.DataTree, purpose: str) -> xr.Dataset:
@@ -128,12 +130,11 @@ def chance_below(
     ('year', 'variable')
     """
     truth = draws_of(result)["truth"]
-    if not np.size(years):
-        raise InputError("give one year, or the first and last of a range.", place="years")
-    first, last = (check_year(year, truth) for year in np.ravel(np.asarray(years))[[0, -1]])
+    span = conform(_Years, years if np.iterable(years) else [years], "years")
+    first, last = check_year(span[0], truth), check_year(span[-1], truth)
     if first > last:
         raise InputError(f"the range of years runs backwards, from {first} to {last}.")
-    if not levels:
+    if not len(levels):
         raise InputError("give a level for at least one variable.")
     known = list(truth["variable"].to_numpy())
     limits = [

@@ -85,6 +85,7 @@ class EnsembleData(Displayed):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "simulators", tuple(self.simulators))
+        object.__setattr__(self, "notes", tuple(self.notes))
         if not all(isinstance(source, Source) for source in self.sources):
             raise InputError("the observations and each simulator must be a Source")
         if problems := list(_ensemble_problems(self)):
@@ -130,15 +131,9 @@ class EnsembleData(Displayed):
     def from_record(cls, record: Mapping[str, Any]) -> "EnsembleData":
         """The inverse of `to_record`, with every check made again."""
         with reading_record(record, FORMAT, "ensemble"):
-            return cls(
-                source_from_record(record["observations"]),
-                tuple(map(source_from_record, record["simulators"])),
-                str(record["name"]),
-                bool(record["log_scale"]),
-                str(record["unit"]),
-                dict(record["checksums"]),
-                tuple(record["notes"]),
-            )
+            simulators = tuple(map(source_from_record, record["simulators"]))
+            about = {key: record[key] for key in ("name", "log_scale", "unit", "checksums", "notes")}
+            return cls(source_from_record(record["observations"]), simulators, **about)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         rows = {s.label: (*s.values.index[[0, -1]], len(s.values.columns)) for s in self.sources}
@@ -174,11 +169,8 @@ def _value_problems(values: pd.DataFrame, file: str) -> Iterator[Problem]:
     if values.isna().to_numpy().all():
         yield Problem("there are no values", file)
     for year in values.index:
-        if (
-            not isinstance(year, int | float | np.integer | np.floating)
-            or not 0 <= year <= _LAST_YEAR
-            or year % 1
-        ):
+        is_number = isinstance(year, int | float | np.integer | np.floating)
+        if not (is_number and 0 <= year <= _LAST_YEAR and year % 1 == 0):
             yield Problem(f"the rows must be labelled with whole years, not {year!r}", file)
             return
     for year in values.index[values.index.duplicated()].unique():

@@ -15,15 +15,15 @@ from ecocore.core.distributions import LEVELS, QUANTILES
 from ecocore.core.errors import InputError
 from ecocore.core.frames import frame_to_record
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.core.settings import Number, conform
+from ecocore.core.settings import NotNegative, Number, conform
 from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
 from ecocore.foodweb.inference.sampling import starting_pedigree
-from ecocore.foodweb.inputs.scenario import Edit, NotNegative, Scenario
+from ecocore.foodweb.inputs.scenario import Edit, Scenario
 from ecocore.foodweb.inputs.settings import check_room_for_runs
 from ecocore.foodweb.kernels.lanes import WIDTH
-from ecocore.foodweb.model.cautions import run_cautions, run_failure
 from ecocore.foodweb.model.engine import Batch
 from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
+from ecocore.foodweb.model.simulation import run_cautions, run_failure
 from ecocore.numerics.parallel import on_threads, thread_count
 from ecocore.results.record import Stopwatch, stamp
 

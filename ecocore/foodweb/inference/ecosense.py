@@ -22,13 +22,14 @@ from ecocore.foodweb.inference.sampling import (
     BurnIn,
     Chunk,
     Sampler,
+    burn_in_cautions,
     diet_shares,
+    drawn_diets,
     pedigree_of,
 )
 from ecocore.foodweb.inputs.scenario import Edit, Scenario
 from ecocore.foodweb.inputs.settings import EcosenseSettings, bytes_per_run
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.cautions import burn_in_cautions
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.parameters import Model, build_model
 from ecocore.numerics.cluster import on_cluster
@@ -149,7 +150,7 @@ def draw_webs(
     warnings = _input_warnings(balanced, pedigree)
     if keep is not None and tally.kept < keep:
         warnings.append(f"Only {tally.kept} of the {keep} webs asked for were retained in {draws:,} draws.")
-    warnings += burn_in_cautions(engine, retained, settings.limits, _diets(engine, retained))
+    warnings += burn_in_cautions(engine, retained, settings.limits)
     return WebEnsemble(
         balance=balanced,
         settings=settings,
@@ -271,13 +272,6 @@ def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:
     )
 
 
-def _diets(engine: Engine, batch: Batch) -> np.ndarray:
-    scale, handling, arena = (
-        engine.trait(batch.traits, name) for name in ("flow_scale", "handling", "arena")
-    )
-    return diet_shares(engine.model, scale / ((handling + 1) * (arena + 1)))
-
-
 def _described(engine: Engine, batch: Batch, production: np.ndarray, numbers: np.ndarray) -> xr.Dataset:
     model, base = engine.model, engine.model.base
 
@@ -289,7 +283,7 @@ def _described(engine: Engine, batch: Batch, production: np.ndarray, numbers: np
         "Biomass": relative(engine.trait(batch.traits, "base_biomass"), base.base_biomass),
         "PB": relative(production, base.production),
         "QB": relative(engine.trait(batch.traits, "base_ration"), base.base_ration * (model.kind < 1)),
-        "diet": (("draw", "link"), _diets(engine, batch)),
+        "diet": (("draw", "link"), drawn_diets(engine, batch)),
         "base_diet": ("link", diet_shares(model, base.base_flow)[0]),
         "vulnerability": (("draw", "link"), engine.trait(batch.traits, "arena") + 1),
         "handling": (("draw", "link"), engine.trait(batch.traits, "handling") + 1),

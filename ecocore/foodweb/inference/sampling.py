@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecocore.core.errors import InputError, Problem
+from ecocore.core.errors import Findings
 from ecocore.core.frames import as_numbers
 from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.settings import EcosenseSettings
@@ -31,6 +31,9 @@ DEFAULT_PEDIGREE_NOTE = (
 # Each chunk has its own random stream, so a draw depends on the seed and its number alone.
 CHUNK = 250
 _SMALLEST_GAMMA = 1e-8
+# The limits that the Ecosense vignette states. Its code uses ten times these.
+_STATED_LIMITS = (1e-3, 1e3)
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 class Variates(NamedTuple):
@@ -56,18 +59,13 @@ def pedigree_of(balanced: Balance, pedigree: pd.DataFrame | None = None) -> pd.D
     if pedigree is None:
         pedigree = starting_pedigree(balanced)
     table = as_numbers(pedigree.reindex(index=balanced.groups, columns=list(DEFAULT_PEDIGREE)), "pedigree")
+    findings, values, name = Findings(), table.to_numpy(), balanced.web.name
     highest = np.array([1.0, 1.0, 1.0, 100.0])
-    problems = [
-        Problem(
-            f"the pedigree must be from 0 to {highest[column]:g}, not {table.iat[row, column]:g}."
-            + (" Above 1, a draw could be negative." if column < 3 and table.iat[row, column] > 1 else ""),
-            balanced.web.name,
-            f"{table.index[row]}, {table.columns[column]}",
-        )
-        for row, column in np.argwhere(~((table.to_numpy() >= 0) & (table.to_numpy() <= highest)))
-    ]
-    if problems:
-        raise InputError(problems)
+    for row, column in np.argwhere(~((values >= 0) & (values <= highest))):
+        cause = f"the pedigree must be from 0 to {highest[column]:g}, not {values[row, column]:g}."
+        reason = " Above 1, a draw could be negative." if column < 3 and values[row, column] > 1 else ""
+        findings.problem(cause + reason, name, f"{table.index[row]}, {table.columns[column]}")
+    findings.stop_if_any()
     return table
 
 
@@ -171,14 +169,9 @@ class Chunk:
     cpu_seconds: float
 
     def head(self, draws: int) -> "Chunk":
-        kept = slice(int((self.crash_year[:draws] < 0).sum()))
-        return Chunk(
-            self.crash_year[:draws],
-            self.failed_groups[:draws],
-            self.retained[kept],
-            self.production[kept],
-            self.cpu_seconds,
-        )
+        years, failed = self.crash_year[:draws], self.failed_groups[:draws]
+        kept = slice(int((years < 0).sum()))
+        return Chunk(years, failed, self.retained[kept], self.production[kept], self.cpu_seconds)
 
 
 class BurnIn:
@@ -206,3 +199,47 @@ class BurnIn:
             production=draws.production[~batch.failed],
             cpu_seconds=time.thread_time() - started,
         )
+
+
+def drawn_diets(engine: Engine, batch: Batch) -> np.ndarray:
+    scale, handling, arena = (
+        engine.trait(batch.traits, name) for name in ("flow_scale", "handling", "arena")
+    )
+    return diet_shares(engine.model, scale / ((handling + 1) * (arena + 1)))
+
+
+def burn_in_cautions(engine: Engine, retained: Batch, limits: tuple[float, float]) -> list[str]:
+    """What the retained webs owe to Ecosense's published rules."""
+    lowest, highest = engine.relative(retained, "trough"), engine.relative(retained, "peak")
+
+    def beyond(low: float, high: float) -> int:
+        return int(((lowest < low) | (highest > high)).any(axis=1).sum())
+
+    of_all = f"of the {len(retained)} retained webs"
+    cautions = []
+    if count := int((engine.trait(retained.traits, "respiration") < 0).any(axis=1).sum()):
+        cautions.append(
+            f"In {count} {of_all}, some group has negative respiration, and so creates energy. Ecosense "
+            "draws production and consumption apart, and keeps such webs. A narrower pedigree for PB and QB "
+            "makes them rarer."
+        )
+    if limits == (1e-4, 1e4) and (count := beyond(*_STATED_LIMITS)):
+        cautions.append(
+            f"In {count} {of_all}, some group moved more than 1,000-fold during the burn-in. The limit is "
+            "10,000-fold, as in Rpath's code; its vignette says 1,000."
+        )
+    if count := beyond(*limits):
+        cautions.append(
+            f"In {count} {of_all}, some group passed the limits in the last year of the burn-in, which Rpath "
+            "does not test."
+        )
+    flow, feeder = engine.model.base.base_flow[0], engine.model.feeder
+    before = np.mean(flow < _NEGLIGIBLE_SHARE * np.bincount(feeder, flow)[feeder])
+    after = np.mean(drawn_diets(engine, retained) < _NEGLIGIBLE_SHARE)
+    if after > before + 0.1:
+        cautions.append(
+            f"In a typical retained web {after:.0%} of feeding links carry under a millionth of their diet, "
+            f"against {before:.0%} in the balance. The diet pedigree is not a relative error: high values "
+            "switch minor prey off."
+        )
+    return cautions

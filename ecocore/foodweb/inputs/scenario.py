@@ -11,7 +11,18 @@ from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.display import Displayed
 from ecocore.core.errors import Findings, InputError, located
-from ecocore.core.settings import Name, Number, Positive, Settings, Share, Whole, conform, entries, within
+from ecocore.core.settings import (
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Settings,
+    Share,
+    Whole,
+    conform,
+    entries,
+    within,
+)
 from ecocore.core.words import counted, suggestion
 from ecocore.foodweb.inputs.settings import BiomassLimits
 from ecocore.foodweb.inputs.web import FLEET, FoodWeb
@@ -20,7 +31,6 @@ FORMAT = 1
 OUTSIDE = "Outside"
 EVERY = "*"
 
-NotNegative = Annotated[Number, Field(ge=0)]
 Year = Annotated[Whole, within(limits.Count(1, limits.YEARS))]
 Month = Annotated[Whole, within(limits.Count(1, 12))]
 

@@ -153,17 +153,19 @@ def _aligned(
     return table.loc[list(rows), list(columns)]
 
 
+def _label_problems(table: pd.DataFrame, name: str, noun: str, columns: Sequence[str]) -> list[Problem]:
+    of_columns = frames.label_faults(table.columns, columns, "column", "a column of this table")
+    return [Problem(cause, name) for cause in (*frames.name_faults(table.index, noun), *of_columns)]
+
+
 def _checked_outline(groups: pd.DataFrame) -> pd.DataFrame:
     """The names and types, on which every other check depends."""
     if len(groups) > limits.GROUPS:
         raise InputError(f"{len(groups):,} groups are more than the limit of {limits.GROUPS}", file="groups")
-    faults = [
-        *frames.name_faults(groups.index, "group"),
-        *frames.label_faults(groups.columns, GROUP_COLUMNS, "column", "a column of the model"),
-    ]
+    problems = _label_problems(groups, "groups", "group", GROUP_COLUMNS)
     if IMPORT in groups.index:
-        faults.append(f"no group may be called '{IMPORT}': the diet keeps that name for outside food")
-    problems = [Problem(cause, "groups") for cause in faults]
+        cause = f"no group may be called '{IMPORT}': the diet keeps that name for outside food"
+        problems.append(Problem(cause, "groups"))
     if list(groups.columns).count("Type") == 1:
         kind = groups[["Type"]]
         cause = "the type must be 0 (consumer) to 1 (producer), 2 (detritus) or 3 (fleet), not {value:g}"
@@ -213,15 +215,8 @@ def _stanza_tables(species: Any, stanzas: Any) -> tuple[pd.DataFrame | None, pd.
     if not isinstance(species, pd.DataFrame) or not isinstance(stanzas, pd.DataFrame):
         raise InputError("stanzas need both their tables: the stanza groups and the stanzas", file="stanzas")
     problems = [
-        Problem(cause, name)
-        for name, table, noun, columns in (
-            ("stanza_groups", species, "species", SPECIES_COLUMNS),
-            ("stanzas", stanzas, "stanza", STANZA_COLUMNS),
-        )
-        for cause in (
-            *frames.name_faults(table.index, noun),
-            *frames.label_faults(table.columns, columns, "column", "a column of this table"),
-        )
+        *_label_problems(species, "stanza_groups", "species", SPECIES_COLUMNS),
+        *_label_problems(stanzas, "stanzas", "stanza", STANZA_COLUMNS),
     ]
     if problems:
         raise InputError(problems)

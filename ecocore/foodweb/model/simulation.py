@@ -1,6 +1,7 @@
-"""One run of a balanced web through a scenario."""
+"""One run of a balanced web through a scenario, and what can go wrong in it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,16 @@ from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.kernels.stepping import JUNE
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.cautions import run_cautions, run_failure
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
-from ecocore.foodweb.model.parameters import build_model
+from ecocore.foodweb.model.parameters import FAST_LOSS, build_model
 from ecocore.results.record import Stopwatch, stamp
 from ecocore.results.verdicts import verdict
 
 _MONTHS_PER_REPORT = 1200
 _DRIFT_YEARS = 50
 _DRIFT_NOTICED = 0.01
+_BLOWN_UP = 1e8
 
 
 @checks_arguments
@@ -102,6 +103,54 @@ def drift(balanced: Balance, *, method: Method = "AB") -> pd.Series:
     change = pd.Series(engine.relative(batch, "biomass")[0] - 1, balanced.groups)
     return change[~(change.abs() <= _DRIFT_NOTICED)].sort_values(
         key=abs, ascending=False, na_position="first"
+    )
+
+
+def run_cautions(engine: Engine, batch: Batch) -> list[str]:
+    """What went wrong in finished runs without stopping them."""
+    groups = np.array(engine.model.balance.groups)
+
+    def describe(affected: np.ndarray) -> str:
+        webs = f" in {affected.any(axis=1).sum()} of {len(batch)} webs" if len(batch) > 1 else ""
+        return listed(groups[affected.any(axis=0)]) + webs
+
+    cautions = []
+    capped = engine.state(batch.states, "capped")[:, 1:] > 0
+    if capped.any():
+        cautions.append(
+            f"Less was caught than asked for from {describe(capped)}. As in Rpath, an added catch is capped "
+            "at the biomass plus its yearly surplus, which limits an added fishing rate to about 1 a year."
+        )
+    blown = engine.relative(batch, "peak") > _BLOWN_UP
+    if blown.any():
+        cautions.append(
+            f"The run blew up: biomass passed 100 million times its balance for {describe(blown)}."
+            + _stiffness(engine)
+        )
+    return cautions
+
+
+def run_failure(engine: Engine, batch: Batch) -> dict[str, Any]:
+    """For the run record: why the result cannot be used, if no run came through."""
+    if not (batch.failed | (engine.relative(batch, "peak") > _BLOWN_UP).any(axis=1)).all():
+        return {}
+    return {
+        "failure": f"{'Every' if len(batch) > 1 else 'The'} run blew up or stopped early. Do not rely on it."
+    }
+
+
+def _stiffness(engine: Engine) -> str:
+    model = engine.model
+    stiff = (model.base.production[0, 1:] > FAST_LOSS) & ~model.base.fast[0, 1:]
+    if engine.method == "RK4":
+        return " Try a larger RK4_STEPS, or milder forcing."
+    if not stiff.any():
+        return " Try the RK4 method, or milder forcing."
+    names = listed(np.array(model.balance.groups)[stiff])
+    return (
+        f" A monthly step is too long for {names}. As in Rpath, a group gets the stable step only if its "
+        "other mortality times its biomass passes 24, which depends on the unit. Give biomass in t/km², set "
+        "NoIntegrate to 0 for these groups, or use RK4."
     )
 
 
