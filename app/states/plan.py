@@ -91,7 +91,8 @@ class Change:
         subject = PRIMARY_PRODUCTION if edit.group == OUTSIDE else str(edit.group)
         for name in levers_of(subject, balanced):
             change = cls(subject, years, **{name: edit.value})
-            if edit.value <= LEVERS[name].highest and change.edits(balanced) == [replace(edit, years=years)]:
+            in_reach = 0 <= edit.value <= LEVERS[name].highest
+            if in_reach and change.edits(balanced) == [replace(edit, years=years)]:
                 return change
         return cls(subject, years, verbatim=replace(edit, years=None))
 

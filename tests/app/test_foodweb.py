@@ -215,6 +215,7 @@ def test_a_scenario_from_a_file_keeps_edits_that_have_no_slider(page):
     edits = [
         Edit("ForcedMort", 2, "Dab", years=(1, 4)),
         Edit("ForcedCatch", 0.1, "Dab", years=(2, 4), months=(1, 2)),
+        Edit("ForcedMigrate", -0.01, "Dab", years=(1, 4)),
     ]
     page.state.set_scenario(Scenario(4, edits))
     assert page.state.scenario == Scenario(4, edits)

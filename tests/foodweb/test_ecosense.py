@@ -110,7 +110,8 @@ def test_a_response_curve_records_its_run_and_which_multiplier_failed(webs):
     flood = Scenario(3, [Edit("ForcedMigrate", -1e6, group="Dab")])
     curve = response_curve(webs, "Marrow cod", np.array([0, 2]), scenario=flood)
     assert run_record(curve)["settings"]["multipliers"] == [0, 2]
-    assert "At 2 times the fishing: 30 of 30 runs failed" in str(verdict(curve))
+    assert "At 2 times the fishing: The run blew up" in str(verdict(curve))
+    assert not verdict(curve).converged
     assert not verdict(run_scenario(webs, flood, after_burn_in=True)).converged
 
 

@@ -138,7 +138,7 @@ def response_curve(
     base, burn_years, stopwatch = scenario or Scenario(50), webs.settings.burn_years, Stopwatch()
     target = "ForcedEffort" if fished in webs.balance.fleets else "FishingMultiplier"
     unperturbed = _unperturbed_end(webs, burn_years + base.years, workers)
-    columns, warnings = [], []
+    columns, warnings, failures = [], [], []
     for done, multiplier in enumerate(multipliers):
         progress(Progress(done / len(multipliers), f"Running {multiplier:g} times the fishing"))
         level = replace(base, edits=(*base.edits, Edit(target, multiplier, group=fished)))
@@ -146,13 +146,15 @@ def response_curve(
         catch = webs._engine.ledger(run.records[:, 0], "catch")[:, 1:]
         columns.append((run.end / run.reference, run.end / unperturbed, catch))
         warnings += [f"At {multiplier:g} times the fishing: {warning}" for warning in run.warnings]
+        failures.append(run_failure(webs._engine, run.batch))
     variables = zip((*RESPONSES.values(), "catch"), np.swapaxes(columns, 0, 1), strict=True)
     result = xr.Dataset(
         {name: (("multiplier", "draw", "group"), values) for name, values in variables},
         {"multiplier": np.array(multipliers), **_coordinates(webs)},
     )
     settings = {"scenario": base.to_record(), "fished": fished, "multipliers": multipliers}
-    return _stamped(result, "ecosense curve", webs, stopwatch, settings, warnings)
+    failure = failures[0] if all(failures) else {}
+    return _stamped(result, "ecosense curve", webs, stopwatch, settings, warnings, **failure)
 
 
 @checks_arguments
