@@ -29,11 +29,11 @@ _NODES = np.linspace(-4, 4, 129)
 _TINY = 1e-300
 _SHAPES = (0.25, 1e4)
 _HIERARCHICAL_WIDTHS = (0.02, 8.0)
-Hyperparameters = dict[str, float]
-_LOG_BOUNDS = np.log([0.3, 1e5])
+_LOG_AR_BOUNDS = np.log([0.3, 1e5])
 _LOG_YEARS_LIMIT = 30.0
 # The best guess matters most: the range is met as well as it can be around it.
-_EMPHASIS = np.array([1, 30, 1])
+_MEMORY_EMPHASIS = np.array([1, 30, 1])
+Hyperparameters = dict[str, float]
 
 
 class Subject:
@@ -297,12 +297,12 @@ class Memory:
         low, best, high = np.maximum(target, 1e-6)
         # The log odds have a variance of about 1/α + 1/β, and a median of about log(α/β).
         variance = (np.log(high / max(low, best / 100)) / 3.29) ** 2 + 1e-9
-        start = np.clip(np.log([(1 + best) / variance, (1 + 1 / best) / variance]), *_LOG_BOUNDS)
+        start = np.clip(np.log([(1 + best) / variance, (1 + 1 / best) / variance]), *_LOG_AR_BOUNDS)
 
         def misses(log_parameters: np.ndarray) -> np.ndarray:
-            return _EMPHASIS * np.arcsinh((_years(*np.exp(log_parameters)) - target) / np.ptp(target))
+            return _MEMORY_EMPHASIS * np.arcsinh((_years(*np.exp(log_parameters)) - target) / np.ptp(target))
 
-        alpha, beta = np.exp(least_squares(misses, start, bounds=_LOG_BOUNDS, max_nfev=40, xtol=1e-4).x)
+        alpha, beta = np.exp(least_squares(misses, start, bounds=_LOG_AR_BOUNDS, max_nfev=40, xtol=1e-4).x)
         ar = getattr(subject.resolved, self.part).ar
         values = {"alpha": subject.assigned(ar.alpha, alpha), "beta": subject.assigned(ar.beta, beta)}
         return {f"{self.part}.ar": values}

@@ -6,6 +6,7 @@ import xarray as xr
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
+from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.foodweb import Scenario, WebEnsemble, run_scenario
 from ecocore.linking.simulators import spawning_name, standardised
 from ecocore.piecewise import Calibration
@@ -17,7 +18,9 @@ _MOST_TIMES = 2000
 
 
 @checks_arguments
-def from_ecosense(webs: WebEnsemble, scenario: Scenario, *, lead_in: int = 10) -> xr.DataArray:
+def from_ecosense(
+    webs: WebEnsemble, scenario: Scenario, *, lead_in: int = 10, progress: OnProgress = ignore_progress
+) -> xr.DataArray:
     """Run the retained webs through a scenario whose years count from the end of the burn-in.
 
     The scenario's first year is time 1. Before it come `lead_in` years with no change, in which the ensemble
@@ -29,7 +32,7 @@ def from_ecosense(webs: WebEnsemble, scenario: Scenario, *, lead_in: int = 10) -
         raise InputError(
             "a change to a parameter holds from the first year, so this scenario needs lead_in=0"
         )
-    result = run_scenario(webs, scenario.delayed(lead_in), after_burn_in=True)
+    result = run_scenario(webs, scenario.delayed(lead_in), after_burn_in=True, progress=progress)
     names = [spawning_name(species) for species in result["species"].values]
     spawners = result["spawning_biomass"].rename(species="group").assign_coords(group=names)
     draws = xr.concat([result["biomass"], spawners], "group")

@@ -29,7 +29,7 @@ def test_draws_are_read_back_by_their_quantiles():
     draws = np.log(np.linspace(0.001, 1000, 1000)).reshape(2, 500, 1, 1)
     truth = xr.DataArray(draws, {"year": [2030], "variable": ["Cod"]}, ["chain", "draw", "year", "variable"])
     assert "exceeds 950 tonnes in 2030" in read_back(truth, DATA)["Cod"]
-    with pytest.raises(InputError, match="year must be"):
+    with pytest.raises(InputError, match="2031 is not a year of this result"):
         read_back(truth, DATA, year=2031)
 
 

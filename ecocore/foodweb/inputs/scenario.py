@@ -116,9 +116,8 @@ class Edit(Settings):
 
     def _faults(self) -> Iterator[tuple[str, str]]:
         target = self.target
-        needed = (
-            ("prey", "predator") if target in LINK_PARAMETERS else ("group",) * (target not in RUN_SETTINGS)
-        )
+        names = ("prey", "predator") if target in LINK_PARAMETERS else ("group",)
+        needed = () if target in RUN_SETTINGS else names
         for key in ("group", "prey", "predator"):
             if (key in needed) != (getattr(self, key) is not None):
                 yield "", f"{target} {'needs a name for' if key in needed else 'takes no'} {key!r}."
@@ -179,8 +178,9 @@ class Scenario(Settings, Displayed):
             first, last = edit.years or (1, self.years)
             return replace(edit, years=(first + years, last + years)) if edit.is_forcing else edit
 
-        # The length is checked first, so that a run too long is not told as a fault of every edit.
-        return replace(replace(self, years=self.years + years, edits=()), edits=tuple(map(later, self.edits)))
+        # The length is checked first, so that a run too long is not blamed on an edit.
+        longer = replace(self, years=self.years + years, edits=())
+        return replace(longer, edits=tuple(map(later, self.edits)))
 
     def to_record(self) -> dict[str, Any]:
         """The scenario as it is written in a JSON file."""
