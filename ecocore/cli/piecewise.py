@@ -81,7 +81,7 @@ def fit_command(
 ) -> None:
     """Estimate a web's parameters, with standard errors."""
     from ecocore.files import read_calibration_model, read_calibration_series
-    from ecocore.piecewise.inputs.effort import check_search
+    from ecocore.piecewise.inputs.options import check_search
 
     adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
     given: dict = {name: value for name, value in adam.items() if value is not None}
@@ -180,19 +180,19 @@ def _headings(calibration: "Calibration") -> dict[str, str]:
 
 
 def _check_forecast(all_series: Sequence["TimeSeries"], end: float) -> None:
-    from ecocore.piecewise.inputs.effort import check_reach
+    from ecocore.piecewise.inputs.series import check_reach
 
     for series in all_series:
         if not end > series.times[-1]:
             raise InputError(f"--forecast-to must be after the last time, {series.times[-1]:g}")
-        check_reach(series.times[0], series.times[-1], end, "--forecast-to")
+        check_reach(series, end, "--forecast-to")
 
 
 def _forecast_table(calibration: "Calibration", end: float, seed: int) -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    from ecocore.piecewise.inference.forecasting import forecast_table
+    from ecocore.piecewise.inference.calibration import forecast_table
 
     tables = []
     for series in calibration.series:

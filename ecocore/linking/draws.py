@@ -10,7 +10,7 @@ from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.foodweb import Scenario, WebEnsemble, run_scenario
 from ecocore.linking.simulators import spawning_name, standardised
 from ecocore.piecewise import Calibration
-from ecocore.piecewise.inference.forecasting import earliest_time
+from ecocore.piecewise.inference.calibration import earliest_time
 from ecocore.production import biomass_draws
 from ecocore.results.verdicts import verdict
 

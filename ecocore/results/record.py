@@ -99,7 +99,8 @@ def stamp_derived(
     """Stamp what was computed from a fit. It has the fit's inputs and warnings, and converged if that did."""
     record = run_record(fit)
     inherited = {name: record[name] for name in ("inputs", "warnings", "converged")}
-    return stamp(result, command, stopwatch, settings=record["settings"] | settings, seed=seed, **inherited)
+    settings = {**settings, "fit": record["settings"]}
+    return stamp(result, command, stopwatch, settings=settings, seed=seed, **inherited)
 
 
 @checks_arguments

@@ -18,6 +18,7 @@ from ecocore.piecewise import (
     three_species_chain,
 )
 from ecocore.piecewise.kernels.normal_equations import NormalEquations
+from ecocore.results import verdict
 from tests.piecewise.models import TRUE_CHAIN, chain_slope
 
 TRUTH = example().truth
@@ -189,7 +190,11 @@ def test_a_fit_that_cannot_be_integrated_says_where(published):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"loss": "cubed"}, "choose from log"), ({"starts": 0}, "starts"), ({"noise": -1}, "above zero")],
+    [
+        ({"loss": "cubed"}, "must be 'log' or"),
+        ({"starts": 0}, "starts"),
+        ({"noise": -1}, "noise: must be above 0"),
+    ],
 )
 def test_impossible_settings_are_refused(published, options, message):
     with pytest.raises(InputError, match=message):
@@ -219,3 +224,10 @@ def test_the_block_step_is_the_dense_step():
     assert_allclose(
         normal.step(0.3), np.linalg.solve(dense.T @ dense + 0.3 * np.eye(len(gradient)), -gradient)
     )
+
+
+def test_a_forecast_has_the_verdict_of_its_fit(published):
+    unfinished = fit(published, optimiser=LevenbergMarquardt(iterations=1), starts=1, short_first=False)
+    forecast = unfinished.forecast([301], draws=5)
+    assert not verdict(unfinished).converged and "before it converged" in verdict(unfinished).warnings[0]
+    assert verdict(forecast) == verdict(unfinished)

@@ -1,6 +1,7 @@
 import json
 import math
 import tomllib
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,13 +10,12 @@ import pytest
 import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from ecocore import InputError
 from ecocore.core.paths import EXAMPLES
 from ecocore.piecewise import Prior, Segments, TimeSeries, WebModel, fit, three_species_chain
+from ecocore.piecewise.model.objective import Bounds
 from ecocore.piecewise.model.observations import match_columns
-from ecocore.piecewise.model.scales import Bounds
 from tests.piecewise.models import random_web
 
 FOLDER = EXAMPLES / "three-species-chain"
@@ -122,15 +122,15 @@ def test_a_web_survives_toml_and_json(seed, size):
     ("link", "message"),
     [
         ({"prey": "Hair"}, "web.toml, link 1: there is no compartment 'Hair'. Did you mean 'Hare'"),
-        ({"h": 1}, "'h' is not a setting here. Did you mean 'H'"),
-        ({"q": "fast"}, "q21: the value must be a number"),
+        ({"h": 1}, "link 1, h: there is no such setting. Did you mean 'H'"),
+        ({"q": "fast"}, "link 1, q.value: must be a finite number"),
         ({"q": -1}, "q21: -1 is outside its bounds"),
         ({"q": math.nan}, "finite"),
         ({"H": 0}, "or fix it there"),
         ({"H": {"fixed": True}}, "a fixed parameter needs a value"),
         ({"H": {"fixed": "no"}}, "true or false"),
         ({"q": {"lower": 2, "upper": 1}}, "must be below the upper"),
-        ({"q": {"prior": {"family": "normal"}}}, "a prior is written"),
+        ({"q": {"prior": {"family": "normal"}}}, "link 1, q.prior.centre: is missing"),
         ({"q": {"prior": {"family": "lognormal", "centre": -1, "sd": 1}}}, "sign of its lognormal prior"),
     ],
 )
@@ -142,6 +142,33 @@ def test_a_faulty_web_is_refused(link, message):
     record["link"][0] |= link
     with pytest.raises(InputError, match=message):
         WebModel.from_record(record, file="web.toml")
+
+
+def test_the_faults_of_a_file_are_reported_together():
+    record = {"compartment": [{"name": "Hare", "initial": 0, "r": {"lowr": 0}}], "link": {"prey": "Hare"}}
+    with pytest.raises(InputError, match="double brackets") as refusal:
+        WebModel.from_record(record, file="web.toml")
+    places = ["compartment 1, initial", "compartment 1, r.lowr", "link"]
+    assert [(each.file, each.place) for each in refusal.value.problems] == [("web.toml", p) for p in places]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"links": [(1, 0), (2, 7)]}, "link 2: there is no compartment 'number 7'"),
+        ({"compartments": ["Hare", "hare", "time"]}, r"listed twice\n.*kept for a column"),
+        ({"competition": []}, "parameters: this web's must be, in order, H21, H32, q21"),
+        ({"initial": {"Predatr": 1}}, "initial: .*Did you mean 'Predator'"),
+    ],
+)
+def test_a_web_made_directly_is_checked(change, message):
+    with pytest.raises(InputError, match=message):
+        replace(three_species_chain(), **change)
+
+
+def test_a_misspelt_setting_of_a_parameter_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'lower'"):
+        three_species_chain().adjust("q21", lowr=1)
 
 
 JUNK = st.recursive(
@@ -164,14 +191,6 @@ def test_any_description_is_read_or_refused_in_words(key, value, links):
             assert WebModel.from_record(record).compartments
         except InputError as error:
             assert error.problems
-
-
-@pytest.mark.parametrize(
-    ("prior", "peer"),
-    [(Prior("normal", 1, 2), stats.norm(1, 2)), (Prior("lognormal", 3, 0.5), stats.lognorm(0.5, scale=3))],
-)
-def test_prior_densities(prior, peer):
-    assert prior.log_density(1.7) == pytest.approx(peer.logpdf(1.7))
 
 
 @given(st.lists(st.floats(-8, 8), min_size=4, max_size=4))

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from ecocore import InputError
 from ecocore.piecewise import Equation, Parameter, WebModel, three_species_chain
-from ecocore.piecewise.model.dynamics import Accuracy
+from ecocore.piecewise.model.ode import Accuracy
 from tests.piecewise.models import TRUE_CHAIN, chain_slope, dense_slope, random_web
 
 START = [0.77, 0.060, 0.945]
@@ -120,7 +120,7 @@ def test_a_failed_integration_says_when(model):
         (TRUE_CHAIN, START[:2], [0, 1], "initial value for each of Resource"),
         (TRUE_CHAIN, START, [1, 0], "increasing order"),
         (TRUE_CHAIN, [1, 0, 1], [0, 1], "every abundance must be above zero"),
-        (Equation(lambda t, u, p: [1], ["a", "b"], []), [1, 1], [0, 1], "1 slopes for 2 compartments"),
+        (Equation(lambda t, u, p: [1], ["a", "b"], []), [1, 1], [0, 1], "1 derivatives for 2 compartments"),
     ],
 )
 def test_a_simulation_that_cannot_begin(model, start, times, message):

@@ -101,7 +101,7 @@ def test_a_prior_is_a_normal_on_the_scale_of_estimation():
     config = configuration("one_species")
     prior = config.priors["log_PB[target]"]
     assert (prior.mean, prior.sd) == pytest.approx((np.log(0.1), 0.5))
-    with pytest.raises(InputError, match=r"priors.log_PB\[target\]"):
+    with pytest.raises(InputError, match=r"priors.log_PB\[target\]: must be a normal"):
         replace(config, priors={"log_PB[target]": Distribution("lognormal", 0.1, 0.5)})
 
 

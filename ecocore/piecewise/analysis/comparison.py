@@ -12,7 +12,7 @@ from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.piecewise.inference.calibration import Calibration
 from ecocore.piecewise.inference.fitting import fit
 from ecocore.piecewise.inputs.series import TimeSeries
-from ecocore.piecewise.model.dynamics import Dynamics
+from ecocore.piecewise.model.web import WebModel
 
 
 @checks_arguments
@@ -24,12 +24,9 @@ def compare(calibrations: Mapping[str, Calibration]) -> pd.DataFrame:
     exp(−delta_aic/2), scaled to sum to one. `log_evidence` is Laplace's approximation, and is NaN unless each
     free parameter has a prior. Segments that share no rows, `Segments(overlap=False)`, count nothing twice.
 
-    >>> linear = three_species_chain().adjust("H21", value=0, fixed=True)
-    >>> compare({"saturating": fit(series), "linear": fit(series, linear)})
-
     Source: Akaike (1974), A new look at the statistical model identification.
     """
-    if not calibrations:
+    if not len(calibrations):
         raise InputError("there are no fits to compare")
     (first_name, first), *_ = calibrations.items()
     for name, other in calibrations.items():
@@ -50,7 +47,7 @@ def compare(calibrations: Mapping[str, Calibration]) -> pd.DataFrame:
 
 def fit_and_compare(
     series: Sequence[TimeSeries],
-    models: Mapping[str, Dynamics],
+    models: Mapping[str, WebModel],
     *,
     progress: OnProgress = ignore_progress,
     **options: Any,

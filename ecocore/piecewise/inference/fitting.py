@@ -3,41 +3,44 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import cache
+from importlib import import_module
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.progress import OnProgress, ignore_progress
-from ecocore.piecewise.inference import estimates
+from ecocore.core.settings import NotNegative, Number, Positive, conform
 from ecocore.piecewise.inference.calibration import Calibration
-from ecocore.piecewise.inference.labelled import label
 from ecocore.piecewise.inference.optimisers import Adam, LevenbergMarquardt, Optimiser
 from ecocore.piecewise.inference.search import Search, starting_values
+from ecocore.piecewise.inference.summary import summarise
 from ecocore.piecewise.inference.uncertainty import assess
-from ecocore.piecewise.inference.warm_up import warm_up
-from ecocore.piecewise.inputs.effort import check_search
-from ecocore.piecewise.inputs.parameters import Parameter
-from ecocore.piecewise.inputs.segments import Segments
-from ecocore.piecewise.inputs.series import TimeSeries
-from ecocore.piecewise.model.dynamics import Accuracy, Dynamics
-from ecocore.piecewise.model.objective import Objective
+from ecocore.piecewise.inputs.options import Segments, check_search
+from ecocore.piecewise.inputs.parameters import Limit, Parameter
+from ecocore.piecewise.inputs.series import Example, TimeSeries
+from ecocore.piecewise.kernels.normal_equations import accumulate
+from ecocore.piecewise.model.objective import Bounds, Objective
 from ecocore.piecewise.model.observations import Observations
-from ecocore.piecewise.model.scales import Bounds
-from ecocore.piecewise.model.web import three_species_chain
+from ecocore.piecewise.model.ode import Accuracy, Equation
+from ecocore.piecewise.model.web import WebModel, three_species_chain
 from ecocore.results.record import Stopwatch, stamp
 
 DEFAULT_STARTS = 16
 _MOST_NUMBERS = 2e8
+_Tolerance = Annotated[Number, Field(ge=1e-13, le=1e-2)]
 
 
 @checks_arguments
 def fit(
-    series: TimeSeries | Sequence[TimeSeries],
-    model: Dynamics | None = None,
+    series: TimeSeries | Example | Sequence[TimeSeries],
+    model: WebModel | Equation | None = None,
     *,
     segments: Segments | None = None,
-    loss: str = "log",
+    loss: Literal["log", "sqrt", "squared"] = "log",
     optimiser: Optimiser | Sequence[Optimiser] | None = None,
     starts: int | None = None,
     short_first: bool | None = None,
@@ -56,7 +59,7 @@ def fit(
         Σ_k [Σ_t (T(û_k(t)) − T(y_t))² + w |x_k − y at t_k|²] − 2σ² ln prior(θ).
 
     Args:
-        series: One series or several, with columns named for the model's compartments.
+        series: One series or several, with columns named for the model's compartments, or `example()`.
         model: A `WebModel` or an `Equation`. The default is `three_species_chain()`.
         segments: How to cut each series. The default is 11 rows to a segment.
         loss: T is the natural log for "log", the square root for "sqrt" and the identity for "squared".
@@ -71,20 +74,31 @@ def fit(
         seed: Seeds the starts and the minibatches.
         progress: Called up to five times a second. Its `partial` has the rows of `history` so far.
 
-    >>> calibration = fit(example().series)
-    >>> calibration.parameters.loc["q21", ["estimate", "lower", "upper"]]
+    >>> from ecocore import piecewise
+    >>> calibration = piecewise.fit(piecewise.example())
+    >>> calibration.parameters.loc["q21", "status"]
+    'estimated'
 
     Source: Boussange et al., Partitioning time series to improve process-based models with machine
     learning, bioRxiv 2022.07.25.501365.
     """
     model, segments = model or three_species_chain(), segments or Segments()
-    stages = list(optimiser) if isinstance(optimiser, Sequence) else [optimiser or LevenbergMarquardt()]
-    thorough = bool(stages) and isinstance(stages[0], LevenbergMarquardt)
+    optimiser = LevenbergMarquardt() if optimiser is None else optimiser
+    stages = [optimiser] if isinstance(optimiser, Optimiser) else list(optimiser)
+    if not stages:
+        raise InputError("the list of optimisers is empty")
+    thorough = isinstance(stages[0], LevenbergMarquardt)
     starts = (DEFAULT_STARTS if thorough else 1) if starts is None else starts
     short_first = thorough if short_first is None else short_first
-    _check_settings(stages, starts, noise, initial_penalty, state_bounds, tolerance, seed)
-    observations = Observations(_named([series] if isinstance(series, TimeSeries) else series), model, loss)
-    layout = observations.layout(segments)
+    check_search(starts, sum(each.epochs if isinstance(each, Adam) else each.iterations for each in stages))
+    noise = conform(Positive | None, noise, "noise")
+    initial_penalty = conform(NotNegative, initial_penalty, "initial_penalty")
+    tolerance = conform(_Tolerance, tolerance, "tolerance")
+    lowest, highest = conform(tuple[Limit, Limit], state_bounds, "state_bounds")
+    if not lowest < highest:
+        raise InputError("the lower bound of the states must be below the upper")
+    observations = Observations(_named(series), model, loss)
+    segmentation = observations.segmented(segments)
 
     warm_up()
     stopwatch = Stopwatch()
@@ -92,8 +106,8 @@ def fit(
     values = starting_values(observations, starts, rng)
     objective = Objective(
         observations,
-        layout,
-        *_bounds(observations, values[0], state_bounds, use_bounds),
+        segmentation,
+        *_bounds(observations, values[0], (lowest, highest), use_bounds),
         Accuracy(tolerance),
         initial_penalty,
         noise or 0.1 * observations.misfit_scale,
@@ -111,9 +125,7 @@ def fit(
         objective = replace(objective, noise=uncertainty.noise)
         best = search.improve(objective, best, stages[-1:])
 
-    table, notes = estimates.tabulate(objective, descent, uncertainty)
-    notes = [*estimates.quality_notes(objective, descent, uncertainty.noise), *observations.notes, *notes]
-    result = label(objective, descent, uncertainty, table, np.array(search.history))
+    result, notes = summarise(objective, descent, uncertainty, np.array(search.history))
     result.attrs.update(loss=loss, best_start=best.start + 1)
     settings = {
         "model": model._summary(),
@@ -129,20 +141,15 @@ def fit(
         "tolerance": tolerance,
     }
     inputs = {name: digest for one in observations.series for name, digest in one.checksums.items()}
-    outcome = {"loss": descent.evaluation.loss, "converged": descent.converged}
-    stamp(
-        result,
-        "piecewise fit",
-        stopwatch,
-        inputs=inputs,
-        settings=settings,
-        seed=seed,
-        warnings=notes,
-        **outcome,
-    )
+    outcome: dict[str, Any] = {
+        "warnings": notes,
+        "loss": descent.evaluation.loss,
+        "converged": descent.converged,
+    }
+    stamp(result, "piecewise fit", stopwatch, inputs=inputs, settings=settings, seed=seed, **outcome)
     search.tell(1.0, f"The best loss is {descent.evaluation.loss:.4g}")
-    found = zip(table.index, best.parameters.tolist(), strict=True)
-    fitted = model._with({name: _estimated(model.parameter(name), value) for name, value in found})
+    found = zip(observations.free_parameters, best.parameters.tolist(), strict=True)
+    fitted = model._with({parameter.name: _estimated(parameter, value) for parameter, value in found})
     return Calibration(fitted, observations.series, result)
 
 
@@ -153,50 +160,29 @@ def _estimated(parameter: Parameter, value: float) -> Parameter:
     return replace(parameter, value=value, lower=lower, upper=upper)
 
 
-def _named(series: Sequence[TimeSeries]) -> Sequence[TimeSeries]:
+def _named(given: TimeSeries | Example | Sequence[TimeSeries]) -> Sequence[TimeSeries]:
+    """The series as a list in which no two have one name."""
+    given = given.series if isinstance(given, Example) else given
+    series = [given] if isinstance(given, TimeSeries) else list(given)
     if len({one.name for one in series}) == len(series):
         return series
     return [replace(one, name=f"{one.name} {number}") for number, one in enumerate(series, 1)]
 
 
-def _check_settings(
-    stages: list[Optimiser],
-    starts: int,
-    noise: float | None,
-    initial_penalty: float,
-    state_bounds: tuple[float, float],
-    tolerance: float,
-    seed: int,
-) -> None:
-    check_search(starts, sum(each.epochs if isinstance(each, Adam) else each.iterations for each in stages))
-    for sound, cause in (
-        (stages, "the list of optimisers is empty"),
-        (noise is None or 0 < noise < math.inf, f"the noise must be above zero, not {noise}"),
-        (0 <= initial_penalty < math.inf, f"the initial penalty must be zero or more, not {initial_penalty}"),
-        (state_bounds[0] < state_bounds[1], "the lower bound of the states must be below the upper"),
-        (1e-13 <= tolerance <= 1e-2, f"the tolerance must be between 1e-13 and 0.01, not {tolerance}"),
-        (seed >= 0, f"the seed must be zero or more, not {seed}"),
-    ):
-        if not sound:
-            raise InputError(cause)
-
-
 def _check_size(objective: Objective) -> None:
-    rows, size = objective.seen.shape
-    width = 1 + len(objective.free) + size
+    (rows, size), free, segments = objective.seen.shape, len(objective.free), objective.segments
+    width = 1 + free + size
     if rows * width * (size + width / 3) > _MOST_NUMBERS:
         raise InputError(
-            f"{rows} times, {size} compartments and {len(objective.free)} free parameters would take too "
-            "much memory. Thin the series, or fix some parameters"
+            f"{rows} times, {size} compartments and {free} free parameters would take too much memory. "
+            "Thin the series, or fix some parameters"
         )
-    per_segment = np.add.reduceat(objective.seen.sum(axis=1), objective.layout.offsets[:-1])
-    states = np.minimum(per_segment, objective.seen.shape[1]).sum()
-    distinct = objective.observations.seen[np.unique(objective.layout.rows)].sum()
-    needed = len(objective.free) + objective.seen.shape[1]
-    if per_segment.sum() <= len(objective.free) + states or distinct <= needed:
+    per_segment = np.add.reduceat(objective.seen.sum(axis=1), segments.offsets[:-1])
+    distinct = objective.observations.seen[np.unique(segments.rows)].sum()
+    if per_segment.sum() <= free + np.minimum(per_segment, size).sum() or distinct <= free + size:
         raise InputError(
-            f"{distinct} observations are too few for {len(objective.free)} parameters and "
-            f"{len(objective.layout)} initial state(s). Use longer segments or more data, or fix parameters",
+            f"{distinct} observations are too few for {free} parameters and {len(segments)} initial "
+            "state(s). Use longer segments or more data, or fix parameters",
             file=objective.observations.series[0].label,
         )
 
@@ -204,23 +190,25 @@ def _check_size(objective: Objective) -> None:
 def _bounds(
     observations: Observations, start: np.ndarray, state_bounds: tuple[float, float], use_bounds: bool
 ) -> tuple[Bounds, Bounds]:
-    free = [parameter for parameter in observations.model.parameters if not parameter.fixed]
-    size = len(observations.level)
+    free, level = observations.free_parameters, observations.level
     if not use_bounds:
         parameters, states = (
-            Bounds(np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)) for n in (len(free), size)
+            Bounds(np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)) for n in (len(free), len(level))
         )
         return parameters, states
     lower, upper = np.array([p.lower for p in free], float), np.array([p.upper for p in free], float)
     # A lognormal prior rules out the other sign.
     sign = np.array([p.prior.centre if p.prior and p.prior.family == "lognormal" else 0 for p in free])
-    lower, upper = (
-        np.where(sign > 0, np.maximum(lower, 0), lower),
-        np.where(sign < 0, np.minimum(upper, 0), upper),
-    )
-    return (
-        Bounds(lower, upper, np.where(start != 0, np.abs(start), 1)),
-        Bounds(
-            np.full(size, float(state_bounds[0])), np.full(size, float(state_bounds[1])), observations.level
-        ),
-    )
+    lower[(sign > 0) & (lower < 0)] = upper[(sign < 0) & (upper > 0)] = 0
+    lowest, highest = (np.full(len(level), bound) for bound in state_bounds)
+    return Bounds(lower, upper, np.where(start != 0, np.abs(start), 1)), Bounds(lowest, highest, level)
+
+
+@cache
+def warm_up() -> None:
+    """Compile, or load from the cache, everything that a fit of a food web uses."""
+    import_module("scipy.special")
+    model, offsets = three_species_chain(), np.array([0, 2])
+    theta = np.ones(len(model.parameters))
+    paths = model._solve(theta, np.ones((1, 3)), np.array([0.0, 0.1]), offsets, Accuracy(), np.arange(1))
+    accumulate(paths, np.ones((2, 3)), np.ones((2, 3)), offsets, np.zeros((1, 5, 5)))

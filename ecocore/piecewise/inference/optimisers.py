@@ -1,18 +1,18 @@
 """The ways to go downhill. Each stage of a fit starts where the one before stopped."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ecocore.core import limits
-from ecocore.core.errors import InputError
-from ecocore.piecewise.model.dynamics import IntegrationFailure
+from ecocore.core.settings import Positive, Settings, Whole, within
 from ecocore.piecewise.model.objective import Evaluation, Objective
+from ecocore.piecewise.model.ode import IntegrationFailure
 
 OnLoss = Callable[[float], None]
+_Iterations = Annotated[Whole, within(limits.ITERATIONS)]
 
 
 class Descent(NamedTuple):
@@ -21,26 +21,15 @@ class Descent(NamedTuple):
     converged: bool
 
 
-def _require_positive(name: str, value: float) -> None:
-    if not 0 < value < math.inf:
-        raise InputError(f"the optimiser's {name} must be above zero, not {value}")
-
-
 @dataclass(frozen=True, kw_only=True)
-class LevenbergMarquardt:
+class LevenbergMarquardt(Settings):
     """Damped Gauss-Newton steps, (GᵀG + λI) Δ = −Gᵀρ, with no element of Δ above one.
 
     It stops after `iterations`, or when the loss falls by less than the share `tolerance`.
-
-    >>> LevenbergMarquardt(iterations=500)
     """
 
-    iterations: int = 200
-    tolerance: float = 1e-8
-
-    def __post_init__(self) -> None:
-        limits.ITERATIONS.check(self.iterations, "iterations")
-        _require_positive("tolerance", self.tolerance)
+    iterations: _Iterations = 200
+    tolerance: Positive = 1e-8
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss
@@ -70,29 +59,22 @@ class LevenbergMarquardt:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adam:
+class Adam(Settings):
     """Adam on minibatches of segments. An epoch shuffles the segments and takes one step per batch.
 
     A batch's loss is not rescaled and carries the whole prior. With no `batch_size`, it has every segment.
 
-    >>> Adam(step=0.01, epochs=250, batch_size=5)
-
     Source: Kingma and Ba, Adam: a method for stochastic optimization, arXiv 1412.6980.
     """
 
-    step: float = 0.01
-    epochs: int = 1000
-    batch_size: int | None = None
-
-    def __post_init__(self) -> None:
-        _require_positive("step", self.step)
-        limits.ITERATIONS.check(self.epochs, "epochs")
-        limits.SEGMENTS.check_if_given(self.batch_size, "batch_size")
+    step: Positive = 0.01
+    epochs: _Iterations = 1000
+    batch_size: Annotated[Whole, within(limits.SEGMENTS)] | None = None
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss
     ) -> Descent:
-        count = len(objective.layout)
+        count = len(objective.segments)
         size = self.batch_size or count
         report(objective.evaluate(point).loss)
         mean, square, steps = np.zeros_like(point), np.zeros_like(point), 0
@@ -103,8 +85,8 @@ class Adam:
                 try:
                     evaluation = part.evaluate(point[where])
                 except IntegrationFailure as failure:
-                    segment = part.layout.segment[failure.point]
-                    moved = objective.layout.offsets[batch[segment]] - part.layout.offsets[segment]
+                    segment = part.segments.numbers[failure.point]
+                    moved = objective.segments.offsets[batch[segment]] - part.segments.offsets[segment]
                     raise IntegrationFailure(failure.point + moved) from None
                 gradient = np.zeros_like(point)
                 gradient[where] = 2 * evaluation.normal.half_gradient
@@ -119,16 +101,10 @@ class Adam:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BFGS:
-    """Limited-memory quasi-Newton steps on all segments at once, usually after `Adam`.
+class BFGS(Settings):
+    """Limited-memory quasi-Newton steps on all segments at once, usually as in `[Adam(), BFGS()]`."""
 
-    >>> [Adam(), BFGS(iterations=200)]
-    """
-
-    iterations: int = 200
-
-    def __post_init__(self) -> None:
-        limits.ITERATIONS.check(self.iterations, "iterations")
+    iterations: _Iterations = 200
 
     def _descend(
         self, objective: Objective, point: np.ndarray, rng: np.random.Generator, report: OnLoss

@@ -11,9 +11,9 @@ from ecocore.core.errors import InputError
 from ecocore.core.progress import OnProgress, Progress
 from ecocore.piecewise.inference.optimisers import Descent, LevenbergMarquardt, Optimiser
 from ecocore.piecewise.inputs.series import TimeSeries
-from ecocore.piecewise.model.dynamics import Accuracy, Dynamics, IntegrationFailure
 from ecocore.piecewise.model.objective import Objective
 from ecocore.piecewise.model.observations import Observations
+from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel
 
 HISTORY_COLUMNS = ("start", "step", "segment_size", "loss")
 
@@ -44,7 +44,6 @@ def starting_values(observations: Observations, count: int, rng: np.random.Gener
     The others take turns to scatter the model's values by up to five times, and to guess afresh.
     """
     model = observations.model
-    free = [not parameter.fixed for parameter in model.parameters]
     given = np.array(
         [p.prior.centre if p.value is None and p.prior else p.value for p in model.parameters], float
     )
@@ -57,22 +56,17 @@ def starting_values(observations: Observations, count: int, rng: np.random.Gener
         if guess is not None:
             guess = np.where(negative, -np.abs(guess), np.where(positive, np.abs(guess), guess))
             values = np.where(np.isnan(given) | bool(start % 2), guess, values)
-        starts.append(values[free])
+        starts.append(values[model._free()])
     return np.array(starts)
 
 
-def rough_guess(series: Sequence[TimeSeries], model: Dynamics, seed: int) -> Dynamics:
+def rough_guess(series: Sequence[TimeSeries], model: OdeModel, seed: int) -> OdeModel:
     """The model with a random start, of the kind that a search tries, for each parameter that has none."""
-    guess = starting_values(Observations(series, model, "squared"), 2, np.random.default_rng(seed))[1]
-    free = [parameter for parameter in model.parameters if not parameter.fixed]
+    observations = Observations(series, model, "squared")
+    guess = starting_values(observations, 2, np.random.default_rng(seed))[1]
+    guessed = zip(observations.free_parameters, guess, strict=True)
     return model.with_values(
-        {
-            parameter.name: value
-            for parameter, value in zip(free, guess, strict=True)
-            if parameter.value is None
-            and parameter.prior is None
-            and parameter.lower < value < parameter.upper
-        }
+        {p.name: value for p, value in guessed if p.value is p.prior is None and p.lower < value < p.upper}
     )
 
 
@@ -100,16 +94,16 @@ class Search:
         self, objective: Objective, starts: np.ndarray, stages: Sequence[Optimiser], short_first: bool
     ) -> Candidate:
         observations = objective.observations
-        sizes = shorter_sizes(observations, objective.layout.longest) if short_first else []
+        sizes = shorter_sizes(observations, objective.segments.longest) if short_first else []
         if not sizes and len(starts) > _FINALISTS and isinstance(stages[0], LevenbergMarquardt):
-            layouts = [objective.layout]
+            segmentations = [objective.segments]
         else:
-            layouts = [objective.layout.recut(size) for size in sizes]
+            segmentations = [objective.segments.recut(size) for size in sizes]
         candidates = [Candidate(start, values, observations.filled) for start, values in enumerate(starts)]
-        total = len(starts) + len(layouts) * min(len(starts), _FINALISTS)
+        total = len(starts) + len(segmentations) * min(len(starts), _FINALISTS)
 
-        for layout in layouts:
-            scouting = replace(objective, layout=layout, accuracy=_scouting_accuracy(observations))
+        for segments in segmentations:
+            scouting = replace(objective, segments=segments, accuracy=_scouting_accuracy(observations))
             scouted, _ = self._round(scouting, candidates, [_SCOUT], total)
             # Scouts give up early, so a system that is merely slow to integrate gets the full effort below.
             candidates = _distinct(scouted) or candidates[:_FINALISTS]
@@ -118,7 +112,7 @@ class Search:
             advice = "shorter segments, or other starting values"
             if not isinstance(stages[0], LevenbergMarquardt):
                 advice = f"a smaller step, {advice}"
-            series = observations.series[observations.owner[objective.layout.rows[failure.point]]]
+            series = observations.series[observations.owner[objective.segments.rows[failure.point]]]
             raise InputError(f"{objective.explain(failure)}. Try {advice}", file=series.label)
         return min(finished, key=lambda candidate: candidate.loss)
 
@@ -135,7 +129,7 @@ class Search:
         return survivors, last_failure
 
     def improve(self, objective: Objective, candidate: Candidate, stages: Sequence[Optimiser]) -> Candidate:
-        size = objective.layout.longest
+        size = objective.segments.longest
 
         def report(loss: float) -> None:
             step = self._steps[candidate.start] = self._steps.get(candidate.start, -1) + 1
@@ -148,10 +142,11 @@ class Search:
             descent = stage._descend(objective, point, self.rng, report)
             point = descent.point
         states = candidate.states.copy()
-        states[objective.layout.rows] = descent.evaluation.paths[:, :, 0]
-        states[objective.layout.first_rows] = descent.evaluation.paths[objective.layout.offsets[:-1], :, 0]
-        parameters, _ = objective.parameter_bounds.to_natural(objective.split(point)[0])
-        return Candidate(candidate.start, parameters, states, descent)
+        states[objective.segments.rows] = descent.evaluation.paths[:, :, 0]
+        states[objective.segments.first_rows] = descent.evaluation.paths[
+            objective.segments.offsets[:-1], :, 0
+        ]
+        return Candidate(candidate.start, descent.evaluation.parameters, states, descent)
 
     def tell(self, fraction: float, message: str) -> None:
         self._reported = time.monotonic()

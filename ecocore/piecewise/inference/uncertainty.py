@@ -1,4 +1,4 @@
-"""The covariance of the estimates, and the combinations of parameters that the data cannot see.
+"""The covariance of the estimates, and the combinations of parameters that are non-identifiable.
 
 Neighbouring segments share an observation, so their residuals are not independent. The covariance is
 therefore built from each observation's influence on the estimates, summed over every place where it is used.
@@ -14,7 +14,7 @@ from ecocore.piecewise.inference.optimisers import Descent
 from ecocore.piecewise.model.objective import Objective
 
 # A direction with less than this share of the parameters' own effect is lost in the integrator's error.
-_INVISIBLE = 1e-6
+_SINGULAR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Uncertainty:
     unknowns: int
     root: np.ndarray
     state_root: np.ndarray
-    blind: np.ndarray  # (direction, parameter), orthonormal on the scale `norms`
-    blind_without_priors: np.ndarray
+    null_space: np.ndarray  # (direction, parameter), orthonormal on the scale `norms`
+    data_null_space: np.ndarray  # the same without the priors
     norms: np.ndarray
 
     @property
@@ -49,23 +49,21 @@ class _Block:
 
 
 def _blocks(objective: Objective, descent: Descent) -> list[_Block]:
-    layout, evaluation = objective.layout, descent.evaluation
-    parameters, states = objective.split(descent.point)
-    parameter_slope = objective.parameter_bounds.to_natural(parameters)[1]
-    state_slope = objective.state_bounds.to_natural(states)[1]
-    free, size = len(parameters), states.shape[1]
+    segments, evaluation = objective.segments, descent.evaluation
+    free, size = len(objective.free), objective.seen.shape[1]
     blocks = []
-    for segment, (first, last) in enumerate(pairwise(layout.offsets)):
+    for segment, (first, last) in enumerate(pairwise(segments.offsets)):
         point, compartment = np.nonzero(objective.seen[first:last])
         point += first
-        rows = evaluation.slope[point, compartment, None] * evaluation.paths[point, compartment, 1:]
-        observation, gain = layout.rows[point] * size + compartment, np.ones(len(point))
+        rows = evaluation.loss_derivative[point, compartment, None] * evaluation.paths[point, compartment, 1:]
+        observation, gain = segments.rows[point] * size + compartment, np.ones(len(point))
         if objective.initial_penalty:
             weight, opening = np.sqrt(objective.initial_penalty), point == first
             rows = np.vstack([rows, weight * np.eye(free + size)[free + compartment[opening]]])
             observation = np.append(observation, observation[opening])
-            gain = np.append(gain, weight / evaluation.slope[first, compartment[opening]])
-        by_parameter, by_state = rows[:, :free] * parameter_slope, rows[:, free:] * state_slope[segment]
+            gain = np.append(gain, weight / evaluation.loss_derivative[first, compartment[opening]])
+        by_parameter = rows[:, :free] * evaluation.parameter_derivative
+        by_state = rows[:, free:] * evaluation.state_derivative[segment]
         left, singular, right = np.linalg.svd(by_state, full_matrices=False)
         rank = int((singular > 1e-9 * singular.max(initial=0)).sum())
         left, singular, right = left[:, :rank], singular[:rank], right[:rank]
@@ -78,33 +76,33 @@ def _directions(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pseudo-inverse of rowsᵀ rows, and the directions that it leaves out."""
     free = rows.shape[1]
     _, singular, right = np.linalg.svd(np.vstack([rows, np.zeros((free, free))]), full_matrices=False)
-    visible = singular > _INVISIBLE
-    root = right[visible].T / singular[visible]
-    return root @ root.T, right[~visible]
+    kept = singular > _SINGULAR
+    root = right[kept].T / singular[kept]
+    return root @ root.T, right[~kept]
 
 
 def assess(objective: Objective, descent: Descent, known_noise: float | None) -> Uncertainty:
     blocks = _blocks(objective, descent)
-    parameters, parameter_slope = objective.parameter_bounds.to_natural(objective.split(descent.point)[0])
-    prior = np.diag(objective.prior_terms(parameters)[1] * parameter_slope)
+    parameters = descent.evaluation.parameters
+    prior = np.diag(objective.prior_terms(parameters)[1] * descent.evaluation.parameter_derivative)
     reduced = np.vstack([block.reduced for block in blocks])
     norms = np.sqrt(sum((block.by_parameter**2).sum(axis=0) for block in blocks) + np.diag(prior) ** 2)
     norms = np.where(norms > 1e-150, norms, 1)
-    inverse, blind = _directions(np.vstack([reduced, prior]) / norms)
+    inverse, null_space = _directions(np.vstack([reduced, prior]) / norms)
     inverse /= np.outer(norms, norms)
-    blind_without_priors = _directions(reduced / norms)[1] if prior.any() else blind
+    data_null_space = _directions(reduced / norms)[1] if prior.any() else null_space
 
-    unknowns = len(parameters) - len(blind_without_priors) + sum(block.rank for block in blocks)
+    unknowns = len(parameters) - len(data_null_space) + sum(block.rank for block in blocks)
     spare = max(objective.seen.sum() - unknowns, 1)
     noise = known_noise or float(np.sqrt(descent.evaluation.misfit / spare))
 
     count = objective.observations.values.size
-    pull = np.vstack([np.zeros((count, len(parameters))), prior])
+    influence = np.vstack([np.zeros((count, len(parameters))), prior])
     for block in blocks:
-        np.add.at(pull, block.observation, block.gain[:, None] * block.reduced)
-    basis, triangle = np.linalg.qr(noise * pull @ inverse)
+        np.add.at(influence, block.observation, block.gain[:, None] * block.reduced)
+    basis, triangle = np.linalg.qr(noise * influence @ inverse)
     state_root = np.array([_state_root(block, basis, triangle.T, noise) for block in blocks])
-    return Uncertainty(noise, unknowns, triangle.T, state_root, blind, blind_without_priors, norms)
+    return Uncertainty(noise, unknowns, triangle.T, state_root, null_space, data_null_space, norms)
 
 
 def _state_root(block: _Block, basis: np.ndarray, root: np.ndarray, noise: float) -> np.ndarray:
@@ -121,9 +119,9 @@ def _state_root(block: _Block, basis: np.ndarray, root: np.ndarray, noise: float
     return np.hstack([shared - making_up, axes * np.sqrt(variances.clip(0))])
 
 
-def tangled_groups(blind: np.ndarray) -> list[np.ndarray]:
+def non_identifiable_sets(null_space: np.ndarray) -> list[np.ndarray]:
     """The sets of parameters that can change together without changing the fit."""
-    joined = np.abs(blind.T @ blind) > 1e-6
+    joined = np.abs(null_space.T @ null_space) > 1e-6
     for _ in range(len(joined).bit_length()):
         joined = joined @ joined
     return [np.flatnonzero(row) for i, row in enumerate(joined) if row.any() and row.argmax() == i]

@@ -1,5 +1,6 @@
-"""The validated time series that a dynamic model is calibrated to."""
+"""The validated time series that a dynamic model is calibrated to, and the bundled example."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,30 +8,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecocore.core import limits
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError, Problem
+from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
+from ecocore.core.settings import NotNegative, conform
 
 FORMAT = 1
+EXAMPLE_NAME = "three-species-chain"
 _MOST_PROBLEMS = 10
 
 
+@checks_arguments
 @dataclass(frozen=True, eq=False)
-class TimeSeries:
+class TimeSeries(Displayed):
     """One unbroken record of abundances.
 
     `values` has the times as its index, in increasing order but at any spacing, and a column for each
     observed compartment, on the natural scale. NaN is a missing value. `name` tells several series apart
     and `file` says where this one was read. A fault raises `InputError`.
 
-    >>> TimeSeries(pd.DataFrame({"Hare": [30, 47, 70], "Lynx": [4, 6, None]}, index=[1900, 1901, 1902]))
+    >>> import pandas as pd
+    >>> from ecocore.piecewise import TimeSeries
+    >>> series = TimeSeries(pd.DataFrame({"Hare": [30, 47, 70], "Lynx": [4, 6, None]}, [1900, 1901, 1902]))
     """
 
     values: pd.DataFrame
     name: str = "series"
-    file: str = ""
+    file: Any = ""
     checksums: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "file", str(self.file or ""))
         try:
             values = pd.DataFrame(
                 self.values.to_numpy(dtype=float, na_value=np.nan, copy=True),
@@ -87,3 +98,42 @@ class TimeSeries:
         with reading_record(record, FORMAT, "series"):
             values = pd.DataFrame(record["values"], record["times"], record["columns"], dtype=float)
             return cls(values, record["name"], record["file"], dict(record["checksums"]))
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        about = f"{self.name}, at {len(self.times):,} times from {self.times[0]:g} to {self.times[-1]:g}"
+        return about, self.values.agg(["count", "min", "median", "max"]).T
+
+
+def check_reach(series: TimeSeries, end: float, place: str) -> None:
+    """Refuse a forecast that ends too far past its series."""
+    first, last = series.times[[0, -1]]
+    if not end <= (furthest := last + limits.FORECAST_LENGTHS * (last - first)):
+        raise InputError(
+            f"the limit is time {furthest:,.10g}, not {end:,.10g}. A forecast can go past the series by "
+            f"{limits.FORECAST_LENGTHS} times its length.",
+            place=place,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Example(Displayed):
+    """A simulated series, the path without noise, and the parameters that made it."""
+
+    series: TimeSeries
+    path: pd.DataFrame
+    truth: dict[str, float]
+
+
+@checks_arguments
+def example(*, noise: float = 0.1, seed: int = 0) -> Example:
+    """The three-species chain seen at 100 times from 300 to 600, each value multiplied by exp(noise × z).
+
+    The path is chaotic, so it is stored and not recomputed. The defaults give the bundled `series.csv`.
+
+    Source: the parameters of McCann and Yodzis (1994), as in the tutorial of PiecewiseInference.jl.
+    """
+    noise = conform(NotNegative, noise, "noise")
+    record = json.loads((EXAMPLES / EXAMPLE_NAME / "truth.json").read_text(encoding="utf-8"))
+    path = pd.DataFrame(record["path"]).set_index("time")
+    errors = np.random.default_rng(seed).standard_normal(path.shape)
+    return Example(TimeSeries(path * np.exp(noise * errors), name=EXAMPLE_NAME), path, record["parameters"])

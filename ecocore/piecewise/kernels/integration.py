@@ -11,7 +11,7 @@ import numpy as np
 
 from ecocore.numerics.compiled import kernel
 
-# Row s weights the slopes that lead to stage s + 1. The last row is the fifth-order step itself.
+# Row s weights the derivatives that lead to stage s + 1. The last row is the fifth-order step itself.
 _STAGES = np.array(
     [
         [1 / 5, 0, 0, 0, 0, 0],
@@ -107,7 +107,7 @@ def _growth_rates(
 
 
 @kernel
-def _advance(state: np.ndarray, slopes: np.ndarray, stage: int, step: float, trial: np.ndarray) -> None:
+def _advance(state: np.ndarray, rates: np.ndarray, stage: int, step: float, trial: np.ndarray) -> None:
     size, width = state.shape
     for i in range(size):
         for d in range(width):
@@ -115,17 +115,17 @@ def _advance(state: np.ndarray, slopes: np.ndarray, stage: int, step: float, tri
         for earlier in range(stage + 1):
             weight = step * _STAGES[stage, earlier]
             for d in range(width):
-                trial[i, d] += weight * slopes[earlier, i, d]
+                trial[i, d] += weight * rates[earlier, i, d]
 
 
 @kernel
-def _step_error(slopes: np.ndarray, step: float) -> float:
+def _step_error(rates: np.ndarray, step: float) -> float:
     """The largest estimated error in any ln u, or infinity if the step left the finite numbers."""
     largest = 0.0
-    for i in range(slopes.shape[1]):
+    for i in range(rates.shape[1]):
         error = 0.0
         for stage in range(7):
-            error += _ERROR[stage] * slopes[stage, i, 0]
+            error += _ERROR[stage] * rates[stage, i, 0]
         if not math.isfinite(error):
             return math.inf
         largest = max(largest, abs(step * error))
@@ -137,7 +137,7 @@ def _store(state: np.ndarray, path: np.ndarray) -> bool:
     """Turn ln u into u, and say whether it is finite.
 
     Below `_VANISHING`, ln u is compressed rather than lost to underflow, so a wild guess keeps a finite log
-    loss that still slopes towards the data.
+    loss that still falls towards the data.
     """
     size, width = state.shape
     for i in range(size):
@@ -172,7 +172,7 @@ def integrate(
     _, size, width = paths.shape
     state, trial = np.empty((size, width)), np.empty((size, width))
     u, food = np.empty((size, width)), np.empty((size, width))
-    slopes = np.empty((7, size, width))
+    rates = np.empty((7, size, width))
     for segment in range(len(initial)):
         first = offsets[segment]
         for i in range(size):
@@ -183,7 +183,7 @@ def integrate(
             state[i, 0] = math.log(initial[segment, i])
             if width > 1:
                 state[i, width - size + i] = 1.0 / initial[segment, i]
-        _growth_rates(state, theta, entry, links, competition, u, food, slopes[0])
+        _growth_rates(state, theta, entry, links, competition, u, food, rates[0])
 
         wanted = math.inf
         for point in range(first, offsets[segment + 1]):
@@ -196,16 +196,16 @@ def integrate(
                 # Equal steps to the next time avoid a wasteful sliver at the end.
                 step = remaining / max(1.0, np.ceil(remaining / wanted))
                 for stage in range(6):
-                    _advance(state, slopes, stage, step, trial)
-                    _growth_rates(trial, theta, entry, links, competition, u, food, slopes[stage + 1])
-                error = _step_error(slopes, step) / tolerance
+                    _advance(state, rates, stage, step, trial)
+                    _growth_rates(trial, theta, entry, links, competition, u, food, rates[stage + 1])
+                error = _step_error(rates, step) / tolerance
                 wanted = step * min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
                 if error <= 1:
                     remaining -= step
                     for i in range(size):
                         for d in range(width):
                             state[i, d] = trial[i, d]
-                            slopes[0, i, d] = slopes[6, i, d]
+                            rates[0, i, d] = rates[6, i, d]
             if not _store(state, paths[point]):
                 return point
     return -1

@@ -9,19 +9,19 @@ from ecocore.numerics.compiled import kernel
 
 @kernel
 def accumulate(
-    paths: np.ndarray, slope: np.ndarray, residual: np.ndarray, offsets: np.ndarray, products: np.ndarray
+    paths: np.ndarray, scale: np.ndarray, residual: np.ndarray, offsets: np.ndarray, products: np.ndarray
 ) -> None:
-    """Add [ρ G]ᵀ[ρ G] of each segment to `products`, where G is `slope` times the derivatives in `paths`."""
+    """Add [ρ G]ᵀ[ρ G] of each segment to `products`, where G is `scale` times the derivatives in `paths`."""
     _, size, width = paths.shape
     row = np.empty(width)
     for segment in range(len(products)):
         for point in range(offsets[segment], offsets[segment + 1]):
             for i in range(size):
-                if slope[point, i] == 0:
+                if scale[point, i] == 0:
                     continue
                 row[0] = residual[point, i]
                 for d in range(1, width):
-                    row[d] = slope[point, i] * paths[point, i, d]
+                    row[d] = scale[point, i] * paths[point, i, d]
                 for d in range(width):
                     for e in range(width):
                         products[segment, d, e] += row[d] * row[e]

@@ -1,6 +1,6 @@
-"""Series matched to a model's compartments and laid out in segments."""
+"""Series matched to a model's compartments, on the scale of the loss, and cut into segments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -9,12 +9,28 @@ import numpy as np
 
 from ecocore.core.errors import InputError, Problem
 from ecocore.core.words import suggestion
-from ecocore.piecewise.inputs.segments import Segments
+from ecocore.piecewise.inputs.options import Segments
 from ecocore.piecewise.inputs.series import TimeSeries
-from ecocore.piecewise.model.dynamics import Dynamics
-from ecocore.piecewise.model.scales import LOSSES
+from ecocore.piecewise.model.ode import OdeModel
 
 _MOST_PROBLEMS = 10
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Squared differences of `transform(u)`. `admits` is its domain."""
+
+    transform: Callable[[np.ndarray], np.ndarray]
+    derivative: Callable[[np.ndarray], np.ndarray]
+    admits: Callable[[np.ndarray], np.ndarray]
+    needs: str = ""
+
+
+LOSSES = {
+    "log": Loss(np.log, np.reciprocal, lambda u: u > 0, "above zero"),
+    "sqrt": Loss(np.sqrt, lambda u: 0.5 / np.sqrt(u), lambda u: u >= 0, "of zero or more"),
+    "squared": Loss(np.asarray, np.ones_like, np.isfinite),
+}
 
 
 def match_columns(series: TimeSeries, compartments: Sequence[str]) -> tuple[list[int], bool]:
@@ -51,28 +67,28 @@ def match_columns(series: TimeSeries, compartments: Sequence[str]) -> tuple[list
 
 
 @dataclass(frozen=True)
-class Layout:
+class Segmentation:
     """Segment k covers the rows `rows[offsets[k]:offsets[k + 1]]` of the observations."""
 
     rows: np.ndarray
     offsets: np.ndarray
 
     @classmethod
-    def of(cls, segments: Sequence[Sequence[int]]) -> "Layout":
+    def of(cls, segments: Sequence[Sequence[int]]) -> "Segmentation":
         return cls(np.concatenate(segments), np.cumsum([0, *map(len, segments)]))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def subset(self, batch: np.ndarray) -> "Layout":
-        return Layout.of([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
+    def subset(self, batch: np.ndarray) -> "Segmentation":
+        return Segmentation.of([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
 
-    def recut(self, size: int) -> "Layout":
+    def recut(self, size: int) -> "Segmentation":
         """The same rows in segments of another size. A stretch that was left out stays out."""
         joined = np.zeros(self.rows.max() + 2, dtype=int)
         joined[np.delete(self.rows, self.offsets[:-1])] = 1
         stretches = np.flatnonzero(np.diff(joined)).reshape(-1, 2)
-        return Layout.of(
+        return Segmentation.of(
             [
                 range(first + rows.start, first + rows.stop)
                 for first, last in stretches
@@ -85,7 +101,7 @@ class Layout:
         return self.rows[self.offsets[:-1]]
 
     @cached_property
-    def segment(self) -> np.ndarray:
+    def numbers(self) -> np.ndarray:
         """The segment of each entry of `rows`."""
         return np.repeat(np.arange(len(self)), np.diff(self.offsets))
 
@@ -97,12 +113,11 @@ class Layout:
 class Observations:
     """Every series, one below the other, with a column per compartment and NaN where nothing was seen."""
 
-    def __init__(self, series: Sequence[TimeSeries], model: Dynamics, loss: str) -> None:
-        if loss not in LOSSES:
-            raise InputError(f"there is no loss '{loss}': choose from {', '.join(LOSSES)}")
+    def __init__(self, series: Sequence[TimeSeries], model: OdeModel, loss: str) -> None:
         if not series:
             raise InputError("there is no series to fit")
         self.series, self.model, self.loss = tuple(series), model, LOSSES[loss]
+        self.free_parameters = [parameter for parameter in model.parameters if not parameter.fixed]
         self.notes: list[str] = []
         self.times = np.concatenate([one.times for one in series])
         self.edges = np.cumsum([0, *(len(one.times) for one in series)])
@@ -132,7 +147,7 @@ class Observations:
         values[:, compartments] = given
         return values
 
-    def layout(self, segments: Segments) -> Layout:
+    def segmented(self, segments: Segments) -> Segmentation:
         cuts = [
             range(first + rows.start, first + rows.stop)
             for first, series in zip(self.edges, self.series, strict=False)
@@ -143,7 +158,7 @@ class Observations:
                 raise InputError(f"the segment from time {first:g} to {last:g} has fewer than two rows")
         if not cuts:
             raise InputError("the list of segments is empty")
-        return Layout.of(cuts)
+        return Segmentation.of(cuts)
 
     @cached_property
     def level(self) -> np.ndarray:
@@ -180,4 +195,4 @@ class Observations:
     def misfit_scale(self) -> float:
         """The misfit that a relative error of one would make: 1 for the log loss."""
         observed = self.level[self.seen.any(axis=0)]
-        return float(np.sqrt(np.mean((observed * self.loss.slope(observed)) ** 2)))
+        return float(np.sqrt(np.mean((observed * self.loss.derivative(observed)) ** 2)))

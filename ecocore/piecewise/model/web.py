@@ -1,23 +1,22 @@
-"""The general food-web model."""
+"""The general food-web model, and changes to its structure."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ecocore.piecewise.inputs import description
-from ecocore.piecewise.inputs.parameters import Parameter
-from ecocore.piecewise.model.dynamics import Accuracy, Dynamics, IntegrationFailure
+from ecocore.core.errors import InputError
+from ecocore.piecewise.inputs.web import ENDS, WebDescription
+from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel
 
 # Gains and losses nearly cancel, so a compartment turns over several times faster than it is seen to change.
 _TURNOVER_PER_CHANGE = 4.0
 
 
 @dataclass(frozen=True)
-class WebModel(Dynamics):
+class WebModel(WebDescription, OdeModel):
     """A food web with saturating feeding. Build one with `from_record`, or read it from a TOML file.
 
         du_i/dt = u_i [r_i − Σ_j A_ij u_j / K_i + c_i Σ_j Φ_ij u_j − Σ_j Φ_ji u_j]
@@ -28,56 +27,17 @@ class WebModel(Dynamics):
     `links` and `competition` list the pairs (i, j), counting from zero; parameter names count from one.
     `initial` holds typical abundances of compartments that are not observed.
 
-    >>> WebModel.from_record({
+    >>> from ecocore.piecewise import WebModel
+    >>> web = WebModel.from_record({
     ...     "compartment": [{"name": "Hare"}, {"name": "Lynx", "c": {"fixed": False}}],
     ...     "link": [{"predator": "Lynx", "prey": "Hare", "H": {"value": 0, "fixed": True}}],
     ... })
+    >>> web.meanings()["q21"]
+    'Attack rate of Lynx on Hare'
 
     Source: Boussange et al., Partitioning time series to improve process-based models with machine
     learning, bioRxiv 2022.07.25.501365.
     """
-
-    name: str
-    compartments: tuple[str, ...]
-    links: tuple[tuple[int, int], ...]
-    competition: tuple[tuple[int, int], ...]
-    parameters: tuple[Parameter, ...]
-    initial: dict[str, float] = field(default_factory=dict)
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any], *, file: object = "") -> "WebModel":
-        """Build a web from the contents of its TOML file. `file` is named in messages."""
-        return cls(**description.parse(record, file))
-
-    def to_record(self) -> dict[str, Any]:
-        return description.describe(self)
-
-    def meanings(self) -> dict[str, str]:
-        """Each parameter in words, such as "Attack rate of Consumer on Resource"."""
-        wording = {
-            "H": "Handling time of {} on {}",
-            "q": "Attack rate of {} on {}",
-            "r": "Intrinsic rate of {}",
-            "A": "Crowding of {} by {}",
-            "K": "Carrying capacity of {}",
-            "c": "Conversion efficiency of {}",
-            "W": "Preference of {} for {}",
-        }
-        slots = description.slots(len(self.compartments), self.links, self.competition)
-        return {
-            parameter.name: wording[symbol].format(*(self.compartments[i] for i in np.atleast_1d(where)))
-            for parameter, (symbol, where) in zip(self.parameters, slots, strict=True)
-        }
-
-    def trophic_levels(self) -> np.ndarray:
-        """One for a producer, and for a consumer one more than the mean level of its prey."""
-        size = len(self.compartments)
-        diet = np.zeros((size, size))
-        for predator, prey in self.links:
-            diet[predator, prey] = predator != prey
-        diet /= np.maximum(diet.sum(axis=1, keepdims=True), 1)
-        levels = np.linalg.lstsq(np.eye(size) - diet, np.ones(size))[0]
-        return levels - levels.min() + 1
 
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +74,8 @@ class WebModel(Dynamics):
         """Rates at which the web roughly balances at `level`, whatever the units of time and abundance."""
         size = len(self.compartments)
         (predator, prey), (crowded, rival) = (pairs.T for pairs in self._pairs)
-        given = np.array([np.nan if p.value is None else p.value for p in self.parameters])
+        given, fixed = self._values(), ~self._free()
         capacity, efficiency, weight = np.split(given[-2 * size - len(prey) :], [size, 2 * size])
-        fixed = np.array([p.fixed for p in self.parameters])
 
         turnover = _TURNOVER_PER_CHANGE * pace
         saturation = np.ones(len(prey))
@@ -157,8 +116,6 @@ def three_species_chain() -> WebModel:
 
     H21, H32, q21, q32, r1, r2, r3 and A11 are estimated. K11 is fixed at 1, since only A11/K11 matters.
 
-    >>> three_species_chain().adjust("H21", value=0, fixed=True)  # a consumer that never saturates
-
     Source: McCann and Yodzis (1994), as used by Boussange et al., bioRxiv 2022.07.25.501365.
     """
     return food_chain(("Resource", "Consumer", "Predator"), name="Three-species chain")
@@ -174,3 +131,52 @@ def food_chain(compartments: tuple[str, ...], name: str = "Food chain") -> WebMo
             "competition": [{"on": compartments[0], "by": compartments[0]}],
         }
     )
+
+
+def add_compartment(model: WebModel, name: str) -> WebModel:
+    """Like each change below, this goes through the web's record, and so meets every check on a file."""
+    record = model.to_record()
+    record["compartment"].append({"name": name})
+    return WebModel.from_record(record)
+
+
+def remove_compartment(model: WebModel, name: str) -> WebModel:
+    """Its links and its competition go with it."""
+    if len(model.compartments) == 1:
+        raise InputError("a web needs at least one compartment")
+    record = model.to_record()
+    for kind in ("compartment", *ENDS):
+        record[kind] = [table for table in record[kind] if name not in table.values()]
+    return WebModel.from_record(record)
+
+
+def has_pair(model: WebModel, kind: str, first: str, second: str) -> bool:
+    """Whether `first` eats `second` (kind "link") or is crowded by it (kind "competition")."""
+    return (first, second) in model._named_pairs()[kind]
+
+
+def toggle_pair(model: WebModel, kind: str, first: str, second: str) -> WebModel:
+    """Add the link or the competition, or remove it if it is there."""
+    record = model.to_record()
+    ends = dict(zip(ENDS[kind], (first, second), strict=True))
+    others = [table for table in record[kind] if not ends.items() <= table.items()]
+    record[kind] = others if has_pair(model, kind, first, second) else [*others, ends]
+    return WebModel.from_record(record)
+
+
+def parameter_entry(model: WebModel, name: str) -> dict[str, Any]:
+    """The settings of a parameter that its file would state."""
+    entry = _table_of(model, model.to_record(), name).get(name[0], {})
+    return entry if isinstance(entry, dict) else {"value": entry}
+
+
+def set_parameter(model: WebModel, name: str, entry: dict[str, Any]) -> WebModel:
+    """Describe a parameter afresh. What `entry` leaves out takes its default."""
+    record = model.to_record()
+    _table_of(model, record, name)[name[0]] = entry
+    return WebModel.from_record(record)
+
+
+def _table_of(model: WebModel, record: dict[str, Any], name: str) -> dict[str, Any]:
+    slot = model._slots()[model.parameter(name).name]
+    return record[slot.kind][slot.table]

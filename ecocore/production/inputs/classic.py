@@ -101,4 +101,5 @@ class ClassicConfig(Settings, Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = pd.DataFrame(map(self.prior, PRIORS), list(PRIORS), ["median", "sd of the log"])
-        return f"{self.model}, with indices at {self.index_timing:g} of the year and lognormal priors", table
+        about = f"{self.model}, with an index_timing of {self.index_timing:g} and these lognormal priors"
+        return about, table.astype(object).fillna(f"{_K_PER_LARGEST_CATCH} × largest catch")

@@ -159,7 +159,9 @@ def _priors(given: Any) -> dict[str, Distribution]:
     """Each prior as a normal on the scale of estimation, whether it is one already or is a file's table."""
     findings, priors = Findings(), dict(conform(dict[str, Any], given))
     for name, prior in priors.items():
-        if isinstance(prior, Distribution) and prior.family == "normal":
+        if isinstance(prior, Distribution):
+            if prior.family != "normal":
+                findings.problem("must be a normal, on the scale of estimation", place=name)
             continue
         with findings.collecting():
             prior, kind = conform(_WrittenPrior, prior, name), split_name(name)[0]

@@ -1,4 +1,4 @@
-"""An optimum, with its standard errors and draws, labelled in the layout that all production fits share."""
+"""An optimum, with its standard errors and draws, as a labelled dataset."""
 
 from typing import Any
 
