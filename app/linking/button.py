@@ -35,7 +35,7 @@ class UseAsSimulator(pn.viewable.Viewer):
 
     def open(self) -> None:
         # The ensemble is loaded only for those who use it.
-        from ..states.link_origins import ORIGINS
+        from ..states.simulator_origins import ORIGINS
 
         with self.notice.catching():
             origin = ORIGINS[self._origin](self._page.workspace)

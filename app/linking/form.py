@@ -14,8 +14,8 @@ from ecocore.plots import palette
 from ..charts.stock_chart import Layer, StockChart
 from ..framework.page import Page
 from ..states.display import Display, Scale
-from ..states.link_origins import Offer, Origin
-from ..states.links import Entry, LinkState
+from ..states.simulator_origins import Offer, Origin
+from ..states.simulators import Entry, SimulatorState
 from ..widgets.controls import COMPACT, button
 from ..widgets.ensemble import select
 from ..widgets.number_box import number_box, read, require
@@ -47,7 +47,7 @@ class LinkForm:
         finish: Callable[[Link | None], None],
     ) -> None:
         self._page, self._origin, self._offer, self._draws, self._finish = page, origin, offer, draws, finish
-        self.state, self._display = page.workspace.get(LinkState), page.workspace.get(Display)
+        self.state, self._display = page.workspace.get(SimulatorState), page.workspace.get(Display)
         self._data = self.state.own_data
         self._spawning = dict(zip(draws["group"].values.tolist(), draws["spawning"].values, strict=True))
         self.link: Link | None = None

@@ -11,8 +11,8 @@ from app.linking.button import UseAsSimulator
 from app.pages.forecast.scenarios import Scenarios, stale_link_notice
 from app.states.calibration import CalibrationState
 from app.states.foodweb import FoodWebState
-from app.states.links import LinkState
 from app.states.production import ProductionState
+from app.states.simulators import SimulatorState
 from ecocore.results.storage import from_bytes, to_bytes
 from tests.app.inline import run_inline
 
@@ -25,7 +25,7 @@ def open_form(workspace, origin):
 
 
 def simulators(workspace):
-    return [source.name for source in workspace.get(LinkState).priors.data.simulators]
+    return [source.name for source in workspace.get(SimulatorState).priors.data.simulators]
 
 
 def set_fishing(state, multiple, name):
@@ -40,7 +40,7 @@ def stored(value):
 
 def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
     workspace = Workspace()
-    webs, links = workspace.get(FoodWebState), workspace.get(LinkState)
+    webs, links = workspace.get(FoodWebState), workspace.get(SimulatorState)
     run_inline(webs.drawing, workers=1)
     run_inline(links.fitting, draws=20, warmup=20, workers=1)
     webs.keep = 12
@@ -92,7 +92,7 @@ def test_a_production_link_warns_and_goes_out_of_date_with_its_data():
     component = UseAsSimulator(Page(workspace), "production")
     component.open()
     assert "no up-to-date fit" in component.notice.message
-    state, links = workspace.get(ProductionState), workspace.get(LinkState)
+    state, links = workspace.get(ProductionState), workspace.get(SimulatorState)
     run_inline(state.fitting)
     state.start_fit()
     form = open_form(workspace, "production")
@@ -110,7 +110,7 @@ def test_a_production_link_warns_and_goes_out_of_date_with_its_data():
 
 def test_a_calibration_link_asks_for_units_and_is_replaced_when_made_again():
     workspace = Workspace()
-    state, links = workspace.get(CalibrationState), workspace.get(LinkState)
+    state, links = workspace.get(CalibrationState), workspace.get(SimulatorState)
     run_inline(state.fitting)
     state.refit()
     form = open_form(workspace, "calibration")

@@ -15,8 +15,8 @@ from ...charts.chart import OUT_OF_DATE
 from ...charts.stock_chart import Layer, StockChart
 from ...framework.edits import offer
 from ...framework.page import Page
-from ...states.link_origins import ORIGINS
-from ...states.links import Entry, LinkState
+from ...states.simulator_origins import ORIGINS
+from ...states.simulators import Entry, SimulatorState
 from ...widgets.controls import COMPACT, TaskControls, button, download_button
 from ...widgets.ensemble import select
 from ...widgets.text import Notice, Text
@@ -36,7 +36,7 @@ def describe_staleness(entries: list[Entry]) -> str:
 
 def stale_link_notice(page: Page) -> Notice:
     """Names each link whose source has changed."""
-    notice, state = Notice(), page.workspace.get(LinkState)
+    notice, state = Notice(), page.workspace.get(SimulatorState)
 
     def show() -> None:
         with notice.catching():
@@ -50,7 +50,7 @@ def stale_link_notice(page: Page) -> Notice:
 class Scenarios(View):
     def __init__(self, page: Page) -> None:
         super().__init__(page)
-        links = self.links = self.workspace.get(LinkState)
+        links = self.links = self.workspace.get(SimulatorState)
         self.charts = [
             StockChart(
                 self.workspace,

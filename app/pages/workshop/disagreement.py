@@ -10,8 +10,8 @@ from ...charts.chart import OUT_OF_DATE
 from ...charts.stock_chart import Layer, Series, StockChart
 from ...framework.page import Page
 from ...states.desk import Desk
+from ...states.disagreement import DisagreementState
 from ...states.display import Scale
-from ...states.workshop import DisagreementState
 from ...widgets.controls import TaskControls
 from ...widgets.text import Notice, Table, Text
 

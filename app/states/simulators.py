@@ -13,8 +13,8 @@ from ecocore.linking import Link, is_in, objection_to, scenario_names, without_l
 
 from ..framework.digest import digest
 from ..framework.state import Record, State, Workspace
-from .link_origins import ORIGINS
 from .priors import PriorState
+from .simulator_origins import ORIGINS
 
 FORMAT = 1
 _MOST_LINKS = 24
@@ -38,7 +38,7 @@ class Entry:
         return digest(self.record["link"])
 
 
-class LinkState(State):
+class SimulatorState(State):
     key = "links"
 
     entries = param.List(item_type=Entry)
