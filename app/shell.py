@@ -16,11 +16,12 @@ from .framework.address import Address
 from .framework.page import Page
 from .framework.template import page_template
 from .states.desk import DESK, Desk
+from .widgets.layout import column, place
 from .widgets.preparing import Preparing, is_ready
 from .widgets.presenter import PresenterSwitch
 from .widgets.saving import SaveStatus
 from .widgets.text import Notice
-from .widgets.theme import BRAND_COLOUR, THEME, in_current_theme
+from .widgets.theme import BRAND_COLOUR, THEME
 
 # Each key is the page's `?page=` in the address, and its folder in `pages`, whose `page.py` has the class.
 PAGES = {
@@ -91,16 +92,12 @@ class Shell(Page):
         )
         self._body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self.saving = SaveStatus(self, desk)
-        presenter = self.link(PresenterSwitch(align="center"), self.workspace, "presenting")
+        presenter = self.bind(PresenterSwitch(align="center"), self.workspace.param.presenting)
         under_header = {"height": f"calc(100vh - {_HEADER_HEIGHT}px)"}
         self.layout = pmui.Page(
             title="ecocore",
             header=[self._menu, self.saving.badge, presenter],
-            main=[
-                pn.Column(
-                    self.saving.banner, self._body, sizing_mode="stretch_width", margin=0, styles=under_header
-                )
-            ],
+            main=[column(self.saving.banner, self._body, styles=under_header)],
             template=page_template(),
             site_url="",
             busy_indicator=None,
@@ -148,9 +145,9 @@ class Shell(Page):
             if self._key not in self._pages:
                 self._pages[self._key] = self._build(self._key)
         except InputError as error:
-            self._body.objects = [Notice(message=str(error), severity="error")]
+            place(self._body, Notice(message=str(error), severity="error"))
         else:
-            self._body.objects = in_current_theme([self._pages[self._key].layout])
+            place(self._body, self._pages[self._key].layout)
         self.soon(self._note_place)
 
     def _build(self, key: str) -> Page:

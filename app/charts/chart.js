@@ -103,7 +103,7 @@ export function render({ model, view }) {
   const tool = (label, title, onclick) => tools.append(element("button", { title, onclick }, label))
   tool("Picture", "Download this chart as a PNG", () => download(model, "png", picture(model, view)))
   tool("Numbers", "Download its numbers as CSV", () => model.send_msg({ numbers: true }))
-  if (model.pinnable) tool("Pin", "Keep this chart for the report", () => dialog.showModal())
+  tool("Pin", "Keep this chart for the report", () => dialog.showModal())
   const body = element("div", { className: "body" }, model.get_child("body"))
   const figure = element("figure", {}, element("header", {}, title, flag, tools), reading, key, body, dialog)
 

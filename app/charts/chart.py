@@ -1,10 +1,10 @@
 """The frame that every chart stands in: a title, how to read it, a key, downloads and a pin."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import panel as pn
@@ -14,8 +14,9 @@ from panel.custom import Child, JSComponent
 from ecocore.core import ASSETS, csv_text
 
 from ..framework.state import Workspace
+from ..widgets.layout import filling_column
 
-OUT_OF_DATE = "Out of date"
+Numbers: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame | None] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,52 +40,47 @@ class ChartFrame(JSComponent):
     flag = param.String(
         doc="Why the chart is not to be trusted, such as OUT_OF_DATE. It also fades the plot."
     )
-    pinnable = param.Boolean()
 
     _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     _stylesheets = [(ASSETS / "styles" / "chart.css").read_text(encoding="utf-8")]  # noqa: RUF012
 
 
 class Chart(ChartFrame):
-    """Bokeh or HoloViews plots in their frame. `numbers` gives the table behind what is now shown.
+    """Bokeh or HoloViews plots in their frame, which can be pinned to the `workspace` for the report.
 
-    With a `workspace`, the chart can be pinned for the report.
+    `numbers` is the table behind what is now shown, or a function that makes it when it is asked for.
     """
 
     def __init__(
-        self,
-        plots: Any,
-        *,
-        numbers: Callable[[], pd.DataFrame | None],
-        workspace: Workspace | None = None,
-        **params: Any,
+        self, workspace: Workspace, plots: Any = None, *, numbers: Numbers = None, **params: Any
     ) -> None:
-        self._holder = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0"})
-        self._numbers, self._workspace = numbers, workspace
-        fixed = "height" in params
-        layout = (
-            {"sizing_mode": "stretch_width"} if fixed else {"sizing_mode": "stretch_both", "min_height": 240}
-        )
+        self._holder, self._workspace = filling_column(), workspace
+        self.numbers = numbers
+        fills = {"sizing_mode": "stretch_both", "min_height": 240}
+        size = {"sizing_mode": "stretch_width"} if "height" in params else fills
         super().__init__(
-            body=self._holder,
-            pinnable=workspace is not None,
-            **{"margin": (4, 6), "styles": {"min-width": "0"}, **layout, **params},
+            body=self._holder, **{"margin": (4, 6), "styles": {"min-width": "0"}, **size, **params}
         )
-        self.show(plots)
+        self.show(pn.Spacer() if plots is None else plots)
 
     def show(self, plots: Any) -> None:
         """Replace the plots. Only for when their number changes: otherwise change their data."""
         self._holder.objects = [pn.panel(plots, sizing_mode="stretch_both", margin=0)]
 
     def _csv(self) -> str:
-        table = self._numbers()
+        table = self.numbers() if callable(self.numbers) else self.numbers
         return "" if table is None else csv_text(table)
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         if "numbers" in message:
             self._send_msg({"csv": self._csv()})
-        elif "pin" in message and self._workspace is not None:
+        elif "pin" in message:
             png = base64.b64decode(message["pin"].partition(",")[2])
             self._workspace.pinned = PinnedChart(
                 self.title, str(message["caption"]), self.reading, png, self._csv()
             )
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], *names: str) -> pd.DataFrame | None:
+    """Several tables as one chart's numbers. `names` head their labels, and then their indexes."""
+    return pd.concat(tables, names=names).reset_index(allow_duplicates=True) if tables else None

@@ -1,31 +1,26 @@
 """Bokeh figures, and layers whose data are written directly so that they can follow a slider."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh import plotting
-from bokeh.models import (
-    BoxZoomTool,
-    ColumnDataSource,
-    CustomJS,
-    CustomJSHover,
-    CustomJSTicker,
-    CustomJSTickFormatter,
-    GridBox,
-    HoverTool,
-    PlainText,
-    Title,
-)
+import pandas as pd
+from bokeh import models, plotting
+from bokeh.models import ColumnDataSource
 from numpy.typing import ArrayLike
 
+from ecocore.plots import axes, palette
+
+BANDS = "The dark band has a 50% chance, and the pale band 90%."
+INTERVAL = "@lower{number} to @upper{number}"
 _TICK = """
 const size = Math.abs(tick)
 if (size >= 1e15 || (size > 0 && size < 1e-4)) return tick.toExponential(0)
 const [unit, suffix] = [[1e12, " tn"], [1e9, " bn"], [1e6, " M"]].find(([unit]) => size >= unit) ?? [1, ""]
 return (tick / unit).toLocaleString("en", {maximumSignificantDigits: 6}) + suffix
 """
+# `Axis.ticks` for the browser, which must follow a zoom or a drag without asking the server.
 _RATIO_TICKS = """
 const [start, end] = [cb_data.start, cb_data.end].sort((a, b) => a - b)
 if (!(start > 0 && end > start && isFinite(end))) return []
@@ -33,15 +28,14 @@ const [first, last] = [Math.floor(Math.log10(start)), Math.ceil(Math.log10(end))
 const decades = Array.from({length: last - first + 1}, (_, i) => first + i)
 const inside = (ticks) => ticks.filter((tick) => tick >= start && tick <= end)
 const at = (digits) => inside(decades.flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`))))
-if (end / start < 3.5) {
+if (end / start < least_ratio) {
     const unit = 10 ** Math.floor(Math.log10((end - start) / most))
-    const step = unit * [1, 2, 5, 10].find((digit) => (end - start) / (unit * digit) <= most)
+    const step = unit * step_digits.find((digit) => (end - start) / (unit * digit) <= most)
     return inside(Array.from({length: most + 2}, (_, i) => (Math.floor(start / step) + i) * step))
 }
 const stride = Math.ceil(at([1]).length / most)
 const sparse = at([1]).filter((tick) => Math.round(Math.log10(tick)) % stride == 0)
-const choices = [[1, 1.5, 2, 3, 5, 7], [1, 2, 3, 5], [1, 2, 5], [1, 3]].map(at)
-return choices.find((ticks) => ticks.length <= most) ?? sparse
+return ratio_digits.map(at).find((ticks) => ticks.length <= most) ?? sparse
 """
 _VALUE = "return Number.isFinite(value) ? value.toLocaleString('en', {maximumSignificantDigits: 3}) : '–'"
 
@@ -53,40 +47,80 @@ def figure(
     plot = plotting.figure(
         **{
             # Bokeh would otherwise read $$…$$ in a user's name as TeX.
-            "title": Title(text=PlainText(title), text_font_size="13px") if title else None,
+            "title": models.Title(text=models.PlainText(title), text_font_size="13px") if title else None,
             "y_axis_type": "log" if log_y else "auto",
             "sizing_mode": "stretch_both",
-            "tools": [BoxZoomTool()],
+            "tools": [models.BoxZoomTool()],
             "toolbar_location": None,
             "outline_line_color": None,
             **options,
         }
     )
-    plot.xaxis.axis_label, plot.yaxis.axis_label = PlainText(x_label), PlainText(y_label)
+    plot.xaxis.axis_label, plot.yaxis.axis_label = models.PlainText(x_label), models.PlainText(y_label)
     plot.axis.axis_label_text_font_style = "normal"
     plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = "12px"
     plot.axis.minor_tick_line_color = None
     plot.grid.grid_line_alpha = 0.5
     if not hasattr(plot.y_range, "factors"):
         plot.yaxis.formatter = readable_ticks()
-    plot.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
+    plot.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
     return plot
 
 
-def readable_ticks() -> CustomJSTickFormatter:
+def readable_ticks() -> models.CustomJSTickFormatter:
     """Ticks such as 250,000 and 1.5 M, also on a log axis."""
-    return CustomJSTickFormatter(code=_TICK)
+    return models.CustomJSTickFormatter(code=_TICK)
 
 
-def ratio_ticks(most: int = 5) -> CustomJSTicker:
+def ratio_ticks(most: int = axes.MOST_TICKS) -> models.CustomJSTicker:
     """Round ticks spread along a log axis. Bokeh's own bunch at one end of a short range."""
-    return CustomJSTicker(major_code=_RATIO_TICKS, args={"most": most})
+    rule = {
+        "ratio_digits": axes.RATIO_DIGITS,
+        "least_ratio": axes.LEAST_RATIO,
+        "step_digits": axes.STEP_DIGITS,
+    }
+    return models.CustomJSTicker(major_code=_RATIO_TICKS, args={"most": most, **rule})
 
 
-def grid(plots: Sequence[Any], columns: int | None = None) -> GridBox:
+def label_axis(axis: Any, text: str) -> None:
+    axis[0].axis_label.text = text
+
+
+def set_range(axis_range: Any, start: float, end: float) -> None:
+    """Also as the place that a double click returns to."""
+    axis_range.update(start=start, end=end, reset_start=start, reset_end=end)
+
+
+def mark_level(plot: Any, at: float | None, **style: Any) -> models.Span:
+    """A line across the plot, or up it with `dimension="height"`."""
+    plot.add_layout(line := models.Span(location=at, **{"line_color": palette.NEUTRAL, **style}))
+    return line
+
+
+def empty_source(*columns: str, name: str = "") -> ColumnDataSource:
+    """`name` is for browser tests to find it by."""
+    return ColumnDataSource({column: [] for column in columns}, name=name or None)
+
+
+def on_tap(plot: Any, renderers: list[Any], column: str, action: Callable[[Any], None]) -> None:
+    """Call `action` with that column's value for the mark that is clicked. Nothing stays selected."""
+    source = renderers[0].data_source
+
+    def tapped(attribute: str, old: list[int], new: list[int]) -> None:
+        if new:
+            source.selected.indices = []
+            action(source.data[column][new[0]])
+
+    for renderer in plot.renderers:
+        renderer.nonselection_glyph = renderer.selection_glyph = None
+    plot.add_tools(models.TapTool(renderers=renderers))
+    source.selected.on_change("indices", tapped)
+
+
+def grid(plots: Sequence[Any], columns: int | None = None) -> models.GridBox:
     """Equal panels that share the space, by default in a square."""
     across = columns or math.ceil(math.sqrt(len(plots)))
-    return GridBox(
+    return models.GridBox(
         children=[(plot, *divmod(position, across)) for position, plot in enumerate(plots)],
         cols=["minmax(0, 1fr)"] * across,
         rows=["minmax(0, 1fr)"] * math.ceil(len(plots) / across),
@@ -94,20 +128,15 @@ def grid(plots: Sequence[Any], columns: int | None = None) -> GridBox:
     )
 
 
-def add_hover(plot: Any, renderer: Any, rows: dict[str, str], **options: Any) -> HoverTool:
+def add_hover(plot: Any, renderer: Any, rows: dict[str, str], **options: Any) -> None:
     """Show the columns named in `rows` on hover. Name a numeric one "@column{number}" to round it."""
     rounded = {
         word.partition("{")[0] for text in rows.values() for word in text.split() if "{number}" in word
     }
-    formatter = CustomJSHover(code=_VALUE)
-    hover = HoverTool(
-        renderers=[renderer],
-        tooltips=list(rows.items()),
-        formatters=dict.fromkeys(rounded, formatter),
-        **options,
+    formatters = dict.fromkeys(rounded, models.CustomJSHover(code=_VALUE))
+    plot.add_tools(
+        models.HoverTool(renderers=[renderer], tooltips=list(rows.items()), formatters=formatters, **options)
     )
-    plot.add_tools(hover)
-    return hover
 
 
 class Ribbon:
@@ -118,8 +147,8 @@ class Ribbon:
     def __init__(
         self, plot: Any, colour: str, *, label: str = "Median", filled: bool = True, name: str = ""
     ) -> None:
-        """Unfilled, the outer band is a dashed outline, which suits a comparison. `name` is for tests."""
-        self.source = ColumnDataSource({column: [] for column in ("x", *self._COLUMNS)}, name=name or None)
+        """Unfilled, the outer band is a dashed outline, which suits a comparison."""
+        self.source = empty_source("x", *self._COLUMNS, name=name)
         shared = {"x": "x", "source": self.source, "color": colour}
         if filled:
             self.renderers = [
@@ -140,6 +169,10 @@ class Ribbon:
         """`quantiles` has five rows, lowest first, and a column for each x."""
         self.source.data = {"x": np.asarray(x), **dict(zip(self._COLUMNS, np.array(quantiles), strict=True))}
 
+    def show_band(self, band: pd.DataFrame) -> None:
+        """Draw a table from `ecocore.plots.bands`."""
+        self.show(band.index, band.T)
+
     def clear(self) -> None:
         self.show([], np.empty((5, 0)))
 
@@ -148,7 +181,7 @@ class Lines:
     """Any number of lines over one x, such as single draws or simulators. Labelled ones answer a hover."""
 
     def __init__(self, plot: Any, *, hover: bool = False, name: str = "", **style: Any) -> None:
-        self.source = ColumnDataSource({"xs": [], "ys": [], "colour": [], "label": []}, name=name or None)
+        self.source = empty_source("xs", "ys", "colour", "label", name=name)
         self.renderer = plot.multi_line("xs", "ys", line_color="colour", source=self.source, **style)
         if hover:
             add_hover(
@@ -174,7 +207,7 @@ class Points:
     def __init__(
         self, plot: Any, colour: str, *, label: str = "Observed", name: str = "", **style: Any
     ) -> None:
-        self.source = ColumnDataSource({"x": [], "y": []}, name=name or None)
+        self.source = empty_source("x", "y", name=name)
         look = {"size": 5.5, "fill_color": colour, "line_color": "white", "line_width": 0.7, **style}
         self.renderer = plot.scatter("x", "y", source=self.source, **look)
         add_hover(plot, self.renderer, {label: "@y{number}", "At": "@x{0.[00]}"})

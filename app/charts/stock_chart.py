@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import xarray as xr
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import Range1d
 
 from ecocore.ensemble import EnsembleData, Source
-from ecocore.ensemble.analysis import flat, quantile_columns
-from ecocore.plots import palette
+from ecocore.plots import Scale, palette
 
+from ..framework.page import Component
 from ..framework.state import Workspace
-from ..states.display import Scale
 from .chart import Chart
-from .plots import Lines, Points, Ribbon, figure, grid, ratio_ticks
+from .intervals import interval_rows
+from .plots import Lines, Points, Ribbon, empty_source, figure, grid, ratio_ticks, set_range
 
 _MOST_COLUMNS = 4
 _PANEL_HEIGHT, _WORDS_HEIGHT = 130, 90
@@ -73,54 +72,52 @@ class StockPanel:
         if scale.log_axis:
             self.plot.yaxis.ticker = ratio_ticks()
         self.lines = Lines(self.plot, hover=True, line_width=1.1, line_alpha=0.8)
-        self.ribbons = {
-            key: Ribbon(
+        self.ribbons = {}
+        for key, layer in layers.items():
+            ribbon = Ribbon(
                 self.plot,
                 layer.colour,
                 label=layer.label,
                 filled=layer.filled,
                 name=f"{name} {key} {variable}",
             )
-            for key, layer in layers.items()
-        }
-        for key, layer in layers.items():
-            self.ribbons[key].renderers[-1].visible = layer.median
-        self.draws = ColumnDataSource({"x": [], "y": []})
+            ribbon.renderers[-1].visible, self.ribbons[key] = layer.median, ribbon
+        self.draws = empty_source("x", "y")
         self.draws_line = self.plot.line("x", "y", source=self.draws, line_width=0.8, line_alpha=0.55)
         self.observed = Points(self.plot, palette.OBSERVED, size=4.5)
         self.span: tuple[float, float] | None = None
 
 
-class StockChart(pn.viewable.Viewer):
+class StockChart(Component):
     """Call `arrange` before `show`. Everything that it is given is on the model's scale."""
 
     def __init__(
-        self, workspace: Workspace, layers: Mapping[str, Layer], *, name: str = "", **words: Any
+        self,
+        workspace: Workspace,
+        layers: Mapping[str, Layer],
+        name: str,
+        *,
+        simulators: bool = True,
+        **words: Any,
     ) -> None:
         """`name` starts the names of the ribbons' sources, by which browser tests find them."""
-        super().__init__()
-        self.chart = Chart(pn.Spacer(), workspace=workspace, **{"numbers": self.numbers, **words})
+        self.layout = self.chart = Chart(workspace, **{"numbers": self.numbers, **words})
         self.panels: dict[str, StockPanel] = {}
-        self._layers, self._name = dict(layers), name
+        self._layers, self._name, self._has_simulators = dict(layers), name, simulators
         self._scale: Scale | None = None
         self._years = range(0)
         self._shown: dict[str, xr.DataArray] = {}
         self._series: list[Series] = []
         self._observed = pd.DataFrame()
 
-    def __panel__(self) -> Any:
-        return self.chart
-
     @property
     def scale(self) -> Scale:
         assert self._scale is not None, "call arrange first"
         return self._scale
 
-    def arrange(
-        self, data: EnsembleData, scale: Scale, *, years: range | None = None, columns: int = 0
-    ) -> bool:
+    def arrange(self, scale: Scale, *, years: range | None = None, columns: int = 0) -> bool:
         """Make the panels and draw the data, unless they are already so. Says whether it did."""
-        years = years or data.years
+        data, years = scale.data, years or scale.data.years
         if (scale, years) == (self._scale, self._years):
             return False
         self._scale, self._years, self._shown = scale, years, {}
@@ -128,14 +125,17 @@ class StockChart(pn.viewable.Viewer):
             name: StockPanel(name, years, scale, self._layers, self._name) for name in data.variables
         }
         self.show_observed(pd.DataFrame() if scale.gaps else data.observations.values)
-        self.show_simulators(() if scale.gaps else data.simulators)
+        self.show_simulators(data.simulators if self._has_simulators and not scale.gaps else ())
         columns = columns or min(math.ceil(math.sqrt(len(self.panels))), _MOST_COLUMNS)
         self.chart.min_height = _WORDS_HEIGHT + _PANEL_HEIGHT * math.ceil(len(self.panels) / columns)
         self.chart.show(grid([panel.plot for panel in self.panels.values()], columns))
         return True
 
-    def show(self, layer: str, quantiles: xr.DataArray | None) -> None:
-        """Draw five quantiles by (quantile, year, variable), or clear the layer."""
+    def show(self, layer: str, quantiles: xr.DataArray | None, **changes: Any) -> None:
+        """Draw five quantiles by (quantile, year, variable), or none. `changes` are to the `Layer`."""
+        if changes:
+            self._layers[layer] = replace(self._layers[layer], **changes)
+            self._write_key()
         if quantiles is self._shown.get(layer):
             return
         if quantiles is None:
@@ -183,11 +183,6 @@ class StockChart(pn.viewable.Viewer):
             values = self._observed[name].dropna()
             panel.observed.show(values.index.to_numpy(float), self.scale.to_axis(values))
 
-    def restyle(self, layer: str, **changes: Any) -> None:
-        """Change a layer's `label`, or whether it `sets_axis`."""
-        self._layers[layer] = replace(self._layers[layer], **changes)
-        self._write_key()
-
     def fit_axes(
         self, *, shrink: bool = True, afresh: bool = False, include: Mapping[str, float] | None = None
     ) -> None:
@@ -208,7 +203,7 @@ class StockChart(pn.viewable.Viewer):
         if self._scale is None:
             return None
         tables = [
-            flat(quantile_columns(q.copy(data=self.scale.to_axis(q)))).assign(series=self._layers[key].label)
+            interval_rows(q, self.scale).assign(series=self._layers[key].label)
             for key, q in self._shown.items()
         ]
         for label, frame in [("Observed", self._observed), *((s.label, s.values) for s in self._series)]:
@@ -234,8 +229,7 @@ class StockChart(pn.viewable.Viewer):
             margin = margin if shrink else 0.2
         room = margin * ((high - low) or 1)
         panel.span = (0.0 if from_zero else low - room, high + room)
-        start, end = panel.span if from_zero else scale.to_axis(panel.span)
-        panel.plot.y_range.update(start=start, end=end, reset_start=start, reset_end=end)
+        set_range(panel.plot.y_range, *(panel.span if from_zero else scale.to_axis(panel.span)))
 
     def _write_key(self) -> None:
         key = [

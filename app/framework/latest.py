@@ -9,7 +9,8 @@ from typing import Any
 from ecocore import InputError
 
 from . import loop
-from .page import Page
+from .inputs import are_same
+from .page import Action, Page
 
 _REST_SECONDS = 0.4
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ class Latest:
         """A delayed call is for when things rest: it is made only if no other request comes first."""
         self._delayed = None
         if not loop.is_serving():
-            self._attempt(work)()
+            self._page.draw(self._attempt(work))
         elif delay:
             # A new object, so that an earlier request for the same work cannot pass for this one.
             self._delayed = partial(work)
@@ -78,6 +79,44 @@ class Latest:
         outcome, self._outcome = self._outcome, None
         if outcome is not None:
             outcome()
+
+
+class Computed:
+    """The `value` of a function at the latest inputs, worked out in a thread. `redraw` follows each change.
+
+    Until then, and after an `error`, the value is the earlier one, and `inputs` are what it was made from.
+    """
+
+    value: Any
+    inputs: tuple[Any, ...]
+    _asked: tuple[Any, ...]
+
+    def __init__(self, page: Page, function: Callable[..., Any], redraw: Action) -> None:
+        self._function, self._changed = function, partial(page.soon, redraw)
+        self._latest = Latest(page, self._take, self._fail)
+        self.clear()
+
+    @property
+    def is_current(self) -> bool:
+        return self.inputs is self._asked
+
+    def update(self, *inputs: Any) -> None:
+        if not are_same(self._asked, inputs):
+            self._asked, self.error = inputs, ""
+            self._latest.request(lambda: (inputs, self._function(*inputs)))
+
+    def clear(self) -> None:
+        self._latest.drop()
+        self.inputs = self._asked = ()
+        self.value, self.error = None, ""
+
+    def _take(self, answer: tuple[tuple[Any, ...], Any]) -> None:
+        (self.inputs, self.value), self.error = answer, ""
+        self._changed()
+
+    def _fail(self, message: str) -> None:
+        self.error = message
+        self._changed()
 
 
 class AtRest:

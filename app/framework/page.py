@@ -1,4 +1,4 @@
-"""The base of every page: its tie to shared state, and its frame."""
+"""The base of every page: how one tab follows the shared state, and how its widgets change it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -10,40 +10,52 @@ from panel.io.state import set_curdoc
 from . import loop
 from .state import Workspace
 
-Redraw = Callable[[], None]
-CONTROLS_WIDTH = 330
+Action = Callable[[], object]
 
 
-class Page(pn.viewable.Viewer):
-    """One page in one browser tab. A subclass builds its layout once, and keeps it in `self.layout`."""
+class Component:
+    """A part of a page. Panel shows its `layout`, which is built once."""
+
+    layout: Any
+
+    def __panel__(self) -> Any:
+        return self.layout
+
+
+class Page(Component, pn.viewable.Viewer):
+    """One page in one browser tab.
+
+    What it does to its widgets as it draws is its own doing, and any other change of theirs is the user's.
+    param's `from_param`, `depends` and `bind` cannot stand in for `watch` and `bind`: they act at once and
+    from any tab's callback, draw hidden pages, and would keep a closed tab alive from the shared state.
+    """
 
     # Functions that compile the kernels which this page calls in the server itself, as "module:function".
     warm_ups: ClassVar[tuple[str, ...]] = ()
     preparing: ClassVar[str] = "this page's model"
 
     shown = param.Boolean(default=True)
-    layout: Any
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self.workspace = workspace
+        # Choices that say where in the page the user is. The tab's address keeps them through a reload.
+        self.in_address: dict[str, Any] = {}
+        # The same object throughout one drag, so that its changes can be undone together.
+        self.gesture = object()
         self._document = pn.state.curdoc
         self._served = self._document is not None and self._document.session_context is not None
         self._watchers: list[Any] = []
-        self._due: dict[Redraw, None] = {}
-        self._scheduled = False
+        self._edits: dict[Action, None] = {}
+        self._redraws: dict[Action, None] = {}
+        self._is_scheduled = self._is_drawing = False
         self._is_loaded = not self._served
-        # Choices that say where in the page the user is. The tab's address keeps them through a reload.
-        self.in_address: dict[str, Any] = {}
         self.param.watch(lambda event: self._schedule(), "shown")
         if self._served:
             pn.state.onload(self._note_loaded)
             self._document.on_session_destroyed(lambda context: self.close())
 
-    def __panel__(self) -> Any:
-        return self.layout
-
-    def watch(self, source: param.Parameterized, names: str | Sequence[str], redraw: Redraw) -> None:
+    def watch(self, source: param.Parameterized, names: str | Sequence[str], redraw: Action) -> None:
         """Call `redraw()` after any of the named parameters of a shared object changes.
 
         It runs on this tab's next tick, once however many changes came, and only while the page is shown.
@@ -51,86 +63,98 @@ class Page(pn.viewable.Viewer):
         listed = [names] if isinstance(names, str) else list(names)
         self._watchers.append(source.param.watch(lambda *events: self.soon(redraw), listed))
 
-    def link(self, widget: Any, source: param.Parameterized, name: str, *, on: str = "value") -> Any:
-        """Keep a widget's value and a shared parameter in step, in every tab. Returns the widget."""
-        showing = False
+    def follow(self, source: param.Parameterized, names: str | Sequence[str], redraw: Action) -> None:
+        """Call `redraw()` now, and `watch` from then on."""
+        self.watch(source, names, redraw)
+        self.draw(redraw)
 
-        def show() -> None:
-            nonlocal showing
-            showing = True
-            try:
-                widget.value = getattr(source, name)
-            finally:
-                showing = False
+    def bind(self, widget: Any, target: param.Parameter | Action, *, on: str = "value") -> Any:
+        """Carry the user's changes of a widget to `target`, on the next tick. Returns the widget.
 
-        def store(event: Any) -> None:
-            if not showing:
-                setattr(source, name, event.new)
-
-        show()
-        widget.param.watch(store, on)
-        self.watch(source, name, show)
+        A parameter is set, and the widget shows it in every tab, with its declared label, bounds and
+        choices. A function is called: once, if a drag outruns the server.
+        """
+        action = self._mirror(widget, target, on) if isinstance(target, param.Parameter) else target
+        if "show_value" in widget.param:
+            # Panel would sit on each move of a slider for 50 ms to merge a burst, which the tick does anyway.
+            widget._debounce = 0
+            widget.param.watch(lambda event: self._note_edit(action), on)
+            widget.param.watch(lambda event: self._note_edit(self._end_gesture), "value_throttled")
+        else:
+            widget.param.watch(lambda event: self._note_edit(action, self._end_gesture), on)
         return widget
 
-    def soon(self, redraw: Redraw) -> None:
+    def soon(self, redraw: Action) -> None:
         """Call `redraw()` as `watch` would."""
-        self._due[redraw] = None
+        self._redraws[redraw] = None
         self._schedule()
+
+    def draw(self, redraw: Action) -> None:
+        """Call `redraw()` now, and take nothing that it does to a widget for the user's edit."""
+        before, self._is_drawing = self._is_drawing, True
+        try:
+            redraw()
+        finally:
+            self._is_drawing = before
+            self._schedule()
 
     def close(self) -> None:
         """Let go of the shared state, so that a closed tab can be freed."""
         while self._watchers:
             watcher = self._watchers.pop()
             watcher.inst.param.unwatch(watcher)
-        self._due.clear()
+        self._redraws.clear()
         self.shown = False
+
+    def _mirror(self, widget: Any, parameter: param.Parameter, on: str) -> Action:
+        """Make a widget show a parameter, and return the action that stores its value there."""
+        state: Any = parameter.owner
+        name = str(parameter.name)
+        declared: dict[str, Any] = {"label": parameter.label, "value": getattr(state, name)}
+        if isinstance(parameter, param.Selector):
+            declared["options"] = dict(parameter.get_range())
+        elif isinstance(parameter, param.Number):
+            start, end = parameter.get_soft_bounds()
+            limits = {"start": start, "end": end, "step": parameter.step}
+            declared |= {key: limit for key, limit in limits.items() if limit is not None}
+        widget.param.update({key: value for key, value in declared.items() if key in widget.param})
+        self.watch(state, name, lambda: setattr(widget, "value", getattr(state, name)))
+        return lambda: setattr(state, name, getattr(widget, on))
+
+    def _note_edit(self, *actions: Action) -> None:
+        if not self._is_drawing:
+            self._edits.update(dict.fromkeys(actions))
+            self._schedule()
+
+    def _end_gesture(self) -> None:
+        self.gesture = object()
 
     def _note_loaded(self) -> None:
         """Nothing is redrawn before this, since Panel can drop a change made while the browser is loading."""
         self._is_loaded = True
         self._schedule()
 
+    @property
+    def _due(self) -> dict[Action, None]:
+        """Edits come first, so that no redraw undoes one, and they count even if the page has been left."""
+        return self._edits or (self._redraws if self.shown else {})
+
     def _schedule(self) -> None:
-        if self._scheduled or not (self._is_loaded and self.shown and self._due):
+        if self._is_scheduled or self._is_drawing or not (self._is_loaded and self._due):
             return
-        self._scheduled = True
         if not self._served:
-            self._catch_up()
+            self.draw(self._catch_up)
         elif loop.is_serving():
+            self._is_scheduled = True
             self._document.add_next_tick_callback(self._catch_up_in_tab)
 
     def _catch_up_in_tab(self) -> None:
+        self._is_scheduled = False
         with set_curdoc(self._document), pn.io.hold(self._document):
-            self._catch_up()
+            self.draw(self._catch_up)
 
     def _catch_up(self) -> None:
-        try:
-            while self._due:
-                redraw = next(iter(self._due))
-                del self._due[redraw]
-                redraw()
-        finally:
-            self._scheduled = False
-            self._schedule()
-
-
-def beside(controls: Sequence[Any], results: Sequence[Any]) -> pn.Row:
-    """The frame of a page: controls on the left and results on the right, each scrolling on its own."""
-    scrolls = {"overflow": "hidden auto", "min-height": "0", "scrollbar-width": "thin"}
-    divider = {"border-right": "1px solid var(--mui-palette-divider)", "padding": "12px 4px 8px"}
-    # Without this, a long column squeezes its items instead of scrolling.
-    keep_heights = ":host > * { flex-shrink: 0 !important; }"
-    return pn.Row(
-        pn.Column(
-            *controls,
-            width=CONTROLS_WIDTH,
-            sizing_mode="stretch_height",
-            styles=scrolls | divider | {"min-width": f"calc({CONTROLS_WIDTH}px * var(--type-scale, 1))"},
-            stylesheets=[keep_heights],
-        ),
-        pn.Column(
-            *results, sizing_mode="stretch_both", styles=scrolls | {"min-width": "0", "padding": "4px 8px"}
-        ),
-        sizing_mode="stretch_both",
-        styles={"min-height": "0"},
-    )
+        while due := self._due:
+            action = next(iter(due))
+            del due[action]
+            action()

@@ -1,8 +1,11 @@
 """The work that all of the facilitator's tabs share, and that a workshop file stores."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, TypeVar
 
 import param
+
+from ecocore.core import reading_record
 
 from .task import Task
 
@@ -17,6 +20,11 @@ class State(param.Parameterized):
     """
 
     key: ClassVar[str]
+    # What a message calls the stored record.
+    noun: ClassVar[str]
+    format: ClassVar[int] = 1
+    # Parameters that the record holds just as they are.
+    plain: ClassVar[tuple[str, ...]] = ()
     # Parameters that a page fills in by itself when it is opened.
     derived: ClassVar[tuple[str, ...]] = ()
 
@@ -34,17 +42,36 @@ class State(param.Parameterized):
 
     def to_record(self) -> Record:
         """Everything needed to reopen this state."""
-        raise NotImplementedError
+        return {"format": self.format, **{name: getattr(self, name) for name in self.plain}, **self.write()}
 
     def restore(self, record: Record) -> None:
         """Become what `to_record` described. No stored result may then be replaced until the user asks."""
-        raise NotImplementedError
+        with reading_record(record, self.format, self.noun):
+            self.read(record, **{name: record[name] for name in self.plain})
+
+    def write(self) -> Record:
+        """What the record holds besides the plain parameters."""
+        return {}
+
+    def read(self, record: Record, **plain: Any) -> None:
+        """Take what `write` gave, in one update with the plain parameters."""
+        self.param.update(**plain)
 
     def note_edit(self, *events: Any) -> None:
         self.workspace.note_change(self.key, edited=True)
 
     def _note_derived(self, *events: Any) -> None:
         self.workspace.note_change(self.key, edited=False)
+
+
+def numbered(name: str, results: Iterable[Any]) -> Record:
+    """Several results as entries of a record, which can hold none inside a list."""
+    return {f"{name}_{position}": result for position, result in enumerate(results)}
+
+
+def with_results(record: Record, name: str) -> list[tuple[Any, Any]]:
+    """Each entry of the list under `name`, with the result that `numbered` stored for it."""
+    return [(entry, record[f"{name}_{position}"]) for position, entry in enumerate(record.get(name, []))]
 
 
 S = TypeVar("S", bound=State)

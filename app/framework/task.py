@@ -26,6 +26,10 @@ class Task(param.Parameterized):
 
     _job: jobs.Job | None = None
 
+    @property
+    def is_running(self) -> bool:
+        return self.status == "running"
+
     def start(self, function: Callable[..., Any], /, *args: Any, inputs: Any = None, **kwargs: Any) -> None:
         """Run a function of `ecocore` in a worker, in place of any run under way."""
         self.cancel()
@@ -49,6 +53,13 @@ class Task(param.Parameterized):
         self.cancel()
         status = "idle" if result is None else "done"
         self.param.update(status=status, result=result, result_inputs=inputs, error="")
+
+    def to_record(self, name: str) -> dict[str, Any]:
+        """The result and its inputs, as entries of a state's record."""
+        return {name: self.result, f"{name}_inputs": self.result_inputs}
+
+    def restore(self, record: dict[str, Any], name: str) -> None:
+        self.hold(record.get(name), record.get(f"{name}_inputs"))
 
     def is_out_of_date(self, inputs: Any) -> bool:
         return self.result is not None and bool(self.result_inputs != inputs)

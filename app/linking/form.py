@@ -1,4 +1,4 @@
-"""The form in which groups, years and units are mapped, beside the result over the observations."""
+"""The button that makes a page's result a simulator, and the form that maps its groups, years and units."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,30 +9,22 @@ import xarray as xr
 
 from ecocore import InputError, linking
 from ecocore.linking import ABSORBED, Link, Match, spawning_name
-from ecocore.plots import palette
+from ecocore.plots import Scale, palette
 
 from ..charts.stock_chart import Layer, StockChart
-from ..framework.page import Page
-from ..states.display import Display, Scale
-from ..states.simulator_origins import Offer, Origin
+from ..framework.latest import Latest
+from ..framework.page import Component, Page
+from ..states.display import Display
+from ..states.simulator_origins import ORIGINS, Offer, Origin
 from ..states.simulators import Entry, SimulatorState
-from ..widgets.controls import COMPACT, button
-from ..widgets.ensemble import select
-from ..widgets.number_box import number_box, read, require
+from ..widgets.controls import button, checkbox, number_box, read_number, require_number, select, text_input
+from ..widgets.layout import column, row, scrolling_column
 from ..widgets.text import Notice, Text
+from ..widgets.verdicts import show_verdict
 
 _UNUSED = "(not simulated)"
 _HEIGHT = 560
-_TIGHT: dict[str, Any] = COMPACT | {"margin": (5, 6)}
-_NARROW: dict[str, Any] = _TIGHT | {"sizing_mode": None, "width": 165}
-
-
-def _row(*items: Any) -> pn.Row:
-    return pn.Row(*items, sizing_mode="stretch_width", margin=(0, 4))
-
-
-def _tick(label: str, value: bool) -> pmui.Checkbox:
-    return pmui.Checkbox(label=label, value=value, **COMPACT | {"margin": (0, 10)})
+_TIGHT: dict[str, Any] = {"margin": (5, 6)}
 
 
 class LinkForm:
@@ -59,41 +51,37 @@ class LinkForm:
         self.preview = StockChart(
             page.workspace,
             {"link": Layer("The new simulator", palette.POSTERIOR)},
-            name="preview",
+            "preview",
+            simulators=False,
             title="The simulator over the observations",
             reading="The line is the mean of the model's draws, and the bands are its error. "
             "The ensemble allows for a steady gap from the observations.",
         )
-        scrolling = {"overflow": "hidden auto", "scrollbar-width": "thin", "padding-top": "4px"}
-        keep_heights = ":host > * { flex-shrink: 0 !important; }"
-        left = pn.Column(*fields, width=470, height=_HEIGHT, styles=scrolling, stylesheets=[keep_heights])
-        buttons = _row(button("Cancel", lambda: finish(None)), self.accept)
-        right = pn.Column(
-            self.preview, self.cautions, self.fault, buttons, sizing_mode="stretch_width", height=_HEIGHT
-        )
-        self.layout = pn.Row(left, right, sizing_mode="stretch_width", height=_HEIGHT, margin=0)
+        left = scrolling_column(*fields, width=470, height=_HEIGHT, styles={"padding": "4px 4px 0"})
+        buttons = row(button("Cancel", lambda: finish(None)), self.accept)
+        right = column(self.preview, self.cautions, self.fault, buttons, height=_HEIGHT)
+        self.layout = row(left, right, height=_HEIGHT)
         for widget in left.select(pn.widgets.WidgetBase):
-            widget.param.watch(lambda event: page.soon(self.refresh), "value")
+            page.bind(widget, self.refresh)
         self.refresh()
 
     def _names(self) -> list[Any]:
-        self.name = pmui.TextInput(label="Simulator", value=self._origin.simulator, **_TIGHT)
-        self.scenario = pmui.TextInput(label="Scenario", value=self._offer.scenario[:200], **_TIGHT)
+        self.name = text_input("Simulator", value=self._origin.simulator, **_TIGHT)
+        self.scenario = text_input("Scenario", value=self._offer.scenario[:200], **_TIGHT)
         drivers = list(dict.fromkeys(source.driver for source in self._data.simulators if source.driver))
         self.driver = select("Driver", drivers, **_TIGHT) if drivers else None
-        return [_row(self.name, self.scenario, *filter(None, [self.driver]))]
+        return [row(self.name, self.scenario, *filter(None, [self.driver]))]
 
     def _stocks(self) -> list[Any]:
         by_folded = {group.casefold(): group for group in self._spawning}
         self.groups, self.shares, rows = {}, {}, []
         for stock in self._data.variables:
-            likely = by_folded.get(spawning_name(stock).casefold()) or by_folded.get(
-                stock.casefold(), _UNUSED
-            )
+            names = (spawning_name(stock).casefold(), stock.casefold())
+            likely = next((by_folded[name] for name in names if name in by_folded), _UNUSED)
             self.groups[stock] = select(stock, [_UNUSED, *self._spawning], value=likely, **_TIGHT)
-            self.shares[stock] = number_box("Share that spawns", **_NARROW)
-            rows.append(_row(self.groups[stock], self.shares[stock]))
-        self.absorb = _tick("With no share, the long-term discrepancy absorbs the gap", False)
+            self.shares[stock] = number_box("Share that spawns", width=165, **_TIGHT)
+            rows.append(row(self.groups[stock], self.shares[stock]))
+        self.absorb = checkbox("With no share, the long-term discrepancy absorbs the gap", value=False)
         return [Text("Which group is each stock?", kind="heading"), *rows, self.absorb]
 
     def _years_and_units(self) -> list[Any]:
@@ -108,17 +96,17 @@ class LinkForm:
         self.factor = number_box(
             f"How many {wanted or 'units'} is 1 {unit or 'unit of the model'}?", factor, **_TIGHT
         )
-        return [_row(self.time, self.year, self.pace), Text(offer.hint, kind="hint"), _row(self.factor)]
+        return [row(self.time, self.year, self.pace), Text(offer.hint, kind="hint"), row(self.factor)]
 
     def _choices(self) -> list[Any]:
-        self.changes_only = _tick(
-            "Draws differ in level: count only their changes as error", self._offer.changes_only
+        self.changes_only = checkbox(
+            "Draws differ in level: count only their changes as error", value=self._offer.changes_only
         )
-        self.fitted = _tick(
-            "The model was fitted to these same observations", bool(self._draws.attrs.get("fitted"))
+        self.fitted = checkbox(
+            "The model was fitted to these same observations", value=bool(self._draws.attrs.get("fitted"))
         )
         first = not any(entry.origin == self._origin.key for entry in self.state.entries)
-        self.in_main = _tick("Use it in the main forecast", first)
+        self.in_main = checkbox("Use it in the main forecast", value=first)
         return [self.changes_only, self.fitted, self.in_main]
 
     def _recall(self) -> None:
@@ -146,10 +134,15 @@ class LinkForm:
         matches = []
         for stock, menu in self.groups.items():
             if menu.value != _UNUSED:
-                share = None if self._spawning[menu.value] else read(self.shares[stock])
+                share = None if self._spawning[menu.value] else read_number(self.shares[stock])
                 unstated = share is None and not self._spawning[menu.value]
                 matches.append(
-                    Match(stock, menu.value, require(self.factor), ABSORBED if unstated and absorb else share)
+                    Match(
+                        stock,
+                        menu.value,
+                        require_number(self.factor),
+                        ABSORBED if unstated and absorb else share,
+                    )
                 )
         return linking.link(
             self._draws,
@@ -157,8 +150,8 @@ class LinkForm:
             matches,
             name=self.name.value,
             scenario=self.scenario.value,
-            anchor=(require(self.time), require(self.year)),
-            time_per_year=require(self.pace),
+            anchor=(require_number(self.time), require_number(self.year)),
+            time_per_year=require_number(self.pace),
             changes_only=self.changes_only.value,
             same_observations=self.fitted.value,
             driver=self.driver.value if self.driver else None,
@@ -172,9 +165,8 @@ class LinkForm:
         with self.fault.catching():
             # Total biomass is drawn while the question of spawning is still open, but cannot be accepted.
             shown = self._build(absorb=self.absorb.value or self._data.log_scale)
-            if not self.absorb.value and (
-                unanswered := [m.stock for m in shown.matches if m.spawning_ratio == ABSORBED]
-            ):
+            unanswered = [match.stock for match in shown.matches if match.spawning_ratio == ABSORBED]
+            if unanswered and not self.absorb.value:
                 raise InputError(
                     f"This is total biomass, not spawning biomass, for {', '.join(unanswered)}. Give the "
                     "share that spawns, or tick that the long-term discrepancy absorbs the gap."
@@ -183,14 +175,13 @@ class LinkForm:
             self.link = shown
         self.accept.disabled = self.link is None
         self.accept.label = "Replace the earlier link" if shown and self.state.namesake(shown) else "Accept"
-        self.cautions.show("\n".join(shown.warnings) if shown else "", "warning")
+        show_verdict(self.cautions, shown, "")
         self._draw(shown)
 
     def _draw(self, link: Link | None) -> None:
         years = [*self._data.observations.values.index, *(link.source.values.index if link else ())]
         scale = Scale(self._data, self._display.scale)
-        if self.preview.arrange(self._data, scale, years=range(min(years), max(years) + 1)):
-            self.preview.show_series([])
+        self.preview.arrange(scale, years=range(min(years), max(years) + 1))
         self.preview.show("link", link.quantiles(self._display.probabilities) if link else None)
         self.preview.fit_axes(afresh=True)
 
@@ -202,3 +193,42 @@ class LinkForm:
                 entry = Entry(self.link, self._origin.key, self._offer.stamp, form)
                 self.state.accept(entry, in_main_forecast=self.in_main.value)
                 self._finish(self.link)
+
+
+class UseAsSimulator(Component):
+    """Opens the form for a page's present result. `origin` is a key of `ORIGINS`."""
+
+    def __init__(self, page: Page, origin: str) -> None:
+        self._page, self._origin = page, origin
+        self.form: LinkForm | None = None
+        self.button, self.notice = button("Use as a simulator", self.open), Notice()
+        self._holder = pn.Column(margin=0)
+        self.layout = column(self.button, self.notice, self._holder)
+        self._latest = Latest(page, self._show_form, self.notice.error)
+
+    def open(self) -> None:
+        with self.notice.catching():
+            origin = ORIGINS[self._origin](self._page.workspace)
+            offer = origin.offer()
+            self.notice.show("Gathering the draws…")
+            self._latest.request(lambda: (origin, offer, offer.draws()))
+
+    def _show_form(self, gathered: tuple[Any, Any, Any]) -> None:
+        with self.notice.catching():
+            self.form = LinkForm(self._page, *gathered, self._close)
+            dialog = pmui.Dialog(
+                self.form.layout,
+                title="Use as a simulator",
+                title_variant="h6",
+                open=True,
+                width_option="lg",
+                # Material lightens a dialog in the dark theme, which the plots do not follow.
+                sx={"& .MuiDialog-paper": {"backgroundImage": "none"}},
+                sizing_mode="stretch_width",
+            )
+            self._holder.objects = [dialog]
+
+    def _close(self, link: Link | None) -> None:
+        self._holder[0].open, self.form = False, None
+        if link is not None:
+            self.notice.show(f"Linked as {link.label}. See Scenarios on the Forecast page.", "success")

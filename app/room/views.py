@@ -8,6 +8,7 @@ from typing import Any
 from ecocore import InputError, elicitation, ensemble
 from ecocore.elicitation import Answer, Question
 from ecocore.ensemble import EnsembleData, Prior
+from ecocore.ensemble.analysis import quantiles_of
 from ecocore.plots import svg
 from ecocore.workshop import MAX_REASON, Minutes, Participant, Round, render
 
@@ -81,7 +82,7 @@ def forecast(answer: Answer, prior: Prior, data: EnsembleData) -> str:
     drawn = ensemble.sample_prior(
         data, elicitation.solve(answer, prior, data).prior, draws=_FORECAST_DRAWS, workers=1
     )
-    bands = svg.future_of(svg.bands_of(ensemble.draws_of(drawn)["truth"]), data)
+    bands = svg.future_of(quantiles_of(ensemble.draws_of(drawn)["truth"]), data)
     if bands.sizes["year"] < 2:
         return ""
     bands = bands.sel(variable=list(answer.about or data.variables))

@@ -8,7 +8,7 @@ import pandas as pd
 import param
 
 from ecocore import InputError, piecewise
-from ecocore.core import reading_record
+from ecocore.core import limits
 from ecocore.piecewise import (
     EXAMPLE_NAME,
     Calibration,
@@ -20,16 +20,17 @@ from ecocore.piecewise import (
     rough_guess,
 )
 
-from ..framework.digest import digest
+from ..framework.inputs import digest, remembering
 from ..framework.state import Record, State, Workspace
 
-FORMAT = 1
 CURRENT_WEB = "The current web"
 _SETTINGS = (
     *("noise", "noise_seed", "segment_size", "loss", "thorough", "guess"),
     *("optimiser", "step", "epochs", "batch_size"),
 )
-_VIEWING = ("horizon", "shown_series")
+_LOSSES = {"Ratios (logs)": "log", "Square roots, for counts": "sqrt", "Plain differences": "squared"}
+_OPTIMISERS = {"Levenberg-Marquardt": "lm", "Minibatch Adam": "adam"}
+_EXAMPLE = "three-species-chain"
 _MOST_RIVALS = 8
 # Cancelling a job costs its worker, and a new one takes longer to start than a short fit takes to end.
 _SECONDS_WORTH_WAITING = 4.0
@@ -45,7 +46,8 @@ def _simpler_chains() -> dict[str, WebModel]:
 
 
 class CalibrationState(State):
-    key = "calibration"
+    key = noun = "calibration"
+    plain = (*_SETTINGS, "horizon", "shown_series")
 
     uploaded = param.Parameter(
         default=(), doc="The user's series. While there are none, the example is shown."
@@ -54,20 +56,22 @@ class CalibrationState(State):
     rivals = param.Dict(doc="Other webs to compare with the current one, by name.")
     notice = param.String(doc="What was assumed when the last file was loaded.")
 
-    noise = param.Number(0.1, bounds=(0, 0.5))
+    noise = param.Number(0.1, bounds=(0, 0.5), step=0.01, label="Noise in the data")
     noise_seed = param.Integer(0)
-    segment_size = param.Integer(11, bounds=(2, None))
-    loss = param.Selector(default="log", objects=["log", "sqrt", "squared"])
-    thorough = param.Boolean(doc="Many starts and short segments first, rather than one rough guess.")
-    guess = param.Integer(6, doc="The seed of the starts. The first is a guess that long segments defeat.")
-    optimiser = param.Selector(default="lm", objects=["lm", "adam"])
-    step = param.Number(0.01, allow_None=True)
-    epochs = param.Integer(250, allow_None=True)
-    batch_size = param.Integer(5, allow_None=True)
-
-    horizon = param.Integer(
-        25, bounds=(1, 100), doc="How far to forecast, in per cent of the series' length."
+    segment_size = param.Integer(11, bounds=(2, None), softbounds=(2, 100), label="Observations in a segment")
+    loss = param.Selector(default="log", objects=_LOSSES, label="Misfit is measured in")
+    thorough = param.Boolean(
+        label="Thorough search", doc="Many starts and short segments first, rather than one rough guess."
     )
+    guess = param.Integer(6, doc="The seed of the starts. The first is a guess that long segments defeat.")
+    optimiser = param.Selector(default="lm", objects=_OPTIMISERS)
+    step = param.Number(0.01, allow_None=True)
+    epochs = param.Integer(250, allow_None=True, softbounds=(1, limits.ITERATIONS.most))
+    batch_size = param.Integer(
+        5, allow_None=True, softbounds=(1, limits.SEGMENTS.most), label="Segments in a batch"
+    )
+
+    horizon = param.Integer(25, bounds=(1, 100), label="Look ahead (% of the series' length)")
     shown_series = param.String()
 
     def __init__(self, workspace: Workspace) -> None:
@@ -76,7 +80,7 @@ class CalibrationState(State):
         self._earlier_models: list[WebModel] = []
         self._asked: str | None = None
         self._started = 0.0
-        self._series: tuple[Any, tuple[TimeSeries, ...], str] = (None, (), "")
+        self._series = remembering(_series_and_digest)
         self.param.watch(lambda *events: self.refit(), ["uploaded", "model", *_SETTINGS])
         self.fitting.param.watch(self._catch_up, ["status", "progress"])
 
@@ -84,6 +88,10 @@ class CalibrationState(State):
     def series(self) -> tuple[TimeSeries, ...]:
         """Every series, with the columns that the web lacks too."""
         return self._series_and_digest()[0]
+
+    @property
+    def source(self) -> str:
+        return "" if self.uploaded else _EXAMPLE
 
     @property
     def unused_columns(self) -> list[str]:
@@ -112,7 +120,7 @@ class CalibrationState(State):
     @property
     def is_slow(self) -> bool:
         """Whether a fit has been running for long enough to be noticed."""
-        return self.fitting.status == "running" and time.monotonic() - self._started > _SECONDS_UNNOTICED
+        return self.fitting.is_running and time.monotonic() - self._started > _SECONDS_UNNOTICED
 
     @property
     def can_undo(self) -> bool:
@@ -178,7 +186,7 @@ class CalibrationState(State):
     def refit(self, *, again: bool = False) -> None:
         """Fit the present inputs, unless that has been tried. A short fit under way is left to end first."""
         inputs, task = self.inputs, self.fitting
-        brief = task.status == "running" and time.monotonic() - self._started < _SECONDS_WORTH_WAITING
+        brief = task.is_running and time.monotonic() - self._started < _SECONDS_WORTH_WAITING
         if brief or (inputs == self._asked and not again):
             return
         self._asked, self._started = inputs, time.monotonic()
@@ -204,13 +212,11 @@ class CalibrationState(State):
             fit_and_compare, series, webs, inputs=self.comparison_inputs, **self._misfit_options()
         )
 
-    def to_record(self) -> Record:
-        record = {
-            "format": FORMAT,
+    def write(self) -> Record:
+        record: Record = {
             "uploaded": [one.to_record() for one in self.uploaded],
             "model": self.model.to_record(),
             "rivals": [[name, web.to_record()] for name, web in self.rivals.items()],
-            **{name: getattr(self, name) for name in (*_SETTINGS, *_VIEWING)},
         }
         if calibration := self.calibration:
             record["fit"] = calibration.result
@@ -226,39 +232,26 @@ class CalibrationState(State):
             }
         return record
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "calibration"):
-            values = {
-                "uploaded": tuple(map(TimeSeries.from_record, record["uploaded"])),
-                "model": WebModel.from_record(record["model"]),
-                "rivals": {name: WebModel.from_record(web) for name, web in record["rivals"]},
-                **{name: record[name] for name in (*_SETTINGS, *_VIEWING)},
-            }
-            fit: tuple[Any, Any] = (None, None)
-            comparison: tuple[Any, Any] = (None, None)
-            if fitted := record.get("fitted"):
-                series = tuple(map(TimeSeries.from_record, fitted["series"]))
-                fit = (
-                    Calibration(WebModel.from_record(fitted["model"]), series, record["fit"]),
-                    fitted["inputs"],
-                )
-            if compared := record.get("comparison"):
-                comparison = pd.DataFrame(**compared["table"]).rename_axis("model"), compared["inputs"]
-            with param.parameterized.batch_call_watchers(self):
-                self.param.update(notice="", **values)
-                # Reopening a workshop starts no work. The page asks for a fit if there is none.
-                self._asked, self._earlier_models = self.inputs, []
-        self.fitting.hold(*fit)
-        self.comparing.hold(*comparison)
+    def read(self, record: Record, **plain: Any) -> None:
+        uploaded = tuple(map(TimeSeries.from_record, record["uploaded"]))
+        model = WebModel.from_record(record["model"])
+        rivals = {name: WebModel.from_record(web) for name, web in record["rivals"]}
+        fit = table = None
+        if fitted := record.get("fitted", {}):
+            series = tuple(map(TimeSeries.from_record, fitted["series"]))
+            fit = Calibration(WebModel.from_record(fitted["model"]), series, record["fit"])
+        if compared := record.get("comparison", {}):
+            table = pd.DataFrame(**compared["table"]).rename_axis("model")
+        with param.parameterized.batch_call_watchers(self):
+            self.param.update(notice="", uploaded=uploaded, model=model, rivals=rivals, **plain)
+            # Reopening a workshop starts no work. The page asks for a fit if there is none.
+            self._asked, self._earlier_models = self.inputs, []
+        self.fitting.hold(fit, fitted.get("inputs"))
+        self.comparing.hold(table, compared.get("inputs"))
         self._asked = self.inputs if fitted else None
 
     def _series_and_digest(self) -> tuple[tuple[TimeSeries, ...], str]:
-        recipe = self.uploaded or (self.noise, self.noise_seed)
-        if recipe != self._series[0]:
-            series = self.uploaded or (piecewise.example(noise=self.noise, seed=self.noise_seed).series,)
-            content = [one.to_record() for one in self.uploaded] or recipe
-            self._series = recipe, series, digest(content)
-        return self._series[1:]
+        return self._series(self.uploaded, self.noise, self.noise_seed)
 
     def _usable_series(self) -> list[TimeSeries]:
         names = self.model.compartments
@@ -293,6 +286,13 @@ class CalibrationState(State):
     def _catch_up(self, *events: Any) -> None:
         if self.fitting.status in ("running", "done", "failed"):
             self.refit()
+
+
+def _series_and_digest(
+    uploaded: tuple[TimeSeries, ...], noise: float, seed: int
+) -> tuple[tuple[TimeSeries, ...], str]:
+    series = uploaded or (piecewise.example(noise=noise, seed=seed).series,)
+    return series, digest([one.to_record() for one in uploaded] or (noise, seed))
 
 
 def _renamed(series: tuple[TimeSeries, ...], model: WebModel) -> tuple[TimeSeries, ...] | None:

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import param
 
 from ecocore import InputError
-from ecocore.core import limits, reading_record
-from ecocore.files import Checked, Dataset, Document, Report, check, checked_value, lookup
+from ecocore.core import limits
+from ecocore.files import Checked, Dataset, Document, Preview, Report, check, checked_value, lookup, preview
 
+from ..framework.inputs import remembering
 from ..framework.state import Record, State, Workspace
-from .destinations import DESTINATIONS
+from .destinations import DATA, DESTINATIONS
 
-FORMAT = 1
 UPLOADS = "uploads:"
 IN_USE = "in use:"
 NAMED_KINDS = ("ensemble", "foodweb", "production")
@@ -22,7 +23,7 @@ _EXAMPLE = "marrow-sea"
 class DataState(State):
     """Looking changes no other page. Only `use` does, so bad files cost nothing."""
 
-    key = "data"
+    key, noun = "data", "Data page"
     derived = ("source", "uploads", "scale", "position")
 
     source = param.String(doc="A data set's name, UPLOADS, or IN_USE followed by a kind of input.")
@@ -33,6 +34,7 @@ class DataState(State):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.checking = self.new_task(derived=True)
+        self._preview = remembering(preview)
         self.look_at(_EXAMPLE)
 
     @property
@@ -44,6 +46,12 @@ class DataState(State):
     def shown(self) -> Checked | None:
         inputs = self.report.inputs if self.report else ()
         return inputs[min(self.position, len(inputs) - 1)] if inputs else None
+
+    @property
+    def first_look(self) -> Preview | None:
+        """The shown input as tables and plots, if it is sound."""
+        found = self.shown
+        return None if found is None or found.value is None else self._preview(found.kind, found.value)
 
     @property
     def dataset(self) -> Dataset | None:
@@ -62,17 +70,12 @@ class DataState(State):
         """With `keep_earlier`, a file replaces its namesake among the earlier ones, or else joins them."""
         earlier = self.uploads if keep_earlier else []
         by_name = {document.name.casefold(): document for document in (*earlier, *documents)}
-        if (
-            len(by_name) > limits.FILES
-            or sum(len(d.content) for d in by_name.values()) > limits.UNPACKED_BYTES
-        ):
+        size = sum(len(document.content) for document in by_name.values())
+        if len(by_name) > limits.FILES or size > limits.UNPACKED_BYTES:
             megabytes = limits.UNPACKED_BYTES // limits.MEGABYTE
             raise InputError(f"Upload at most {limits.FILES:,} files and {megabytes} MB in all.")
         self.uploads = list(by_name.values())
         self.look_at(UPLOADS)
-
-    def answer_scale(self, scale: str) -> None:
-        self.look_at(self.source, scale=scale)
 
     def use(self, name: str = "") -> str:
         """Hand the shown input to its page, under `name` if one is given. Returns that page's name."""
@@ -84,16 +87,13 @@ class DataState(State):
         return destination.pages
 
     def in_use(self, kind: str) -> Checked:
-        destination = DESTINATIONS[kind]
-        assert destination.holding is not None
-        return checked_value(kind, destination.holding(destination.state(self.workspace)))
+        return checked_value(kind, DATA[kind].held(DATA[kind].state(self.workspace)))
 
-    def to_record(self) -> Record:
+    def write(self) -> Record:
         """Uploads are not kept: whatever was used is in its own page's record."""
-        return {"format": FORMAT, "source": self.source if self.dataset else _EXAMPLE}
+        return {"source": self.source if self.dataset else _EXAMPLE}
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "Data page"):
-            dataset = lookup(str(record["source"]))
+    def read(self, record: Record, **plain: Any) -> None:
+        dataset = lookup(str(record["source"]))
         # Opening a workshop must not start a download.
         self.look_at(dataset.name if dataset and dataset.find() else _EXAMPLE)

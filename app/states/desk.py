@@ -153,7 +153,7 @@ class Desk(param.Parameterized):
                 task.start(prepare, warm_up)
 
     def is_prepared(self, warm_up: str) -> bool:
-        return self._preparations[warm_up].status != "running"
+        return not self._preparations[warm_up].is_running
 
     def _adopt(self, workshop: ServedWorkshop, workspace: Workspace) -> None:
         for watcher in self._watchers:

@@ -1,18 +1,17 @@
 """The one result that belongs to the Workshop page. Judgements go straight to the workshop file."""
 
+from typing import Any
+
 from ecocore import InputError
-from ecocore.core import reading_record
 from ecocore.workshop import Minutes, compare_participants, personal_answers
 
-from ..framework.digest import digest
+from ..framework.inputs import digest
 from ..framework.state import Record, State, Workspace
 from .priors import PriorState
 
-FORMAT = 1
-
 
 class DisagreementState(State):
-    key = "disagreement"
+    key, noun = "disagreement", "comparison of participants"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -33,9 +32,8 @@ class DisagreementState(State):
         arguments = self.priors.data, self.priors.prior, answers
         self.comparing.start(compare_participants, *arguments, inputs=self.inputs(minutes))
 
-    def to_record(self) -> Record:
-        return {"format": FORMAT, "result": self.comparing.result, "inputs": self.comparing.result_inputs}
+    def write(self) -> Record:
+        return {"result": self.comparing.result, "inputs": self.comparing.result_inputs}
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "comparison of participants"):
-            self.comparing.hold(record["result"], record["inputs"])
+    def read(self, record: Record, **plain: Any) -> None:
+        self.comparing.hold(record["result"], record["inputs"])

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-import pandas as pd
 import param
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.core import frame_from_record, frame_to_record, reading_record
+from ecocore.core import frame_from_record, frame_to_record
 from ecocore.files import read_foodweb
 from ecocore.foodweb import (
     RESPONSES,
@@ -26,10 +25,9 @@ from ecocore.foodweb import (
     starting_pedigree,
 )
 
-from ..framework.state import Record, State, Workspace
+from ..framework.state import Record, State, Workspace, numbered, with_results
 from .plan import Plan, example_plan
 
-FORMAT = 1
 MOST_KEPT = 2000
 MOST_COMPARED = 3
 _EXAMPLE = "marrow-web"
@@ -47,7 +45,8 @@ class FoodWebState(State):
     the user changes an input or asks to recompute, and are then kept as `superseded` unless they recur.
     """
 
-    key = "foodweb"
+    key, noun = "foodweb", "food-web page"
+    plain = ("source", "keep", "seed", "compared")
     derived = ("reported", "superseded", "departure", "revision")
 
     balanced = param.ClassSelector(class_=Balance)
@@ -107,15 +106,10 @@ class FoodWebState(State):
         Scenarios are kept if the groups are the same.
         """
         balanced = balance(web, match_rpath=self.balanced is not None and self.balanced.match_rpath)
-        changes: dict[str, Any] = {
-            "balanced": balanced,
-            "source": source,
-            **self._reporting({}),
-            "pedigree": starting_pedigree(balanced),
-        }
+        changes = self._reporting({})
         if self.balanced is None or not balanced.table["Type"].equals(self.balanced.table["Type"]):
             changes |= {"plan": example_plan(balanced), "saved": {}, "compared": []}
-        self._replace(changes)
+        self._replace(balanced=balanced, source=source, pedigree=starting_pedigree(balanced), **changes)
 
     def set_scenario(self, scenario: Scenario) -> None:
         """Make a scenario from a file the current one, or raise `InputError` and change nothing."""
@@ -170,38 +164,32 @@ class FoodWebState(State):
         facts = _EXAMPLE_FACTS if self.source == _EXAMPLE else {}
         return self.result_of(self.scenario).biomass.assign_attrs(unit="t/km²", scenario=name, **facts)
 
-    def to_record(self) -> Record:
+    def write(self) -> Record:
         return {
-            "format": FORMAT,
             "web": _web_record(self.web),
-            "source": self.source,
             "match_rpath": self.balanced.match_rpath,
             "pedigree": frame_to_record(self.pedigree),
             "settings": self.settings.to_record(),
-            "keep": self.keep,
-            "seed": self.seed,
             "plan": self.plan.to_record(),
             "saved": [[name, plan.to_record()] for name, plan in self.saved.items()],
-            "compared": list(self.compared),
             "result": [{"label": label} for label in self.reported],
-            **{f"result_{position}": result for position, result in enumerate(self.reported.values())},
+            **numbered("result", self.reported.values()),
             "superseded": [{"label": label} for label, _ in self.superseded],
-            **{f"superseded_{position}": result for position, (_, result) in enumerate(self.superseded)},
+            **numbered("superseded", (result for _, result in self.superseded)),
         }
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "food-web page"):
-            changes = {name: record[name] for name in ("source", "keep", "seed", "compared")} | {
-                "balanced": balance(FoodWeb.from_record(record["web"]), match_rpath=record["match_rpath"]),
-                "pedigree": frame_from_record(record["pedigree"]),
-                "settings": EcosenseSettings.from_record(record["settings"]),
-                "plan": Plan.from_record(record["plan"]),
-                "saved": {name: Plan.from_record(plan) for name, plan in record["saved"]},
-                "reported": dict(_labelled(record, "result")),
-                "superseded": _labelled(record, "superseded"),
-                "departure": None,
-            }
-        self._replace(changes)
+    def read(self, record: Record, **plain: Any) -> None:
+        self._replace(
+            balanced=balance(FoodWeb.from_record(record["web"]), match_rpath=record["match_rpath"]),
+            pedigree=frame_from_record(record["pedigree"]),
+            settings=EcosenseSettings.from_record(record["settings"]),
+            plan=Plan.from_record(record["plan"]),
+            saved={name: Plan.from_record(plan) for name, plan in record["saved"]},
+            reported={entry["label"]: result for entry, result in with_results(record, "result")},
+            superseded=[(entry["label"], result) for entry, result in with_results(record, "superseded")],
+            departure=None,
+            **plain,
+        )
         self._opened_with = self._question() if self.reported else None
 
     def _reporting(self, responses: dict[str, xr.Dataset]) -> dict[str, Any]:
@@ -214,22 +202,15 @@ class FoodWebState(State):
     def _question(self) -> tuple[Any, ...]:
         return self._recipe(), self.plan, [(name, self.saved.get(name)) for name in self.compared]
 
-    def _replace(self, changes: dict[str, Any]) -> None:
+    def _replace(self, **changes: Any) -> None:
         # Watchers must never see one web's groups with another's ensemble.
         with param.parameterized.batch_call_watchers(self.drawing):
             self.drawing.hold(None)
             self.param.update(**changes)
 
     def _recipe(self) -> tuple[Any, ...]:
-        pedigree: pd.DataFrame = self.pedigree
-        return (
-            self.web,
-            self.balanced.match_rpath,
-            pedigree.to_numpy().tolist(),
-            self.settings,
-            self.keep,
-            self.seed,
-        )
+        pedigree = self.pedigree.to_numpy().tolist()
+        return self.web, self.balanced.match_rpath, pedigree, self.settings, self.keep, self.seed
 
     def _take_webs(self, event: Any) -> None:
         if self.webs is None:
@@ -241,10 +222,6 @@ class FoodWebState(State):
 
     def _revise(self, *events: Any) -> None:
         self.revision += 1
-
-
-def _labelled(record: Record, name: str) -> list[tuple[str, xr.Dataset]]:
-    return [(entry["label"], record[f"{name}_{i}"]) for i, entry in enumerate(record.get(name, []))]
 
 
 def _runs(responses: dict[str, xr.Dataset]) -> list[tuple[str, str]]:

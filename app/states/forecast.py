@@ -1,7 +1,6 @@
 """The ensemble's fits: the one under way, the latest, those kept for comparison, and the refits."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -10,16 +9,17 @@ import param
 import xarray as xr
 
 from ecocore import InputError, ensemble
-from ecocore.core import limits, reading_record
+from ecocore.core import limits
 from ecocore.ensemble import analysis
 
-from ..framework.state import Record, State, Workspace
+from ..framework.inputs import remembering
+from ..framework.state import Record, State, Workspace, numbered, with_results
 from ..framework.task import Task
-from .ensemble_inputs import Inputs
-from .priors import PriorState
+from .priors import Inputs, PriorState
 
-FORMAT = 1
 MOST_KEPT = 12
+_ENGINES = {"Fast (seconds)": "fast", "Stan (minutes)": "stan"}
+_TARGETS = {"The truth has converged": "truth", "Every parameter has converged": "all"}
 _TASKS = ("fitting", "estimating", "leaving_out", "hindcasting")
 
 
@@ -35,7 +35,7 @@ class KeptFit:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A fit or a point estimate, and how far it can be trusted."""
+    """A fit or a point estimate, and what it was made from."""
 
     result: xr.DataTree
     inputs: Inputs
@@ -45,18 +45,17 @@ class Outcome:
     def is_estimate(self) -> bool:
         return self.result.attrs["kind"] == "point_estimate"
 
-    @cached_property
-    def convergence(self) -> ensemble.Convergence:
-        return ensemble.convergence(self.result)
-
 
 class ForecastState(State):
-    key = "forecast"
+    key = noun = "forecast"
+    plain = ("engine", "until", "seed", "hidden_years", "compared")
 
-    engine = param.Selector(default="fast", objects=["fast", "stan"])
-    until = param.Selector(default="truth", objects=["truth", "all"], doc="What must converge.")
-    seed = param.Integer(default=0, allow_None=True)
-    hidden_years = param.Integer(default=10, allow_None=True)
+    engine = param.Selector(default="fast", objects=_ENGINES)
+    until = param.Selector(default="truth", objects=_TARGETS, label="Run until")
+    seed = param.Integer(0, allow_None=True, softbounds=(0, None))
+    hidden_years = param.Integer(
+        10, allow_None=True, softbounds=(1, limits.HIDDEN_YEARS.most), label="Years to hide"
+    )
     kept = param.List(item_type=KeptFit)
     compared = param.List(doc="The labels of the two kept fits that are shown side by side.")
 
@@ -68,7 +67,7 @@ class ForecastState(State):
         self.running_inputs: Inputs | None = None
         self._label = ""
         self._estimated: Inputs | None = None
-        self._stored: dict[str, tuple[Any, Any]] = {}
+        self._storable = {name: remembering(_without_paths) for name in _TASKS}
         self.fitting.param.watch(self._keep_finished, "status")
 
     @property
@@ -90,13 +89,9 @@ class ForecastState(State):
     def start_fit(self, label: str = "") -> None:
         """Fit the current data and prior. The finished fit is kept under `label`."""
         inputs, options = self.priors.inputs, {"seed": self._checked_seed()}
-        engine: Any
-        if self.engine == "stan":
-            from ecocore.ensemble import fit_with_stan
-
-            engine = fit_with_stan
-        else:
-            engine, options = ensemble.fit, {**options, "until": self.until}
+        engine: Any = ensemble.fit_with_stan if self.engine == "stan" else ensemble.fit
+        if self.engine == "fast":
+            options["until"] = self.until
         self.estimating.cancel()
         self.running_inputs, self._label = inputs, label
         self.fitting.start(engine, inputs.data, inputs.prior, inputs=inputs, **options)
@@ -107,7 +102,7 @@ class ForecastState(State):
 
     def preview(self) -> None:
         """Start the point estimate if there is no fit to show. It is tried once for each data and prior."""
-        if self.fit is None and self.fitting.status != "running" and self._estimated != self.priors.inputs:
+        if self.fit is None and not self.fitting.is_running and self._estimated != self.priors.inputs:
             self._estimate()
 
     def start_leaving_out(self) -> None:
@@ -153,26 +148,22 @@ class ForecastState(State):
             compared=[new if label == old else label for label in self.compared],
         )
 
-    def to_record(self) -> Record:
-        record: Record = {name: getattr(self, name) for name in ("engine", "until", "seed", "hidden_years")}
-        record |= {"format": FORMAT, "compared": self.compared}
-        for name in _TASKS:
+    def write(self) -> Record:
+        record: Record = {
+            "kept": [{"label": f.label, "named": f.named, **f.inputs.to_record()} for f in self.kept]
+        }
+        for name, storable in self._storable.items():
             if (task := getattr(self, name)).result is not None:
-                record[name], record[f"{name}_inputs"] = self._storable(name), task.result_inputs.to_record()
-        record["kept"] = [{"label": f.label, "named": f.named, **f.inputs.to_record()} for f in self.kept]
-        return record | {f"kept_{position}": fit.result for position, fit in enumerate(self.kept)}
+                record |= {name: storable(task.result), f"{name}_inputs": task.result_inputs.to_record()}
+        return record | numbered("kept", (fit.result for fit in self.kept))
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "forecast"):
-            kept = [
-                KeptFit(entry["label"], Inputs.from_record(entry), record[f"kept_{position}"], entry["named"])
-                for position, entry in enumerate(record["kept"])
-            ]
-            held = {name: Inputs.from_record(record[f"{name}_inputs"]) for name in _TASKS if name in record}
-            settings = {
-                name: record[name] for name in ("engine", "until", "seed", "hidden_years", "compared")
-            }
-            self.param.update(kept=kept, **settings)
+    def read(self, record: Record, **plain: Any) -> None:
+        kept = [
+            KeptFit(entry["label"], Inputs.from_record(entry), result, entry["named"])
+            for entry, result in with_results(record, "kept")
+        ]
+        held = {name: Inputs.from_record(record[f"{name}_inputs"]) for name in _TASKS if name in record}
+        self.param.update(kept=kept, **plain)
         for name in _TASKS:
             getattr(self, name).hold(record.get(name), held.get(name))
         self._estimated = self.priors.inputs if "estimating" in held else None
@@ -180,22 +171,6 @@ class ForecastState(State):
     def _estimate(self) -> None:
         self._estimated = self.priors.inputs
         self._start(self.estimating, ensemble.point_estimate)
-
-    def _storable(self, name: str) -> Any:
-        """A task's result without the paths of the discrepancies: most of its size, and shown nowhere."""
-        result = getattr(self, name).result
-        if not isinstance(result, xr.DataTree):
-            return result
-        if self._stored.get(name, (None,))[0] is not result:
-            groups = result.to_dict()
-            paths = [
-                key
-                for key, values in groups["/posterior"].items()
-                if "year" in values.dims and key != "truth"
-            ]
-            groups["/posterior"] = groups["/posterior"].drop_vars(paths)
-            self._stored[name] = result, xr.DataTree.from_dict(groups)
-        return self._stored[name][1]
 
     def _outcome(self, task: Task) -> Outcome | None:
         if task.result is None:
@@ -214,3 +189,12 @@ class ForecastState(State):
     def _keep_finished(self, event: Any) -> None:
         if (event.old, event.new) == ("running", "done"):
             self.keep(self._label, self.fitting.result_inputs, self.fitting.result)
+
+
+def _without_paths(result: Any) -> Any:
+    """The paths of the discrepancies are most of a fit's size, and are shown nowhere."""
+    if not isinstance(result, xr.DataTree):
+        return result
+    groups = result.to_dict()
+    paths = [key for key, values in groups["/posterior"].items() if "year" in values.dims and key != "truth"]
+    return xr.DataTree.from_dict(groups | {"/posterior": groups["/posterior"].drop_vars(paths)})

@@ -1,21 +1,49 @@
 """The ensemble's data and prior, with the prior's history."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import param
 
 from ecocore import InputError, elicitation
-from ecocore.core import reading_record
 from ecocore.elicitation import Answer
 from ecocore.ensemble import EnsembleData, Prior
 from ecocore.files import read_ensemble
 
+from ..framework.inputs import digest
 from ..framework.state import Record, State, Workspace
-from .ensemble_inputs import Inputs
 
-FORMAT = 1
+# Of a prior predictive that is at rest, on Priors and on Forecast alike.
+REFINED_DRAWS = 1000
 _HISTORY_LENGTH = 200
+
+
+@lru_cache(maxsize=32)
+def _digest(data: EnsembleData) -> str:
+    record = data.to_record()
+    return digest([record[key] for key in ("log_scale", "unit", "observations", "simulators")])
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Data and a prior, compared by content so that a reopened workshop's results are still current."""
+
+    data: EnsembleData
+    prior: Prior
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Inputs) and self.prior == other.prior and self.has_data_of(other)
+
+    def has_data_of(self, other: "Inputs") -> bool:
+        return self.data is other.data or _digest(self.data) == _digest(other.data)
+
+    def to_record(self) -> dict[str, Any]:
+        return {"data": self.data.to_record(), "prior": self.prior.to_record()}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Inputs":
+        return cls(EnsembleData.from_record(record["data"]), Prior.from_record(record["prior"]))
 
 
 @dataclass(frozen=True)
@@ -34,7 +62,7 @@ class _Step:
 
 
 class PriorState(State):
-    key = "priors"
+    key, noun = "priors", "prior"
 
     data = param.ClassSelector(class_=EnsembleData)
     prior = param.ClassSelector(class_=Prior, default=Prior(), instantiate=False)
@@ -51,6 +79,10 @@ class PriorState(State):
     @property
     def inputs(self) -> Inputs:
         return Inputs(self.data, self.prior)
+
+    @property
+    def source(self) -> str:
+        return self.data.name
 
     @property
     def can_undo(self) -> bool:
@@ -111,22 +143,20 @@ class PriorState(State):
     def redo(self) -> None:
         self._travel(self._future, self._past)
 
-    def to_record(self) -> Record:
+    def write(self) -> Record:
         return {
-            "format": FORMAT,
             **self.inputs.to_record(),
             "pinned": self.pinned and self.pinned.to_record(),
             "asked": [[a.answer.to_record(), a.achieved.to_record(), a.shortfall] for a in self.asked],
         }
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "prior"):
-            inputs = Inputs.from_record(record)
-            pinned = record["pinned"] and Prior.from_record(record["pinned"])
-            asked = [
-                Asked(Answer.from_record(given), Answer.from_record(achieved), why)
-                for given, achieved, why in record["asked"]
-            ]
+    def read(self, record: Record, **plain: Any) -> None:
+        inputs = Inputs.from_record(record)
+        pinned = record["pinned"] and Prior.from_record(record["pinned"])
+        asked = [
+            Asked(Answer.from_record(given), Answer.from_record(achieved), why)
+            for given, achieved, why in record["asked"]
+        ]
         self._past, self._future, self._gesture = [], [], None
         self.param.update(data=inputs.data, prior=inputs.prior, pinned=pinned, asked=asked, notice="")
 

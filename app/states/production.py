@@ -7,31 +7,14 @@ from typing import Any
 import param
 import xarray as xr
 
-from ecocore import InputError
-from ecocore.core import reading_record
-from ecocore.production import (
-    DEFAULT_MODEL,
-    HIGHEST_FISHING,
-    NAMES,
-    Config,
-    MassBalanceConfig,
-    ProductionData,
-    beliefs,
-    biomass_draws,
-    configuration,
-    example,
-    fit,
-    has_uncertainty,
-    name_of,
-    parse_config,
-    project,
-    retrospective,
-    with_options,
-)
+from ecocore import InputError, production
+from ecocore.production import Config, MassBalanceConfig, ProductionData, configuration, name_of
 
-from ..framework.state import Record, State, Workspace
+from ..framework.inputs import remembering
+from ..framework.state import Record, State, Workspace, numbered, with_results
 
-FORMAT = 1
+# The example, as the registry names it and as it names itself.
+_EXAMPLE, _EXAMPLE_TITLE = "marrow-cod", production.example().name
 LABELS = {
     "one_species": "One species",
     "two_species": "Predator and prey",
@@ -42,7 +25,7 @@ LABELS = {
     "fox": "Classic Fox",
     "pella_tomlinson": "Classic Pella-Tomlinson",
 }
-_SETTINGS = ("model", "taxon", "follow", "rule", "level", "horizon", "peels")
+_RULES = {"Fixed catch": "catch", "Fixed fishing rate": "fishing"}
 
 
 def label_of(model: str) -> str:
@@ -58,38 +41,43 @@ class Fitted:
 
 
 class ProductionState(State):
-    key = "production"
-    derived = ("fits", "failures", "queue", "revision")
+    key, noun = "production", "production page"
+    plain = ("model", "taxon", "follow", "rule", "level", "horizon", "peels")
+    derived = ("fits", "failures", "queue")
 
     data = param.Parameter()
     configs = param.Dict(doc="Each model's settings, by its name.")
     originals = param.Dict(doc="The user's own models as they were loaded, to go back to.")
-    model = param.String(default=DEFAULT_MODEL)
+    model = param.String(default=production.DEFAULT_MODEL)
     taxon = param.String(
         default=None, allow_None=True, doc="The stock for one-stock models, if there are several."
     )
     fits = param.Dict(doc="A `Fitted` for each model fitted to these data.")
     failures = param.Dict(doc="For a model whose last fit could not be made: its settings, and why.")
     queue = param.List(doc="The model being fitted, and those that wait their turn.")
-    follow = param.Boolean(default=True, doc="Whether a mass-balance model is refitted at each change.")
-    rule = param.Selector(default="catch", objects=["catch", "fishing"])
+    follow = param.Boolean(True, label="Refit at every change", doc="Only a mass-balance model is so quick.")
+    rule = param.Selector(default="catch", objects=_RULES, label="")
     level = param.Number(
-        default=1.0, bounds=(0, None), doc="The projected rule, as a multiple of its last value."
+        1.0, bounds=(0, None), softbounds=(0, 3), step=0.01, doc="The rule, as a multiple of its last value."
     )
-    horizon = param.Integer(default=15, bounds=(1, 60))
-    peels = param.Integer(default=5, bounds=(1, 10))
-    revision = param.Integer(doc="Rises whenever `simulator_draws()` may have changed.")
+    horizon = param.Integer(15, bounds=(1, 60), label="Years ahead")
+    peels = param.Integer(5, bounds=(1, 10), label="Years to go back")
 
     def __init__(self, workspace: Workspace) -> None:
-        configs = {name: configuration(name) for name in NAMES}
-        super().__init__(workspace, data=example(), configs=configs, originals={}, fits={}, failures={})
+        configs = {name: configuration(name) for name in production.NAMES}
+        super().__init__(
+            workspace, data=production.example(), configs=configs, originals={}, fits={}, failures={}
+        )
         self.fitting, self.peeling = self.new_task(derived=True), self.new_task()
         # Each stored fit, with its model's settings as they read when the workshop was opened.
         self._restored: dict[Fitted, str] = {}
-        self._projected: tuple[Any, xr.Dataset] | None = None
+        self._project = remembering(_project)
         self._running: tuple[str, str] | None = None
         self.fitting.param.watch(self._after_fit, "status")
-        self.param.watch(self._revise, ["configs", "model", "taxon", "fits", "rule", "level", "horizon"])
+
+    @property
+    def source(self) -> str:
+        return _EXAMPLE if self.data.name == _EXAMPLE_TITLE else self.data.name
 
     @property
     def models(self) -> list[str]:
@@ -133,18 +121,18 @@ class ProductionState(State):
             if "ebs" in self.models:
                 self.model = "ebs"
             elif not self._suits(self.model):
-                self.model = DEFAULT_MODEL
+                self.model = production.DEFAULT_MODEL
 
     def set_config(self, config: Config) -> None:
         """Add a model, or replace the one of the same name, and choose it. It must suit the data."""
         name = name_of(config)
         self.check(config)
-        originals = self.originals if name in NAMES else self.originals | {name: config}
+        originals = self.originals if name in production.NAMES else self.originals | {name: config}
         self.param.update(configs=self.configs | {name: config}, originals=originals, model=name)
 
     def check(self, config: Config) -> None:
         """Raise InputError if a model does not suit the data."""
-        beliefs(self.data, self._for_data(config))
+        production.beliefs(self.data, self._for_data(config))
 
     def edit(self, config: Config) -> None:
         """Change the chosen model's settings."""
@@ -165,7 +153,7 @@ class ProductionState(State):
         if self.fit is None or self.is_out_of_date(self.model):
             raise InputError("Fit the model first.")
         self.peeling.start(
-            retrospective, self.data, self.fit, peels=self.peels, inputs=self._inputs(self.model)
+            production.retrospective, self.data, self.fit, peels=self.peels, inputs=self._inputs(self.model)
         )
 
     @property
@@ -178,77 +166,59 @@ class ProductionState(State):
         values = stock["catch_observed" if self.rule == "catch" else "fishing"].to_numpy()
         fished = values[values > 0]
         amount = self.level * float(fished[-1]) if len(fished) else 0.0
-        return amount if self.rule == "catch" else min(amount, HIGHEST_FISHING)
+        return amount if self.rule == "catch" else min(amount, production.HIGHEST_FISHING)
 
     def projection(self) -> xr.Dataset | None:
         """The chosen fit carried on under the chosen rule, if it has draws."""
-        fitted = self.fits.get(self.model)
-        if fitted is None or not has_uncertainty(fitted.result):
+        if (fit := self.fit) is None or not production.has_uncertainty(fit):
             return None
-        rule, years, amount = self.rule, self.horizon, self.amount(fitted.result)
-        key, projected = (fitted, rule, years, amount), self._projected
-        if projected is None or projected[0] != key:
-            catch, fishing = (amount, None) if rule == "catch" else (None, amount)
-            projected = self._projected = (
-                key,
-                project(fitted.result, years=years, catch=catch, fishing=fishing),
-            )
-        return projected[1]
+        return self._project(fit, self.rule, self.amount(fit), self.horizon)
 
     def simulator_draws(self) -> xr.DataArray | None:
         """Biomass (draw, year, group) of the fit and projection now shown, if they are current."""
         if self.fit is None or self.is_out_of_date(self.model):
             return None
         projection = self.projection()
-        return None if projection is None else biomass_draws(self.fit, projection)
+        return None if projection is None else production.biomass_draws(self.fit, projection)
 
     def keep_up(self) -> None:
         """Fit the chosen model if it is quick and has no current fit. A stored fit waits for an edit."""
         if self._restored.get(self.fits.get(self.model)) == self._inputs(self.model):
             return
         is_quick = isinstance(self.configs[self.model], MassBalanceConfig)
-        is_free = self.fitting.status != "running"
+        is_free = not self.fitting.is_running
         if self.follow and is_quick and is_free and not self.failure and self._needs_fit(self.model):
             self._start([self.model])
 
-    def to_record(self) -> Record:
-        fits = [
-            {"model": name, "label": label_of(name), "inputs": each.inputs}
-            for name, each in self.fits.items()
-        ]
+    def write(self) -> Record:
         return {
-            "format": FORMAT,
             "data": self.data.to_record(),
             "configs": [config.to_record() for config in self.configs.values()],
             "originals": [config.to_record() for config in self.originals.values()],
-            **{name: getattr(self, name) for name in _SETTINGS},
-            "fit": fits,
-            **{f"fit_{i}": fitted.result for i, fitted in enumerate(self.fits.values())},
-            "retrospective": self.peeling.result,
-            "retrospective_inputs": self.peeling.result_inputs,
+            "fit": [
+                {"model": name, "label": label_of(name), "inputs": each.inputs}
+                for name, each in self.fits.items()
+            ],
+            **numbered("fit", (fitted.result for fitted in self.fits.values())),
+            **self.peeling.to_record("retrospective"),
         }
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "production page"):
-            configs, originals = (
-                {name_of(config): config for config in map(parse_config, record[key])}
-                for key in ("configs", "originals")
-            )
-            fits = {
-                each["model"]: Fitted(record[f"fit_{i}"], each["inputs"])
-                for i, each in enumerate(record["fit"])
-            }
-            data = ProductionData.from_record(record["data"])
-            settings = {name: record[name] for name in _SETTINGS}
-            self.fitting.hold(None)
-            self.peeling.hold(record["retrospective"], record["retrospective_inputs"])
-            self.param.update(
-                data=data, configs=configs, originals=originals, fits=fits, failures={}, **settings
-            )
-            self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
+    def read(self, record: Record, **plain: Any) -> None:
+        configs, originals = (
+            {name_of(config): config for config in map(production.parse_config, record[key])}
+            for key in ("configs", "originals")
+        )
+        fits = {each["model"]: Fitted(result, each["inputs"]) for each, result in with_results(record, "fit")}
+        data = ProductionData.from_record(record["data"])
+        self.fitting.hold(None)
+        self.peeling.restore(record, "retrospective")
+        self.param.update(data=data, configs=configs, originals=originals, fits=fits, failures={}, **plain)
+        self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
 
     def _for_data(self, config: Config) -> Config:
-        return with_options(config, taxon=self.taxon) if self.is_about_one_stock(config) else config
+        return (
+            production.with_options(config, taxon=self.taxon) if self.is_about_one_stock(config) else config
+        )
 
     def _original(self, model: str) -> Config:
         return self.originals.get(model) or configuration(model)
@@ -274,10 +244,10 @@ class ProductionState(State):
     def _start_next(self) -> None:
         name = self.queue[0]
         self._running = name, self._inputs(name)
-        self.fitting.start(fit, self.data, self.config_of(name))
+        self.fitting.start(production.fit, self.data, self.config_of(name))
 
     def _after_fit(self, event: Any) -> None:
-        if self.fitting.status == "running" or self._running is None:
+        if self.fitting.is_running or self._running is None:
             return
         (name, inputs), self._running = self._running, None
         failures = {other: failure for other, failure in self.failures.items() if other != name}
@@ -295,5 +265,7 @@ class ProductionState(State):
             # Changes made meanwhile waited for this fit, since cancelling it would have cost its warm worker.
             self.keep_up()
 
-    def _revise(self, *events: Any) -> None:
-        self.revision += 1
+
+def _project(fit: xr.Dataset, rule: str, amount: float, years: int) -> xr.Dataset:
+    catch, fishing = (amount, None) if rule == "catch" else (None, amount)
+    return production.project(fit, years=years, catch=catch, fishing=fishing)

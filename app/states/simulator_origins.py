@@ -1,7 +1,4 @@
-"""The pages whose results can become simulators.
-
-Their states are imported only when they are asked for, so that the Forecast page does not load every model.
-"""
+"""The pages whose results can become simulators."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,8 +10,9 @@ import xarray as xr
 
 from ecocore import InputError, linking
 
-from ..framework.digest import digest
+from ..framework.inputs import digest
 from ..framework.state import Workspace
+from .destinations import DESTINATIONS
 
 
 @dataclass(frozen=True)
@@ -37,10 +35,7 @@ class Origin(ABC):
     simulator: ClassVar[str]
 
     def __init__(self, workspace: Workspace) -> None:
-        self.state: Any = workspace.get(self._state_class())
-
-    @abstractmethod
-    def _state_class(self) -> Any: ...
+        self.state: Any = DESTINATIONS[self.key].state(workspace)
 
     @abstractmethod
     def stamp(self) -> dict[str, str]:
@@ -53,11 +48,6 @@ class Origin(ABC):
 
 class FoodWebOrigin(Origin):
     key, page, simulator = "foodweb", "Food web", "ecosense"
-
-    def _state_class(self) -> Any:
-        from .foodweb import FoodWebState
-
-        return FoodWebState
 
     def stamp(self) -> dict[str, str]:
         record = self.state.to_record()
@@ -86,11 +76,6 @@ class FoodWebOrigin(Origin):
 class ProductionOrigin(Origin):
     key, page, simulator = "production", "Production", "production"
 
-    def _state_class(self) -> Any:
-        from .production import ProductionState
-
-        return ProductionState
-
     def stamp(self) -> dict[str, str]:
         state = self.state
         models = {f"model {name}": digest(state.config_of(name).to_record()) for name in state.configs}
@@ -112,11 +97,6 @@ class ProductionOrigin(Origin):
 
 class CalibrationOrigin(Origin):
     key, page, simulator = "calibration", "Calibration", "calibration"
-
-    def _state_class(self) -> Any:
-        from .calibration import CalibrationState
-
-        return CalibrationState
 
     def stamp(self) -> dict[str, str]:
         return {"fit": self.state.inputs}

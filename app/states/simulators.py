@@ -1,4 +1,4 @@
-"""The workshop's links, and the ensemble fitted under each of their scenarios."""
+"""Our own models as simulators of the ensemble, and the ensemble fitted under each of their scenarios."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +7,14 @@ from typing import Any
 import param
 
 from ecocore import InputError, linking
-from ecocore.core import reading_record
 from ecocore.ensemble import EnsembleData
 from ecocore.linking import Link, is_in, objection_to, scenario_names, without_links
 
-from ..framework.digest import digest
+from ..framework.inputs import digest, remembering
 from ..framework.state import Record, State, Workspace
 from .priors import PriorState
 from .simulator_origins import ORIGINS
 
-FORMAT = 1
 _MOST_LINKS = 24
 
 
@@ -39,19 +37,18 @@ class Entry:
 
 
 class SimulatorState(State):
-    key = "links"
+    key, noun = "links", "list of links"
+    plain = ("compared", "other_forecasts")
 
     entries = param.List(item_type=Entry)
     compared = param.List(item_type=str, doc="The one or two scenarios that are shown side by side.")
-    other_forecasts = param.Boolean(
-        doc="Whether simulators that ignore the scenarios are used past the data."
-    )
+    other_forecasts = param.Boolean(label="Keep the other simulators' forecasts")
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.priors = workspace.get(PriorState)
         self.fitting = self.new_task()
-        self._data_digest: tuple[Any, Any, str] = (None, None, "")
+        self._data_digest = remembering(lambda data, entries: digest(self.own_data.to_record()))
 
     @property
     def links(self) -> list[Link]:
@@ -73,10 +70,9 @@ class SimulatorState(State):
     @property
     def inputs(self) -> str:
         """A digest of all that the fit of the compared scenarios depends on."""
-        if self._data_digest[0] is not self.priors.data or self._data_digest[1] is not self.entries:
-            self._data_digest = self.priors.data, self.entries, digest(self.own_data.to_record())
+        data = self._data_digest(self.priors.data, self.entries)
         links = sorted(entry.digest for entry in self.compared_entries)
-        return digest([self._data_digest[2], self.priors.prior.to_record(), links, self.other_forecasts])
+        return digest([data, self.priors.prior.to_record(), links, self.other_forecasts])
 
     def out_of_date(self) -> list[Entry]:
         """The links whose source has changed since they were made."""
@@ -140,32 +136,19 @@ class SimulatorState(State):
             linking.fit_scenarios, data, links, self.priors.prior, inputs=self.inputs, **options
         )
 
-    def to_record(self) -> Record:
-        record = {
-            "format": FORMAT,
-            "links": [entry.record for entry in self.entries],
-            "compared": list(self.compared),
-            "other_forecasts": self.other_forecasts,
-        }
-        if self.fitting.result is not None:
-            record |= {"scenarios": self.fitting.result, "scenarios_inputs": self.fitting.result_inputs}
-        return record
+    def write(self) -> Record:
+        fit = {} if self.fitting.result is None else self.fitting.to_record("scenarios")
+        return {"links": [entry.record for entry in self.entries], **fit}
 
-    def restore(self, record: Record) -> None:
-        with reading_record(record, FORMAT, "list of links"):
-            entries = [
-                Entry(
-                    Link.from_record(entry["link"]),
-                    ORIGINS[entry["origin"]].key,
-                    entry["stamp"],
-                    entry["form"],
-                )
-                for entry in record["links"]
-            ]
-            self.param.update(
-                entries=entries, compared=record["compared"], other_forecasts=record["other_forecasts"]
+    def read(self, record: Record, **plain: Any) -> None:
+        entries = [
+            Entry(
+                Link.from_record(entry["link"]), ORIGINS[entry["origin"]].key, entry["stamp"], entry["form"]
             )
-        self.fitting.hold(record.get("scenarios"), record.get("scenarios_inputs"))
+            for entry in record["links"]
+        ]
+        self.param.update(entries=entries, **plain)
+        self.fitting.restore(record, "scenarios")
 
     def _joined(self, data: EnsembleData, link: Link) -> EnsembleData:
         """The main forecast has a simulator under one scenario at a time."""

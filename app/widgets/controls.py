@@ -1,25 +1,35 @@
 """Controls that look and behave alike on every page."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
 from io import BytesIO
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-import param
 
-from ..framework.page import Page
+from ecocore import InputError
+
+from ..framework.page import Component, Page
 from ..framework.task import Task
+from .layout import DIVIDER, column, place, row
 from .text import Notice, Text
-from .theme import in_current_theme
 
 # Spread into a Material widget, so that it is compact and fills the column of controls.
 COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 10)}
+_NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1}}
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def _compact(params: dict[str, Any]) -> dict[str, Any]:
+    """A widget that is given a width keeps to it."""
+    return COMPACT | ({"sizing_mode": None} if "width" in params else {}) | params
 
 
 def button(label: str, action: Callable[[], Any], *, primary: bool = False, **params: Any) -> pmui.Button:
     look = {"variant": "contained" if primary else "outlined", "color": "primary"}
-    return pmui.Button(label=label, on_click=lambda event: action(), **{**COMPACT, **look, **params})
+    return pmui.Button(label=label, on_click=lambda event: action(), **_compact(look | params))
 
 
 def download_button(label: str, filename: str, content: Callable[[], str | bytes], **params: Any) -> Any:
@@ -28,124 +38,110 @@ def download_button(label: str, filename: str, content: Callable[[], str | bytes
         return BytesIO(made.encode() if isinstance(made, str) else made)
 
     look = {"variant": "outlined", "color": "primary"}
-    return pmui.FileDownload(
-        label=label, filename=filename, callback=open_content, **{**COMPACT, **look, **params}
-    )
+    return pmui.FileDownload(label=label, filename=filename, callback=open_content, **_compact(look | params))
+
+
+def select(label: str = "", options: Any = (), **params: Any) -> pmui.Select:
+    return pmui.Select(label=label, options=options or [], **_compact(params))
+
+
+def offer(
+    menu: Any, options: Mapping[str, Any] | Iterable[str], value: Any = None, *, otherwise: Any = None
+) -> None:
+    """Set a menu's options, by label, and choose `value`. With none it keeps its choice while it can."""
+    labelled = dict(options) if isinstance(options, Mapping) else {name: name for name in options}
+    values = list(labelled.values())
+    wanted = (menu.value if value is None else value, otherwise, *values)
+    menu.param.update(options=labelled, value=next((one for one in wanted if one in values), None))
+
+
+def checkbox(label: str = "", **params: Any) -> pmui.Checkbox:
+    return pmui.Checkbox(label=label, **_compact({"margin": (0, 10)} | params))
+
+
+def text_input(label: str = "", **params: Any) -> pmui.TextInput:
+    return pmui.TextInput(label=label, **_compact(params))
+
+
+def number_input(label: str = "", **params: Any) -> pmui.FloatInput:
+    """A box for a number, without the stepping buttons that leave a narrow one no room."""
+    return pmui.FloatInput(label=label, sx=_NO_STEPPERS, format="0,0[.][000000000]", **_compact(params))
+
+
+def int_input(label: str = "", **params: Any) -> pmui.IntInput:
+    return pmui.IntInput(label=label, **_compact(params))
+
+
+def year_input(label: str, **params: Any) -> pmui.IntInput:
+    return int_input(label, value=None, format="0", **params)
+
+
+def switcher(*labels: str) -> pmui.RadioButtonGroup:
+    return pmui.RadioButtonGroup(options=list(labels), value=labels[0], **COMPACT)
+
+
+def number_box(label: str, number: float | None = None, **params: Any) -> pmui.TextInput:
+    """A box for a number that may be left empty. Material's own shows an empty one as 0."""
+    return text_input(label, value=as_text(number), **params)
+
+
+def as_text(number: float | None) -> str:
+    return "" if number is None else f"{number:.12g}"
+
+
+def read_number(box: pmui.TextInput) -> float | None:
+    text = box.value.strip().replace("−", "-")
+    if not text:
+        return None
+    try:
+        number = float(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+    except ValueError:
+        number = math.nan
+    if math.isnan(number):
+        raise InputError(f"“{box.label}” needs a number such as 0.8, not '{text}'.")
+    return number
+
+
+def require_number(box: pmui.TextInput) -> float:
+    if (number := read_number(box)) is None:
+        raise InputError(f"Fill in “{box.label}”.")
+    return number
 
 
 def fold(title: str, *controls: Any, opened: bool = False) -> pn.Column:
     """Expert controls, which reach the browser only while they are unfolded."""
-    panes = [pn.panel(control) for control in controls]
-    inside = pn.Column(sizing_mode="stretch_width", margin=0)
+    inside = column()
 
     def show(unfolded: bool) -> None:
-        inside.objects = in_current_theme(panes) if unfolded else []
+        place(inside, *(controls if unfolded else ()))
         header.icon = "expand_more" if unfolded else "chevron_right"
 
-    look: dict[str, Any] = {
-        "variant": "text",
-        "margin": (2, 4),
-        "sx": {"justifyContent": "flex-start", "color": "text.primary"},
-    }
-    header = button(title, lambda: show(not inside.objects), **look)
+    look = {"justifyContent": "flex-start", "color": "text.primary"}
+    header = button(title, lambda: show(not inside.objects), variant="text", margin=(2, 4), sx=look)
     show(opened)
-    divider = {"border-top": "1px solid var(--mui-palette-divider)"}
-    return pn.Column(header, inside, sizing_mode="stretch_width", margin=(4, 0, 0, 0), styles=divider)
+    return column(header, inside, margin=(4, 0, 0, 0), styles={"border-top": DIVIDER})
 
 
-class TaskControls(pn.viewable.Viewer):
+class TaskControls(Component):
     """A start button, and while the task runs a cancel button and its progress. A failure shows beneath."""
 
     def __init__(self, page: Page, task: Task, label: str, start: Callable[[], Any]) -> None:
-        super().__init__()
-        self._task, self._start = task, start
-        self.start_button = button(label, self._begin, primary=True)
+        self._task, self._message, self._notice = task, Text(kind="hint"), Notice()
+        self.start_button = button(label, self._notice.guarding(start), primary=True)
         self._cancel = button("Cancel", task.cancel)
         self._bar = pmui.LinearProgress(sizing_mode="stretch_width", margin=(2, 10))
-        self._message = Text(kind="hint")
-        self._notice = Notice()
-        buttons = pn.Row(self.start_button, self._cancel, sizing_mode="stretch_width")
-        self._layout = pn.Column(buttons, self._bar, self._message, self._notice, sizing_mode="stretch_width")
-        page.watch(task, ["status", "progress"], self._show)
-        self._show()
-
-    def __panel__(self) -> Any:
-        return self._layout
-
-    def _begin(self) -> None:
-        with self._notice.catching():
-            self._start()
+        self.layout = column(row(self.start_button, self._cancel), self._bar, self._message, self._notice)
+        page.follow(task, ["status", "progress"], self._show)
 
     def _show(self) -> None:
         task = self._task
-        running, fraction = task.status == "running", task.progress.fraction
+        running, fraction = task.is_running, task.progress.fraction
         self.start_button.disabled = self._cancel.visible = running
         self._bar.param.update(
             visible=running,
             variant="indeterminate" if fraction is None else "determinate",
             value=round(100 * min(fraction or 0, 1)),
         )
-        self._message.text = {"running": task.progress.message, "cancelled": "Cancelled."}.get(
-            task.status, ""
-        )
+        messages = {"running": task.progress.message, "cancelled": "Cancelled."}
+        self._message.text = messages.get(task.status, "")
         self._notice.error(task.error)
-
-
-class Choice(param.Parameterized):
-    """One of several labels."""
-
-    value = param.String()
-
-    def __init__(self, labels: Sequence[str]) -> None:
-        super().__init__(value=labels[0])
-        self.values = list(labels)
-
-
-class Views(Choice, pn.viewable.Viewer):
-    """Tabs within a page. Each view is built when first chosen, and only the chosen one is in the browser.
-
-    `controls` is a column that shows the chosen view's own controls, for a builder that returns the pair
-    (controls, results) rather than results alone.
-    """
-
-    def __init__(self, builders: Mapping[str, Callable[[], Any]]) -> None:
-        super().__init__(list(builders))
-        self._builders = builders
-        self._built: dict[str, tuple[Any, Any]] = {}
-        self.menu = pmui.TabMenu(
-            items=[{"label": label} for label in builders],
-            active=0,
-            variant="scrollable",
-            sizing_mode="stretch_width",
-            margin=(0, 6, 4, 6),
-            sx={"minHeight": 36, "& .MuiTab-root": {"minHeight": 36, "minWidth": 0, "px": 1.5, "py": 0}},
-        )
-        self.controls = pn.Column(sizing_mode="stretch_width", margin=0)
-        self._results = pn.Column(
-            sizing_mode="stretch_both", styles={"min-height": "0", "overflow": "hidden auto"}
-        )
-        self._layout = pn.Column(
-            self.menu, self._results, sizing_mode="stretch_both", styles={"min-height": "0"}
-        )
-        self.menu.param.watch(lambda event: self._show(), "active")
-        self.param.watch(lambda event: self.choose(event.new), "value")
-        self._show()
-
-    def __panel__(self) -> Any:
-        return self._layout
-
-    @property
-    def chosen(self) -> str:
-        return list(self._builders)[self.menu.active]
-
-    def choose(self, label: str) -> None:
-        self.menu.active = list(self._builders).index(label)
-
-    def _show(self) -> None:
-        self.value = self.chosen
-        if self.chosen not in self._built:
-            view = self._builders[self.chosen]()
-            controls, results = view if isinstance(view, tuple) else ([], [view])
-            self._built[self.chosen] = ([*map(pn.panel, controls)], [*map(pn.panel, results)])
-        with pn.io.hold():
-            self.controls.objects, self._results.objects = map(in_current_theme, self._built[self.chosen])

@@ -49,14 +49,14 @@ class Preparing(Page):
         self._tasks = {name: _compilation(name) for name in kind.warm_ups if not _is_ready(name)}
         for name, task in self._tasks.items():
             self.watch(task, "status", self._check)
-            if task.status != "running":
+            if not task.is_running:
                 task.start(prepare, name)
         # Another program may have finished the work a moment ago, and then no task reports.
         self.soon(self._check)
 
     def _check(self) -> None:
         self._notice.error("\n".join(task.error for task in self._tasks.values() if task.error))
-        self._bar.visible = any(task.status == "running" for task in self._tasks.values())
+        self._bar.visible = any(task.is_running for task in self._tasks.values())
         if all(task.status == "done" for task in self._tasks.values()):
             self.close()
             self._when_ready()

@@ -13,12 +13,13 @@ from ecocore.workshop import Leftover, ServedWorkshop
 
 from ..framework.page import Page
 from ..states.desk import Desk
-from .controls import COMPACT, button, download_button
+from .controls import button, download_button, text_input
+from .layout import DIVIDER, column, place, row
 from .text import Notice
-from .theme import in_current_theme
 
 _BADGE_COLOURS = {"warning": "#8a5f00", "error": "#b3261e"}
 _IN_ROW: dict[str, Any] = {"sizing_mode": None, "align": "center", "margin": (6, 5)}
+_ROW_MARGIN = (0, 5, 0, 0)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class FileControls:
 
     def __init__(self, desk: Desk) -> None:
         self._desk, self.notice = desk, Notice()
-        self.path = pmui.TextInput(label="File", value=str(_unused_path()), **COMPACT)
+        self.path = text_input("File", value=str(_unused_path()))
 
     def save_as(self) -> None:
         with self.notice.catching():
@@ -97,7 +98,7 @@ class SaveStatus:
             margin=(0, 8),
             styles={"margin-left": "auto"},
         )
-        self.banner = pn.Column(sizing_mode="stretch_width", margin=0, styles={"flex": "none"})
+        self.banner = column(styles={"flex": "none"})
         self._where, self._offer_notice = Notice(align="center"), Notice()
         self._saving: pn.Column | None = None
         self._offer: tuple[Any, Any] = (None, None)
@@ -120,8 +121,7 @@ class SaveStatus:
         self._where.show(shown.sentence, shown.severity)
         rows = [self._saving_controls()] if self._is_open else []
         rows += [self._offer_controls(desk.leftovers)] if desk.leftovers else []
-        if rows != self.banner.objects:
-            self.banner.objects = in_current_theme(rows)
+        place(self.banner, *rows)
 
     def _saving_controls(self) -> pn.Column:
         if self._saving is None:
@@ -131,7 +131,7 @@ class SaveStatus:
                 file.download_button(**_IN_ROW),
                 button("Close", self._toggle, variant="text", **_IN_ROW),
             )
-            self._saving = _strip(self._where, _row(file.path, *actions), file.notice)
+            self._saving = _strip(self._where, row(file.path, *actions, margin=_ROW_MARGIN), file.notice)
         return self._saving
 
     def _offer_controls(self, leftovers: list[Leftover]) -> pn.Column:
@@ -145,7 +145,7 @@ class SaveStatus:
                 button("Not now", self._put_off, variant="text", **_IN_ROW),
             )
             notice = Notice(message=words, severity="warning", align="center")
-            self._offer = leftovers, _strip(_row(notice, *actions), self._offer_notice)
+            self._offer = leftovers, _strip(row(notice, *actions, margin=_ROW_MARGIN), self._offer_notice)
         return self._offer[1]
 
     def _restore(self, leftover: Leftover) -> None:
@@ -154,7 +154,7 @@ class SaveStatus:
 
     def _discard(self, leftover: Leftover) -> None:
         if self._offer_notice.message != (warning := "It cannot be got back. Click again to discard it."):
-            self._offer_notice.show(warning, "warning")
+            self._offer_notice.warn(warning)
             return
         with self._offer_notice.catching():
             self._desk.discard(leftover)
@@ -164,10 +164,5 @@ class SaveStatus:
         self._desk.leftovers = []
 
 
-def _row(*items: Any) -> pn.Row:
-    return pn.Row(*items, sizing_mode="stretch_width", margin=(0, 5, 0, 0))
-
-
 def _strip(*items: Any) -> pn.Column:
-    divider = {"border-bottom": "1px solid var(--mui-palette-divider)", "padding-top": "4px"}
-    return pn.Column(*items, sizing_mode="stretch_width", margin=0, styles=divider)
+    return column(*items, styles={"border-bottom": DIVIDER, "padding-top": "4px"})

@@ -1,6 +1,6 @@
 """Words and tables on a page. Everything here escapes its content, so users' text stays text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
 from numbers import Real
@@ -12,12 +12,15 @@ import param
 
 from ecocore import InputError
 from ecocore.core import ASSETS
+from ecocore.plots import number
+
+from ..framework.page import Component
 
 _STYLE = (ASSETS / "styles" / "text.css").read_text(encoding="utf-8")
 _HIDDEN = ":host(.empty) { display: none !important; }"
 
 
-class _Markup(pn.viewable.Viewer):
+class _Markup(Component, param.Parameterized):
     visible = param.Boolean(default=True)
 
     def __init__(self, **params: Any) -> None:
@@ -25,12 +28,9 @@ class _Markup(pn.viewable.Viewer):
         super().__init__(**own)
         fixed = "width" in params
         layout = {"sizing_mode": None if fixed else "stretch_width", "margin": (4, 10), **params}
-        self._pane = pn.pane.HTML(stylesheets=[_STYLE, _HIDDEN], disable_math=True, **layout)
+        self.layout = pn.pane.HTML(stylesheets=[_STYLE, _HIDDEN], disable_math=True, **layout)
         self.param.watch(self._refresh, list(self.param))
         self._refresh()
-
-    def __panel__(self) -> Any:
-        return self._pane
 
     def _html(self) -> str:
         raise NotImplementedError
@@ -38,7 +38,7 @@ class _Markup(pn.viewable.Viewer):
     def _refresh(self, *events: Any) -> None:
         html = self._html()
         # Panel's own `visible` throws in the browser if it is set on a pane that is not yet drawn.
-        self._pane.param.update(object=html, css_classes=[] if self.visible and html else ["empty"])
+        self.layout.param.update(object=html, css_classes=[] if self.visible and html else ["empty"])
 
 
 class Text(_Markup):
@@ -64,6 +64,9 @@ class Notice(_Markup):
     def show(self, message: str, severity: str = "info") -> None:
         self.param.update(message=message, severity=severity)
 
+    def warn(self, message: str) -> None:
+        self.show(message, "warning")
+
     def error(self, message: str) -> None:
         self.show(message, "error")
 
@@ -79,19 +82,15 @@ class Notice(_Markup):
         except InputError as error:
             self.error(str(error))
 
+    def guarding(self, action: Callable[[], object]) -> Callable[[], object]:
+        """`action`, called within `catching`."""
+        return self.catching()(action)
+
     def _html(self) -> str:
         role = "alert" if self.severity == "error" else "status"
         return (
             self.message and f'<div class="notice {self.severity}" role="{role}">{escape(self.message)}</div>'
         )
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A number for people to read: 12,300 rather than 1.23e+04, and a dash where there is none."""
-    if pd.isna(value):
-        return "–"
-    rounded = f"{value:.{digits}g}"
-    return f"{float(rounded):,.0f}" if 1000 <= abs(float(rounded)) < 1e12 else rounded
 
 
 def percent(chance: float) -> str:

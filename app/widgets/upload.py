@@ -3,52 +3,41 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.core import limits
 from ecocore.files import Document
 
+from ..framework.page import Component
 from .controls import COMPACT
 from .text import Notice
 
 _CHUNK_BYTES = 2 * limits.MEGABYTE
 
 
-class Upload(pn.viewable.Viewer):
+class Upload(Component):
     """Gives the files to `receive`. Its `InputError` goes to `notice`, as does passing `limit`, in bytes.
 
     Any type of file may be chosen, since the readers say best what is wrong with one.
     """
 
     def __init__(
-        self,
-        label: str,
-        receive: Callable[[list[Document]], None],
-        notice: Notice,
-        *,
-        limit: int,
-        multiple: bool = False,
+        self, label: str, receive: Callable[[list[Document]], None], notice: Notice, limit: int, **params: Any
     ) -> None:
-        super().__init__()
         self._receive, self._notice, self._limit = receive, notice, limit
         self._bytes = 0
-        self.widget = pmui.FileInput(
+        self.layout = self.widget = pmui.FileInput(
             label=label,
             uploaded_label=label,
-            multiple=multiple,
             # Its limit on the total counts a file twice in some versions, so that is checked here.
             max_file_size=limit,
             chunk_size=_CHUNK_BYTES,
             variant="outlined",
-            **COMPACT,
+            **COMPACT | params,
         )
         # Left to itself, the widget sends the files back to the browser, and puts errors in a brief tooltip.
         self._gather = self.widget._handle_msg
         self.widget._handle_msg, self.widget._update_file = self._follow, self._take
-
-    def __panel__(self) -> Any:
-        return self.widget
 
     def _follow(self, message: dict[str, Any]) -> None:
         if message["status"] == "initializing":

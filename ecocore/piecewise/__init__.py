@@ -7,7 +7,7 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.core.distributions import Distribution as Prior
     from ecocore.piecewise.analysis.comparison import compare, fit_and_compare
-    from ecocore.piecewise.inference.calibration import Calibration, earliest_time, forecast_table
+    from ecocore.piecewise.inference.calibration import Calibration, earliest_time
     from ecocore.piecewise.inference.fitting import fit, warm_up
     from ecocore.piecewise.inference.optimisers import BFGS, Adam, LevenbergMarquardt
     from ecocore.piecewise.inference.search import HISTORY_COLUMNS, rough_guess

@@ -7,6 +7,7 @@ OBSERVED = "#5F5F5F"
 KNOWN_TRUTH = "#009E73"  # of simulated data
 TROUBLE = "#D55E00"  # thresholds, failures and fits that did not converge
 NEUTRAL = "#999999"
+INK = "#7A7A7A"  # words within a plot, legible on the light theme and on the dark
 
 # Members of a set (simulators, scenarios, models, chains, participants), mostly from Paul Tol's muted set.
 _MEMBERS = ("#44AA99", "#AA4499", "#999933", "#CC6677", "#7F6FD0", "#56B4E9", "#117733", "#A6761D")

@@ -17,14 +17,7 @@ if TYPE_CHECKING:
         stock_status,
     )
     from ecocore.production.analysis.beliefs import Belief, beliefs, with_belief
-    from ecocore.production.analysis.tables import (
-        natural_parameters,
-        normal_quantiles,
-        of_fit,
-        of_projection,
-        of_retrospective,
-        quantiles,
-    )
+    from ecocore.production.analysis.tables import natural_parameters, of_fit, of_projection, of_retrospective
     from ecocore.production.inference.classic import classic_archive, export_classic
     from ecocore.production.inference.fitting import fit, prior_predictive
     from ecocore.production.inputs.classic import ClassicConfig

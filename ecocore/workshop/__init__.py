@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         MAX_WEIGHT,
         RateLimit,
     )
-    from ecocore.workshop.minutes import Minutes, Note, Participant, Pin, Round
+    from ecocore.workshop.minutes import Agreement, Minutes, Note, Participant, Pin, Round
     from ecocore.workshop.reporting.exports import judgement_table, judgements_csv, judgements_xlsx
     from ecocore.workshop.reporting.report import report_html, write_report
     from ecocore.workshop.reporting.templates import render

@@ -15,7 +15,8 @@ from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.elicitation import Answer, solve_all
 from ecocore.elicitation.question import rounded
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.plots.svg import bands_of, in_units
+from ecocore.ensemble.analysis import quantiles_of
+from ecocore.plots.axes import in_units
 from ecocore.results import Verdict, verdict
 from ecocore.results.record import Holding, Stopwatch, stamp
 from ecocore.workshop.minutes import Minutes
@@ -69,7 +70,7 @@ def compare_participants(
         partial = _gathered(data, names, priors, bands, verdicts) if place > 1 else None
         progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
         fitted = ensemble.fit(data, own, seed=seed, **fit_options)
-        bands.append(bands_of(ensemble.draws_of(fitted)["truth"]))
+        bands.append(quantiles_of(ensemble.draws_of(fitted)["truth"]))
         verdicts.append(verdict(fitted))
     warnings = [
         f"The fit for {name} did not converge. {each.summary}"

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from app.charts.chart import OUT_OF_DATE
 from app.framework.state import Workspace
 from app.pages.calibration.page import CalibrationPage
 from app.states.calibration import CalibrationState
+from app.widgets.verdicts import OUT_OF_DATE
 from ecocore.piecewise import Prior, example
 from ecocore.results.storage import from_bytes, to_bytes
 from tests.app.inline import run_inline, send
@@ -25,23 +25,18 @@ def page():
     return CalibrationPage(inline_workspace())
 
 
-def view(page, label):
-    page.views.choose(label)
-    return page.tabs[label]
-
-
 def upload(widget, name, text):
     send(widget, {name: text.encode()})
 
 
 def test_the_page_opens_on_a_fit_beside_the_truth(page):
-    shown = page.tabs["Fit"]
+    shown = page.views.built["Fit"]
     assert (page.verdict.severity, page.verdict.message) == ("success", "The fit typically misses by 10%.")
     assert len(shown.paths.panels["Consumer"].starts.data["x"]) == 10
     assert shown.estimates.source.data["words"][2] == "Attack rate of Consumer on Resource: 5.29 (truly 4.98)"
     assert (np.diff(shown.loss.best.data["loss"]) < 0).all()
     assert len(shown.diagram.links.data["x_start"]) == 2
-    assert view(page, "Estimates").table.frame["Truth"].tolist() == list(example().truth.values())
+    assert page.views.choose("Estimates").table.frame["Truth"].tolist() == list(example().truth.values())
 
 
 def test_one_long_segment_fails_until_the_search_is_thorough(page):
@@ -50,7 +45,7 @@ def test_one_long_segment_fails_until_the_search_is_thorough(page):
     assert "misses the pattern" in page.verdict.message
     page.thorough.value = True
     assert page.verdict.message == "The fit typically misses by 10%."
-    assert len(page.tabs["Fit"].paths.panels["Consumer"].starts.data["x"]) == 1
+    assert len(page.views.built["Fit"].paths.panels["Consumer"].starts.data["x"]) == 1
 
 
 def test_more_noise_widens_the_intervals(page):
@@ -75,31 +70,31 @@ def test_a_change_during_a_short_fit_waits_for_it_and_is_not_lost():
 
 def test_an_upload_gets_a_chain_of_its_columns_and_no_truth(page):
     values = example().series.values.set_axis(["Algae", "<b>Daphnia</b>", "Perch"], axis=1)
-    upload(page.series_upload, "lake.csv", values.to_csv())
+    upload(page.picker.upload, "lake.csv", values.to_csv())
     assert page.state.model.compartments == ("Algae", "<b>Daphnia</b>", "Perch")
     assert page.state.calibration.noise == pytest.approx(0.1, rel=0.1)
-    assert not any("truly" in words for words in page.tabs["Fit"].estimates.source.data["words"])
+    assert not any("truly" in words for words in page.views.built["Fit"].estimates.source.data["words"])
     assert not page.noise.visible
 
 
 def test_bad_uploads_leave_the_last_fit_in_place(page):
     fit = page.state.calibration
-    upload(page.series_upload, "lake.csv", "time,R,C,P\n2,1,1,1\n1,1,1,1\n")
-    assert "out of order" in page.file_notice.message
+    upload(page.picker.upload, "lake.csv", "time,R,C,P\n2,1,1,1\n1,1,1,1\n")
+    assert "out of order" in page.picker.notice.message
     upload(page.model_upload, "web.toml", '[[compartment]]\nname = "A"\nr = "fast"')
     assert "web.toml" in page.file_notice.message
     values = example().series.values
     values.iloc[3, 1] = 0
-    upload(page.series_upload, "zero.csv", values.to_csv())
+    upload(page.picker.upload, "zero.csv", values.to_csv())
     assert "the log loss needs values above zero" in page.verdict.message
     assert page.state.calibration is fit
-    assert page.tabs["Fit"].paths.chart.flag == OUT_OF_DATE
+    assert page.views.built["Fit"].paths.chart.flag == OUT_OF_DATE
     page.state.loss = "sqrt"
-    assert (page.verdict.severity, page.tabs["Fit"].paths.chart.flag) == ("success", "")
+    assert (page.verdict.severity, page.views.built["Fit"].paths.chart.flag) == ("success", "")
 
 
 def test_editing_the_web_refits_and_can_be_undone(page):
-    state, editor = page.state, view(page, "Edit the web")
+    state, editor = page.state, page.views.choose("Edit the web")
     editor.toggle.clicks += 1
     assert "q31" in state.calibration.parameters.index
     assert editor.toggle.label == "Remove this relation"
@@ -125,16 +120,16 @@ def test_editing_the_web_refits_and_can_be_undone(page):
 
 
 def test_the_forecast_follows_its_slider_and_the_true_web_wins(page):
-    ahead = view(page, "Look ahead")
+    ahead = page.views.choose("Look ahead")
     page.state.horizon = 50
     assert ahead.paths.panels["Predator"].ribbon.source.data["x"][-1] == 750
-    compared = view(page, "Compare webs")
+    compared = page.views.choose("Compare webs")
     assert compared.table.frame["Web"].tolist()[0] == "The current web"
     assert len(compared.table.frame) == 3
 
 
 def test_a_reopened_workshop_has_the_same_fit_without_refitting(page):
-    upload(page.series_upload, "lake.csv", example(seed=3).series.values.to_csv())
+    upload(page.picker.upload, "lake.csv", example(seed=3).series.values.to_csv())
     page.state.compare()
     record = {
         key: from_bytes(to_bytes(value))
@@ -149,6 +144,6 @@ def test_a_reopened_workshop_has_the_same_fit_without_refitting(page):
     assert (state.fitting.status, state.is_out_of_date) == ("done", False)
     assert state.calibration.parameters.equals(page.state.calibration.parameters)
     assert (
-        view(reopened, "Compare webs").table.frame["AIC"].tolist()
+        reopened.views.choose("Compare webs").table.frame["AIC"].tolist()
         == page.state.comparing.result["aic"].tolist()
     )

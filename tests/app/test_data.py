@@ -20,18 +20,18 @@ def page():
 
 
 def upload(page, files, widget=None):
-    send(widget or page.upload, {document.name: document.content for document in documents(files)})
+    send(widget or page.picker.upload, {document.name: document.content for document in documents(files)})
     page.state.checking.wait()
 
 
 def words(page):
-    return " ".join(pane.object for pane in page.results.select(pn.pane.HTML))
+    return " ".join(pane.object for pane in page.layout.select(pn.pane.HTML))
 
 
 def test_each_bundled_example_is_previewed(page):
     for dataset in list_datasets():
         if dataset.bundled:
-            page.source.value = dataset.name
+            page.picker.menu.value = dataset.name
             assert (page.state.shown.kind, page.use.disabled) == (dataset.kind, False)
             assert "with no problems" in words(page)
 
@@ -51,7 +51,7 @@ def test_bad_files_list_their_problems_and_a_replacement_mends_them(page):
 def test_tonnes_are_asked_about_for_each_upload(page):
     upload(page, TONNES)
     assert ("in tonnes?" in words(page), page.use.disabled) == (True, True)
-    page.state.answer_scale("linear")
+    page.picker.answers["linear"].clicks += 1
     page.state.checking.wait()
     assert not page.state.shown.value.log_scale
     upload(page, TONNES)
@@ -79,12 +79,12 @@ def test_settings_are_used_or_refused_beside_the_button(page):
 
 
 def test_the_data_in_use_can_be_saved_as_csv_files(page):
-    page.source.value = IN_USE + "foodweb"
+    page.picker.menu.value = IN_USE + "foodweb"
     assert "marrow-web_model.csv" in zipfile.ZipFile(page.export.callback()).namelist()
 
 
 def test_a_workshop_reopens_on_the_same_data_set_unless_that_needs_a_download(page, monkeypatch, tmp_path):
-    page.source.value = "marrow-cod"
+    page.picker.menu.value = "marrow-cod"
     reopened = Workspace()
     reopened.restore(page.workspace.to_records())
     assert reopened.get(DataState).shown.kind == "production"

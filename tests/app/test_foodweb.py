@@ -11,12 +11,13 @@ import pytest
 import xarray as xr
 from bokeh.models import ColumnDataSource, Plot
 
-from app.charts.chart import OUT_OF_DATE, Chart
+from app.charts.chart import Chart
 from app.framework.state import Workspace
 from app.framework.task import Task
 from app.pages.foodweb.page import FoodWebPage
 from app.states.foodweb import FoodWebState
 from app.states.plan import PRIMARY_PRODUCTION, Change, Plan
+from app.widgets.verdicts import OUT_OF_DATE
 from ecocore import InputError
 from ecocore.files import read_foodweb
 from ecocore.files.formats.document import Document
@@ -64,7 +65,7 @@ def picture(view):
 
 
 def medians(page):
-    data = page.view("Responses").boxes.source.data
+    data = page.views.choose("Responses").boxes.source.data
     return dict(zip(data["category"], data["q50"], strict=True))
 
 
@@ -81,11 +82,11 @@ def test_the_page_opens_on_the_librarys_answer(page):
     expected = run_scenario(page.state.webs, scenario, after_burn_in=True).response_to_unperturbed
     np.testing.assert_allclose(list(medians(page).values()), expected.median("draw"))
     assert page.status.text.startswith("16 webs retained of")
-    assert "No run failed" in page.view("Responses").chart.reading
+    assert "No run failed" in page.views.choose("Responses").chart.reading
 
 
 def test_every_scenario_control_changes_the_boxes(page):
-    builder, levers = page.builder, page.builder.levers
+    builder, levers = page.runs.builder, page.runs.builder.levers
     moves = [
         (levers["fishing"], 0.5),
         (levers["added_rate"], 0.2),
@@ -97,7 +98,7 @@ def test_every_scenario_control_changes_the_boxes(page):
         (builder.subject, PRIMARY_PRODUCTION),
         (levers["production"], 0.8),
     ]
-    assert_each_changes_the_picture(page.view("Responses"), moves)
+    assert_each_changes_the_picture(page.views.choose("Responses"), moves)
     assert page.state.scenario == Scenario(8, [Edit("ForcedPrey", 0.8, "Outside", years=(3, 5))])
 
 
@@ -133,13 +134,13 @@ def test_every_scenario_control_changes_the_boxes(page):
     ],
 )
 def test_every_option_of_a_view_changes_it(page, label, moves):
-    view = page.view(label)
+    view = page.views.choose(label)
     assert_each_changes_the_picture(view, [(getattr(view, name), value) for name, value in moves.items()])
     assert all(len(chart._csv().splitlines()) > 2 for chart in charts(view))
 
 
 def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
-    view, webs = page.view("Uncertainty"), page.state.webs
+    view, webs = page.views.choose("Uncertainty"), page.state.webs
     editor = view.editor
     editor.group.value = "Marrow cod"
     assert_each_changes_the_picture(view, [(slider, 0.8) for slider in editor.pedigree.values()])
@@ -149,23 +150,26 @@ def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
     assert data["q95"][data["category"].index("Marrow cod")] == pytest.approx(1 + 0.8 * 0.9, abs=0.06)
     assert set(data["series"]) == {"Drawn"}
     assert page.state.webs is webs
-    assert page.view("Responses").chart.flag == OUT_OF_DATE
+    assert page.views.choose("Responses").chart.flag == OUT_OF_DATE
     assert page.state.simulator_draws() is None
 
     page.state.draw()
-    assert page.view("Responses").chart.flag == ""
-    assert set(page.view("Uncertainty").boxes.source.data["series"]) == {"Drawn", "Kept by the burn-in"}
+    assert page.views.choose("Responses").chart.flag == ""
+    assert set(page.views.choose("Uncertainty").boxes.source.data["series"]) == {
+        "Drawn",
+        "Kept by the burn-in",
+    }
 
 
 def test_the_downloaded_web_has_the_edited_pedigree(page):
     page.state.set_pedigree(["Dab"], "PB", 0.05)
-    archive = ZipFile(BytesIO(page.view("Uncertainty").editor.files()))
+    archive = ZipFile(BytesIO(page.views.choose("Uncertainty").editor.files()))
     web = read_foodweb([Document(name, archive.read(name)) for name in archive.namelist()])
     assert web.pedigree.loc["Dab", "PB"] == 0.05
 
 
 def test_every_setting_changes_the_next_draw(page):
-    editor = page.view("Uncertainty").editor
+    editor = page.views.choose("Uncertainty").editor
     moves = [(editor.keep, 9), (editor.burn_years, 4), (editor.limits, (-1, 1)), (editor.seed, 5)]
     moves += [(editor.match_rpath, True), (editor.method, "RK4")]
 
@@ -173,19 +177,22 @@ def test_every_setting_changes_the_next_draw(page):
         assert page.state.stale
         page.state.draw()
 
-    assert_each_changes_the_picture(page.view("Responses"), moves, then=draw)
+    assert_each_changes_the_picture(page.views.choose("Responses"), moves, then=draw)
 
 
 def test_several_changes_are_saved_compared_and_reopened(page):
-    builder, state = page.builder, page.state
+    builder, state = page.runs.builder, page.state
     builder.name.value = "More cod fishing"
     builder.save.clicks += 1
     builder.add.clicks += 1
     builder.levers["fishing"].value = 0
     assert [edit.target for edit in state.scenario.edits] == ["FishingMultiplier", "ForcedEffort"]
-    assert [label for label, *_ in page.view("Responses").chart.key] == [state.plan.words, "More cod fishing"]
-    assert len(page.view("Responses").boxes.source.data["q50"]) == 2 * len(state.balanced.groups)
-    assert len(page.view("Over time").biomass.chart.key) == 3
+    assert [label for label, *_ in page.views.choose("Responses").chart.key] == [
+        state.plan.words,
+        "More cod fishing",
+    ]
+    assert len(page.views.choose("Responses").boxes.source.data["q50"]) == 2 * len(state.balanced.groups)
+    assert len(page.views.choose("Over time").biomass.chart.key) == 3
     builder.remove(1)
     assert state.plan == state.saved["More cod fishing"]
     state.forget("More cod fishing")
@@ -193,20 +200,20 @@ def test_several_changes_are_saved_compared_and_reopened(page):
 
 
 def test_a_click_on_a_box_shows_that_group(page):
-    boxes = page.view("Responses").boxes
+    boxes = page.views.choose("Responses").boxes
     boxes.source.selected.indices = [boxes.source.data["category"].index("Dab")]
-    assert page.views.chosen == "Over time"
-    assert page.view("Over time").biomass.chart.title == "Biomass: Dab"
+    assert page.views.menu.value == "Over time"
+    assert page.views.choose("Over time").biomass.chart.title == "Biomass: Dab"
 
 
 def test_the_cap_on_added_fishing_is_announced(page):
-    page.builder.levers["added_rate"].value = 2
-    assert "Less was caught than asked for from Marrow cod" in page.run_notice.message
+    page.runs.builder.levers["added_rate"].value = 2
+    assert "Less was caught than asked for from Marrow cod" in page.runs.notice.message
 
 
 def test_the_scenario_file_gives_the_same_result_and_reads_back(page):
     state = page.state
-    scenario = Scenario.from_record(json.loads(page.builder.file()))
+    scenario = Scenario.from_record(json.loads(page.runs.builder.file()))
     np.testing.assert_array_equal(run_scenario(state.webs, scenario).biomass, state.simulator_draws())
     assert Plan.from_scenario(scenario, state.balanced, 3) == state.plan
 
@@ -219,7 +226,7 @@ def test_a_scenario_from_a_file_keeps_edits_that_have_no_slider(page):
     ]
     page.state.set_scenario(Scenario(4, edits))
     assert page.state.scenario == Scenario(4, edits)
-    assert page.builder.levers["mortality"].value == 2
+    assert page.runs.builder.levers["mortality"].value == 2
     assert Plan.from_record(json.loads(json.dumps(page.state.plan.to_record()))) == page.state.plan
     with pytest.raises(InputError, match="changes parameters"):
         page.state.set_scenario(Scenario(4, [Edit("COUPLED", 0)]))
@@ -233,18 +240,18 @@ def test_shortening_a_plan_trims_its_changes():
 
 def test_faults_drift_and_a_default_pedigree_are_announced():
     page = small_page(changed(pond(), groups={("Grazers", "Biomass"): 1.2, ("Perch", "BioAcc"): 0.1}))
-    view = page.view("Balance")
+    view = page.views.choose("Balance")
     assert view.table.marked == ["Grazers"]
     assert "Perch (100%)" in view.table.frame.iloc[0]["Why it does not balance"]
     assert "Perch (+" in view.drift.message
     assert "Not balanced: Grazers" in page.web_notice.message
-    assert "no pedigree" in page.view("Uncertainty").editor.announcement.message
+    assert "no pedigree" in page.views.choose("Uncertainty").editor.announcement.message
 
 
 def test_a_new_web_reaches_every_open_view_and_a_bad_one_changes_nothing(page):
     labels = ["Over time", "Fishing curve", "Uncertainty", "Balance", "Diagram", "Responses"]
     for label in labels:
-        page.view(label)
+        page.views.choose(label)
     before = medians(page)
     with pytest.raises(InputError, match="cannot be balanced"):
         cannibal = {("Perch", "Perch"): 0.5, ("Grazers", "Perch"): 0.5}
@@ -252,10 +259,10 @@ def test_a_new_web_reaches_every_open_view_and_a_bad_one_changes_nothing(page):
             changed(pond(), groups={("Perch", "Biomass"): NAN, ("Perch", "EE"): 0.5}, diet=cannibal)
         )
     assert medians(page) == before
-    page.view("Fishing curve")
+    page.views.choose("Fishing curve")
     page.state.set_web(pond())
     for label in labels:
-        assert "Marrow" not in "".join(picture(page.view(label)))
+        assert "Marrow" not in "".join(picture(page.views.choose(label)))
     assert list(medians(page)) == ["Perch", "Grazers", "Algae", "Litter", "Mud"]
 
 
@@ -266,7 +273,7 @@ def test_no_survivors_is_explained_and_the_old_webs_stay(page, monkeypatch):
     page.state.draw()
     assert "Try more draws" in page.state.drawing.error
     assert medians(page) == before
-    assert page.view("Responses").chart.flag == OUT_OF_DATE
+    assert page.views.choose("Responses").chart.flag == OUT_OF_DATE
 
 
 def test_a_restored_page_has_the_same_result(page):

@@ -7,11 +7,12 @@ import pytest
 import xarray as xr
 
 from app.framework.state import Workspace
-from app.pages.forecast.chances import ONE_YEAR
+from app.pages.forecast.overview import ONE_YEAR
 from app.pages.forecast.page import VIEWS, ForecastPage
 from app.states import forecast as state_module
-from app.states.ensemble_inputs import Inputs
 from app.states.forecast import ForecastState
+from app.states.priors import Inputs
+from app.widgets.views import Views
 from ecocore import InputError, ensemble
 from ecocore.ensemble import Prior, analysis
 from ecocore.results.storage import from_bytes, to_bytes
@@ -33,13 +34,8 @@ def page(state):
     return ForecastPage(state.workspace)
 
 
-def tab(page, label):
-    page.views.choose(label)
-    return page.tabs[label]
-
-
 def flag(page):
-    return page.tabs["Ribbons"].stocks.chart.flag
+    return page.views.built["Ribbons"].stocks.chart.flag
 
 
 def test_the_page_opens_on_a_labelled_preview_and_fits_on_request(state):
@@ -47,14 +43,14 @@ def test_the_page_opens_on_a_labelled_preview_and_fits_on_request(state):
     page = ForecastPage(state.workspace)
     state.estimating.wait()
     assert (flag(page), page.verdict.severity) == ("Point estimate only", "warning")
-    assert "needs a full fit" in tab(page, "Sampler").notice.message
+    assert "needs a full fit" in page.views.choose("Sampler").notice.message
     page.views.choose("Ribbons")
 
     state.start_fit("Agreed")
     state.fitting.wait()
     assert (flag(page), page.verdict.severity) == ("", "success")
     assert [fit.label for fit in state.kept] == ["Agreed"]
-    drawn = page.tabs["Ribbons"].stocks.panels[COD].ribbons
+    drawn = page.views.built["Ribbons"].stocks.panels[COD].ribbons
     median = small_fit()["posterior"]["truth"].sel(variable=COD).median(["chain", "draw"])
     np.testing.assert_allclose(drawn["truth"].source.data["median"], np.exp(median), rtol=1e-6)
     assert drawn["prior"].source.data["outer_high"][-1] > 100 * drawn["truth"].source.data["outer_high"][-1]
@@ -68,20 +64,20 @@ def test_a_result_is_out_of_date_exactly_while_its_inputs_differ(page):
     assert (flag(page), page.verdict.severity, page.preview.visible) == ("", "success", False)
     priors.set_data(small_sea((COD,)))
     assert flag(page) == "Out of date"
-    assert list(page.tabs["Ribbons"].stocks.panels) == [COD, PLAICE]
+    assert list(page.views.built["Ribbons"].stocks.panels) == [COD, PLAICE]
 
 
 def test_a_fit_that_did_not_converge_says_so_on_every_chart(page):
     page.state.fitting.hold(unconverged_fit(), page.state.priors.inputs)
     assert (page.verdict.severity, "did not converge" in page.verdict.message) == ("error", True)
-    charts = [tab(page, label).stocks.chart for label in ("Ribbons", "Chances")]
-    charts += [tab(page, "Sampler").trace_chart, page.tabs["Sampler"].rank_chart]
-    charts += [tab(page, "Simulators").views["Bias and wander"].intervals.chart]
-    influence = tab(page, "Prior's influence")
-    influence.switch.value = "Power-scaling"
-    charts += [view.intervals.chart for view in influence.views.values()]
+    charts = [page.views.choose(label).stocks.chart for label in ("Ribbons", "Chances")]
+    charts += [page.views.choose("Sampler").trace_chart, page.views.built["Sampler"].rank_chart]
+    charts += [page.views.choose("Simulators").built["Bias and wander"].intervals.chart]
+    influence = page.views.choose("Prior's influence")
+    influence.menu.value = "Power-scaling"
+    charts += [view.intervals.chart for view in influence.built.values()]
     assert [chart.flag for chart in charts] == ["Not converged"] * 7
-    assert "truth" in page.tabs["Sampler"].table.marked
+    assert "truth" in page.views.built["Sampler"].table.marked
 
 
 def test_a_cancelled_fit_leaves_the_last_one_in_place(page):
@@ -92,7 +88,7 @@ def test_a_cancelled_fit_leaves_the_last_one_in_place(page):
 
 
 def test_levels_can_be_typed_or_dragged(page):
-    chances = tab(page, "Chances")
+    chances = page.views.choose("Chances")
     truth = np.exp(small_fit()["posterior"]["truth"])
     chances.years.value = (2028, 2031)
     chances.boxes[COD].value = 123_456
@@ -115,7 +111,7 @@ def test_levels_can_be_typed_or_dragged(page):
 
 def test_two_fits_of_different_data_and_priors_are_compared(page):
     state, cod_only = page.state, small_sea((COD,))
-    comparison = tab(page, "Compare fits")
+    comparison = page.views.choose("Compare fits")
     state.keep("", state.priors.inputs, small_fit())
     assert "fit again" in comparison.notice.message
     state.keep("", Inputs(cod_only, FIRM), unconverged_fit(cod_only))
@@ -145,16 +141,13 @@ def test_every_tab_draws_for_drivers_and_data_that_are_not_logs(page):
     for _ in range(2):
         state.keep("", inputs, unconverged_fit(data))
     for label in VIEWS:
-        view = tab(page, label)
-        for choice in getattr(view, "choices", [None]):
-            if choice:
-                view.switch.value = choice
-            shown = view.views[choice] if choice else view
+        view = page.views.choose(label)
+        for shown in map(view.choose, view.menu.values) if isinstance(view, Views) else [view]:
             assert label == "Scenarios" or not shown.notice.message
-    simulators = page.tabs["Simulators"].views
-    assert "warm (driver)" in simulators["Bias and wander"].intervals.table["series"].tolist()
+    simulators = page.views.built["Simulators"].built
+    assert "warm (driver)" in simulators["Bias and wander"].intervals.chart.numbers["series"].tolist()
     assert simulators["Leave one out"].table.frame.iloc[:, 0].tolist() == ["a", "b"]
-    assert len(page.tabs["Hindcast"].scores.frame) == 6
+    assert len(page.views.built["Hindcast"].scores.frame) == 6
 
 
 def test_bad_settings_are_refused_with_their_cause(page):
@@ -194,5 +187,5 @@ def test_saved_fits_reopen_as_current(state):
     page = ForecastPage(reopened)
     assert (flag(page), page.verdict.message) == ("", ensemble.convergence(small_fit()).message)
     assert [fit.label for fit in page.state.kept] == ["Agreed"]
-    assert len(tab(page, "Hindcast").scores.frame) == 6
-    assert len(tab(page, "Simulators").views["Bias and wander"].steadiest.frame) == 2
+    assert len(page.views.choose("Hindcast").scores.frame) == 6
+    assert len(page.views.choose("Simulators").built["Bias and wander"].steadiest.frame) == 2

@@ -5,24 +5,22 @@ import panel as pn
 import param
 import pytest
 
+from app.framework.latest import Computed
 from app.framework.page import Page
 from app.framework.state import State, Workspace
 from app.framework.task import Task
-from app.widgets.text import Notice, Table, Text, number
+from app.widgets.controls import select
+from app.widgets.text import Notice, Table, Text
+from app.widgets.views import View, Views
 from ecocore import InputError
+from ecocore.plots import number
 
 
 class Dial(State):
-    key = "dial"
-    level = param.Number(1)
-
-    def to_record(self):
-        return {"format": 1, "level": self.level}
-
-    def restore(self, record):
-        if record["format"] > 1:
-            raise InputError("too new")
-        self.level = record["level"]
+    key = noun = "dial"
+    plain = ("level", "mode")
+    level = param.Number(1, bounds=(0, None), softbounds=(0, 10), step=0.5, label="How high")
+    mode = param.Selector(objects={"Slowly": "slow", "Quickly": "fast"})
 
 
 def test_a_hidden_page_catches_up_once_and_a_closed_one_never():
@@ -39,19 +37,68 @@ def test_a_hidden_page_catches_up_once_and_a_closed_one_never():
     assert seen == [2, 4]
 
 
-def test_linked_widgets_agree_across_tabs():
+def test_bound_widgets_take_what_is_declared_and_agree_across_tabs():
     workspace = Workspace()
-    first, second = (
-        Page(workspace).link(pn.widgets.FloatInput(), workspace.get(Dial), "level") for _ in "12"
-    )
+    dial, pages = workspace.get(Dial), [Page(workspace), Page(workspace)]
+    first, second = (page.bind(pn.widgets.FloatSlider(), dial.param.level) for page in pages)
+    assert (first.label, first.start, first.end, first.step) == ("How high", 0, 10, 0.5)
+    assert pages[0].bind(select(), dial.param.mode).options == {"Slowly": "slow", "Quickly": "fast"}
     first.value = 7
-    assert (second.value, workspace.get(Dial).level) == (7, 7)
+    assert (second.value, dial.level) == (7, 7)
+    pages[1].close()
+    first.value = 8
+    assert (second.value, dial.level) == (7, 8)
+
+
+def test_only_the_users_changes_are_edits_and_they_count_on_a_page_just_left():
+    page, seen = Page(Workspace()), []
+    box = page.bind(pn.widgets.FloatInput(), lambda: seen.append(box.value))
+    page.draw(lambda: setattr(box, "value", 1))
+    box.value = 2
+    page.shown = False
+    box.value = 3
+    assert seen == [2, 3]
+
+
+def test_a_view_is_built_when_first_chosen_and_refreshed_only_while_it_is():
+    page, seen = Page(Workspace()), []
+    dial = page.workspace.get(Dial)
+
+    class Reading(View):
+        def build(self):
+            self.watch(dial, "level")
+
+        def refresh(self):
+            seen.append((self, dial.level))
+
+    views = Views(page, {"One": Reading, "Two": Reading})
+    assert list(views.built) == ["One"]
+    dial.level = 2
+    page.in_address["view"].value = "Two"
+    dial.level = 3
+    one, two = views.choose("One"), views.built["Two"]
+    assert seen == [(one, 2), (two, 2), (two, 3), (one, 3)]
+
+
+def test_a_computed_value_outlasts_an_error_and_is_made_once_for_the_same_inputs():
+    calls = []
+
+    def root(value):
+        calls.append(value)
+        if value < 0:
+            raise InputError("too low")
+        return math.sqrt(value)
+
+    computed = Computed(Page(Workspace()), root, lambda: None)
+    for value in (4, 4, -1):
+        computed.update(value)
+    assert (calls, computed.value, computed.error, computed.is_current) == ([4, -1], 2, "too low", False)
 
 
 def test_the_record_of_an_unopened_page_is_kept_until_it_opens():
     workspace = Workspace()
-    workspace.restore({"dial": {"format": 1, "level": 9}})
-    assert workspace.to_records() == {"dial": {"format": 1, "level": 9}}
+    workspace.restore({"dial": {"format": 1, "level": 9, "mode": "fast"}})
+    assert workspace.to_records() == {"dial": {"format": 1, "level": 9, "mode": "fast"}}
     assert workspace.get(Dial).level == 9
 
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from app.charts.chart import OUT_OF_DATE
 from app.framework.page import Page
 from app.framework.state import Workspace
-from app.linking.button import UseAsSimulator
-from app.pages.forecast.scenarios import Scenarios, stale_link_notice
+from app.linking.form import UseAsSimulator
+from app.pages.forecast.comparison import Scenarios, stale_link_notice
 from app.states.calibration import CalibrationState
 from app.states.foodweb import FoodWebState
 from app.states.production import ProductionState
 from app.states.simulators import SimulatorState
+from app.widgets.verdicts import OUT_OF_DATE
 from ecocore.results.storage import from_bytes, to_bytes
 from tests.app.inline import run_inline
 
@@ -75,7 +75,7 @@ def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
         {key: {name: stored(value) for name, value in record.items()} for key, record in records}
     )
     notice, again = stale_link_notice(Page(reopened)), Scenarios(Page(reopened))
-    again.refresh()
+    again.page.draw(again.refresh)
     assert (notice.message, again.charts[0].chart.flag) == ("", "Not converged")
     assert again.in_main.value
 

@@ -38,7 +38,7 @@ def statistical(page):
 
 
 def ribbon(page, layer="prior", column="outer_high"):
-    return page.pictures[page.views.chosen].stocks.panels[COD].ribbons[layer].source.data[column]
+    return page.views.chosen.stocks.panels[COD].ribbons[layer].source.data[column]
 
 
 def drag_through(slider, *positions):
@@ -70,7 +70,7 @@ def test_the_ribbon_is_the_refined_prior_predictive_in_tonnes(page):
     page.workspace.get(Display).scale = "log"
     np.testing.assert_allclose(ribbon(page), expected, rtol=1e-6)
     numbers = (
-        page.pictures["Predicted truth"].stocks.numbers().query("series == 'Prior' and variable == @COD")
+        page.views.built["Predicted truth"].stocks.numbers().query("series == 'Prior' and variable == @COD")
     )
     np.testing.assert_allclose(numbers["q90"], expected)
 
@@ -128,8 +128,7 @@ def test_a_whole_drag_is_one_step_to_undo(page):
     slider, state = page.editors[PLAIN].best, page.state
     assert page.undo.disabled
     drag_through(slider, 0.7, 0.6)
-    with page.editors[PLAIN]._edits.showing():
-        slider.value = 0.55
+    page.draw(lambda: setattr(slider, "value", 0.55))
     drag_through(slider, 0.5)
     release(slider)
     first = state.prior
@@ -148,7 +147,7 @@ def test_a_whole_drag_is_one_step_to_undo(page):
 
 
 def test_every_family_and_hyperparameter_has_a_control(page, monkeypatch):
-    monkeypatch.setattr(page.pictures["Predicted truth"], "refresh", lambda: None)
+    monkeypatch.setattr(page.views.chosen, "refresh", lambda: None)
     controls, seen = statistical(page), set()
     for _ in each_option(controls.part):
         for _ in each_option(controls.section):
@@ -198,7 +197,7 @@ def test_a_pinned_prior_stays_while_the_current_one_moves(page):
 
 
 def test_the_default_prior_is_flagged_as_absurd_and_a_firm_one_is_not(page):
-    view = page.pictures["Predicted truth"]
+    view = page.views.built["Predicted truth"]
     assert view.absurd.message.startswith("Absurd")
     page.state.set_prior(with_sd(0.3))
     view.year.value = 2030
@@ -233,14 +232,14 @@ def test_every_picture_draws_for_unusual_data(page, data):
     page.state.set_data(data())
     page.pin.clicks += 1
     page.views.choose("What the prior says")
-    says = page.pictures["What the prior says"]
+    says = page.views.built["What the prior says"]
     for _ in each_option(says.quantity):
         assert (ribbon(page) >= ribbon(page, column="outer_low")).all()
         assert len(ribbon(page, "pinned")) == 28
     page.views.choose("Parameters")
-    parameters = page.pictures["Parameters"]
+    parameters = page.views.built["Parameters"]
     for _ in each_option(parameters.part):
-        assert (parameters.intervals.table["q05"] < parameters.intervals.table["q95"]).all()
+        assert (parameters.intervals.chart.numbers["q05"] < parameters.intervals.chart.numbers["q95"]).all()
         assert not parameters.notice.message
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from app.charts.chart import OUT_OF_DATE
 from app.framework.state import Workspace
 from app.pages.production.page import ProductionPage
 from app.states.production import Fitted, ProductionState
+from app.widgets.verdicts import OUT_OF_DATE
 from ecocore.production import configuration, example
 from ecocore.results.storage import from_bytes, to_bytes
 from tests.production.cases import example_fit, point, real_series, small_series, variant
@@ -39,13 +39,8 @@ def page():
     return ProductionPage(workspace)
 
 
-def view(page, label):
-    page.views.choose(label)
-    return page.built[label]
-
-
 def test_a_slider_moves_the_prior_and_dates_the_fit(page):
-    biomass = page.built["Biomass"]
+    biomass = page.views.built["Biomass"]
     page.priors.sliders["log_B[target]"].slider.value = math.log(5e6), math.log(6e6)
     assert "5,000,000 to 6,000,000" in page.priors.sliders["log_B[target]"].caption.text
     assert 5e6 < biomass.prior.source.data["median"][0] < 6e6
@@ -80,7 +75,7 @@ def test_every_model_is_fitted_in_turn_and_a_retrospective_follows(page):
     state.start_all_fits()
     wait_until(lambda: len(state.fits) == 3)
     settle(state)
-    assert list(view(page, "Compare").table.frame["Model"]) == [
+    assert list(page.views.choose("Compare").table.frame["Model"]) == [
         "One species",
         "Predator and prey",
         "Age-structured",
@@ -91,7 +86,7 @@ def test_every_model_is_fitted_in_turn_and_a_retrospective_follows(page):
     state.start_retrospective()
     state.peeling.wait()
     wait_until(lambda: state.peeling.result is not None)
-    shown = view(page, "Retrospective")
+    shown = page.views.choose("Retrospective")
     assert list(shown.table.frame["Fit"]) == ["To 2025", "To 2024", "To 2023"]
     state.model = "two_species"
     assert shown.peels_chart.flag == OUT_OF_DATE
@@ -102,7 +97,7 @@ def test_every_view_shows_each_kind_of_fit_and_gives_its_numbers(page, model):
     hold(page.state, model)
     page.choices.model.value = model
     for label in ("Biomass", "Yield", "Status", "Projection", "Diagnostics", "Compare"):
-        shown = view(page, label)
+        shown = page.views.choose(label)
         lacks = {"two_species": ["Status"], "multi_stanza": ["Status", "Projection"]}.get(model, [])
         assert bool(shown.body.objects) != (label in lacks), shown.notice.message
         for chart in shown.body.select(lambda item: hasattr(item, "reading")):
@@ -113,20 +108,19 @@ def test_every_view_shows_each_kind_of_fit_and_gives_its_numbers(page, model):
 def test_the_yield_view_keeps_the_one_year_peak_apart(page):
     hold(page.state, "two_species")
     page.state.model = "two_species"
-    shown = view(page, "Yield")
+    shown = page.views.choose("Yield")
     assert "no MSY" in shown.answer.text
     assert np.isnan(shown.table.frame.loc["MSY", "Estimate"])
     assert "Not a steady yield" in shown.table.frame.loc["one_year_peak", "Reference point"]
 
 
 def test_the_projection_follows_its_controls(page):
-    state, shown = page.state, view(page, "Projection")
-    usual, revision = shown.future.source.data["median"][-1], state.revision
+    state, shown = page.state, page.views.choose("Projection")
+    usual = shown.future.source.data["median"][-1]
     state.param.update(level=0.0, horizon=30)
     assert shown.future.source.data["x"][-1] == 2055
     assert shown.future.source.data["median"][-1] == pytest.approx(point(state.fit, "K"), rel=0.05)
     assert shown.future.source.data["median"][-1] > 1.5 * usual
-    assert state.revision > revision
     assert state.simulator_draws().sizes["year"] == 66
 
 
@@ -153,7 +147,7 @@ def test_simulating_replaces_the_data_and_their_fits(page):
     page.simulator.button.clicks += 1
     assert page.state.data.truth["MSY"] == 50
     assert page.state.fits == {}
-    assert page.choices.data.value == ""
+    assert page.picker.menu.value == "Simulated Schaefer stock, seed 1 (your data)"
 
 
 def test_data_that_cannot_be_fitted_say_why(page):

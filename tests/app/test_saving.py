@@ -114,7 +114,7 @@ def test_stored_responses_stay_when_the_integrator_changes(desk, released, anoth
         return summarise_response(result, relative_to="unperturbed")["q50"].to_numpy()
 
     def shown():
-        return page.view("Responses")._numbers()["q50"].to_numpy()[: len(seen["group"])]
+        return page.views.choose("Responses").chart.numbers()["q50"].to_numpy()[: len(seen["group"])]
 
     seen = stored(released, "foodweb")["result_0"]
     page = FoodWebPage(desk.workspace)
@@ -144,7 +144,7 @@ def test_a_new_scenario_keeps_stored_responses_that_cannot_be_had_again(
     desk.open(ServedWorkshop(tmp_path / "second"))
     page = FoodWebPage(desk.workspace)
     assert page.recompute.visible == differs
-    page.builder.levers["fishing"].value = 0
+    page.runs.builder.levers["fishing"].value = 0
     record = stored(tmp_path / "second", "foodweb")
     assert record["result"] == [{"label": page.state.plan.words}]
     assert len(record["superseded"]) == differs

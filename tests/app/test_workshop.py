@@ -7,14 +7,13 @@ from panel.util import edit_readonly
 
 from app.charts.chart import PinnedChart
 from app.framework.state import State
-from app.pages.workshop.meeting import MeetingView
 from app.pages.workshop.page import WorkshopPage
 from app.pages.workshop.record import RecordView
 from app.shell import PAGES, Shell, page_class
 from app.states.priors import PriorState
 from ecocore.elicitation import implied
 from ecocore.ensemble import Prior
-from ecocore.workshop import Workshop, report_html
+from ecocore.workshop import Facilitator, Workshop, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
 from ecocore.workshop.storage.served import ServedWorkshop, leftovers
 
@@ -76,17 +75,17 @@ def test_a_chart_pinned_on_any_page_is_kept(desk):
 
 
 def test_one_person_can_hold_a_round_and_agree(desk, page):
-    view, priors = MeetingView(page, desk), desk.workspace.get(PriorState)
+    view, priors = page.views.choose("Questions"), desk.workspace.get(PriorState)
     assert view._reveal.chart.title.startswith("Fictional example")
     view._question.value, view._stock.value, view._other.value = "concordance", "Marrow cod", "Blue herring"
     view._ask()
     for name, texts in [("Participant A", ("50", "60%", "70")), ("Participant B", ("60", "70", "80"))]:
         view._name.value = name
-        for box, text in zip(view._typed.row, texts, strict=True):
+        for box, text in zip(view._typed.layout, texts, strict=True):
             box.value = text
         view._answer_for()
     assert view._count.text == "Round 1: 2 of 2 have answered"
-    view._act("reveal")
+    view.act(Facilitator.reveal)
     assert view._reveal.reasons.frame["Judgement"].tolist() == ["60% (50% to 70%)", "70% (60% to 80%)"]
 
     view._agreeing._agree()
@@ -118,7 +117,7 @@ def test_a_half_typed_note_outlives_its_tab(desk, page):
     box = RecordView(page, desk)._note
     with edit_readonly(box):
         box.value_input = "The 2019 survey"
-    view = RecordView(WorkshopPage(desk.workspace, desk), desk)
+    view = WorkshopPage(desk.workspace, desk).views.choose("Record")
     view._add_note()
     assert [note.text for note in desk.minutes.notes] == ["The 2019 survey"]
     assert RecordView(page, desk)._note.value == ""

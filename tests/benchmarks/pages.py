@@ -70,12 +70,7 @@ def is_sampling(server):
 
 
 def load(tab, dataset):
-    go_to(tab, "Data")
-    choose(tab, "Look at", dataset.title)
-    tab.get_by_text(dataset.citation[:40]).wait_for()
-    tab.get_by_role("button", name="Use this on").click()
-    tab.get_by_text("Now in use").wait_for()
-    go_to(tab, "Priors")
+    choose(tab, "Data", dataset.title)
 
 
 def main(name="north-sea-4"):

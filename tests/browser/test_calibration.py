@@ -14,7 +14,6 @@ def test_a_room_sees_one_long_segment_fail_and_then_fits_its_own_series(server, 
     assert len(column(tab, "fit starts Consumer", "x")) == 1
 
     values = example(noise=0.2).series.values.set_axis(["Algae", "<i>Daphnia</i>", "Perch"], axis=1)
-    tab.get_by_role("button", name="Your own data").click()
     file = {"name": "lake.csv", "mimeType": "text/csv", "buffer": values.to_csv().encode()}
     tab.locator("input[type=file]").first.set_input_files(file)
     tab.get_by_text(re.compile("typically misses by (19|20|21)%")).wait_for()

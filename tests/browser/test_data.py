@@ -32,11 +32,11 @@ def test_an_upload_is_mended_asked_about_and_used(server, visit, tmp_path):
 
 
 def test_a_large_upload_arrives_and_one_past_the_limits_gets_a_message(server, visit, tmp_path):
-    def upload(*megabytes):
+    def upload(*megabytes, button=0):
         files = [tmp_path / f"{size} MB, part {number}.csv" for number, size in enumerate(megabytes, 1)]
         for file, size in zip(files, megabytes, strict=True):
             file.write_bytes(b"1" * size * 1_000_000)
-        tab.locator("input[type=file]").first.set_input_files(files)
+        tab.locator("input[type=file]").nth(button).set_input_files(files)
 
     tab = visit(server.url + "?page=data", expected=["Upload error"])
     see(tab, "An ensemble, with no problems")
@@ -49,5 +49,5 @@ def test_a_large_upload_arrives_and_one_past_the_limits_gets_a_message(server, v
 
     go_to(tab, "Priors")
     click(tab, "Files and display")
-    upload(3)
+    upload(3, button=1)
     see(tab, "Nothing was uploaded. The limit here is 2 MB.")

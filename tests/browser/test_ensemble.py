@@ -4,8 +4,10 @@ import re
 
 import pytest
 
-from tests.browser.driver import drag, go_to
-from tests.browser.ensemble_pages import ribbon, start_fit
+from tests.browser.driver import click, column, drag, go_to, see
+from tests.browser.ensemble_pages import choose, ribbon, start_fit
+from tests.files.samples import write
+from tests.files.test_ensembles import TONNES
 from tests.support import wait_until
 
 PREDICTED, FORECAST = "predicted prior Marrow cod", "forecast truth Marrow cod"
@@ -69,3 +71,23 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab.get_by_role("button", name="Reset").click()
     go_to(tab, "Forecast")
     expect(tab.get_by_text("Out of date")).to_be_visible()
+
+
+def test_forecast_follows_the_data_that_are_uploaded_or_chosen_on_priors(server, visit, expect, tmp_path):
+    tab, other = visit(server.url), visit(f"{server.url}?page=forecast")
+    ribbon(tab, PREDICTED)
+    tab.locator("input[type=file]").set_input_files(sorted(write(TONNES, tmp_path / "ours").iterdir()))
+    see(tab, "in tonnes?")
+    click(tab, "Tonnes: take their logs")
+    ribbon(tab, "predicted prior Cod")
+    expect(other.get_by_role("combobox", name="Data")).to_contain_text("(your data)")
+    click(other, "Fit")
+    ribbon(other, "forecast truth Cod")
+
+    choose(tab, "Data", "Marrow Sea (fictional)")
+    ribbon(tab, PREDICTED)
+    go_to(tab, "Forecast")
+    expect(tab.get_by_role("combobox", name="Data")).to_contain_text("Marrow Sea")
+    click(tab, "Fit")
+    see(tab, "Forecast: Marrow Sea (fictional)")
+    assert column(tab, FORECAST, "x")[-1] == 2060

@@ -11,7 +11,8 @@ import xarray as xr
 from ecocore import ensemble
 from ecocore.elicitation import Answer, solve
 from ecocore.ensemble import Prior
-from ecocore.plots.svg import Axis, bands_of
+from ecocore.ensemble.analysis import quantiles_of
+from ecocore.plots.axes import Axis
 from ecocore.results.record import Stopwatch, run_record, stamp
 from ecocore.results.storage import open_result
 from ecocore.workshop import Seat, compare_participants, disagreement_table, report_html
@@ -173,7 +174,9 @@ def test_each_participant_is_fitted_under_their_own_prior(workshop, data):
     reports = []
     result = compare_participants(data, Prior(), answers, seed=1, progress=reports.append, **SHORT_FIT)
     own = ensemble.fit(data, solve(answers["B"][0], Prior(), data).prior, seed=1, **SHORT_FIT)
-    np.testing.assert_array_equal(result["truth"].sel(participant="B"), bands_of(own["posterior"]["truth"]))
+    np.testing.assert_array_equal(
+        result["truth"].sel(participant="B"), quantiles_of(own["posterior"]["truth"])
+    )
     assert reports[-1].partial["participant"].values.tolist() == [AWKWARD_NAME]
     workshop.save_page("disagreement", {"result": result})
     report = Report(report_html(workshop))

@@ -1,28 +1,85 @@
-"""The charts of a calibration: paths over the data, the loss as it falls, and the estimates."""
+"""The charts of a calibration: the web, paths over the data, the loss as it falls, and the estimates."""
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import xarray as xr
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d
+from bokeh.models import Arrow, CustomJSTickFormatter, DataRange1d, NormalHead, Range1d
 
-from ecocore.piecewise import Calibration, TimeSeries
-from ecocore.plots import palette
+from ecocore.piecewise import Calibration, TimeSeries, WebModel
+from ecocore.plots import band_of, number, palette
 
-from ...charts.chart import Chart
-from ...charts.plots import Points, Ribbon, add_hover, figure, grid
+from ...charts.chart import Chart, stacked
+from ...charts.plots import INTERVAL, Points, Ribbon, add_hover, empty_source, figure, grid, set_range
+from ...framework.inputs import remembering
 from ...framework.state import Workspace
-from ...widgets.text import number
-from .diagram import WORDS
 
+# The share of a link's length that is left clear at each end, for the compartments' discs.
+_CLEARANCE = 0.2
 _PANEL_HEIGHT, _ROW_HEIGHT, _WORDS_HEIGHT = 120, 28, 110
 # A fit that has run away is allowed off the chart, so that the data stay readable.
 _HEADROOM = 1.15
 _MOST_PER_CENT = 200
+
+
+class WebDiagram:
+    def __init__(self, workspace: Workspace, **layout: int) -> None:
+        self.show = remembering(self._draw)
+        self._plot = plot = figure(
+            x_label="", x_range=Range1d(-0.5, 0.5), y_range=Range1d(0, 1), min_border=0
+        )
+        plot.axis.visible = plot.grid.visible = False
+        self.nodes = empty_source("x", "y", "name", "colour", "crowded", name="web nodes")
+        self.links = empty_source("x_start", "y_start", "x_end", "y_end")
+        head = NormalHead(size=8, fill_color=palette.NEUTRAL, line_color=palette.NEUTRAL)
+        plot.add_layout(Arrow(end=head, source=self.links, line_color=palette.NEUTRAL, line_width=1.5))
+        discs = plot.scatter("x", "y", size=16, color="colour", source=self.nodes)
+        words = {"x_offset": 14, "text_baseline": "middle", "text_font_size": "13px"}
+        plot.text("x", "y", text="name", text_color=palette.INK, source=self.nodes, **words)
+        add_hover(plot, discs, {"Compartment": "@name", "Crowded by": "@crowded"})
+        self.chart = Chart(
+            workspace, plot, title="The web", reading="Arrows run from the eaten to the eater.", **layout
+        )
+
+    def _draw(self, model: WebModel) -> None:
+        names = model.compartments
+        y = model.trophic_levels()
+        row = np.round(y)
+        x = np.zeros(len(y))
+        for level in np.unique(row):
+            members = row == level
+            x[members] = (np.arange(members.sum()) + 0.5) / members.sum() - 0.5
+        if any(row[i] - row[j] > 1 and x[i] == x[j] for i, j in model.links):
+            # An omnivore's arrow would otherwise hide behind the chain that it skips.
+            x += 0.15 * (row % 2 - 0.5)
+        self.nodes.data = {
+            "x": x,
+            "y": y,
+            "name": [f"{number}  {name}" for number, name in enumerate(names, 1)],
+            "colour": list(map(palette.member_colour, range(len(names)))),
+            "crowded": [
+                ", ".join(names[j] for on, j in model.competition if on == i) or "nothing"
+                for i in range(len(y))
+            ],
+        }
+        eater, eaten = np.array([pair for pair in model.links if pair[0] != pair[1]], int).reshape(-1, 2).T
+        self.links.data = {
+            f"{axis}_{end}": place[eaten] + share * (place[eater] - place[eaten])
+            for axis, place in (("x", x), ("y", y))
+            for end, share in (("start", _CLEARANCE), ("end", 1 - _CLEARANCE))
+        }
+        self._plot.x_range.update(start=-0.5, end=0.7)
+        self._plot.y_range.update(start=0.7, end=y.max() + 0.3)
+        rows = [
+            (names[i], relation, names[j])
+            for relation, pairs in (("eats", model.links), ("is crowded by", model.competition))
+            for i, j in pairs
+        ]
+        self.chart.numbers = pd.DataFrame(rows, columns=["compartment", "relation", "other"])
 
 
 def _with_gaps(table: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
@@ -44,8 +101,8 @@ class _Panel:
         plot.yaxis.ticker.desired_num_ticks = 3
         self.ribbon = Ribbon(plot, palette.POSTERIOR, name=f"{name} ribbon {compartment}")
         self.observed = Points(plot, palette.OBSERVED, size=5, name=f"{name} observed {compartment}")
-        self.paths = ColumnDataSource({"x": [], "y": []}, name=f"{name} paths {compartment}")
-        self.starts = ColumnDataSource({"x": [], "y": []}, name=f"{name} starts {compartment}")
+        self.paths = empty_source("x", "y", name=f"{name} paths {compartment}")
+        self.starts = empty_source("x", "y", name=f"{name} starts {compartment}")
         line = plot.line("x", "y", source=self.paths, color=palette.POSTERIOR, line_width=2)
         look = {"size": 7, "fill_color": "white", "line_color": palette.POSTERIOR, "line_width": 2}
         plot.scatter("x", "y", source=self.starts, **look)
@@ -56,7 +113,7 @@ class PathChart:
     """A panel for each compartment, with the data under either the segments or a forecast."""
 
     def __init__(self, workspace: Workspace, name: str, **words: Any) -> None:
-        self.chart = Chart(pn.Spacer(), workspace=workspace, **words)
+        self.chart = Chart(workspace, **words)
         self.panels: dict[str, _Panel] = {}
         self._name, self._times = name, Range1d(0, 1)
 
@@ -72,10 +129,13 @@ class PathChart:
 
     def show_forecast(self, calibration: Calibration, series: TimeSeries, forecast: xr.Dataset) -> None:
         times = forecast["time"].to_numpy()
+        bands = {}
         for name, panel in self._arrange(calibration, series, times[-1]).items():
-            quantiles = forecast["quantiles"].sel(compartment=name).to_numpy()
-            panel.ribbon.show(times, quantiles)
-            self._frame(panel, np.append(series.values.get(name, []), quantiles[3]))
+            band = bands[name] = band_of(forecast["draws"].sel(compartment=name))
+            panel.ribbon.show_band(band)
+            self._frame(panel, np.append(series.values.get(name, []), band["q75"]))
+            band.insert(0, "best", forecast["best"].sel(compartment=name).to_numpy())
+        self.chart.numbers = partial(stacked, bands, "compartment")
 
     def _arrange(self, calibration: Calibration, series: TimeSeries, end: float) -> dict[str, _Panel]:
         names = calibration.model.compartments
@@ -89,7 +149,7 @@ class PathChart:
             self.chart.min_height = _WORDS_HEIGHT + _PANEL_HEIGHT * math.ceil(len(names) / columns)
             self.chart.show(grid([panel.plot for panel in self.panels.values()], columns))
         margin = 0.01 * (end - series.times[0])
-        _set_range(self._times, series.times[0] - margin, end + margin)
+        set_range(self._times, series.times[0] - margin, end + margin)
         observed = series.values.reindex(columns=names)
         for name, panel in self.panels.items():
             panel.observed.show(series.times, observed[name])
@@ -97,11 +157,7 @@ class PathChart:
 
     def _frame(self, panel: _Panel, values: Any) -> None:
         finite = np.append(np.asarray(values)[np.isfinite(values)], 0)
-        _set_range(panel.plot.y_range, _HEADROOM * finite.min(), _HEADROOM * finite.max() or 1)
-
-
-def _set_range(axis: Range1d, start: float, end: float) -> None:
-    axis.update(start=start, end=end, reset_start=start, reset_end=end)
+        set_range(panel.plot.y_range, _HEADROOM * finite.min(), _HEADROOM * finite.max() or 1)
 
 
 class LossChart:
@@ -110,40 +166,30 @@ class LossChart:
         plot.xaxis.ticker.min_interval = 1
         plot.yaxis.ticker.desired_num_ticks = 3
         self._decades = plot.y_range = Range1d(1, 10)
-        columns: dict[str, list] = {"step": [], "loss": [], "segment_size": []}
-        self._others, self.best = (
-            ColumnDataSource(dict(columns)),
-            ColumnDataSource(dict(columns), name="loss"),
-        )
+        columns = ("step", "loss", "segment_size")
+        self._others, self.best = empty_source(*columns), empty_source(*columns, name="loss")
         plot.line("step", "loss", source=self._others, color=palette.NEUTRAL, line_alpha=0.7)
         line = plot.line("step", "loss", source=self.best, color=palette.POSTERIOR, line_width=2.5)
         add_hover(plot, line, {"Loss": "@loss{number}", "Segment size": "@segment_size"}, mode="vline")
-        self._history: pd.DataFrame | None = None
         self.chart = Chart(
+            workspace,
             plot,
             title="The loss as it falls",
             reading="The distance from the data. If it stays high, the search is stuck.",
-            numbers=lambda: self._history,
-            workspace=workspace,
             **layout,
         )
 
     def show(self, history: pd.DataFrame, best_start: int) -> None:
-        self._history = history
+        self.chart.numbers = history
         ordered = history.sort_values(["start", "step"])
-        for source, rows in (
-            (self.best, ordered["start"] == best_start),
-            (self._others, ordered["start"] != best_start),
-        ):
+        is_best = ordered["start"] == best_start
+        for source, rows in ((self.best, is_best), (self._others, ~is_best)):
             lines = _with_gaps(ordered[rows], ordered["start"][rows])
             source.data = {column: lines[column].to_numpy() for column in source.data}
         decades = np.log10(history["loss"].clip(1e-20, 1e20))
-        _set_range(self._decades, 10 ** np.floor(decades.min()), 10 ** (np.floor(decades.max()) + 1))
-        several = history["start"].nunique() > 1
-        self.chart.key = [
-            ("Best start", palette.POSTERIOR, "line"),
-            ("Others", palette.NEUTRAL, "line"),
-        ] * several
+        set_range(self._decades, 10 ** np.floor(decades.min()), 10 ** (np.floor(decades.max()) + 1))
+        key = [("Best start", palette.POSTERIOR, "line"), ("Others", palette.NEUTRAL, "line")]
+        self.chart.key = key if history["start"].nunique() > 1 else []
 
 
 def estimates_table(calibration: Calibration, truth: Mapping[str, float]) -> pd.DataFrame:
@@ -163,30 +209,21 @@ class EstimatesChart:
         plot.xaxis.formatter = CustomJSTickFormatter(code="return (tick > 0 ? '+' : '') + tick + '%'")
         plot.xaxis.ticker.desired_num_ticks = 5
         shown = ("row", "left", "words", "at", "low", "high", "truth")
-        self.source = ColumnDataSource(
-            {column: [] for column in (*shown, "name", "estimate", "lower", "upper")}, name="estimates"
-        )
+        self.source = empty_source(*shown, "name", "estimate", "lower", "upper", name="estimates")
         plot.segment("low", "row", "high", "row", source=self.source, color=palette.POSTERIOR, line_width=3)
         plot.scatter("truth", "row", source=self.source, marker="diamond", color=palette.KNOWN_TRUTH, size=14)
         dots = plot.scatter("at", "row", source=self.source, color=palette.POSTERIOR, size=8)
-        look = {"y_offset": -5, "text_font_size": "12px", "text_color": WORDS}
+        look = {"y_offset": -5, "text_font_size": "12px", "text_color": palette.INK}
         plot.text("left", "row", text="words", source=self.source, **look)
-        rows = {
-            "Parameter": "@name",
-            "Estimate": "@estimate{number}",
-            "95%": "@lower{number} to @upper{number}",
-        }
-        add_hover(plot, dots, rows)
-        self._table: pd.DataFrame | None = None
-        self.chart = Chart(plot, title="The estimates", numbers=lambda: self._table, workspace=workspace)
+        add_hover(plot, dots, {"Parameter": "@name", "Estimate": "@estimate{number}", "95%": INTERVAL})
+        self.chart = Chart(workspace, plot, title="The estimates")
 
     def show(self, calibration: Calibration, truth: Mapping[str, float]) -> None:
-        self._table = table = estimates_table(calibration, truth)
+        self.chart.numbers = table = estimates_table(calibration, truth)
         reference = table["truth"].fillna(table["estimate"]) if truth else table["estimate"]
-        at, low, high = (
-            100 * (table[c] / reference - 1).to_numpy(float) for c in ("estimate", "lower", "upper")
-        )
-        reach = np.nan_to_num(np.abs([low, high])).max(initial=1)
+        drawn = {"at": "estimate", "low": "lower", "high": "upper"}
+        gaps = {name: 100 * (table[of] / reference - 1).to_numpy(float) for name, of in drawn.items()}
+        reach = np.nan_to_num(np.abs([gaps["low"], gaps["high"]])).max(initial=1)
         reach = min(1.05 * reach, _MOST_PER_CENT)
         words = [
             f"{row.meaning}: {'not identifiable' if pd.isna(row.estimate) else number(row.estimate)}"
@@ -198,15 +235,12 @@ class EstimatesChart:
             "left": np.full(len(table), -reach),
             "words": words,
             "truth": np.where(table["name"].isin(truth), 0, np.nan),
-            **{
-                name: values.clip(-reach, reach)
-                for name, values in (("at", at), ("low", low), ("high", high))
-            },
+            **{name: values.clip(-reach, reach) for name, values in gaps.items()},
             "name": list(table["name"]),
-            **{column: table[column].to_numpy(float) for column in ("estimate", "lower", "upper")},
+            **{column: table[column].to_numpy(float) for column in drawn.values()},
         }
-        _set_range(self._plot.x_range, -1.03 * reach, 1.03 * reach)
-        _set_range(self._plot.y_range, len(table) - 0.7, -0.8)
+        set_range(self._plot.x_range, -1.03 * reach, 1.03 * reach)
+        set_range(self._plot.y_range, len(table) - 0.7, -0.8)
         self.chart.param.update(
             min_height=_WORDS_HEIGHT + _ROW_HEIGHT * len(table),
             reading="A good fit's bars cross the true value."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -18,28 +19,31 @@ from ecocore.piecewise import (
     set_parameter,
     toggle_pair,
 )
+from ecocore.plots import number
 
-from ...framework.edits import UserEdits, offer
-from ...framework.page import Page
-from ...widgets.controls import COMPACT, button
-from ...widgets.ensemble import select
-from ...widgets.number_box import as_text, number_box, read, require
-from ...widgets.text import Notice, Table, Text, number
-from .diagram import WebDiagram
-from .views import FILL, View
+from ...widgets.controls import (
+    as_text,
+    button,
+    checkbox,
+    number_box,
+    offer,
+    read_number,
+    require_number,
+    select,
+    text_input,
+)
+from ...widgets.layout import filling_column, filling_row, row
+from ...widgets.text import Notice, Table, Text
+from .charts import WebDiagram
+from .views import CalibrationView
 
 _RELATIONS = {"eats": "link", "is crowded by": "competition"}
+_NUMBERS = {"value": "Value or start", "lower": "Lower bound", "upper": "Upper bound"}
 _PRIORS = {"No prior": "", "Lognormal": "lognormal", "Normal": "normal"}
 
 
-def _row(*items: Any) -> pn.Row:
-    return pn.Row(*items, sizing_mode="stretch_width", margin=0)
-
-
-class EditorView(View):
-    def __init__(self, page: Page) -> None:
-        super().__init__(page)
-        self._edits = UserEdits(page)
+class EditorView(CalibrationView):
+    def build(self) -> None:
         self._listed: WebModel | None = None
         self.diagram, self.table = WebDiagram(self.workspace), Table(sizing_mode="stretch_both")
         self.structure_notice, self.parameter_notice = Notice(), Notice()
@@ -48,55 +52,47 @@ class EditorView(View):
         forms = pn.Column(
             *self._structure_form(), *self._parameter_form(), width=470, sizing_mode="stretch_height"
         )
-        self.results = [pn.Row(forms, pn.Column(self.diagram.chart, self.table, **FILL), **FILL)]
+        self.results = [filling_row(forms, filling_column(self.diagram.chart, self.table))]
 
     def _structure_form(self) -> list[Any]:
-        self.new_name, self.doomed = pmui.TextInput(label="New compartment", **COMPACT), select("Compartment")
+        self.new_name, self.doomed = text_input("New compartment"), select("Compartment")
         self.first, self.relation, self.second = (
-            self._edits.on(menu, self._label_toggle)
+            self.bind(menu, self._label_toggle)
             for menu in (select("This one"), select("Relation", _RELATIONS), select("That one"))
         )
 
         def action(label: str, change: Callable[[WebModel], WebModel]) -> pmui.Button:
-            fixed: dict[str, Any] = {"sizing_mode": None, "width": 90, "align": "center"}
-            return button(label, lambda: self._apply(change, self.structure_notice), **fixed)
+            return button(
+                label, partial(self._apply, change, self.structure_notice), width=90, align="center"
+            )
 
         self.add = action("Add", lambda web: add_compartment(web, self.new_name.value))
         self.remove = action("Remove", lambda web: remove_compartment(web, self.doomed.value))
         self.toggle = button("Link", lambda: self._apply(self._toggled, self.structure_notice))
         return [
             Text("Who is there, and who eats whom", kind="heading"),
-            _row(self.new_name, self.add),
-            _row(self.doomed, self.remove),
-            _row(self.first, self.relation, self.second),
+            row(self.new_name, self.add),
+            row(self.doomed, self.remove),
+            row(self.first, self.relation, self.second),
             self.toggle,
             self.structure_notice,
         ]
 
     def _parameter_form(self) -> list[Any]:
-        self.parameter = self._edits.on(select("Parameter"), self._show_parameter)
-        self.numbers = {
-            key: number_box(label, **COMPACT)
-            for key, label in (
-                ("value", "Value or start"),
-                ("lower", "Lower bound"),
-                ("upper", "Upper bound"),
-            )
-        }
-        self.fixed = pmui.Checkbox(label="Hold it at this value", **COMPACT)
+        self.parameter = self.bind(select("Parameter"), self._show_parameter)
+        self.numbers = {key: number_box(label) for key, label in _NUMBERS.items()}
+        self.fixed = checkbox("Hold it at this value", margin=(6, 10))
         self.family = select("Prior", _PRIORS)
-        self.centre, self.sd = number_box("Median", **COMPACT), number_box("Sd", **COMPACT)
+        self.centre, self.sd = number_box("Median"), number_box("Sd")
         self.apply = button("Apply", lambda: self._apply(self._with_parameter, self.parameter_notice))
+        hint = "With no start, one is guessed from the data. A lognormal's sd is that of the log."
         return [
             Text("What is known of each rate", kind="heading"),
             self.parameter,
-            _row(*self.numbers.values()),
-            _row(self.family, self.centre, self.sd),
-            _row(self.fixed, self.apply),
-            Text(
-                "With no start, one is guessed from the data. A lognormal's sd is that of the log.",
-                kind="hint",
-            ),
+            row(*self.numbers.values()),
+            row(self.family, self.centre, self.sd),
+            row(self.fixed, self.apply),
+            Text(hint, kind="hint"),
             self.parameter_notice,
         ]
 
@@ -107,11 +103,10 @@ class EditorView(View):
             return
         self._listed, meanings = model, model.meanings()
         self.diagram.show(model)
-        with self._edits.showing():
-            top = self.first.value or model.compartments[-1]
-            for menu, choice in ((self.doomed, None), (self.first, top), (self.second, None)):
-                offer(menu, {name: name for name in model.compartments}, choice)
-            offer(self.parameter, {f"{name}: {meaning}": name for name, meaning in meanings.items()})
+        top = self.first.value or model.compartments[-1]
+        for menu, choice in ((self.doomed, None), (self.first, top), (self.second, None)):
+            offer(menu, model.compartments, choice)
+        offer(self.parameter, {f"{name}: {meaning}": name for name, meaning in meanings.items()})
         self._label_toggle()
         self._show_parameter()
         notable = [p for p in model.parameters if not (p.fixed and p.value == 1 and p.name[0] in "KcW")]
@@ -139,10 +134,16 @@ class EditorView(View):
         self.centre.value, self.sd.value = (as_text(prior.centre), as_text(prior.sd)) if prior else ("", "")
 
     def _with_parameter(self, model: WebModel) -> WebModel:
-        entry: dict[str, Any] = {key: read(box) for key, box in self.numbers.items() if box.value.strip()}
+        entry: dict[str, Any] = {
+            key: read_number(box) for key, box in self.numbers.items() if box.value.strip()
+        }
         entry["fixed"] = self.fixed.value
         if family := self.family.value:
-            entry["prior"] = {"family": family, "centre": require(self.centre), "sd": require(self.sd)}
+            entry["prior"] = {
+                "family": family,
+                "centre": require_number(self.centre),
+                "sd": require_number(self.sd),
+            }
         return set_parameter(model, self.parameter.value, entry)
 
     def _apply(self, change: Callable[[WebModel], WebModel], notice: Notice) -> None:

@@ -8,22 +8,13 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from ...framework.edits import UserEdits
-from ...framework.page import Page
+from ...framework.page import Component, Page
+from ...states import plan as plans
 from ...states.foodweb import FoodWebState
-from ...states.plan import (
-    LEVERS,
-    MOST_CHANGES,
-    MOST_YEARS,
-    PRIMARY_PRODUCTION,
-    Change,
-    Plan,
-    fished_groups,
-    levers_of,
-)
-from ...widgets.controls import COMPACT, button, download_button
+from ...states.plan import LEVERS, PRIMARY_PRODUCTION, Change, Plan, fished_groups, levers_of
+from ...widgets.controls import COMPACT, button, checkbox, download_button, int_input, select, text_input
+from ...widgets.layout import column, row
 from ...widgets.text import Text
-from .view import row
 
 SLIDER = COMPACT | {"margin": (2, 18, 0, 14)}
 _ONE_LINE = {"justifyContent": "flex-start", "textAlign": "left", "lineHeight": 1.25}
@@ -35,27 +26,25 @@ def icon_button(icon: str, description: str, action: Any) -> pmui.IconButton:
     )
 
 
-class ScenarioBuilder:
+class ScenarioBuilder(Component):
     """A list of the scenario's changes, and one set of controls that edits the chosen change."""
 
     def __init__(self, page: Page, state: FoodWebState) -> None:
-        self._state, self._chosen, self._edits = state, 0, UserEdits(page)
-        self._listed = pn.Column(sizing_mode="stretch_width", margin=0)
-        self._saved = pn.Column(sizing_mode="stretch_width", margin=0)
-        self.subject = pmui.Select(
-            label="Group or fleet", options=[""], **COMPACT | {"margin": (10, 10, 4, 10)}
-        )
+        self._page, self._state, self._chosen = page, state, 0
+        self._listed = column()
+        self._saved = column()
+        self.subject = select("Group or fleet", margin=(10, 10, 4, 10))
         self.levers = {
             name: pmui.FloatSlider(label=lever.label, start=0, end=lever.highest, step=0.05, **SLIDER)
             for name, lever in LEVERS.items()
         }
         self.span = pmui.IntRangeSlider(label="In years", start=1, end=2, value=(1, 2), **SLIDER)
-        self.years = pmui.IntInput(label="Years to run", start=2, end=MOST_YEARS, value=2, **COMPACT)
+        self.years = int_input("Years to run", start=2, end=plans.MOST_YEARS, value=2)
         self.add = button("Add a change", self._add, margin=(6, 10, 6, 0), height=37)
-        self.name = pmui.TextInput(label="Name this scenario", max_length=60, **COMPACT)
-        self.save = button("Save", self._save, width=70, sizing_mode=None, margin=(6, 10, 6, 0), height=37)
+        self.name = text_input("Name this scenario", max_length=60)
+        self.save = button("Save", self._save, width=70, margin=(6, 10, 6, 0), height=37)
         self._hint = Text(kind="hint", margin=(0, 10))
-        self.layout = pn.Column(
+        self.layout = column(
             Text("What if…", kind="heading", margin=(0, 10)),
             self._listed,
             self.subject,
@@ -66,16 +55,12 @@ class ScenarioBuilder:
             row(self.name, self.save),
             self._saved,
             download_button("Scenario file for the command line", "scenario.json", self.file, variant="text"),
-            sizing_mode="stretch_width",
-            margin=0,
         )
         for field, widget in {"subject": self.subject, "years": self.span, **self.levers}.items():
-            self._edits.on(widget, partial(self._edit, field, widget))
-        self._edits.on(self.years, self._set_years)
-        page.watch(state, ["plan", "balanced"], self._show)
-        page.watch(state, ["saved", "compared"], self._show_saved)
-        self._show()
-        self._show_saved()
+            page.bind(widget, partial(self._edit, field, widget))
+        page.bind(self.years, self._set_years)
+        page.follow(state, ["plan", "balanced"], self._show)
+        page.follow(state, ["saved", "compared"], self._show_saved)
 
     def file(self) -> str:
         """The scenario with the burn-in counted in its years, as `ecocore ecosense` reads it."""
@@ -85,7 +70,7 @@ class ScenarioBuilder:
 
     def choose(self, position: int) -> None:
         self._chosen = position
-        self._show()
+        self._page.soon(self._show)
 
     def remove(self, position: int) -> None:
         if len(self._state.plan.changes) > 1:
@@ -108,7 +93,7 @@ class ScenarioBuilder:
 
     def _set_years(self) -> None:
         if self.years.value is not None:
-            self._state.plan = self._state.plan.lasting(min(max(self.years.value, 2), MOST_YEARS))
+            self._state.plan = self._state.plan.lasting(min(max(self.years.value, 2), plans.MOST_YEARS))
 
     def _add(self) -> None:
         plan, balanced = self._state.plan, self._state.balanced
@@ -129,13 +114,12 @@ class ScenarioBuilder:
         change = plan.changes[self._chosen]
         subjects = [*balanced.fleets, PRIMARY_PRODUCTION, *balanced.groups]
         levers = () if change.verbatim else levers_of(change.subject, balanced)
-        with self._edits.showing():
-            self.subject.param.update(options=subjects, value=change.subject, disabled=bool(change.verbatim))
-            self.span.param.update(end=plan.years, value=change.years)
-            self.years.value = plan.years
-            for name, slider in self.levers.items():
-                slider.param.update(value=getattr(change, name), visible=name in levers)
-        self.add.disabled = len(plan.changes) >= MOST_CHANGES
+        self.subject.param.update(options=subjects, value=change.subject, disabled=bool(change.verbatim))
+        self.span.param.update(end=plan.years, value=change.years)
+        self.years.value = plan.years
+        for name, slider in self.levers.items():
+            slider.param.update(value=getattr(change, name), visible=name in levers)
+        self.add.disabled = len(plan.changes) >= plans.MOST_CHANGES
         self._hint.text = self._caveat(change)
         self._show_list()
 
@@ -149,9 +133,7 @@ class ScenarioBuilder:
             return ""
         if change.subject not in fished_groups(balanced):
             return "No fleet takes this group, so only an added rate fishes it."
-        caught = (
-            balanced.web.landings.loc[change.subject].sum() + balanced.web.discards.loc[change.subject].sum()
-        )
+        caught = (balanced.web.landings + balanced.web.discards).loc[change.subject].sum()
         rate = caught / balanced.table.at[change.subject, "Biomass"]
         return f"Its fishing rate in the balance is {rate:.2g} per year."
 
@@ -174,10 +156,8 @@ class ScenarioBuilder:
         state = self._state
 
         def line(name: str) -> pn.Row:
-            shown = pmui.Checkbox(
-                label=name, value=name in state.compared, **COMPACT | {"margin": (0, 0, 0, 14)}
-            )
-            shown.param.watch(lambda event: state.compare(name, event.new), "value")
+            shown = checkbox(name, value=name in state.compared, margin=(0, 0, 0, 14))
+            self._page.bind(shown, lambda: state.compare(name, shown.value))
             reopen = icon_button(
                 "edit", "Open this scenario", lambda: setattr(state, "plan", state.saved[name])
             )

@@ -1,69 +1,66 @@
-"""One group's biomass and catch over the years."""
+"""One group's biomass and catch as ribbons: over the years, and across levels of fishing."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ecocore.core import QUANTILES
-from ecocore.foodweb import quantiles
-from ecocore.plots import palette
+from ecocore.foodweb import RESPONSES, Scenario, WebEnsemble, response_curve
+from ecocore.plots import band_of, palette
 
-from ...charts.chart import Chart
-from ...charts.plots import Lines, Ribbon, figure, ratio_ticks
-from .view import Outcome, View, charts_across, offer_names, row
+from ...charts.chart import Chart, stacked
+from ...charts.plots import Lines, Ribbon, figure, label_axis, mark_level, ratio_ticks
+from ...framework.inputs import remembering
+from ...framework.state import Workspace
+from ...states.plan import fished_groups
+from ...widgets.controls import offer
+from ...widgets.layout import filling_row, row
+from .view import RELATIVE_TO, RESPONSE_AXES, Outcome, WebView
 
-if TYPE_CHECKING:
-    from .page import FoodWebPage
-
-BANDS = "The dark band holds half of the webs, and the pale band 9 in 10."
+_WEB_BANDS = "The dark band holds half of the webs, and the pale band 9 in 10."
 _SINGLE_WEBS = 12
+# As shares of the highest level. They are closer at the low end, where the curve bends most.
+_LEVELS = np.array([0, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1])
 
 
 class _Panel:
     """A chart of one quantity: a ribbon for the current scenario, and outlines for the others."""
 
-    def __init__(self, page: "FoodWebPage", name: str) -> None:
-        self._name, self._tables = name, dict[str, pd.DataFrame]()
-        self._built_for: tuple[Any, ...] | None = None
-        self.chart = Chart("", numbers=self._numbers, workspace=page.workspace)
+    def __init__(self, workspace: Workspace, name: str) -> None:
+        self._name, self._arrange, self.chart = name, remembering(self._make_plot), Chart(workspace)
 
     def show(
         self, y_label: str, log: bool, single_webs: bool, drawn: list[tuple[Outcome, xr.DataArray]]
     ) -> None:
-        wanted = (y_label, log, [outcome.colour for outcome, _ in drawn])
-        if wanted != self._built_for:
-            self._built_for = wanted
-            plot = figure(x_label="Years after the burn-in", y_label=y_label, log_y=log)
-            plot.x_range.range_padding = 0
-            if log:
-                plot.yaxis.ticker = ratio_ticks(7)
-            self._lines = Lines(plot, line_alpha=0.35, line_width=1, name=f"{self._name} webs")
-            self._ribbons = [
-                Ribbon(plot, outcome.colour, filled=position == 0, name="" if position else self._name)
-                for position, (outcome, _) in enumerate(drawn)
-            ]
-            # One wild web must not flatten the ribbons.
-            plot.y_range.renderers = [renderer for ribbon in self._ribbons for renderer in ribbon.renderers]
-            self.chart.show(plot)
-        self._tables = {}
-        self._lines.clear()
-        for position, (ribbon, (outcome, values)) in enumerate(zip(self._ribbons, drawn, strict=True)):
-            years, levels = values["year"].values, quantiles(values.values)
-            self._tables[outcome.label] = pd.DataFrame(
-                levels.T, pd.Index(years, name="year"), list(QUANTILES)
-            )
-            ribbon.show(years, _above_zero(levels) if log else levels)
-            if position == 0 and single_webs:
-                some = values.values[:_SINGLE_WEBS]
-                self._lines.show(years, _above_zero(some) if log else some, outcome.colour)
+        self._arrange(y_label, log, [outcome.colour for outcome, _ in drawn])
+        bands = [band_of(values) for _, values in drawn]
+        for ribbon, band in zip(self._ribbons, bands, strict=True):
+            ribbon.show(band.index, _above_zero(band.to_numpy().T) if log else band.T)
+        if drawn and single_webs:
+            outcome, values = drawn[0]
+            some = values.values[:_SINGLE_WEBS]
+            self._lines.show(bands[0].index, _above_zero(some) if log else some, outcome.colour)
+        else:
+            self._lines.clear()
+        tables = {outcome.label: band for (outcome, _), band in zip(drawn, bands, strict=True)}
+        self.chart.numbers = partial(stacked, tables, "scenario")
         self.chart.key = [
             (o.label, o.colour, "dashed" if position else "band") for position, (o, _) in enumerate(drawn)
         ]
 
-    def _numbers(self) -> pd.DataFrame | None:
-        return pd.concat(self._tables, names=["scenario"]).reset_index() if self._tables else None
+    def _make_plot(self, y_label: str, log: bool, colours: list[str]) -> None:
+        plot = figure(x_label="Years after the burn-in", y_label=y_label, log_y=log)
+        plot.x_range.range_padding = 0
+        if log:
+            plot.yaxis.ticker = ratio_ticks(7)
+        self._lines = Lines(plot, line_alpha=0.35, line_width=1, name=f"{self._name} webs")
+        self._ribbons = [
+            Ribbon(plot, colour, filled=position == 0, name="" if position else self._name)
+            for position, colour in enumerate(colours)
+        ]
+        # One wild web must not flatten the ribbons.
+        plot.y_range.renderers = [renderer for ribbon in self._ribbons for renderer in ribbon.renderers]
+        self.chart.show(plot)
 
 
 def _above_zero(values: np.ndarray) -> np.ndarray:
@@ -72,27 +69,25 @@ def _above_zero(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, 1e-6 * largest) if largest > 0 else np.full(values.shape, np.nan)
 
 
-class Trajectories(View):
-    def __init__(self, page: "FoodWebPage") -> None:
-        super().__init__(page)
-        self.group = self.choice("Group", [""])
+class Trajectories(WebView):
+    def build(self) -> None:
+        self.group = self.choice("Group")
         self.relative = self.switch("Relative to no change", width=200)
         self.spawners = self.switch("Spawners only", width=150)
-        self.single_webs = self.switch("Single webs", width=135)
+        self.single_webs = self.switch("Single webs", width=135, value=True)
         self.log = self.switch("Log axis")
-        self.single_webs.value = True
-        self.biomass, self.catch = _Panel(page, "biomass"), _Panel(page, "catch")
-        self.controls = page.scenario_controls
+        self.biomass, self.catch = _Panel(self.workspace, "biomass"), _Panel(self.workspace, "catch")
+        self.controls = self.runs.controls
         self.results = [
             row(self.group, self.relative, self.spawners, self.single_webs, self.log),
-            page.run_notice,
-            charts_across(self.biomass.chart, self.catch.chart),
+            self.runs.notice,
+            filling_row(self.biomass.chart, self.catch.chart),
         ]
 
-    def redraw(self) -> None:
+    def refresh(self) -> None:
         balanced = self.state.balanced
-        offer_names(self.group, balanced.groups, self.state.plan.changes[0].subject)
-        group, unchanged = self.group.value, self.page.unchanged
+        offer(self.group, balanced.groups, otherwise=self.state.plan.changes[0].subject)
+        group, unchanged = self.group.value, self.runs.unchanged
         species = next((species.name for species in balanced.species if group in species.groups), None)
         self.spawners.visible = species is not None
         if species is not None and self.spawners.value:
@@ -101,7 +96,7 @@ class Trajectories(View):
             self._show(self.biomass, "biomass", {"group": group}, "t/km²")
         self._show(self.catch, "catch", {"group": group}, "t/km² a year")
         thin = f" Thin lines are {_SINGLE_WEBS} single webs." if self.single_webs.value else ""
-        self.biomass.chart.reading = f"In June of each year. {BANDS}{thin}"
+        self.biomass.chart.reading = f"In June of each year. {_WEB_BANDS}{thin}"
         unfished = unchanged is not None and not unchanged.catch.sel(group=group).any()
         self.catch.chart.reading = "Landings and discards together. " + (
             "Nothing is caught without a change."
@@ -110,7 +105,7 @@ class Trajectories(View):
         )
 
     def _show(self, panel: _Panel, variable: str, which: dict[str, str], unit: str) -> None:
-        outcomes, unchanged = list(self.page.outcomes), self.page.unchanged
+        outcomes, unchanged = list(self.runs.outcomes), self.runs.unchanged
         if unchanged is not None and not self.relative.value:
             outcomes.append(Outcome("No change", palette.NEUTRAL, unchanged))
         drawn = [(outcome, outcome.result[variable].sel(which)) for outcome in outcomes]
@@ -121,3 +116,72 @@ class Trajectories(View):
         y_label = f"{quantity} ÷ that with no change" if self.relative.value else f"{quantity} ({unit})"
         panel.show(y_label, self.log.value, self.single_webs.value, drawn)
         panel.chart.param.update(title=f"{quantity}: {next(iter(which.values()))}", flag=self.standing)
+
+
+class FishingCurve(WebView):
+    """A group's response across a range of fishing levels."""
+
+    def build(self) -> None:
+        self.fished = self.choice("Vary the fishing on, or by")
+        self.highest = self.choice("From none up to", {f"{n} times": n for n in (2, 4, 8)}, value=4)
+        self.group = self.choice("Group to watch")
+        self.relative_to = self.choice("Relative to", RELATIVE_TO)
+        self._curve = self.computed(_response_curve)
+        self._plots, self.ribbons, self.charts = {}, {}, {}
+        key = [("Retained webs", palette.POSTERIOR, "band"), ("Today's fishing", palette.NEUTRAL, "dashed")]
+        for name in ("biomass", "catch"):
+            plot = figure(x_label="Fishing, as a multiple of today's", y_label="Catch (t/km² a year)")
+            plot.x_range.range_padding = 0
+            mark_level(plot, 1, dimension="height", line_dash="dashed")
+            self.ribbons[name] = Ribbon(plot, palette.POSTERIOR, name=f"{name} curve")
+            self._plots[name], self.charts[name] = plot, Chart(self.workspace, plot, key=key)
+        self.controls = self.runs.controls
+        self.results = [
+            row(self.fished, self.highest, self.group, self.relative_to),
+            self.notice,
+            filling_row(*self.charts.values()),
+        ]
+
+    def refresh(self) -> None:
+        state, balanced = self.state, self.state.balanced
+        subject, fished = state.plan.changes[0].subject, fished_groups(balanced)
+        offer(self.fished, [*fished, *balanced.fleets] or [""], otherwise=subject)
+        watched = subject if subject in balanced.groups else next(iter(fished), None)
+        offer(self.group, balanced.groups, otherwise=watched)
+        if state.webs is None or not fished:
+            self._curve.clear()
+        else:
+            self._curve.update(state.webs, state.scenario, self.fished.value, self.highest.value)
+        self._show_curves(self._curve.value)
+        if not fished:
+            self.notice.show("Nothing is fished in this web, so there is no fishing to multiply.")
+        elif self._curve.error or self._curve.value is None:
+            self.notice.error(self._curve.error)
+        else:
+            failed = int(self._curve.value.response.isnull().any(["multiplier", "group"]).sum())
+            self.notice.warn(f"{failed} webs failed at some level, and are left out." if failed else "")
+
+    def _show_curves(self, curve: xr.Dataset | None) -> None:
+        group, relative_to = self.group.value, self.relative_to.value
+        label_axis(self._plots["biomass"].yaxis, RESPONSE_AXES[relative_to])
+        flag = self.standing or ("" if self._curve.is_current else "Computing")
+        for name, variable in (("biomass", RESPONSES[relative_to]), ("catch", "catch")):
+            chart = self.charts[name]
+            if curve is None or group not in curve["group"]:
+                self.ribbons[name].clear()
+                chart.numbers = None
+            else:
+                self.ribbons[name].show_band(band := band_of(curve[variable].sel(group=group)))
+                chart.numbers = band.reset_index()
+            chart.param.update(title=f"{name.capitalize()}: {group}", flag=flag)
+        years, fished = self.state.plan.years, self.fished.value
+        whose = f"by {fished}" if fished in self.state.balanced.fleets else f"on {fished}"
+        self.charts["biomass"].reading = f"After {years} years at each level of fishing {whose}. {_WEB_BANDS}"
+        self.charts["catch"].reading = (
+            f"In year {years}. Each level replaces the scenario's multiplier of fishing {whose}. "
+            "Its other changes apply."
+        )
+
+
+def _response_curve(webs: WebEnsemble, scenario: Scenario, fished: str, highest: int) -> xr.Dataset:
+    return response_curve(webs, fished, (highest * _LEVELS).tolist(), scenario=scenario)

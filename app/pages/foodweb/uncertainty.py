@@ -1,28 +1,52 @@
-"""The spread that the pedigree and ranges imply, and what the burn-in keeps of it."""
+"""The pedigree and Ecosense's settings, the spread that they imply, and what the burn-in keeps of it."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
-import panel as pn
+import panel_material_ui as pmui
 import xarray as xr
-from bokeh.models import ColumnDataSource, FactorRange, NumeralTickFormatter
+from bokeh.models import FactorRange, NumeralTickFormatter
 
 from ecocore.core import QUANTILES
-from ecocore.foodweb import draw_parameters, quantiles
+from ecocore.files import foodweb_files
+from ecocore.foodweb import (
+    DEFAULT_PEDIGREE_NOTE,
+    Balance,
+    EcosenseSettings,
+    WebEnsemble,
+    draw_parameters,
+    quantiles,
+    starting_pedigree,
+)
 from ecocore.plots import palette
+from ecocore.results import verdict, zipped
 
-from ...charts.chart import Chart
-from ...charts.plots import add_hover, figure
-from ...framework.latest import Latest
+from ...charts.chart import Chart, stacked
+from ...charts.plots import add_hover, empty_source, figure
+from ...framework.inputs import remembering
+from ...framework.page import Component, Page
+from ...framework.state import Workspace
+from ...states.foodweb import MOST_KEPT, FoodWebState
+from ...widgets.controls import COMPACT, button, download_button, fold, int_input, offer, select
+from ...widgets.layout import SCROLLS, column, row
 from ...widgets.text import Notice, Text
-from .boxes import WHISKERS, Boxes, Series
-from .uncertainty_controls import EVERY_GROUP, UncertaintyControls
-from .view import View, row
+from .builder import SLIDER
+from .responses import WHISKERS, Boxes, BoxSeries
+from .view import WebView
 
-if TYPE_CHECKING:
-    from .page import FoodWebPage
-
+EVERY_GROUP = "Every group"
+_PEDIGREE = {
+    "Biomass": "Biomass, to within",
+    "PB": "Production, to within",
+    "QB": "Consumption, to within",
+    "Diet": "Diet, from exact (0) to vague (1)",
+}
+_RANGES = {"vulnerability": "Vulnerability, log range", "handling": "Handling, log range"}
+_MOST_BURN_YEARS = 200
 # Each quantity's name and axis.
 _QUANTITIES = {
     "Biomass": ("Biomass", "Drawn ÷ balance"),
@@ -36,77 +60,159 @@ _BY_LINK = ("vulnerability", "handling")
 _FAILURES_SHOWN = 6
 
 
-class Uncertainty(View):
-    def __init__(self, page: "FoodWebPage") -> None:
-        super().__init__(page)
-        names = {name: key for key, (name, _) in _QUANTITIES.items()}
-        self.quantity = self.choice("Spread of", names, width=300, sizing_mode=None)
-        self.editor = UncertaintyControls(page, self.state, partial(setattr, self.quantity, "value"))
-        self.option(self.editor.group)
-        self._notice, self._cautions = Notice(), Text(kind="hint")
-        self._latest = Latest(page, self._take, self._notice.error)
-        self._asked: tuple[Any, ...] | None = None
-        self._drawn: xr.Dataset | None = None
-        self._built_for = ""
-        self._series: list[Series] = []
-        self.chart = Chart("", numbers=self._numbers, workspace=page.workspace)
-        self.failures = _Failures(page)
-        notes = pn.Column(
-            Text("Worth knowing about these webs", kind="heading", margin=(0, 10)),
-            self._cautions,
-            sizing_mode="stretch_width",
-            height=190,
-            styles={"overflow": "hidden auto", "scrollbar-width": "thin", "min-width": "0"},
+class UncertaintyControls(Component):
+    """`on_edit` is told which quantity was moved, so that the chart can turn to it."""
+
+    def __init__(self, page: Page, state: FoodWebState, on_edit: Callable[[str], None]) -> None:
+        self._page, self._state, self._on_edit = page, state, on_edit
+        self.group = page.bind(select("How well do we know…", margin=(8, 10)), self._show)
+        share = {"start": 0, "end": 1, "step": 0.05, **SLIDER}
+        self.pedigree = {
+            name: pmui.FloatSlider(label=label, format="0[.]00" if name == "Diet" else "0%", **share)
+            for name, label in _PEDIGREE.items()
+        }
+        self.ranges = {
+            name: pmui.RangeSlider(label=label, start=-6, end=6, step=0.25, value=(0, 0), **SLIDER)
+            for name, label in _RANGES.items()
+        }
+        self.keep = int_input("Draw until retained", start=1, end=MOST_KEPT, step=50, value=1)
+        self.burn_years = int_input("Burn-in (years)", start=0, end=_MOST_BURN_YEARS)
+        self.limits = pmui.IntRangeSlider(
+            label="Limits on biomass, powers of 10", start=-8, end=8, value=(-4, 4), **SLIDER
         )
-        self.controls = self.editor.layout
-        self.results = [row(self.quantity, self._notice), self.chart, row(self.failures.chart, notes)]
+        self.seed = int_input("Seed", start=0)
+        self.method = select("Method", options=["AB", "RK4"])
+        self.match_rpath = pmui.Switch(label="Match Rpath, its faults included", **COMPACT)
+        self.reset = button("Reset the pedigree and settings", self._reset, variant="text")
+        download = download_button("The web with this pedigree", "web.zip", self.files, variant="text")
+        self._hint, self.announcement, self._notice = Text(kind="hint", margin=(0, 10)), Notice(), Notice()
+        expert = [self.limits, row(self.seed, self.method), self.match_rpath, self.reset, download]
+        self.layout = column(
+            self.announcement,
+            self.group,
+            *self.pedigree.values(),
+            self._hint,
+            *self.ranges.values(),
+            row(self.keep, self.burn_years),
+            self._notice,
+            fold("Limits, seed and method", *expert),
+        )
 
-    def redraw(self) -> None:
+        for name, slider in self.pedigree.items():
+            self._on(slider, partial(self._set_pedigree, name), name)
+        for name, slider in self.ranges.items():
+            self._on(slider, partial(self._set, name), name)
+        self._on(self.keep, lambda count: setattr(state, "keep", min(max(count, 1), MOST_KEPT)))
+        self._on(self.seed, lambda seed: setattr(state, "seed", max(seed, 0)))
+        self._on(self.burn_years, partial(self._set, "burn_years"))
+        self._on(
+            self.limits, lambda ends: self._set("limits", (10.0 ** min(ends[0], -1), 10.0 ** max(ends[1], 1)))
+        )
+        self._on(self.method, partial(self._set, "method"))
+        self._on(self.match_rpath, state.set_match_rpath)
+        page.follow(state, ["balanced", "pedigree", "settings", "keep", "seed"], self._show)
+
+    def files(self) -> bytes:
+        """Rpath's CSV files, from which the command line draws the same webs."""
+        return zipped(foodweb_files(replace(self._state.web, pedigree=self._state.pedigree)))
+
+    @property
+    def _groups(self) -> list[str]:
+        return self._state.balanced.groups if self.group.value == EVERY_GROUP else [self.group.value]
+
+    def _on(self, widget: Any, store: Callable[[Any], None], quantity: str = "") -> None:
+        def changed() -> None:
+            if widget.value is not None:
+                with self._notice.catching():
+                    store(widget.value)
+                self._show()
+            if quantity:
+                self._on_edit(quantity)
+
+        self._page.bind(widget, changed)
+
+    def _set_pedigree(self, column: str, value: float) -> None:
+        self._state.set_pedigree(self._groups, column, round(value, 4))
+
+    def _set(self, name: str, value: Any) -> None:
+        self._state.settings = replace(self._state.settings, **{name: value})
+
+    def _reset(self) -> None:
+        self._state.param.update(
+            pedigree=starting_pedigree(self._state.balanced), settings=EcosenseSettings()
+        )
+
+    def _show(self) -> None:
+        state, settings = self._state, self._state.settings
+        offer(self.group, [EVERY_GROUP, *state.balanced.groups])
+        rows = state.pedigree.loc[self._groups]
+        for name, slider in self.pedigree.items():
+            slider.value = min(1.0, round(float(rows[name].mean()), 2))
+        for name, slider in self.ranges.items():
+            slider.value = getattr(settings, name)
+        self.limits.value = tuple(round(math.log10(limit)) for limit in settings.limits)
+        self.keep.value, self.seed.value = state.keep, state.seed
+        self.burn_years.value = settings.burn_years
+        self.method.value, self.match_rpath.value = settings.method, state.balanced.match_rpath
+        self._hint.text = "These are averages. A move sets every group." if len(rows) > 1 else ""
+        self.announcement.warn(DEFAULT_PEDIGREE_NOTE if state.web.pedigree is None else "")
+
+
+class Uncertainty(WebView):
+    def build(self) -> None:
+        names = {name: key for key, (name, _) in _QUANTITIES.items()}
+        self.quantity = self.choice("Spread of", names, width=300)
+        self.editor = UncertaintyControls(self.page, self.state, self._turn_to)
+        self.bind(self.editor.group)
+        self._cautions, self._drawn = Text(kind="hint"), self.computed(_draw_parameters)
+        self._arrange, self.chart = remembering(self._make_plot), Chart(self.workspace)
+        self.failures = _Failures(self.workspace)
+        heading = Text("Worth knowing about these webs", kind="heading", margin=(0, 10))
+        notes = column(heading, self._cautions, height=190, styles=SCROLLS | {"min-width": "0"})
+        self.controls = [self.editor]
+        self.results = [row(self.quantity, self.notice), self.chart, row(self.failures.chart, notes)]
+
+    def refresh(self) -> None:
         state, webs = self.state, self.state.webs
-        wanted = (state.balanced, state.settings, state.seed, state.pedigree.to_numpy().tolist())
-        if wanted != self._asked:
-            if self._asked is not None and self._asked[0].web is not state.web:
-                self._drawn = None
-            self._asked = wanted
-            self._latest.request(
-                partial(draw_parameters, *wanted[:2], seed=state.seed, pedigree=state.pedigree)
-            )
+        self._drawn.update(state.balanced, state.settings, state.seed, state.pedigree)
+        self.notice.error(self._drawn.error)
         self._show_spread()
-        self.failures.show(self.standing)
-        self._cautions.text = "" if webs is None else "\n\n".join(webs.warnings) or "Nothing stands out."
+        self.failures.show(webs, self.standing)
+        self._cautions.text = (
+            "" if webs is None else "\n\n".join(verdict(webs).warnings) or "Nothing stands out."
+        )
 
-    def _take(self, drawn: xr.Dataset) -> None:
-        self._drawn = drawn
-        self._notice.clear()
-        self.page.soon(self.page.redraw)
+    def _turn_to(self, quantity: str) -> None:
+        if quantity != self.quantity.value:
+            self.quantity.value = quantity
+            self.page.soon(self.refresh)
+
+    def _make_plot(self, quantity: str) -> None:
+        reference = None if quantity in ("Diet", *_BY_LINK) else 1.0
+        self.boxes = Boxes(
+            "spread", _QUANTITIES[quantity][1], self._choose, log=quantity in _BY_LINK, reference=reference
+        )
+        self.chart.show(self.boxes.plot)
 
     def _show_spread(self) -> None:
         quantity, webs = self.quantity.value, self.state.webs
-        title, axis = _QUANTITIES[quantity]
-        if self._built_for != quantity:
-            self._built_for = quantity
-            relative = quantity not in ("Diet", *_BY_LINK)
-            self.boxes = Boxes(
-                "spread",
-                axis,
-                log=quantity in _BY_LINK,
-                reference=1.0 if relative else None,
-                on_click=self._choose,
-            )
-            self.chart.show(self.boxes.plot)
-        samples = [("Drawn", palette.PRIOR, self._drawn)]
+        self._arrange(quantity)
+        drawn = self._drawn
+        is_of_this_web = drawn.value is not None and drawn.inputs[0].web is self.state.web
+        samples = [("Drawn", palette.PRIOR, drawn.value if is_of_this_web else None)]
         if webs is not None and not self.state.stale:
             samples.append(("Kept by the burn-in", palette.POSTERIOR, webs.parameters))
         feeder = self._feeder()
-        self._series = [
-            Series(label, colour, _spread(sample, quantity, feeder))
+        series = [
+            BoxSeries(label, colour, _spread(sample, quantity, feeder))
             for label, colour, sample in samples
             if sample is not None
         ]
-        self.boxes.show(list(self._series[0].table.index) if self._series else [], self._series)
+        self.boxes.show(list(series[0].table.index) if series else [], series)
+        self.chart.numbers = stacked({one.label: one.table for one in series}, "sample", "Group")
         hint = "Click a box to edit that group." if len(samples) > 1 else "Draw webs to see what is kept."
         self.chart.param.update(
-            title=f"Diet of {feeder}" if quantity == "Diet" else title,
+            title=f"Diet of {feeder}" if quantity == "Diet" else _QUANTITIES[quantity][0],
             reading=f"{WHISKERS} {hint}",
             key=[(label, colour, "band") for label, colour, _ in samples],
         )
@@ -122,9 +228,11 @@ class Uncertainty(View):
         if group in self.state.balanced.groups:
             self.editor.group.value = group
 
-    def _numbers(self) -> pd.DataFrame | None:
-        tables = {series.label: series.table for series in self._series}
-        return pd.concat(tables, names=["sample", "Group"]).reset_index() if tables else None
+
+def _draw_parameters(
+    balanced: Balance, settings: EcosenseSettings, seed: int, pedigree: pd.DataFrame
+) -> xr.Dataset:
+    return draw_parameters(balanced, settings, seed=seed, pedigree=pedigree)
 
 
 def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:
@@ -147,31 +255,20 @@ def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:
 class _Failures:
     """The groups through which draws failed."""
 
-    def __init__(self, page: "FoodWebPage") -> None:
-        self._state = page.state
+    def __init__(self, workspace: Workspace) -> None:
         self._plot = plot = figure(x_label="", y_range=FactorRange(""), tools=[])
         plot.axis.axis_label, plot.ygrid.visible, plot.x_range.start = None, False, 0
         plot.xaxis.formatter = NumeralTickFormatter(format="0%")
-        self.source = ColumnDataSource({"Group": [], "draws": [], "share": []}, name="failures")
+        self.source = empty_source("Group", "draws", "share", name="failures")
         bars = plot.hbar(y="Group", right="share", height=0.7, color=palette.TROUBLE, source=self.source)
         add_hover(plot, bars, {"Group": "@Group", "Failed in": "@draws draws (@share{0.0%})"})
-        self.chart = Chart(
-            plot,
-            title="Why draws failed",
-            reading="The share of all draws in which a group died out or exploded.",
-            numbers=self._table,
-            workspace=page.workspace,
-            height=190,
-        )
+        reading = "The share of all draws in which a group died out or exploded."
+        self.chart = Chart(workspace, plot, title="Why draws failed", reading=reading, height=190)
 
-    def show(self, flag: str) -> None:
-        table = self._table().head(_FAILURES_SHOWN)
-        self._plot.y_range.factors = table["Group"].tolist()[::-1] or [""]
-        self.source.data = table.to_dict("list")
-        self.chart.flag = flag
-
-    def _table(self) -> pd.DataFrame:
-        webs = self._state.webs
+    def show(self, webs: WebEnsemble | None, flag: str) -> None:
         counts = pd.Series(dtype=int) if webs is None else webs.failures
         shares = counts if webs is None else counts / len(webs.draws)
-        return pd.DataFrame({"Group": counts.index, "draws": counts.to_numpy(), "share": shares.to_numpy()})
+        table = pd.DataFrame({"Group": counts.index, "draws": counts.to_numpy(), "share": shares.to_numpy()})
+        self.source.data = table.head(_FAILURES_SHOWN).to_dict("list")
+        self._plot.y_range.factors = self.source.data["Group"][::-1] or [""]
+        self.chart.flag, self.chart.numbers = flag, table

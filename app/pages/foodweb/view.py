@@ -1,19 +1,27 @@
-"""What the views of the page have in common."""
+"""What the views of the page have in common: the scenarios as they were run, and their options."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
 
-from ...charts.chart import OUT_OF_DATE
-from ...framework.edits import offer
-from ...widgets.controls import COMPACT
+from ecocore.foodweb import Scenario, WebEnsemble
+from ecocore.plots import palette
+from ecocore.results import verdict
 
-if TYPE_CHECKING:
-    from .page import FoodWebPage
+from ...framework.latest import Latest
+from ...framework.page import Action, Page
+from ...linking.form import UseAsSimulator
+from ...states.foodweb import FoodWebState
+from ...widgets.controls import select
+from ...widgets.text import Notice
+from ...widgets.verdicts import badge
+from ...widgets.views import View
+from .builder import ScenarioBuilder
 
+OPTION_MARGIN = (8, 5, 2, 5)
 RELATIVE_TO = {"The same web left alone": "unperturbed", "The end of the burn-in": "burn-in"}
 RESPONSE_AXES = {
     "unperturbed": "Final biomass ÷ that if left alone",
@@ -30,48 +38,77 @@ class Outcome:
     result: xr.Dataset
 
 
-class View:
-    """One tab of the page. Only the chosen view is redrawn."""
+class Runs:
+    """The scenarios over the retained webs, and the controls that set them. `refresh` follows each run."""
 
-    controls: list[Any]
-    results: list[Any]
+    def __init__(self, page: Page, refresh: Action, show_group: Callable[[str], None]) -> None:
+        self._state, self._refresh, self.show_group = page.workspace.get(FoodWebState), refresh, show_group
+        # The current scenario first, then those that it is compared with; and the same webs left alone.
+        self.outcomes: list[Outcome] = []
+        self.unchanged: xr.Dataset | None = None
+        self.notice, self.builder = Notice(), ScenarioBuilder(page, self._state)
+        self.controls = [self.builder, UseAsSimulator(page, "foodweb")]
+        self._running = Latest(page, self._take, self.notice.error)
 
-    def __init__(self, page: "FoodWebPage") -> None:
-        self.page, self.state = page, page.state
+    @property
+    def responses(self) -> list[Outcome]:
+        """The outcomes, or in their place the responses that the workshop file holds."""
+        return _coloured(self._state.reported) if self._state.shows_stored else self.outcomes
 
-    def redraw(self) -> None:
-        raise NotImplementedError
-
-    def option(self, widget: Any) -> Any:
-        """A control that changes only what this tab shows."""
-        widget.param.watch(lambda event: self.page.soon(self.page.redraw), "value")
-        return widget
-
-    def choice(self, label: str, options: Any, **params: Any) -> pmui.Select:
-        return self.option(
-            pmui.Select(label=label, options=options, **COMPACT | {"margin": (8, 5, 2, 5)} | params)
+    def start(self) -> None:
+        state, webs, result_of = self._state, self._state.webs, self._state.result_of
+        if webs is None:
+            self._running.drop()
+            self.outcomes, self.unchanged = [], None
+            self.notice.clear()
+            return
+        # Compared scenarios are run for as long as the current one, so that their ends can be compared.
+        plans = {name: state.saved[name].lasting(state.plan.years) for name in state.compared}
+        label = next((name for name, plan in plans.items() if plan == state.plan), state.plan.words)
+        wanted, unchanged = {label: state.scenario}, Scenario(state.plan.years)
+        for name, plan in plans.items():
+            if name != label or plan != state.plan:
+                wanted[f"{name} (saved)" if name == label else name] = plan.scenario(state.balanced)
+        self._running.request(
+            lambda: (webs, result_of(unchanged), {name: result_of(one) for name, one in wanted.items()})
         )
 
-    def switch(self, label: str, width: int = 110) -> pmui.Switch:
-        return self.option(pmui.Switch(label=label, size="small", width=width, margin=(14, 0, 0, 14)))
+    def _take(self, answer: tuple[WebEnsemble, xr.Dataset, dict[str, xr.Dataset]]) -> None:
+        webs, unchanged, results = answer
+        if webs is self._state.webs:
+            self.outcomes, self.unchanged = _coloured(results), unchanged
+            self._state.report(results)
+            warnings = dict.fromkeys(text for result in results.values() for text in verdict(result).warnings)
+            of_the_webs = verdict(webs).warnings
+            self.notice.warn("\n".join(text for text in warnings if text not in of_the_webs))
+            self._refresh()
+
+
+def _coloured(results: dict[str, xr.Dataset]) -> list[Outcome]:
+    colours = [
+        palette.POSTERIOR,
+        palette.COMPARISON,
+        *map(palette.member_colour, range(0, 2 * len(results), 2)),
+    ]
+    return list(map(Outcome, results, colours, results.values()))
+
+
+class WebView(View):
+    def __init__(self, page: Page, runs: Runs) -> None:
+        self.state, self.runs = page.workspace.get(FoodWebState), runs
+        super().__init__(page)
+
+    def choice(self, label: str, options: Any = (), **params: Any) -> pmui.Select:
+        return self.bind(select(label, options, **{"margin": OPTION_MARGIN} | params))
+
+    def switch(self, label: str, width: int = 110, value: bool = False) -> pmui.Switch:
+        return self.bind(
+            pmui.Switch(label=label, value=value, size="small", width=width, margin=(14, 0, 0, 14))
+        )
 
     @property
     def standing(self) -> str:
         """The flag for a chart of the retained webs."""
         if self.state.webs is None:
-            return "Drawing webs" if self.state.drawing.status == "running" else "No webs yet"
-        return OUT_OF_DATE if self.state.stale else ""
-
-
-def row(*items: Any) -> pn.Row:
-    return pn.Row(*items, sizing_mode="stretch_width", margin=0)
-
-
-def charts_across(*charts: Any) -> pn.Row:
-    return pn.Row(*charts, sizing_mode="stretch_both", styles={"min-height": "0"})
-
-
-def offer_names(select: pmui.Select, names: list[str], preferred: str | None = None) -> None:
-    """`preferred` is chosen if the present choice is no longer on offer."""
-    if select.values != names:
-        offer(select, {name: name for name in names}, None if select.value in names else preferred)
+            return "Drawing webs" if self.state.drawing.is_running else "No webs yet"
+        return badge(self.state.webs, self.state.stale)

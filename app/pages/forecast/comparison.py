@@ -1,71 +1,74 @@
-"""Two kept fits, side by side."""
+"""Two forecasts side by side: kept fits, or the scenarios of our own models as simulators."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
+import xarray as xr
 
-from ecocore import InputError, ensemble
-from ecocore.ensemble.analysis import compare_fits
+from ecocore import InputError
+from ecocore.ensemble.analysis import compare_fits, quantiles_of
 from ecocore.plots import palette
+from ecocore.results import zipped
 
 from ...charts.stock_chart import Layer, StockChart
-from ...framework.edits import offer
+from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...states.forecast import KeptFit
-from ...widgets.controls import COMPACT, button
-from ...widgets.ensemble import select
+from ...states.simulator_origins import ORIGINS
+from ...states.simulators import Entry, SimulatorState
+from ...widgets.controls import TaskControls, button, checkbox, download_button, offer, select, text_input
+from ...widgets.layout import column, filling_row, place, row
 from ...widgets.text import Notice, Table, Text
-from .overview import RememberedQuantiles
-from .view import NOT_CONVERGED, View
+from ...widgets.verdicts import NOT_CONVERGED, OUT_OF_DATE, badge, show_verdict
+from .view import ForecastView, remembered_quantiles
 
 _LAYERS = {"first": Layer("", palette.COMPARISON), "second": Layer("", palette.POSTERIOR)}
+_COLOURS = (palette.POSTERIOR, palette.COMPARISON)
+_SIDES = ("left", "right")
 
 
-class Comparison(View):
-    def __init__(self, page: Page) -> None:
-        super().__init__(page)
-        self.stocks = StockChart(self.workspace, _LAYERS, name="compared", title="Two fits side by side")
-        self.menus = [self.edits.on(select(label), self._choose) for label in ("Pink fit", "Blue fit")]
-        self.name = self.edits.on(pmui.TextInput(label="Rename the blue fit", **COMPACT), self._rename)
+class Comparison(ForecastView):
+    """Two of the kept fits."""
+
+    def build(self) -> None:
+        self.stocks = StockChart(
+            self.workspace, _LAYERS, "compared", simulators=False, title="Two fits side by side"
+        )
+        self.menus = [self.bind(select(label), self._choose) for label in ("Pink fit", "Blue fit")]
+        self.name = self.bind(text_input("Rename the blue fit"), self._rename)
         self.name_notice, self.differences, self.changes = Notice(), Text(kind="hint"), Table()
         self._adopt = button("Go back to the pink fit's prior", self._use_first_prior)
         self._widgets = [*self.menus, self.name, self._adopt]
-        self._choices = pn.Column(sizing_mode="stretch_width")
+        self._choices = column()
         self.controls = [self._choices, self.name_notice, self.differences]
-        self._quantiles = [RememberedQuantiles(), RememberedQuantiles()]
-        self._tabulated: list[KeptFit] = []
+        self._quantiles = [remembered_quantiles(), remembered_quantiles()]
+        self._changes = remembering(self._change_table)
 
     def refresh(self) -> None:
         state = self.state
-        self._choices.objects = self._widgets if len(state.compared) >= 2 else []
+        place(self._choices, *(self._widgets if len(state.compared) >= 2 else []))
         if len(state.compared) < 2:
             self.explain_absence(
                 "Every fit is kept. Fit, change the prior or the data, and fit again to compare them."
             )
             return
         fits = first, second = [state.find(label) for label in state.compared]
-        with self.edits.showing():
-            for menu, fit in zip(self.menus, fits, strict=True):
-                offer(menu, {kept.label: kept.label for kept in state.kept}, fit.label)
-            self.name.value = second.label
+        for menu, fit in zip(self.menus, fits, strict=True):
+            offer(menu, [kept.label for kept in state.kept], fit.label)
+        self.name.value = second.label
         self.differences.text = describe_differences(first, second)
         try:
-            if fits != self._tabulated:
-                self.changes.frame, self._tabulated = self._change_table(first, second), fits
+            self.changes.frame = self._changes(first, second)
         except InputError as error:
             self.explain_absence(str(error), "warning")
             return
-        data = second.inputs.data
-        if self.stocks.arrange(data, self.scale(data)):
-            self.stocks.show_series([])
+        self.stocks.arrange(self.scale(second.inputs.data))
         for layer, fit, quantiles in zip(_LAYERS, fits, self._quantiles, strict=True):
-            self.stocks.restyle(layer, label=fit.label)
-            self.stocks.show(layer, quantiles(fit.result, self.display.probabilities))
+            self.stocks.show(layer, quantiles(fit.result, self.display.probabilities), label=fit.label)
         self.stocks.fit_axes()
-        unsure = [fit.label for fit in fits if not ensemble.convergence(fit.result).converged]
+        unsure = [fit.label for fit in fits if badge(fit.result)]
         self.stocks.chart.param.update(
             reading=f"Where the colours part, the fits disagree. {self.display.band_reading}",
             flag=f"{NOT_CONVERGED}: {', '.join(unsure)}" if unsure else "",
@@ -126,3 +129,153 @@ def _brief(value: Any) -> str:
     if isinstance(value, dict | list):
         return "varies by stock"
     return "default" if value is None else f"{value:.3g}"
+
+
+def stale_link_notice(page: Page) -> Notice:
+    """Names each link whose source has changed."""
+    notice, state = Notice(), page.workspace.get(SimulatorState)
+
+    def show() -> None:
+        with notice.catching():
+            notice.warn(
+                "\n".join(
+                    f"{OUT_OF_DATE}: {entry.link.label}. Its model on the {ORIGINS[entry.origin].page} page "
+                    "has changed, so use it as a simulator again."
+                    for entry in state.out_of_date()
+                )
+            )
+
+    page.follow(page.workspace, "changes", show)
+    return notice
+
+
+class Scenarios(ForecastView):
+    def build(self) -> None:
+        links = self.links = self.workspace.get(SimulatorState)
+        self.charts = []
+        for side, own, other in zip(_SIDES, _COLOURS, _COLOURS[::-1], strict=True):
+            layers = {"other": Layer("", other, filled=False), "own": Layer("", own)}
+            self.charts.append(StockChart(self.workspace, layers, side, simulators=False))
+        self._pair, self._quantiles = filling_row(), remembering(_quantiles_by_scenario)
+        self.menus = [self.bind(select(f"On the {side}"), self._compare) for side in _SIDES]
+        self.run = TaskControls(
+            self.page, links.fitting, "Fit the scenarios", lambda: links.fit(self.state.seed or 0)
+        )
+        self._fitting = column(
+            *self.menus,
+            self.run,
+            self.bind(checkbox(), links.param.other_forecasts),
+            Text("They were not run under these scenarios, and would draw the two together.", kind="hint"),
+        )
+        self.controls = [self._fitting, self._link_controls()]
+        self.watch(links, ["entries", "compared", "other_forecasts"])
+        self.watch(links.fitting, ["status", "result"])
+        self.page.watch(self.workspace, "changes", self._flag)
+
+    def _link_controls(self) -> pn.Column:
+        self.chosen = self.bind(select("Link"))
+        self.in_main = self.bind(checkbox("Use it in the main forecast"), self._move)
+        self.link_notice, self.cautions, self.assumptions = Notice(), Notice(), Text(kind="hint")
+        self.download = download_button(
+            "SSB and Sigma", "simulator.zip", lambda: zipped(self._entry().link.files())
+        )
+        self.remove = button("Remove", self._remove)
+        self._about = column(
+            Text("Our own models as simulators", kind="heading"),
+            self.chosen,
+            self.in_main,
+            row(self.download, self.remove),
+            self.link_notice,
+            self.cautions,
+            self.assumptions,
+        )
+        return self._about
+
+    def _entry(self) -> Entry:
+        entries = self.links.entries
+        return next((entry for entry in entries if entry.link.label == self.chosen.value), entries[-1])
+
+    def refresh(self) -> None:
+        links = self.links
+        self._show_controls()
+        if not links.entries:
+            self.explain_absence(
+                "Press “Use as a simulator” on the Food web, Production or Calibration page. "
+                "Do so under two scenarios, and their forecasts can be set side by side here."
+            )
+        elif not links.compared:
+            self.explain_absence("No link names a scenario, so there is nothing to set side by side.")
+        elif links.fitting.result is None:
+            running = links.fitting.is_running
+            self.explain_absence(
+                "Fitting…" if running else "Press “Fit the scenarios” to fit the ensemble under each."
+            )
+        else:
+            self._draw(links.fitting.result)
+
+    def _show_controls(self) -> None:
+        links = self.links
+        self._fitting.visible, self._about.visible = bool(links.compared), bool(links.entries)
+        for menu, name in zip(self.menus, links.compared * 2, strict=False):
+            offer(menu, links.scenarios, name)
+        if links.entries:
+            offer(self.chosen, [link.label for link in links.links])
+            entry = self._entry()
+            self.in_main.value = links.in_main_forecast(entry)
+            show_verdict(self.cautions, entry.link, "")
+            self.assumptions.text = "\n".join(entry.link.assumptions)
+
+    def _draw(self, result: xr.Dataset) -> None:
+        data = self.state.priors.data
+        fitted_to = (bool(result.attrs["log_scale"]), set(result["variable"].values))
+        if fitted_to != (data.log_scale, set(data.variables)):
+            self.explain_absence(
+                "The scenarios were fitted to other data. Link them again, and fit.", "warning"
+            )
+            return
+        quantiles = self._quantiles(result, self.display.probabilities)
+        names = [name for name in self.links.compared if name in quantiles]
+        names = names if len(names) == len(quantiles) else list(quantiles)
+        years = range(int(result["year"][0]), int(result["year"][-1]) + 1)
+        columns = 1 if len(data.variables) <= 5 else 2
+        for stocks, name in zip(self.charts, names, strict=False):
+            other = next((other for other in names if other != name), "")
+            stocks.arrange(self.scale(data), years=years, columns=columns)
+            stocks.show("own", quantiles[name], label=name)
+            stocks.show("other", quantiles.get(other), label=other)
+            stocks.fit_axes(afresh=True)
+            stocks.chart.param.update(title=name, reading=self.display.band_reading)
+        place(self._pair, *self.charts[: len(names)])
+        self.reveal(self._pair)
+        self._flag()
+
+    def _flag(self) -> None:
+        links, result = self.links, self.links.fitting.result
+        if result is None:
+            return
+        changed = links.fitting.is_out_of_date(links.inputs)
+        stale = {entry.link.scenario for entry in links.out_of_date()}
+        for stocks in self.charts:
+            if (name := stocks.chart.title) in result["scenario"].values.tolist():
+                stocks.chart.flag = badge(result.sel(scenario=name), changed or bool(stale & {"", name}))
+
+    def _compare(self) -> None:
+        self.links.compared = list(dict.fromkeys(menu.value for menu in self.menus))
+
+    def _move(self) -> None:
+        with self.link_notice.catching():
+            self.links.set_in_main_forecast(self._entry(), self.in_main.value)
+        self._show_controls()
+
+    def _remove(self) -> None:
+        with self.link_notice.catching():
+            if self.links.entries:
+                self.links.remove(self._entry())
+
+
+def _quantiles_by_scenario(result: xr.Dataset, probabilities: tuple[float, ...]) -> dict[str, xr.DataArray]:
+    truth = result["truth"]
+    return {
+        str(name): quantiles_of(truth.sel(scenario=name, drop=True), probabilities)
+        for name in truth["scenario"].values
+    }

@@ -2,96 +2,71 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
-
-import panel as pn
 
 from ecocore import InputError
 from ecocore.core import limits
 from ecocore.files import Document, read_prior
 
-from ...framework.page import Page, beside
+from ...framework.page import Page
 from ...framework.state import Workspace
 from ...states.display import Display
 from ...states.priors import PriorState
-from ...widgets.controls import Views, button, download_button, fold
-from ...widgets.ensemble import display_controls, switcher
+from ...widgets.controls import button, download_button, fold, switcher
+from ...widgets.data_picker import PageData
+from ...widgets.ensemble import display_controls
+from ...widgets.layout import beside, column, place, row
 from ...widgets.text import Notice
 from ...widgets.upload import Upload
+from ...widgets.views import Views
 from .questions import PlainQuestions
 from .statistical import StatisticalControls
-from .views import VIEWS, PriorView
+from .views import VIEWS
 
 PLAIN, STATISTICAL = "Plain questions", "Statistical controls"
 
 
 class PriorsPage(Page):
-    warm_ups = (
-        "ecocore.ensemble:warm_up_prior",
-        "ecocore.elicitation:warm_up",
-    )
+    warm_ups = ("ecocore.ensemble:warm_up_prior", "ecocore.elicitation:warm_up")
     preparing = "the ensemble model"
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         state = self.state = workspace.get(PriorState)
-        display = workspace.get(Display)
-
-        self.mode = switcher(PLAIN, STATISTICAL)
-        self.mode.param.watch(lambda event: self.soon(self._show_controls), "value")
+        self.picker = PageData(self, "ensemble")
+        self.mode = self.bind(switcher(PLAIN, STATISTICAL), self._show_controls)
         self.editors: dict[str, Any] = {}
-        self._editor = pn.Column(sizing_mode="stretch_width")
-        small: dict[str, Any] = {"margin": (2, 2), "variant": "text"}
+        self._editor = column()
+        small: dict[str, Any] = {"margin": (0, 2), "variant": "text"}
         self.undo, self.redo = button("Undo", state.undo, **small), button("Redo", state.redo, **small)
         self.pin = button("Pin", self._toggle_pin, **small)
-        history = pn.Row(
-            self.undo, self.redo, button("Reset", state.reset, **small), self.pin, sizing_mode="stretch_width"
-        )
+        history = row(self.undo, self.redo, button("Reset", state.reset, **small), self.pin)
         self._notice, self.file_notice = Notice(), Notice()
-        self.upload = Upload(
-            "Upload a prior", self._read_upload, self.file_notice, limit=limits.SETTINGS_BYTES
-        )
+        self.upload = Upload("Upload a prior", self._read_upload, self.file_notice, limits.SETTINGS_BYTES)
         download = download_button("Download this prior", "prior.toml", lambda: state.prior.to_toml())
-        more = fold(
-            "Files and display", download, self.upload, self.file_notice, *display_controls(self, display)
+        more = fold("Files and display", download, self.upload, self.file_notice, *display_controls(self))
+        self.views = Views(self, VIEWS)
+        self.layout = beside(
+            [self.picker, self.mode, history, self._notice, self._editor, more], self.views.results
         )
-
-        self.pictures: dict[str, PriorView] = {}
-        self.views = Views({label: partial(self._build, label) for label in VIEWS})
-        self.views.menu.param.watch(lambda event: self.soon(self._show_picture), "active")
-        self.layout = beside([self.mode, history, self._notice, self._editor, more], [self.views])
 
         # The picture first: its thread then works while the controls catch up.
-        self.watch(state, ["data", "prior", "pinned"], self._show_picture)
-        self.watch(display, ["scale", "inner", "outer"], self._show_picture)
-        self.watch(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
-        self._show_controls()
-        self.in_address = {
-            "view": self.views,
-            "controls": self.mode,
-            "question": self.editors[PLAIN].question,
-        }
+        self.watch(state, ["data", "prior", "pinned"], self.views.refresh)
+        self.watch(workspace.get(Display), ["scale", "inner", "outer"], self.views.refresh)
+        self.follow(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
+        self.in_address |= {"controls": self.mode, "question": self.editors[PLAIN].question}
         # Drawing any sooner would take the cores that the browser needs to put the page up.
-        self.soon(self._show_picture)
-
-    def _build(self, label: str) -> tuple[list[Any], list[Any]]:
-        view = self.pictures[label] = VIEWS[label](self)
-        return view.controls, view.results
-
-    def _show_picture(self) -> None:
-        self.pictures[self.views.chosen].refresh()
+        self.soon(self.views.refresh)
 
     def _show_controls(self) -> None:
         state, mode = self.state, self.mode.value
         if mode not in self.editors:
             self.editors[mode] = (PlainQuestions if mode == PLAIN else StatisticalControls)(self, state)
         self.editors[mode].refresh()
-        if self._editor.objects != [shown := pn.panel(self.editors[mode])]:
-            self._editor.objects = [shown]
+        place(self._editor, self.editors[mode])
         self.undo.disabled, self.redo.disabled = not state.can_undo, not state.can_redo
         self.pin.label = "Pin prior" if state.pinned is None else "Unpin"
-        self._notice.show(state.notice, "warning")
+        self._notice.warn(state.notice)
 
     def _toggle_pin(self) -> None:
         self.state.pinned = self.state.prior if self.state.pinned is None else None

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError, elicitation
 from ecocore.elicitation import MAX_HORIZON, Answer, Question
 
-from ...framework.edits import UserEdits, offer
 from ...framework.latest import AtRest
-from ...framework.page import Page
+from ...framework.page import Component, Page
 from ...states.priors import PriorState
-from ...widgets.controls import COMPACT
-from ...widgets.ensemble import number_input, select, subjects
+from ...widgets.controls import COMPACT, int_input, number_input, offer, select
+from ...widgets.ensemble import subjects
+from ...widgets.layout import column, row
 from ...widgets.text import Notice, Table, Text
 
 _STEP = 0.002
@@ -41,54 +40,43 @@ class Track:
         return np.log(sizes / np.maximum(1 - sizes, 1e-12) if self._question.unit == "chance" else sizes)
 
 
-class PlainQuestions(pn.viewable.Viewer):
+class PlainQuestions(Component):
     """One question at a time: the answer given while that stands, and otherwise what the prior implies."""
 
     def __init__(self, page: Page, state: PriorState) -> None:
-        super().__init__()
-        self._state, self._edits = state, UserEdits(page)
-        on, slider = self._edits.on, {"start": 0, "end": 1, "step": _STEP, "show_value": False, **COMPACT}
-        slider["margin"] = (0, 10)
-        self.question = on(select("Question"), self.refresh)
-        self.about = on(select("For"), self.refresh)
-        self.horizon = on(
-            pmui.IntInput(label="Years", value=10, **{**COMPACT, "width": 120, "sizing_mode": None}),
-            self.refresh,
-        )
-        self.best = on(pmui.FloatSlider(label="Best guess", **slider), self._drag_best)
-        self.range = on(pmui.RangeSlider(label="Range (9 in 10 sure)", **slider), self._drag_range)
+        self._page, self._state = page, state
+        slider = {"start": 0, "end": 1, "step": _STEP, "show_value": False, **COMPACT, "margin": (0, 10)}
+        self.question = page.bind(select("Question"), self.refresh)
+        self.about = page.bind(select("For"), self.refresh)
+        self.horizon = page.bind(int_input("Years", value=10, width=120), self.refresh)
+        self.best = page.bind(pmui.FloatSlider(label="Best guess", **slider), self._drag_best)
+        self.range = page.bind(pmui.RangeSlider(label="Range (9 in 10 sure)", **slider), self._drag_range)
         self._dragging = False
-        self.typed = [number_input(label, margin=(6, 4)) for label in ("Low", "Best", "High")]
-        for box, action in zip(
-            self.typed, (self._type_range, self._type_best, self._type_range), strict=True
-        ):
-            on(box, action)
+        self.typed = [
+            page.bind(
+                number_input(label, margin=(6, 4)), self._type_best if label == "Best" else self._type_range
+            )
+            for label in ("Low", "Best", "High")
+        ]
         self.outcome, self.notice = Table(), Notice()
         self._at_rest = AtRest(page, self.refresh)
-        self._text, self._definition, self._consequence = (
-            Text(kind="heading"),
-            Text(kind="hint"),
-            Text(kind="hint"),
-        )
-        self._layout = pn.Column(
+        self._text = Text(kind="heading")
+        self._definition, self._consequence = Text(kind="hint"), Text(kind="hint")
+        self.layout = column(
             self.question,
             self._text,
             self._definition,
-            pn.Row(self.about, self.horizon, sizing_mode="stretch_width", margin=(4, 0, 0, 0)),
+            row(self.about, self.horizon, margin=(4, 0, 0, 0)),
             self.best,
             self.range,
-            pn.Row(*self.typed, sizing_mode="stretch_width", margin=(0, 6)),
+            row(*self.typed, margin=(0, 6)),
             self.outcome,
             self.notice,
             self._consequence,
-            sizing_mode="stretch_width",
         )
 
-    def __panel__(self) -> Any:
-        return self._layout
-
     def refresh(self) -> None:
-        with self._edits.showing(), self.notice.catching():
+        with self.notice.catching():
             self._show_question()
             self._show_answer()
 
@@ -98,9 +86,8 @@ class PlainQuestions(pn.viewable.Viewer):
         listed = elicitation.questions(data, horizon=self.horizon.value)
         offer(self.question, {f"{n}. {q.title}": q.key for n, q in enumerate(listed.values(), 1)})
         question = self._question = listed[self.question.value]
-        offer(
-            self.about, subjects(data.variables, single=not question.about_pairs, pairs=question.about_pairs)
-        )
+        pairs = question.about_pairs
+        offer(self.about, subjects(data.variables, single=not pairs, pairs=pairs))
         self.horizon.visible = question.key == "stock_movement"
         self._text.text, self._definition.text = question.text, question.definition
         self._track = Track(question)
@@ -125,7 +112,7 @@ class PlainQuestions(pn.viewable.Viewer):
         cells = [[name, *map(question.format, answer.values)] for name, answer in rows.items()]
         self.outcome.frame = pd.DataFrame(cells, columns=["", "Low", "Best", "High"])
         if asked and asked.shortfall:
-            self.notice.show(asked.shortfall, "warning")
+            self.notice.warn(asked.shortfall)
         if self._dragging:
             self._dragging = False
             self._at_rest.ask()
@@ -187,4 +174,4 @@ class PlainQuestions(pn.viewable.Viewer):
         with self.notice.catching():
             low, best, high = values()
             answer = Answer(self._question.key, low, best, high, self.about.value, self.horizon.value)
-            self._state.answer(answer, gesture=self._edits.gesture)
+            self._state.answer(answer, gesture=self._page.gesture)

@@ -2,21 +2,19 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError
 from ecocore.ensemble import CHOICES, forms_of
 
-from ...charts.parts import PART_OPTIONS
-from ...framework.edits import UserEdits, offer
-from ...framework.page import Page
+from ...charts.intervals import PART_OPTIONS
+from ...framework.page import Component, Page
 from ...states.priors import PriorState
-from ...widgets.controls import COMPACT
-from ...widgets.ensemble import number_input, select, subjects, switcher
+from ...widgets.controls import COMPACT, number_input, offer, select, switcher
+from ...widgets.ensemble import subjects
+from ...widgets.layout import column, row
 from ...widgets.text import Notice, Text
 from .editing import Hyperparameter, hyperparameters, node_at, with_family
 
@@ -29,7 +27,7 @@ _SECTIONS = {
     "truth": {"Yearly steps": ".step_covariance", "Start": ""},
 }
 _FAMILY_NAMES = {"inverse_gamma": "Inverse gamma", "lkj": "LKJ", "inverse_wishart": "Inverse Wishart"}
-_LAWS = {
+_DISTRIBUTIONS = {
     "SharedLongTerm": "The lasting error that all models share is normal, with mean 0 and this sd.",
     "Truth": "A year before the data start, the truth is normal with this mean and variance.",
     "Gamma": "Each variance is gamma(shape, rate), with mean shape / rate. Shape 1 is the exponential.",
@@ -68,8 +66,8 @@ class _Dial:
     def __init__(self) -> None:
         look = {**COMPACT, "margin": (2, 4, 2, 10)}
         self.slider = pmui.FloatSlider(start=0, end=1, step=_STEP, show_value=False, **look)
-        self.box = number_input("Value", width=84, sizing_mode=None, margin=(8, 10, 0, 4))
-        self.layout = pn.Row(self.slider, self.box, sizing_mode="stretch_width")
+        self.box = number_input("Value", width=84, margin=(8, 10, 0, 4))
+        self.layout = row(self.slider, self.box)
 
     def show(self, hyperparameter: Hyperparameter, value: float, limits: tuple[float, float]) -> None:
         self.hyperparameter = hyperparameter
@@ -87,38 +85,32 @@ class _Dial:
         return float(f"{math.exp(stretched) if self.hyperparameter.positive else stretched:.3g}")
 
 
-class StatisticalControls(pn.viewable.Viewer):
+class StatisticalControls(Component):
     def __init__(self, page: Page, state: PriorState) -> None:
-        super().__init__()
-        self._state, self._edits = state, UserEdits(page)
-        on = self._edits.on
-        self.part = on(select("Part", PART_OPTIONS), self.refresh)
-        self.section = on(switcher("Size"), self.refresh)
-        self.family = on(select("Family"), self._change_family)
-        self.about = on(select("For"), self.refresh)
+        self._page, self._state = page, state
+        self.part = page.bind(select("Part", PART_OPTIONS), self.refresh)
+        self.section = page.bind(switcher("Size"), self.refresh)
+        self.family = page.bind(select("Family"), self._change_family)
+        self.about = page.bind(select("For"), self.refresh)
         self.dials = [_Dial() for _ in range(_MOST_HYPERPARAMETERS)]
         for dial in self.dials:
-            on(dial.slider, partial(self._change, dial, typed=False))
-            on(dial.box, partial(self._change, dial, typed=True))
+            page.bind(dial.slider, partial(self._change, dial, typed=False))
+            page.bind(dial.box, partial(self._change, dial, typed=True))
         self.notice, self._uneven = Notice(), Text(kind="hint")
-        self._law = Text(kind="hint", margin=(4, 10, 8, 10))
-        self._layout = pn.Column(
+        self._distribution = Text(kind="hint", margin=(4, 10, 8, 10))
+        self.layout = column(
             self.part,
             self.section,
             self.family,
-            self._law,
+            self._distribution,
             self.about,
             *(dial.layout for dial in self.dials),
             self.notice,
             self._uneven,
-            sizing_mode="stretch_width",
         )
 
-    def __panel__(self) -> Any:
-        return self._layout
-
     def refresh(self) -> None:
-        with self._edits.showing(), self.notice.catching():
+        with self.notice.catching():
             self._show_menus()
             self._show_dials()
 
@@ -129,14 +121,14 @@ class StatisticalControls(pn.viewable.Viewer):
             for label, suffix in _SECTIONS[self.part.value].items()
             if len(variables) > 1 or label != "Correlation"
         }
-        offer(self.section, {label: label for label in sections})
+        offer(self.section, list(sections))
         self.section.visible = len(sections) > 1
         self._path = sections[self.section.value]
         node, families = node_at(prior, self._path), [kind.family for kind in CHOICES.get(self._path, ())]
         self.family.visible = len(families) > 1
         if families:
             offer(self.family, {_FAMILY_NAMES.get(f, f.capitalize()): f for f in families}, node.family)
-        self._law.text = _LAWS[type(node).__name__]
+        self._distribution.text = _DISTRIBUTIONS[type(node).__name__]
         extents = {form.extent for form in forms_of(node.__class__).values()}
         single, pairs = (bool(extents & {extent, "matrix"}) for extent in ("variable", "pair"))
         offer(self.about, subjects(variables, single=single, pairs=pairs))
@@ -178,4 +170,4 @@ class StatisticalControls(pn.viewable.Viewer):
             if value is None:
                 raise InputError("must be a number", place=dial.hyperparameter.path)
             prior = dial.hyperparameter.set(state.prior, state.data.variables, value)
-            state.set_prior(prior, gesture=self._edits.gesture)
+            state.set_prior(prior, gesture=self._page.gesture)

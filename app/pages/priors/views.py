@@ -1,40 +1,37 @@
 """The pictures of a prior. Each follows a slider with a few draws, and refines when it rests."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import xarray as xr
 
 from ecocore import elicitation, ensemble
 from ecocore.core import LEVELS
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.analysis import (
-    implied_paths,
-    predicted_truth,
-    quantiles_of,
-    quantities,
-    seen_gaps,
-)
-from ecocore.plots import palette
+from ecocore.ensemble.analysis import implied_paths, predicted_truth, quantiles_of, quantities, seen_gaps
+from ecocore.plots import Scale, palette
 
-from ...charts import intervals
-from ...charts.chart import OUT_OF_DATE, Chart
-from ...charts.parts import PART_OPTIONS, interval_table, quantity_axes
+from ...charts.chart import Chart
+from ...charts.intervals import PART_OPTIONS, READING, IntervalChart, show_parameters
 from ...charts.stock_chart import Layer, Series, StockChart, simulator_colours
-from ...framework.edits import UserEdits, offer
+from ...framework.inputs import remembering
 from ...framework.latest import AtRest, Latest
 from ...framework.page import Page
-from ...states.display import Display, Scale
-from ...states.priors import PriorState
-from ...widgets.ensemble import select, title_of, year_input
+from ...states.display import Display
+from ...states.priors import REFINED_DRAWS, PriorState
+from ...widgets.controls import offer, select, year_input
+from ...widgets.ensemble import title_of
+from ...widgets.layout import row
 from ...widgets.text import Notice, Text
+from ...widgets.verdicts import OUT_OF_DATE
+from ...widgets.views import View
 
-QUICK_DRAWS, REFINED_DRAWS = 200, 1000
+QUICK_DRAWS = 200
 _REST_SECONDS = 0.5
 _PATHS_SHOWN = 3
 _LAYERS = {"prior": Layer("Prior", palette.PRIOR), "pinned": Layer("Pinned prior", palette.COMPARISON, False)}
@@ -60,27 +57,25 @@ class Picture:
     pinned: Any
 
 
-class PriorView:
+class PriorView(View):
     """A subclass says what to `draw` from a prior, which happens in a thread, and how to `paint` it."""
 
-    controls: list[Any]
-    results: list[Any]
     chart: Chart
 
     def __init__(self, page: Page) -> None:
         self.state, self.display = page.workspace.get(PriorState), page.workspace.get(Display)
-        self.edits = UserEdits(page)
-        self.notice = Notice()
         self._request: Request | None = None
-        self._pinned_draws: dict[int, tuple[Any, Any]] = {}
+        # The pinned prior is drawn once for each number of draws, however the other moves.
+        self._draw_pinned: dict[int, Callable[..., Any]] = defaultdict(lambda: remembering(self.draw))
         # Apart, so that a drag never waits behind a refinement.
         self._quick, self._refined = (Latest(page, self._receive, self._fail) for _ in range(2))
+        super().__init__(page)
 
     def choice(self) -> Any:
         """Whatever else the draws depend on."""
         return None
 
-    def draw(self, request: Request, prior: Prior, draws: int) -> Any:
+    def draw(self, request: Request, draws: int) -> Any:
         raise NotImplementedError
 
     def paint(self, picture: Picture) -> None:
@@ -97,12 +92,8 @@ class PriorView:
             self._quick.request(partial(self._picture, request, QUICK_DRAWS))
 
     def _picture(self, request: Request, draws: int) -> Picture:
-        key = (request.data, request.pinned, request.choice, request.probabilities)
-        known, pinned = self._pinned_draws.get(draws, (None, None))
-        if known != key:
-            pinned = request.pinned and self.draw(request, request.pinned, draws)
-            self._pinned_draws[draws] = key, pinned
-        return Picture(request, draws, self.draw(request, request.prior, draws), pinned)
+        pinned = request.pinned and self._draw_pinned[draws](replace(request, prior=request.pinned), draws)
+        return Picture(request, draws, self.draw(request, draws), pinned)
 
     def _receive(self, picture: Picture) -> None:
         self.notice.clear()
@@ -131,9 +122,8 @@ class Paths:
 
 
 class _RibbonView(PriorView):
-    def __init__(self, page: Page, name: str) -> None:
-        super().__init__(page)
-        self.stocks = StockChart(page.workspace, _LAYERS, name=name)
+    def add_ribbons(self, name: str) -> None:
+        self.stocks = StockChart(self.workspace, _LAYERS, name)
         self.chart = self.stocks.chart
 
     def paint_ribbons(self, picture: Picture, title: str, reading: str) -> None:
@@ -148,32 +138,28 @@ class _RibbonView(PriorView):
 class PredictedTruth(_RibbonView):
     """The prior predictive for the truth, read back in words."""
 
-    def __init__(self, page: Page) -> None:
-        super().__init__(page, "predicted")
+    def build(self) -> None:
+        self.add_ribbons("predicted")
         self._picture_shown: Picture | None = None
-        self._words_at_rest = AtRest(page, self._write_words)
-        fixed = {"sizing_mode": None, "margin": (8, 4, 0, 10)}
-        self.stock = self.edits.on(select("In words, for", width=160, **fixed), self._write_words)
-        self.year = self.edits.on(year_input("In", width=124, **fixed), self._write_words)
+        self._words_at_rest = AtRest(self.page, self._write_words)
+        margin = (8, 4, 0, 10)
+        self.stock = self.bind(select("In words, for", width=160, margin=margin), self._write_words)
+        self.year = self.bind(year_input("In", width=124, margin=margin), self._write_words)
         # Of a fixed height, so that a change of words never resizes the plots in the middle of a drag.
-        self.words, self.absurd = (
-            Text(height=46, styles={"overflow": "auto"}),
-            Notice(height=54, styles={"overflow": "auto"}),
-        )
-        self.controls = []
-        read_back = pn.Row(self.stock, self.year, self.words, sizing_mode="stretch_width")
+        self.words = Text(height=46, styles={"overflow": "auto"})
+        self.absurd = Notice(height=54, styles={"overflow": "auto"})
+        read_back = row(self.stock, self.year, self.words)
         self.results = [self.notice, self.stocks, read_back, self.absurd]
 
-    def draw(self, request: Request, prior: Prior, draws: int) -> Paths:
-        return Paths.of(predicted_truth(request.data, prior, draws=draws), request.probabilities)
+    def draw(self, request: Request, draws: int) -> Paths:
+        return Paths.of(predicted_truth(request.data, request.prior, draws=draws), request.probabilities)
 
     def paint(self, picture: Picture) -> None:
         data = picture.request.data
         self._picture_shown = picture
-        if self.stocks.arrange(data, Scale(data, picture.request.scale)):
-            with self.edits.showing():
-                offer(self.stock, {name: name for name in data.variables})
-                self.year.value = data.years[-1]
+        if self.stocks.arrange(Scale(data, picture.request.scale)):
+            offer(self.stock, data.variables)
+            self.year.value = data.years[-1]
         reading = "Where the real stocks could be, if the data teach us nothing about how models err."
         self.paint_ribbons(picture, f"What this prior predicts: {title_of(data)}", reading)
         self._words_at_rest.ask()
@@ -183,8 +169,7 @@ class PredictedTruth(_RibbonView):
             return
         data, truth = self._picture_shown.request.data, self._picture_shown.current.standard
         year = min(max(self.year.value or data.years[-1], data.years[0]), data.years[-1])
-        with self.edits.showing():
-            self.year.value = year
+        self.year.value = year
         self.words.text = elicitation.read_back(truth, data, year=year)[self.stock.value]
         flags = elicitation.absurdities(truth, data)
         if not flags:
@@ -193,7 +178,7 @@ class PredictedTruth(_RibbonView):
         shown = self.stock.value if self.stock.value in flags else next(iter(flags))
         others = [name for name in flags if name != shown]
         likewise = f" Likewise {', '.join(others)}." if others else ""
-        self.absurd.show(f"Absurd beside the record. {flags[shown]}{likewise}", "warning")
+        self.absurd.warn(f"Absurd beside the record. {flags[shown]}{likewise}")
 
 
 _WITHOUT_DATA = {
@@ -214,30 +199,29 @@ _MOST_PAIRS = 45
 class WhatThePriorSays(_RibbonView):
     """Paths simulated from the prior alone, beside their counterparts in the data."""
 
-    def __init__(self, page: Page) -> None:
-        super().__init__(page, "says")
+    def build(self) -> None:
+        self.add_ribbons("says")
         options = {title: name for name, (title, _) in _WITHOUT_DATA.items()}
-        self.quantity = self.edits.on(select("Show", options, width=440, sizing_mode=None), self.refresh)
+        self.quantity = self.bind(select("Show", options, width=440))
         self._drawn = ""
-        self.controls, self.results = [], [self.quantity, self.notice, self.stocks]
+        self.results = [self.quantity, self.notice, self.stocks]
 
     def choice(self) -> str:
         return self.quantity.value
 
-    def draw(self, request: Request, prior: Prior, draws: int) -> Paths:
-        paths = implied_paths(ensemble.simulate_prior(request.data, prior, draws=draws))
+    def draw(self, request: Request, draws: int) -> Paths:
+        paths = implied_paths(ensemble.simulate_prior(request.data, request.prior, draws=draws))
         return Paths.of(paths[request.choice], request.probabilities)
 
     def paint(self, picture: Picture) -> None:
         data, quantity = picture.request.data, picture.request.choice
         gaps = quantity != "truth"
-        arranged = self.stocks.arrange(data, Scale(data, picture.request.scale, gaps))
+        arranged = self.stocks.arrange(Scale(data, picture.request.scale, gaps))
         if gaps and (arranged or quantity != self._drawn):
             by_name = simulator_colours(data)
             colours = {source.label: by_name[source.name] for source in data.simulators}
-            seen = list(seen_gaps(data, quantity).items())[
-                : None if quantity == "discrepancy" else _MOST_PAIRS
-            ]
+            most = None if quantity == "discrepancy" else _MOST_PAIRS
+            seen = list(seen_gaps(data, quantity).items())[:most]
             self.stocks.show_series([Series(n, colours.get(n, palette.NEUTRAL), gap) for n, gap in seen])
         self._drawn = quantity
         title, lines = _WITHOUT_DATA[quantity]
@@ -245,23 +229,20 @@ class WhatThePriorSays(_RibbonView):
 
 
 class Parameters(PriorView):
-    """Draws of one part's parameters, since the cut to valid correlation matrices changes their laws."""
+    """Draws of one part's parameters, since the cut to valid correlations changes their distributions."""
 
-    def __init__(self, page: Page) -> None:
-        super().__init__(page)
-        self.part = self.edits.on(select("Show", PART_OPTIONS, width=300, sizing_mode=None), self.refresh)
-        reading = f"These are draws, which can differ from the formulas typed. {intervals.READING}"
-        self.intervals = intervals.IntervalChart(
-            page.workspace, title="The prior's parameters", reading=reading
-        )
+    def build(self) -> None:
+        self.part = self.bind(select("Show", PART_OPTIONS, width=300))
+        reading = f"These are draws, which can differ from the formulas typed. {READING}"
+        self.intervals = IntervalChart(self.workspace, title="The prior's parameters", reading=reading)
         self.chart = self.intervals.chart
-        self.controls, self.results = [], [self.part, self.notice, self.intervals]
+        self.results = [self.part, self.notice, self.intervals]
 
     def choice(self) -> str:
         return self.part.value
 
-    def draw(self, request: Request, prior: Prior, draws: int) -> tuple[pd.DataFrame, np.ndarray]:
-        drawn = quantities(ensemble.draw_parameters(request.data, prior, draws=draws, seed=0))
+    def draw(self, request: Request, draws: int) -> tuple[pd.DataFrame, np.ndarray]:
+        drawn = quantities(ensemble.draw_parameters(request.data, request.prior, draws=draws, seed=0))
         labels = drawn.labels[drawn.labels["part"] == request.choice]
         # Simulators are alike a priori, so the first stands for all.
         labels = labels[labels["source"] == labels["source"].iloc[0]]
@@ -269,17 +250,12 @@ class Parameters(PriorView):
 
     def paint(self, picture: Picture) -> None:
         labels, current = picture.current
-        series, colours = {"Prior": current}, {"Prior": palette.PRIOR}
+        series = {"Prior": (palette.PRIOR, current)}
         if picture.pinned:
-            series["Pinned prior"], colours["Pinned prior"] = picture.pinned[1], palette.COMPARISON
-        scale = Scale(picture.request.data, picture.request.scale, gaps=True)
-        self.intervals.show(
-            list(quantity_axes(scale).values()), colours, interval_table(labels, series, scale)
+            series["Pinned prior"] = palette.COMPARISON, picture.pinned[1]
+        show_parameters(
+            self.intervals, labels, series, Scale(picture.request.data, picture.request.scale, gaps=True)
         )
 
 
-VIEWS: dict[str, Callable[[Page], PriorView]] = {
-    "Predicted truth": PredictedTruth,
-    "What the prior says": WhatThePriorSays,
-    "Parameters": Parameters,
-}
+VIEWS = {"Predicted truth": PredictedTruth, "What the prior says": WhatThePriorSays, "Parameters": Parameters}

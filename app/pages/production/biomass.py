@@ -1,4 +1,4 @@
-"""Biomass as the priors imply it, and as the fit finds it."""
+"""Biomass as the priors imply it, as the fit finds it, and as it is projected."""
 
 from typing import Any
 
@@ -7,80 +7,68 @@ import pandas as pd
 import panel_material_ui as pmui
 import xarray as xr
 
-from ecocore.plots import palette
-from ecocore.production import TARGET, prior_predictive, quantiles, stock_name
+from ecocore.plots import band_of, number, palette
+from ecocore.production import TARGET, of_projection, prior_predictive, stock_name
 
-from ...charts.chart import OUT_OF_DATE, Chart
-from ...charts.plots import Lines, Points, Ribbon, figure, ratio_ticks
-from ...framework.edits import UserEdits, offer
+from ...charts.chart import Chart
+from ...charts.plots import BANDS, Lines, Points, Ribbon, figure, label_axis, ratio_ticks
 from ...framework.latest import Latest
-from ...framework.page import Page
-from ...widgets.controls import COMPACT
-from ...widgets.text import percent
-from .view import View, estimate_band, label_axis
+from ...linking.form import UseAsSimulator
+from ...widgets.controls import COMPACT, checkbox, offer, select
+from ...widgets.text import Text, percent
+from ...widgets.verdicts import OUT_OF_DATE
+from .view import FitView, estimate_band, index_colour
 
 PRIOR_DRAWS = 400
 _SINGLE_DRAWS = 12
 _PRIOR_READING = (
-    "The index plays no part here. Bands hold 50% and 95% of the draws, and thin lines are single draws. "
+    "The index plays no part here. Bands hold 50% and 90% of the draws, and thin lines are single draws. "
     "One that cannot supply a catch falls to zero."
 )
 
 
-def index_colour(position: int) -> str:
-    return palette.member_colour(position) if position else palette.OBSERVED
-
-
-class BiomassView(View):
-    def __init__(self, page: Page) -> None:
-        super().__init__(page)
-        self._edits = UserEdits(page)
-        self._group = self._edits.on(pmui.Select(label="Group shown", visible=False, **COMPACT), self.redraw)
-        self._log = self._edits.on(
-            pmui.Checkbox(label="Log axis", size="small", margin=(0, 10)), self._rescale
-        )
+class BiomassView(FitView):
+    def build(self) -> None:
+        self._group = self.bind(select("Group shown", visible=False), self.redraw)
+        self._log = self.bind(checkbox("Log axis"), self._rescale)
         self.controls = [self._group, self._log]
-        self._simulating = Latest(page, self._show_prior, self._fail_prior)
+        self._simulating = Latest(self.page, self._show_prior, self._fail_prior)
         self._simulated: Any = None
-        self._prior_numbers = self._fit_numbers = pd.DataFrame()
         before, after = self._figures()
         self._prior_chart = Chart(
+            self.workspace,
             before,
             title="What the priors imply",
             key=[("Prior", palette.PRIOR, "band"), ("Catch", palette.OBSERVED, "line")],
-            numbers=lambda: self._prior_numbers,
-            workspace=page.workspace,
         )
         self.fit_chart = self.chart(
             after,
-            lambda: self._fit_numbers,
-            reading="Points are the index, rescaled to biomass. Bands are the 50% and 95% intervals.",
+            reading="Points are the index, rescaled to biomass. Bands are the 50% and 90% intervals.",
         )
-        self.arrange(self._prior_chart, self.fit_chart)
+        self.reveal(self._prior_chart, self.fit_chart)
 
-    def draw(self) -> None:
+    def refresh(self) -> None:
         data, config = self.state.data, self.state.config
         if self._simulated != (data, config):
             self._simulated = data, config
             self._simulating.request(lambda: prior_predictive(data, config, draws=PRIOR_DRAWS))
-        super().draw()
+        super().refresh()
 
     def show(self, result: xr.Dataset) -> None:
         target, data = result.attrs["target"], self.state.data
         names = {stock_name(result) if name == target else str(name): name for name in result["taxon"].values}
-        with self._edits.showing():
-            offer(self._group, names, self._group.value if self._group.value in names.values() else target)
-            self._group.visible = len(names) > 1
+        offer(self._group, names, otherwise=target)
+        self._group.visible = len(names) > 1
         group = self._group.value
         band = estimate_band(result, "biomass", group)
-        self._fit.show(band.index, band.T)
+        self._fit.show_band(band)
 
         indices = result["index"].values[result["index_taxon"].values == group]
         scaled = (result["index_observed"] / result["catchability"]).sel(index=indices).to_pandas()
-        self._index.show(np.tile(band.index, len(indices)), scaled.to_numpy().T.ravel())
         colours = [index_colour(i) for i in range(len(indices))]
         self._index.source.data = {
-            **self._index.source.data,
+            "x": np.tile(band.index, len(indices)),
+            "y": scaled.to_numpy().T.ravel(),
             "colour": np.repeat(colours, len(band)).tolist(),
         }
         key = [("Fit", palette.POSTERIOR, "band")]
@@ -98,17 +86,16 @@ class BiomassView(View):
         shown = "the stock" if shown == TARGET else shown
         title = f"What the fit finds: {shown} at the {result.attrs['biomass_timing']} of each year"
         self.fit_chart.param.update(key=key, title=title)
-        self._fit_numbers = band.join(scaled.add_prefix("index / q: ")).reset_index()
+        self.fit_chart.numbers = band.join(scaled.add_prefix("index / q: ")).reset_index()
 
-    def show_nothing(self, reason: str = "") -> None:
+    def show_no_fit(self, is_fitting: bool) -> None:
         for layer in (self._fit, self._truth):
             layer.clear()
         self._index.source.data = {"x": [], "y": [], "colour": []}
-        running = self.state.model in self.state.queue
         self.fit_chart.param.update(
-            title="What the fit finds", key=[], flag="Fitting…" if running else "Press Fit"
+            title="What the fit finds", key=[], flag="Fitting…" if is_fitting else "Press Fit"
         )
-        self._fit_numbers = pd.DataFrame()
+        self.fit_chart.numbers = None
 
     def _figures(self) -> tuple[Any, Any]:
         self._plots = before, after = tuple(figure(log_y=self._log.value) for _ in range(2))
@@ -137,7 +124,7 @@ class BiomassView(View):
 
     def _show_prior(self, prior: xr.Dataset) -> None:
         data = self._simulated[0]
-        band, draws = quantiles(prior["biomass_draws"]), prior["biomass_draws"].to_numpy()
+        band, draws = band_of(prior["biomass_draws"]), prior["biomass_draws"].to_numpy()
         stock = prior.attrs.get("stock", prior.attrs["target"])
         catch = data.catch.reindex(index=band.index, columns=[stock])[stock].fillna(0).to_numpy()
         # A collapse has no logarithm, so it is drawn at the foot of the axis.
@@ -145,7 +132,7 @@ class BiomassView(View):
         self.prior.show(band.index, np.maximum(band.T, floor))
         self._singles.show(band.index, np.maximum(draws[:_SINGLE_DRAWS], floor), palette.PRIOR)
         self._catch.show(band.index, [np.maximum(catch, floor)], palette.OBSERVED, ["Catch"])
-        top = band["q975"].max() if self._log.value else min(band["q975"].max(), 2 * band["q75"].max())
+        top = band["q95"].max() if self._log.value else min(band["q95"].max(), 2 * band["q75"].max())
         self._reach.data = {"x": band.index[:2].to_numpy(), "y": np.array([floor, max(top, catch.max())])}
         for plot in self._plots:
             label_axis(plot.yaxis, f"Biomass ({data.unit})")
@@ -154,7 +141,82 @@ class BiomassView(View):
             f"What the priors imply: these catches would have been impossible in {percent(share)} of draws"
         )
         self._prior_chart.param.update(title=title, reading=_PRIOR_READING, flag="")
-        self._prior_numbers = band.assign(catch=catch, impossible_share=share).reset_index()
+        self._prior_chart.numbers = band.assign(catch=catch, impossible_share=share).reset_index()
 
     def _fail_prior(self, message: str) -> None:
         self._prior_chart.param.update(reading=message, flag=OUT_OF_DATE)
+
+
+class ProjectionView(FitView):
+    """The stock's future under a chosen catch or fishing rate."""
+
+    def build(self) -> None:
+        declared = self.state.param
+        self._level = self.bind(pmui.FloatSlider(show_value=False, tooltips=False, **COMPACT), declared.level)
+        rule = self.bind(pmui.RadioButtonGroup(**COMPACT), declared.rule)
+        horizon = self.bind(pmui.IntSlider(**COMPACT), declared.horizon)
+        self.controls = [rule, self._level, horizon, UseAsSimulator(self.page, "production")]
+        self.page.watch(self.state, ["rule", "level", "horizon"], self.redraw)
+        self._projecting = Latest(self.page, self._show_projection, self.notice.error)
+        self._plots = biomass, catch = figure(), figure()
+        biomass.y_range.start = catch.y_range.start = 0
+        self._past = Ribbon(biomass, palette.POSTERIOR)
+        self.future = Ribbon(biomass, palette.COMPARISON, name="production projection")
+        self._past_catch = Points(catch, palette.OBSERVED, label="Catch")
+        self._future_catch = Ribbon(catch, palette.COMPARISON)
+        self._levels = [Lines(plot, hover=True, line_dash="dashed", line_width=1.5) for plot in self._plots]
+        self._answer = Text(kind="title")
+        future = ("Projection", palette.COMPARISON, "band")
+        self._biomass_chart = self.chart(
+            biomass,
+            title="Biomass",
+            reading=BANDS,
+            key=[("Fit", palette.POSTERIOR, "band"), future, ("Biomass at MSY", palette.NEUTRAL, "dashed")],
+        )
+        self._catch_chart = self.chart(
+            catch,
+            title="Catch",
+            reading="A fixed catch falls short where the stock can no longer supply it.",
+            key=[("Past", palette.OBSERVED, "point"), future, ("MSY", palette.NEUTRAL, "dashed")],
+            min_height=200,
+        )
+
+    def show(self, result: xr.Dataset) -> None:
+        state = self.state
+        amount = number(state.amount(result))
+        what = (
+            f"Catch: {amount} {result.attrs['unit']}" if state.rule == "catch" else f"Fishing rate: {amount}"
+        )
+        self._level.label = f"{what} ({state.level:.0%} of the last)"
+        self._projecting.request(lambda: (result, state.projection()))
+
+    def _show_projection(self, outcome: tuple[xr.Dataset, xr.Dataset | None]) -> None:
+        result, projection = outcome
+        if result is not self.state.fit:
+            return
+        if projection is None:
+            self.explain_absence("This fit did not converge, so it has no draws to project.")
+            return
+        target, unit = result.attrs["target"], result.attrs["unit"]
+        past, stock = estimate_band(result, "biomass", target), projection.sel(taxon=target)
+        future = pd.concat([past.tail(1), band_of(stock["biomass_draws"])])
+        self._past.show_band(past)
+        self.future.show_band(future)
+        self._past_catch.show(past.index, result["catch_observed"].sel(taxon=target))
+        self._future_catch.show_band(band_of(stock["catch_draws"]))
+        span, last = [past.index[0], future.index[-1]], future.index[-1]
+        for line, name in zip(self._levels, ("B_MSY", "MSY"), strict=True):
+            line.show(span, [[float(result["reference"].sel(quantity=name))] * 2], palette.NEUTRAL, [name])
+        for plot, label in zip(self._plots, ("Biomass", "Catch"), strict=True):
+            label_axis(plot.yaxis, f"{label} ({unit})")
+
+        table = self._biomass_chart.numbers = self._catch_chart.numbers = of_projection(result, projection)
+        final = table.iloc[-1]
+        chances = [f"below a fifth of unfished ({percent(final['p_below_fifth_of_K'])})"]
+        if "p_healthy" in final:
+            chances.insert(0, f"above the MSY level ({percent(final['p_healthy'] + final['p_overfishing'])})")
+        self._answer.text = f"Chances in {last} of a biomass {' or '.join(chances)}"
+        broken = projection.attrs.get("broken_draws", 0) / projection.sizes["draw"]
+        message = f"In {broken:.0%} of the draws the equations broke down. They are counted as collapses."
+        self.reveal(self._answer, self._biomass_chart, self._catch_chart)
+        self.notice.warn(message if broken >= 0.01 else "")

@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bokeh.models import ColumnDataSource, Span
 
-from ecocore.plots import palette
+from ecocore.plots import number, palette
 from ecocore.production import COMPARED, compare, stock_name
 
-from ...charts.chart import OUT_OF_DATE, Chart
-from ...charts.plots import Lines, add_hover, figure, grid, readable_ticks
-from ...framework.page import Page
+from ...charts.chart import Chart
+from ...charts.plots import INTERVAL, Lines, add_hover, empty_source, figure, grid, label_axis, mark_level
 from ...states.production import label_of
 from ...widgets.controls import button
-from ...widgets.text import Table, number
-from .view import NOT_CONVERGED, View, label_axis
+from ...widgets.text import Table
+from ...widgets.verdicts import OUT_OF_DATE, badge
+from .view import FitView
 
 _TRUTH = "Truth"
 
@@ -28,20 +27,14 @@ class _Intervals:
         self.plot = plot = figure(title=quantity, x_label="")
         plot.xaxis.visible = plot.xgrid.visible = False
         plot.x_range.range_padding = 0.3
-        plot.y_range.start, plot.yaxis.formatter = 0, readable_ticks()
-        columns = ("x", "model", "colour", "estimate", "lower", "upper")
-        self._source = ColumnDataSource({name: [] for name in columns}, name=f"compared {quantity}")
+        plot.y_range.start = 0
+        self._source = empty_source(
+            "x", "model", "colour", "estimate", "lower", "upper", name=f"compared {quantity}"
+        )
         plot.segment("x", "lower", "x", "upper", color="colour", line_width=2.5, source=self._source)
         points = plot.scatter("x", "estimate", color="colour", size=9, source=self._source)
-        add_hover(
-            plot,
-            points,
-            {"Model": "@model", quantity: "@estimate{number}", "95%": "@lower{number} to @upper{number}"},
-        )
-        self._truth = Span(
-            dimension="width", line_color=palette.KNOWN_TRUTH, line_dash="dashed", line_width=2
-        )
-        plot.add_layout(self._truth)
+        add_hover(plot, points, {"Model": "@model", quantity: "@estimate{number}", "95%": INTERVAL})
+        self._truth = mark_level(plot, None, line_color=palette.KNOWN_TRUTH, line_dash="dashed", line_width=2)
         # An invisible point keeps the truth inside the axis.
         self._anchor = plot.scatter([0], [np.nan], alpha=0).data_source
 
@@ -59,9 +52,8 @@ class _Intervals:
         self._anchor.data = {"x": [0], "y": np.array([truth], dtype=float)}
 
 
-class ComparisonView(View):
-    def __init__(self, page: Page) -> None:
-        super().__init__(page)
+class ComparisonView(FitView):
+    def build(self) -> None:
         self.controls = [button("Fit every model", self.state.start_all_fits)]
         self._intervals = {quantity: _Intervals(quantity) for quantity in COMPARED}
         self._plot = figure(title="Biomass at the end of the year")
@@ -70,38 +62,32 @@ class ComparisonView(View):
         self._truth = Lines(self._plot, hover=True, line_width=2, line_dash="dashed")
         panels = grid([self._plot, *(each.plot for each in self._intervals.values())], 4)
         panels.cols = ["minmax(0, 2.2fr)", *["minmax(0, 1fr)"] * 3]
-        self._numbers = pd.DataFrame()
         self._chart = Chart(
+            self.workspace,
             panels,
             title="The models side by side",
-            reading="Bars are 95% intervals. Models that agree on MSY may still differ on the stock's size.",
-            numbers=lambda: self._numbers.reset_index(),
-            workspace=page.workspace,
+            reading="Bars and brackets are 95% intervals. Models may agree on MSY, yet not on size.",
         )
         self.table = Table(styles={"flex-shrink": "0"})
 
-    def draw(self) -> None:
+    def refresh(self) -> None:
         state, data = self.state, self.state.data
         models = [name for name in state.models if name in state.fits]
         if not models:
-            self.show_nothing("No model has been fitted to these data yet. Press Fit every model.")
+            self.explain_absence("No model has been fitted to these data yet. Press Fit every model.")
             return
         failed = [f"{label_of(name)}: {message}" for name, (_, message) in state.failures.items()]
         waiting = [f"Still to fit: {', '.join(map(label_of, state.queue))}."] if len(state.queue) > 1 else []
-        self.notice.show("\n".join(failed + waiting), "error" if failed else "info")
         results = {name: state.fits[name].result for name in models}
         several_stocks = len({stock_name(result) for result in results.values()}) > 1
         labels = [label_of(name) + several_stocks * f" ({stock_name(results[name])})" for name in models]
         colours = [palette.member_colour(1 + state.models.index(name)) for name in models]
-        self._numbers = compare(dict(zip(labels, results.values(), strict=True)), truth=data.truth)
-        for quantity, intervals in self._intervals.items():
-            intervals.show(self._numbers.iloc[: len(models)], colours, data.truth.get(quantity))
-        for plot, unit in zip(
-            self._intervals.values(),
-            ("Index per unit of biomass", data.unit, f"{data.unit} a year"),
-            strict=True,
-        ):
-            label_axis(plot.plot.yaxis, unit)
+        compared = compare(dict(zip(labels, results.values(), strict=True)), truth=data.truth)
+        self._chart.numbers = compared.reset_index()
+        units = ("Index per unit of biomass", data.unit, f"{data.unit} a year")
+        for (quantity, intervals), unit in zip(self._intervals.items(), units, strict=True):
+            intervals.show(compared.iloc[: len(models)], colours, data.truth.get(quantity))
+            label_axis(intervals.plot.yaxis, unit)
         label_axis(self._plot.yaxis, data.unit)
 
         biomass = pd.concat(map(_at_year_end, results.values()), axis=1).sort_index()
@@ -112,14 +98,12 @@ class ComparisonView(View):
             self._truth.show(data.true_biomass.index, [data.true_biomass], palette.KNOWN_TRUTH, [_TRUTH])
         if data.truth or data.true_biomass is not None:
             key.append((_TRUTH, palette.KNOWN_TRUTH, "dashed"))
-        flags = [
-            OUT_OF_DATE if state.is_out_of_date(name) else "" if result.attrs["converged"] else NOT_CONVERGED
-            for name, result in results.items()
-        ]
-        self._chart.param.update(key=key, flag=OUT_OF_DATE if OUT_OF_DATE in flags else "")
-        table = _in_words(self._numbers).assign(Note=flags + [""] * bool(data.truth))
+        flags = [badge(result, state.is_out_of_date(name)) for name, result in results.items()]
+        self._chart.param.update(key=key, flag=OUT_OF_DATE if OUT_OF_DATE in "".join(flags) else "")
+        table = _in_words(compared).assign(Note=flags + [""] * bool(data.truth))
         self.table.param.update(frame=table, marked=list(table.index[table["Note"] != ""]))
-        self.arrange(self.table, self._chart)
+        self.reveal(self.table, self._chart)
+        self.notice.show("\n".join(failed + waiting), "error" if failed else "info")
 
 
 def _at_year_end(result: Any) -> pd.Series:

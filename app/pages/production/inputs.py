@@ -1,20 +1,28 @@
-"""The choice of series and model, and the simulator that makes a series with a known truth."""
+"""The common controls: the choice of model, its priors, and a simulator of series with a known truth."""
 
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 
-from ecocore.files import list_datasets, read_production_series
-from ecocore.production import ProductionData, simulate
+from ecocore.plots import number
+from ecocore.production import Belief, beliefs, simulate, with_belief
 
-from ...framework.edits import UserEdits, offer
-from ...framework.latest import Latest
-from ...framework.page import Page
+from ...framework.page import Component, Page
 from ...states.production import ProductionState, label_of
-from ...widgets.controls import COMPACT, button, fold
+from ...widgets.controls import COMPACT, button, fold, int_input, offer, select
+from ...widgets.layout import column, place
 from ...widgets.text import Notice, Text
 
+# The parameters of the state that a fit depends on.
+INPUTS = ("data", "configs", "model", "taxon")
+# The simulator's sliders: a label, then the first value, the ends and the step.
+_SIMULATED = {
+    "r": ("Growth rate, r", 0.2, 0.05, 0.8, 0.01),
+    "capacity": ("Unfished biomass, K", 1000, 100, 5000, 100),
+    "process_sd": ("Noise in growth", 0.5, 0, 1, 0.05),
+    "index_sd": ("Noise in the index", 0.1, 0.01, 0.5, 0.01),
+    "years": ("Years", 40, 15, 80, 1),
+}
 _ABOUT = {
     "one_species": "One stock that grows fastest when it is neither scarce nor crowded.",
     "two_species": "The stock lives on one prey. Its growth rates are fixed.",
@@ -25,100 +33,114 @@ _ABOUT = {
     "fox": "Bayesian. Yield peaks at 37% of the unfished biomass.",
     "pella_tomlinson": "Bayesian. The data help to place the peak of the yield.",
 }
+# How far a slider reaches past the range that it starts with, as a share of that range.
+_REACH = 0.6
 
 
-class Choices(pn.viewable.Viewer):
+class Choices(Component):
     def __init__(self, page: Page, state: ProductionState) -> None:
-        super().__init__()
-        self._state, self._edits = state, UserEdits(page)
-        self._titles = {
-            dataset.name: dataset.title.partition(":")[0] for dataset in list_datasets("production")
-        }
-        self.data = self._edits.on(pmui.Select(label="Data", **COMPACT), self._load)
-        self.stock = self._edits.on(pmui.Select(label="Stock", **COMPACT), self._choose_stock)
-        self.model = self._edits.on(pmui.Select(label="Model", **COMPACT), self._choose_model)
-        self._about, self._notice = Text(kind="hint", margin=(0, 10, 4, 10)), Notice()
-        self._loading = Latest(page, self._take, self._fail)
-        self._menus = pn.Column(sizing_mode="stretch_width", margin=0)
-        self._layout = pn.Column(
-            self.data, self._notice, self._menus, self._about, sizing_mode="stretch_width"
-        )
-        page.watch(state, ["data", "configs", "model", "taxon"], self._show)
-        self._show()
-
-    def __panel__(self) -> Any:
-        return self._layout
+        self._state = state
+        self.stock = page.bind(select("Stock"), lambda: state.param.update(taxon=self.stock.value))
+        self.model = page.bind(select("Model"), lambda: state.param.update(model=self.model.value))
+        self._about, self._menus = Text(kind="hint", margin=(0, 10, 4, 10)), column()
+        self.layout = column(self._menus, self._about)
+        page.follow(state, INPUTS, self._show)
 
     def _show(self) -> None:
-        state, name = self._state, self._state.data.name
-        sources = {title: source for source, title in self._titles.items()}
+        state = self._state
+        offer(self.model, {label_of(model): model for model in state.models}, state.model)
+        offer(self.stock, state.data.stocks, state.taxon)
         has_stocks = state.taxon is not None and state.is_about_one_stock(state.configs[state.model])
-        with self._edits.showing():
-            offer(
-                self.data,
-                sources if name in self._titles else {name: "", **sources},
-                sources.get(self._titles.get(name, name), ""),
-            )
-            offer(self.model, {label_of(model): model for model in state.models}, state.model)
-            offer(self.stock, {stock: stock for stock in state.data.stocks}, state.taxon)
-        menus = [self.model, self.stock] if has_stocks else [self.model]
-        if menus != self._menus.objects:
-            self._menus.objects = menus
+        place(self._menus, self.model, *([self.stock] if has_stocks else []))
         self._about.text = _ABOUT.get(state.model, "")
 
-    def _load(self) -> None:
-        if source := self.data.value:
-            self._notice.show("Loading…")
-            self._loading.request(lambda: read_production_series(source))
 
-    def _take(self, data: ProductionData) -> None:
-        self._notice.clear()
-        self._state.set_data(data)
-
-    def _fail(self, message: str) -> None:
-        self._notice.error(message)
-        self._show()
-
-    def _choose_model(self) -> None:
-        self._state.model = self.model.value
-
-    def _choose_stock(self) -> None:
-        self._state.taxon = self.stock.value
-
-
-class Simulator(pn.viewable.Viewer):
+class Simulator(Component):
     def __init__(self, state: ProductionState) -> None:
-        super().__init__()
         self._state, self._notice = state, Notice()
         self.shape = pmui.RadioButtonGroup(
             options={"Fox": "fox", "Schaefer": "schaefer"}, value="fox", **COMPACT
         )
         self.settings = {
-            "r": pmui.FloatSlider(
-                label="Growth rate, r", value=0.2, start=0.05, end=0.8, step=0.01, **COMPACT
-            ),
-            "capacity": pmui.IntSlider(
-                label="Unfished biomass, K", value=1000, start=100, end=5000, step=100, **COMPACT
-            ),
-            "process_sd": pmui.FloatSlider(
-                label="Noise in growth", value=0.5, start=0, end=1, step=0.05, **COMPACT
-            ),
-            "index_sd": pmui.FloatSlider(
-                label="Noise in the index", value=0.1, start=0.01, end=0.5, step=0.01, **COMPACT
-            ),
-            "years": pmui.IntSlider(label="Years", value=40, start=15, end=80, **COMPACT),
-            "seed": pmui.IntInput(label="Seed", value=1, start=0, format="0", **COMPACT),
+            name: (pmui.IntSlider if isinstance(step, int) else pmui.FloatSlider)(
+                label=label, value=value, start=start, end=end, step=step, **COMPACT
+            )
+            for name, (label, value, start, end, step) in _SIMULATED.items()
         }
+        self.settings["seed"] = int_input("Seed", value=1, start=0, format="0")
         self.button = button("Simulate and use", self._simulate)
         hint = Text("Replaces the data, and their fits, with a series whose truth is known.", kind="hint")
-        self._layout = fold(
+        self.layout = fold(
             "Simulate a stock", hint, self.shape, *self.settings.values(), self.button, self._notice
         )
-
-    def __panel__(self) -> Any:
-        return self._layout
 
     def _simulate(self) -> None:
         values = {name: widget.value or 0 for name, widget in self.settings.items()}
         with self._notice.catching():
             self._state.set_data(simulate(self.shape.value, **values))
+
+
+class _BeliefSlider:
+    def __init__(self, belief: Belief, page: Page, state: ProductionState) -> None:
+        self.belief, self._state = belief, state
+        self._stored: Any = None
+        self.caption = Text(kind="hint", margin=(4, 10, 0, 10))
+        reach = max(_REACH * (belief.high - belief.low), 0.2 if belief.name.startswith("EE[") else 1.0)
+        self.slider = pmui.RangeSlider(
+            label=belief.label,
+            start=belief.low - reach,
+            end=belief.high + reach,
+            value=(belief.low, belief.high),
+            step=0.01,
+            show_value=False,
+            tooltips=False,
+            size="small",
+            sizing_mode="stretch_width",
+            margin=(0, 16),
+            stylesheets=[".MuiFormLabel-root { display: none; }"],
+        )
+        page.bind(self.slider, self._store)
+
+    def show(self, belief: Belief) -> None:
+        self.belief, slider = belief, self.slider
+        low, high = (number(belief.natural(limit), 2) for limit in (belief.low, belief.high))
+        self.caption.text = f"{belief.label}: {low} to {high}{' *' * belief.is_stand_in}"
+        # Writing back a value that came from the slider would tug at it in the middle of a drag.
+        if self._state.configs[self._state.model] is not self._stored:
+            start, end = min(slider.start, belief.low), max(slider.end, belief.high)
+            slider.param.update(start=start, end=end, value=(belief.low, belief.high))
+
+    def _store(self) -> None:
+        state = self._state
+        self._stored = with_belief(state.configs[state.model], self.belief.name, *self.slider.value)
+        state.edit(self._stored)
+
+
+class PriorSliders(Component):
+    """A slider for each prior: the range that the quantity is 90% sure to lie in."""
+
+    def __init__(self, page: Page, state: ProductionState) -> None:
+        self._page, self._state = page, state
+        self.sliders: dict[str, _BeliefSlider] = {}
+        self._subject: Any = None
+        self._rows = column()
+        self._footnote, self.notice = Text(kind="hint", margin=(0, 10)), Notice()
+        heading = Text("Priors: we are 90% sure that…", kind="heading", margin=(0, 10))
+        self.layout = column(heading, self.notice, self._rows, self._footnote)
+        page.follow(state, INPUTS, self._show)
+
+    def _show(self) -> None:
+        state, held = self._state, []
+        with self.notice.catching():
+            held = beliefs(state.data, state.config)
+        subject = state.data, state.model, state.taxon, [belief.name for belief in held]
+        if subject != self._subject:
+            self._subject = subject
+            self.sliders = {belief.name: _BeliefSlider(belief, self._page, state) for belief in held}
+            self._rows.objects = [
+                part for each in self.sliders.values() for part in (each.caption, each.slider)
+            ]
+        for belief in held:
+            self.sliders[belief.name].show(belief)
+        is_flat = any(belief.is_stand_in for belief in held)
+        self._footnote.text = "* Not used in the fit until you move it." if is_flat else ""

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.core import Distribution, csv_text
@@ -22,10 +21,10 @@ from ecocore.production import (
 )
 from ecocore.results import run_record, to_bytes, zipped
 
-from ...framework.edits import UserEdits
 from ...framework.page import Page
 from ...states.production import ProductionState
-from ...widgets.controls import COMPACT, button, download_button, fold
+from ...widgets.controls import COMPACT, button, checkbox, download_button, fold, select
+from ...widgets.layout import column, place
 from ...widgets.text import Notice
 
 _TIMINGS = {"Index before the year's catch": 0.0, "Index halfway through it": 0.5, "Index after it": 1.0}
@@ -61,22 +60,22 @@ def _optional_parameters(config: MassBalanceConfig) -> dict[str, tuple[str, Dist
     return options
 
 
-def _checkbox(label: str) -> pmui.Checkbox:
-    return pmui.Checkbox(label=label, size="small", margin=(0, 10), sizing_mode="stretch_width")
-
-
 class ModelSettings:
     def __init__(self, page: Page, state: ProductionState) -> None:
-        self._state, self._edits = state, UserEdits(page)
-        on = self._edits.on
+        self._state = state
         self.boxes = {
-            kind: on(_checkbox(label), partial(self._toggle, kind)) for kind, label in _OPTIONAL.items()
+            kind: page.bind(checkbox(label), partial(self._toggle, kind)) for kind, label in _OPTIONAL.items()
         }
-        self._match = on(_checkbox("Match ecostate, slips included"), self._set_match)
-        self._integrate = on(_checkbox("Integrate over fishing: truer intervals"), self._set_integration)
-        self._follow = page.link(_checkbox("Refit at every change"), state, "follow")
-        self._timing = on(pmui.Select(label="Timing", options=_TIMINGS, **COMPACT), self._set_timing)
-        self._options = pn.Column(sizing_mode="stretch_width", margin=0)
+        # Each of these sets the field of the model's settings that it is listed under.
+        self._fields = {
+            "integrate_fishing": checkbox("Integrate over fishing: truer intervals"),
+            "match_ecostate": checkbox("Match ecostate, slips included"),
+            "index_timing": select("Timing", _TIMINGS),
+        }
+        for name, widget in self._fields.items():
+            page.bind(widget, partial(self._set, name))
+        self._follow = page.bind(checkbox(), state.param.follow)
+        self._options = column()
         self.text = pmui.TextAreaInput(
             label="TOML",
             rows=14,
@@ -94,10 +93,8 @@ class ModelSettings:
             fold("Edit the model as text", self.text, self.text_notice, self.apply),
             fold("Downloads", self._results, model, self._stan),
         ]
-        page.watch(state, ["configs", "model"], self._show)
-        page.watch(state, ["fits", "model"], self._show_downloads)
-        self._show()
-        self._show_downloads()
+        page.follow(state, ["configs", "model"], self._show)
+        page.follow(state, ["fits", "model"], self._show_downloads)
 
     @property
     def _config(self) -> Any:
@@ -105,25 +102,16 @@ class ModelSettings:
 
     def _show(self) -> None:
         config = self._config
-        with self._edits.showing():
-            if isinstance(config, ClassicConfig):
-                self._timing.value = min(
-                    _TIMINGS.values(), key=lambda timing: abs(timing - config.index_timing)
-                )
-                options = [self._timing]
-            else:
-                optional = _optional_parameters(config)
-                for kind, (name, _) in optional.items():
-                    self.boxes[kind].value = name in config.estimate
-                self._match.value, self._integrate.value = config.match_ecostate, config.integrates_fishing
-                options = [
-                    *(self.boxes[kind] for kind in optional),
-                    self._integrate,
-                    self._match,
-                    self._follow,
-                ]
-        if options != self._options.objects:
-            self._options.objects = options
+        integrate, match, timing = self._fields.values()
+        if isinstance(config, ClassicConfig):
+            timing.value = min(_TIMINGS.values(), key=lambda offered: abs(offered - config.index_timing))
+            place(self._options, timing)
+        else:
+            optional = _optional_parameters(config)
+            for kind, (name, _) in optional.items():
+                self.boxes[kind].value = name in config.estimate
+            match.value, integrate.value = config.match_ecostate, config.integrates_fishing
+            place(self._options, *(self.boxes[kind] for kind in optional), integrate, match, self._follow)
         self.text.value = as_toml(config)
 
     def _show_downloads(self) -> None:
@@ -140,14 +128,8 @@ class ModelSettings:
         name, prior = _optional_parameters(self._config)[kind]
         self._change(with_estimate(self._config, name, prior if self.boxes[kind].value else None))
 
-    def _set_match(self) -> None:
-        self._change(replace(self._config, match_ecostate=self._match.value))
-
-    def _set_integration(self) -> None:
-        self._change(replace(self._config, integrate_fishing=self._integrate.value))
-
-    def _set_timing(self) -> None:
-        self._change(replace(self._config, index_timing=self._timing.value))
+    def _set(self, name: str) -> None:
+        self._change(replace(self._config, **{name: self._fields[name].value}))
 
     def _apply(self) -> None:
         with self.text_notice.catching():

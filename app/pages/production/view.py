@@ -1,91 +1,59 @@
 """What the views of the Production page have in common."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-import panel as pn
 import xarray as xr
 
-from ecocore.production import quantiles
+from ecocore.plots import band_of, palette
 
-from ...charts.chart import OUT_OF_DATE, Chart
+from ...charts.chart import Chart
 from ...framework.page import Page
 from ...states.production import ProductionState
-from ...widgets.text import Notice
-
-NOT_CONVERGED = "Not converged"
-BANDS = "The dark band holds the middle half of the possibilities, and the pale band 95% of them."
-
-
-def row(*items: Any) -> pn.Row:
-    return pn.Row(*items, sizing_mode="stretch_both", styles={"min-height": "0"})
-
-
-def column(*items: Any) -> pn.Column:
-    return pn.Column(*items, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"})
+from ...widgets.verdicts import badge
+from ...widgets.views import View
 
 
 def estimate_band(result: xr.Dataset, name: str, taxon: str) -> pd.DataFrame:
     """Quantiles of a fit's biomass or fishing rate, about an estimate that stands even without draws."""
-    band = quantiles(result[f"{name}_draws"].sel(taxon=taxon))
+    band = band_of(result[f"{name}_draws"].sel(taxon=taxon))
     return band.assign(q50=result[name].sel(taxon=taxon).to_numpy())
 
 
-def label_axis(axis: Any, text: str) -> None:
-    axis[0].axis_label.text = text
-
-
-class View:
-    """One tab of results. The page calls `draw` when the state changes, while this tab is the chosen one."""
-
-    # The parameters of the state, beyond the fits and the settings of the models, that this view shows.
-    follows: tuple[str, ...] = ()
+class FitView(View):
+    """A view that must `show` the chosen model's fit whenever that is another."""
 
     def __init__(self, page: Page) -> None:
-        self.page, self.state = page, page.workspace.get(ProductionState)
-        self.controls: list[Any] = []
-        self.notice = Notice()
-        self.body = column()
-        self.results = [self.notice, self.body]
+        self.state = page.workspace.get(ProductionState)
         self._charts: list[Chart] = []
-        self._drawn: Any = None
+        self._drawn: xr.Dataset | None = None
+        super().__init__(page)
 
-    def chart(self, plots: Any, numbers: Callable[[], pd.DataFrame | None], **params: Any) -> Chart:
+    def chart(self, plots: Any = None, **params: Any) -> Chart:
         """A chart of the chosen fit, flagged whenever that is out of date or has not converged."""
-        self._charts.append(Chart(plots, numbers=numbers, workspace=self.page.workspace, **params))
+        self._charts.append(Chart(self.workspace, plots, **params))
         return self._charts[-1]
 
-    def draw(self) -> None:
-        result = self.state.fit
-        if result is None:
-            self._drawn = None
-            self.show_nothing()
+    def refresh(self) -> None:
+        drawn, self._drawn = self._drawn, self.state.fit
+        if self._drawn is None:
+            self.show_no_fit(self.state.model in self.state.queue)
             return
-        stale = self.state.is_out_of_date(self.state.model)
         for chart in self._charts:
-            chart.flag = OUT_OF_DATE if stale else "" if result.attrs["converged"] else NOT_CONVERGED
-        if result is not self._drawn:
-            self._drawn = result
-            self.notice.clear()
-            self.show(result)
+            chart.flag = badge(self._drawn, self.state.is_out_of_date(self.state.model))
+        if self._drawn is not drawn:
+            self.show(self._drawn)
 
     def redraw(self) -> None:
         self._drawn = None
-        self.draw()
+        self.refresh_if_chosen()
 
     def show(self, result: xr.Dataset) -> None:
         raise NotImplementedError
 
-    def show_nothing(self, reason: str = "") -> None:
-        running = self.state.model in self.state.queue
-        self.arrange()
-        self.notice.show(
-            reason or ("Fitting…" if running else "This model has not been fitted yet. Press Fit.")
-        )
+    def show_no_fit(self, is_fitting: bool) -> None:
+        self.explain_absence("Fitting…" if is_fitting else "This model has not been fitted yet. Press Fit.")
 
-    def arrange(self, *items: Any) -> None:
-        """Put these in the body, unless they are there already."""
-        panes = [*map(pn.panel, items)]
-        if panes != self.body.objects:
-            self.body.objects = panes
+
+def index_colour(position: int) -> str:
+    return palette.member_colour(position) if position else palette.OBSERVED

@@ -3,17 +3,15 @@
 import pandas as pd
 
 from ecocore.ensemble import EnsembleData
-from ecocore.plots import palette
+from ecocore.plots import Scale, palette
 from ecocore.workshop import disagreement_table, personal_answers
 
-from ...charts.chart import OUT_OF_DATE
 from ...charts.stock_chart import Layer, Series, StockChart
-from ...framework.page import Page
-from ...states.desk import Desk
 from ...states.disagreement import DisagreementState
-from ...states.display import Scale
 from ...widgets.controls import TaskControls
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Table, Text
+from ...widgets.verdicts import badge
+from .view import DeskView
 
 _EXPLANATION = (
     "Each participant's latest revealed answers are laid over the room's prior, and the model is fitted for "
@@ -25,40 +23,37 @@ _RULE = (
 )
 
 
-class DisagreementView:
-    def __init__(self, page: Page, desk: Desk) -> None:
-        self._desk, self._state = desk, page.workspace.get(DisagreementState)
+class DisagreementView(DeskView):
+    def build(self) -> None:
+        page, desk = self.page, self.desk
+        self._state = page.workspace.get(DisagreementState)
         task = self._state.comparing
         self._chart = StockChart(
             page.workspace,
             {"room": Layer("The room's prior, fitted", palette.POSTERIOR)},
-            name="disagreement",
+            "disagreement",
             title="The forecast under each participant's prior",
             reading="Each thin line is one participant's median. The bands (50% and 90%) are the room's. "
             "Lines that stay well inside the bands mean that the disagreement does not change the forecast.",
         )
-        self._count, self._verdict, self._table = Text(kind="hint"), Notice(), Table()
+        self._count, self._table = Text(kind="hint"), Table()
         fitting = TaskControls(
             page, task, "Fit each participant's prior", lambda: self._state.start(desk.minutes)
         )
-        self.parts = (
-            [Text(_EXPLANATION), self._count, fitting, self._verdict, Text(_RULE, kind="hint")],
-            [self._chart, self._table],
-        )
-        page.watch(task, ["status", "progress", "result"], self._show)
-        page.watch(desk, "minutes", self._show)
-        page.watch(self._state.priors, ["prior", "data"], self._show)
+        self.controls = [Text(_EXPLANATION), self._count, fitting, self.notice, Text(_RULE, kind="hint")]
+        self.results = [self._chart, self._table]
+        self.watch(task, ["status", "progress", "result"])
+        self.watch(self._state.priors, ["prior", "data"])
         self._drawn: object = None
-        self._show()
 
-    def _show(self) -> None:
-        task, data, minutes = self._state.comparing, self._state.priors.data, self._desk.minutes
+    def refresh(self) -> None:
+        task, data, minutes = self._state.comparing, self._state.priors.data, self.desk.minutes
         self._count.text = f"Participants with revealed answers: {len(personal_answers(minutes))}"
-        running = task.status == "running"
+        running = task.is_running
         result = task.progress.partial if running else task.result
         if result is not None and not result["observations"].to_pandas().equals(_observed(data)):
             result = None
-        if self._chart.arrange(data, Scale(data)) or result is not self._drawn:
+        if self._chart.arrange(Scale(data)) or result is not self._drawn:
             self._drawn = result
             self._chart.show("room", None if result is None else result["room"])
             medians = [] if result is None else result["truth"].sel(quantile=0.5)
@@ -71,19 +66,17 @@ class DisagreementView:
             self._chart.fit_axes()
         if result is None or running:
             self._chart.chart.flag, self._table.frame = "", None
-            self._verdict.clear()
+            self.notice.clear()
             return
-        unconverged = "" if result["converged"].all() else "Not converged"
-        self._chart.chart.flag = (
-            OUT_OF_DATE if task.is_out_of_date(self._state.inputs(minutes)) else unconverged
-        )
+        is_old = task.is_out_of_date(self._state.inputs(minutes))
+        self._chart.chart.flag = badge(result, is_old)
         table = self._table.frame = disagreement_table(result)
-        if self._chart.chart.flag == OUT_OF_DATE:
-            self._verdict.show("The answers, the prior or the data have changed since. Fit again.")
+        if is_old:
+            self.notice.show("The answers, the prior or the data have changed since. Fit again.")
         elif matters := table["Stock"][table["Matters"] == "Yes"].tolist():
-            self._verdict.show(f"The disagreement changes the forecast for {', '.join(matters)}.", "warning")
+            self.notice.warn(f"The disagreement changes the forecast for {', '.join(matters)}.")
         else:
-            self._verdict.show("The disagreement makes little difference to any stock's forecast.", "success")
+            self.notice.show("The disagreement makes little difference to any stock's forecast.", "success")
 
 
 def _observed(data: EnsembleData) -> pd.DataFrame:

@@ -1,15 +1,16 @@
-"""The workshop file, its notes and pinned charts, and the report."""
+"""The keeping of a workshop: who is in the room, its file, its notes and pinned charts, and the report."""
 
 import base64
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
+import segno
 
 from ecocore.workshop import (
     MAX_NOTE,
+    MAX_PARTICIPANTS,
     MAX_REASON,
     Facilitator,
     Note,
@@ -19,91 +20,118 @@ from ecocore.workshop import (
     report_html,
 )
 
-from ...framework.page import Page
-from ...states.desk import Desk
 from ...states.priors import PriorState
-from ...widgets.controls import COMPACT, button, download_button, fold
+from ...widgets.controls import button, download_button, fold, offer, select, text_input
+from ...widgets.layout import column, row
 from ...widgets.saving import FileControls, standing
-from ...widgets.text import Notice, Text
-from .fields import empty, group, text_box
+from ...widgets.text import Notice, Table, Text
+from .view import DeskView, empty, text_box
+
+_NOT_SHARED = (
+    "Only this computer can reach ecocore. You can type in answers given on paper, under Questions.\n\n"
+    "For people to answer on their phones, save the workshop under Record, stop ecocore, and start it with:\n"
+    "ecocore serve --workshop FILE --share"
+)
 
 
-class RecordView:
-    def __init__(self, page: Page, desk: Desk) -> None:
-        self._desk, self._workspace = desk, page.workspace
-        self._where, self._notice, self.file = Notice(), Notice(), FileControls(desk)
-        self._title = pmui.TextInput(label="Title of the workshop", max_length=200, **COMPACT)
-        self._title.param.watch(self._retitle, "value")
+class InvitationView(DeskView):
+    """The link and its QR code, and who is in the room."""
+
+    def build(self) -> None:
+        self._link, self._count = Text(kind="title"), Text(kind="heading")
+        self._code = pn.pane.HTML(width=380, margin=10)
+        self._people = Table()
+        self._who = select("Participant")
+        self._removal = column(
+            self._who,
+            button("Remove from the workshop", self._remove, color="error"),
+            Text("Their answers in revealed rounds stay in the record.", kind="hint"),
+        )
+        renewal = [
+            button("Renew the link", partial(self.act, Facilitator.renew_link)),
+            Text("The old link and code stop working. Those who have joined stay in.", kind="hint"),
+        ]
+        listing = column(self._count, self._people)
+        if self.desk.sharing:
+            self.results = [Text("Scan the code, or type the link, to join."), self._link]
+            self.results.append(row(self._code, listing))
+        else:
+            self.results, renewal = [Notice(message=_NOT_SHARED), listing], []
+        self.controls = [*renewal, self._removal, self.notice]
+
+    def _remove(self) -> None:
+        if self.act(Facilitator.remove, self._who.value) and self.desk.sharing:
+            self.notice.show("Removed. Renew the link too, if they must not join again.")
+
+    def refresh(self) -> None:
+        minutes, sharing = self.desk.minutes, self.desk.sharing
+        present = minutes.present
+        if sharing and (link := sharing.participant_link(minutes)) != self._link.text:
+            self._link.text = link
+            picture = segno.make_qr(link).svg_data_uri(light="white", scale=10)
+            self._code.object = f'<img src="{picture}" alt="QR code of the link" width="380">'
+        self._count.text = f"{len(present)} in the room (at most {MAX_PARTICIPANTS})"
+        rows = [(person.name, "On a device" if person.token_sha256 else "On paper") for person in present]
+        self._people.frame = pd.DataFrame(rows, columns=["Name", "Answers"]) if rows else None
+        offer(self._who, {person.name: person.id for person in present})
+        self._removal.visible = bool(present)
+
+
+class RecordView(DeskView):
+    def build(self) -> None:
+        page, desk = self.page, self.desk
+        self._where, self.file = Notice(), FileControls(desk)
+        self._title = self.bind(text_input("Title of the workshop", max_length=200), self._retitle)
         self._note = text_box(page, "A note for the record", MAX_NOTE)
         self._rationale = text_box(page, "Rationale", MAX_NOTE, draft="Rationale of the whole prior")
-        self._summary, self._notes, self._pins = Text(), group(), pn.FlexBox(sizing_mode="stretch_width")
+        self._summary, self._notes, self._pins = Text(), column(), pn.FlexBox(sizing_mode="stretch_width")
         self._cards: dict[Pin | Note, Any] = {}
         self._shown_title = ""
         files = [self.file.path, button("Save as this file", self.file.save_as)]
         # The room's links and seats belong to the open workshop.
         files += [] if desk.sharing else [button("Open this file", self.file.open)]
         files += [self.file.notice, self.file.download_button()]
-        self.parts = (
-            [
-                self._title,
-                download_button(
-                    "Download the report",
-                    "report.html",
-                    lambda: report_html(desk.whole_workshop()),
-                    variant="contained",
-                ),
-                download_button("Judgements as CSV", "judgements.csv", lambda: judgements_csv(desk.minutes)),
-                download_button(
-                    "Judgements as xlsx", "judgements.xlsx", lambda: judgements_xlsx(desk.minutes)
-                ),
-                fold("Save and open", *files, opened=desk.path is None),
-                fold(
-                    "Agree the whole prior",
-                    Text("Records the prior as it now stands on the Priors page.", kind="hint"),
-                    self._rationale,
-                    button("Record it as agreed", self._agree),
-                ),
-                self._notice,
-            ],
-            [
-                self._where,
-                self._summary,
-                Text("Notes", kind="heading"),
-                self._notes,
-                pn.Row(
-                    self._note,
-                    button("Add the note", self._add_note, width=150, sizing_mode=None, align="center"),
-                    sizing_mode="stretch_width",
-                ),
-                Text("Pinned charts", kind="heading"),
-                Text("Pin, above any chart on any page, keeps it for the report.", kind="hint"),
-                self._pins,
-            ],
+        report = download_button(
+            "Download the report",
+            "report.html",
+            lambda: report_html(desk.whole_workshop()),
+            variant="contained",
         )
-        page.watch(desk, ["minutes", "path", "recovery_path", "trouble"], self._show)
-        self._show()
+        hint = Text("Records the prior as it now stands on the Priors page.", kind="hint")
+        self.controls = [
+            self._title,
+            report,
+            download_button("Judgements as CSV", "judgements.csv", lambda: judgements_csv(desk.minutes)),
+            download_button("Judgements as xlsx", "judgements.xlsx", lambda: judgements_xlsx(desk.minutes)),
+            fold("Save and open", *files, opened=desk.path is None),
+            fold("Agree the whole prior", hint, self._rationale, button("Record it as agreed", self._agree)),
+            self.notice,
+        ]
+        self.results = [
+            self._where,
+            self._summary,
+            Text("Notes", kind="heading"),
+            self._notes,
+            row(self._note, button("Add the note", self._add_note, width=150, align="center")),
+            Text("Pinned charts", kind="heading"),
+            Text("Pin, above any chart on any page, keeps it for the report.", kind="hint"),
+            self._pins,
+        ]
 
-    def _act(self, action: Callable[..., None], *arguments: Any) -> bool:
-        """Call a method of `Facilitator`, and say whether it went through."""
-        with self._notice.catching(), self._desk.facilitating() as chair:
-            action(chair, *arguments)
-        return not self._notice.message
-
-    def _retitle(self, event: Any) -> None:
-        if event.new != self._desk.minutes.title:
-            self._act(Facilitator.set_title, event.new)
+    def _retitle(self) -> None:
+        self.act(Facilitator.set_title, self._title.value)
 
     def _add_note(self) -> None:
-        if self._act(Facilitator.add_note, self._note.value):
+        if self.act(Facilitator.add_note, self._note.value):
             empty(self._note)
 
     def _agree(self) -> None:
-        if self._act(Facilitator.agree_prior, self._workspace.get(PriorState).prior, self._rationale.value):
+        if self.act(Facilitator.agree_prior, self.workspace.get(PriorState).prior, self._rationale.value):
             empty(self._rationale)
-            self._notice.show("Recorded.", "success")
+            self.notice.show("Recorded.", "success")
 
-    def _show(self) -> None:
-        desk, minutes = self._desk, self._desk.minutes
+    def refresh(self) -> None:
+        desk, minutes = self.desk, self.desk.minutes
         shown = standing(desk)
         self._where.show(shown.sentence, shown.severity)
         if minutes.title != self._shown_title:
@@ -123,23 +151,17 @@ class RecordView:
         self._pins.objects = [self._cards[pin] for pin in minutes.pins]
 
     def _note_card(self, note: Note) -> pn.Row:
-        remove = partial(self._act, Facilitator.remove_note, note.id)
-        return pn.Row(
-            Text(note.text),
-            button("Delete", remove, variant="text", width=90, sizing_mode=None, margin=0),
-            sizing_mode="stretch_width",
-        )
+        remove = partial(self.act, Facilitator.remove_note, note.id)
+        return row(Text(note.text), button("Delete", remove, variant="text", width=90, margin=0))
 
     def _pin_card(self, pin: Pin) -> pn.Column:
-        encoded = base64.b64encode(self._desk.workshop.blob(pin.picture)).decode()
+        encoded = base64.b64encode(self.desk.workshop.blob(pin.picture)).decode()
         picture = f'<img src="data:image/png;base64,{encoded}" alt="A pinned chart" style="width: 100%">'
-        caption = pmui.TextInput(label="Caption", value=pin.caption, max_length=MAX_REASON, **COMPACT)
-        caption.param.watch(lambda event: self._act(Facilitator.set_caption, pin.id, event.new), "value")
-        unpin = button(
-            "Unpin", partial(self._act, Facilitator.unpin, pin.id), variant="text", width=90, sizing_mode=None
-        )
+        caption = text_input("Caption", value=pin.caption, max_length=MAX_REASON)
+        self.bind(caption, lambda: self.act(Facilitator.set_caption, pin.id, caption.value))
+        unpin = button("Unpin", partial(self.act, Facilitator.unpin, pin.id), variant="text", width=90)
         return pn.Column(
             pn.pane.HTML(picture, sizing_mode="stretch_width"),
-            pn.Row(caption, unpin, sizing_mode="stretch_width"),
+            row(caption, unpin),
             width=440,
         )

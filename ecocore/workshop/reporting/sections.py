@@ -8,9 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from ecocore import ensemble, foodweb
+from ecocore.core.distributions import LEVELS
 from ecocore.core.records import flattened
 from ecocore.elicitation.question import rounded
+from ecocore.ensemble.analysis import quantiles_of
 from ecocore.plots import palette, svg
+from ecocore.plots.axes import in_units
 from ecocore.results.record import Result, run_record
 from ecocore.results.verdicts import NOTHING_TO_CONVERGE, Verdict, verdict
 from ecocore.workshop import disagreement
@@ -118,7 +121,7 @@ def _section(result: Result, label: str, number: int) -> Section:
 
 
 def _add_forecast(section: Section, result: xr.DataTree) -> None:
-    bands, log_scale = svg.bands_of(ensemble.draws_of(result)["truth"]), bool(result.attrs["log_scale"])
+    bands, log_scale = quantiles_of(ensemble.draws_of(result)["truth"]), bool(result.attrs["log_scale"])
     observed = result["observed_data/observations"] if "observed_data" in result.children else None
     section.panels = svg.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
     section.unit = result.attrs["unit"]
@@ -129,8 +132,8 @@ def _add_forecast(section: Section, result: xr.DataTree) -> None:
 
 
 def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
-    final = svg.in_units(bands.isel(year=-1).T, log_scale)
-    table = pd.DataFrame(final, columns=[f"{quantile:.0%}" for quantile in svg.BAND_QUANTILES])
+    final = in_units(bands.isel(year=-1).T, log_scale)
+    table = pd.DataFrame(final, columns=[f"{quantile:.0%}" for quantile in LEVELS])
     table.insert(0, "Stock", bands["variable"].to_numpy())
     return table
 
@@ -140,7 +143,7 @@ def _add_scenarios(section: Section, result: xr.Dataset) -> None:
     names, tables = result["scenario"].to_numpy().tolist(), {}
     for name in names:
         # Scenarios may end in different years.
-        bands = svg.bands_of(result["truth"].sel(scenario=name)).dropna("year")
+        bands = quantiles_of(result["truth"].sel(scenario=name)).dropna("year")
         panels = svg.ribbon_panels(bands, log_scale=log_scale)
         section.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
         tables[name, str(int(bands["year"][-1]))] = _final_year(bands, log_scale)

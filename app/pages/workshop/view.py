@@ -1,17 +1,33 @@
-"""The inputs that the Workshop page's views have in common."""
+"""What the Workshop page's views have in common."""
 
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.elicitation import Answer, Question
 from ecocore.workshop import Round
 
-from ...framework.page import Page
+from ...framework.page import Component, Page
 from ...room.views import typed_answer
-from ...widgets.controls import COMPACT
+from ...states.desk import Desk
+from ...widgets.controls import text_input
+from ...widgets.layout import row
+from ...widgets.views import View
+
+
+class DeskView(View):
+    """A view of the open workshop, which the page refreshes when its minutes change."""
+
+    def __init__(self, page: Page, desk: Desk) -> None:
+        self.desk = desk
+        super().__init__(page)
+
+    def act(self, action: Callable[..., object], *arguments: Any, **options: Any) -> bool:
+        """Call a method of `Facilitator`, and say whether it went through. If not, the notice says why."""
+        with self.notice.catching(), self.desk.facilitating() as chair:
+            action(chair, *arguments, **options)
+        return not self.notice.message
 
 
 def text_box(page: Page, label: str, limit: int, *, draft: str = "") -> pmui.TextAreaInput:
@@ -19,8 +35,7 @@ def text_box(page: Page, label: str, limit: int, *, draft: str = "") -> pmui.Tex
     drafts, name = page.workspace.drafts, draft or label
     layout = {"rows": 2, "sizing_mode": "stretch_width", "margin": (6, 10)}
     box = pmui.TextAreaInput(label=label, value=drafts.get(name, ""), max_length=limit, **layout)
-    box.param.watch(lambda event: drafts.update({name: event.new}), "value_input")
-    return box
+    return page.bind(box, lambda: drafts.update({name: box.value_input}), on="value_input")
 
 
 def empty(*boxes: Any) -> None:
@@ -28,35 +43,23 @@ def empty(*boxes: Any) -> None:
         box.value = ""
 
 
-def group(*items: Any) -> pn.Column:
-    return pn.Column(*items, sizing_mode="stretch_width", margin=0)
-
-
-class AnswerFields:
+class AnswerFields(Component):
     """Three numbers in a row, read by the same rules as a participant's."""
 
-    def __init__(self, name: str, on_change: Callable[[], None] | None = None) -> None:
-        self._name = name
-        self._boxes = {
-            key: pmui.TextInput(**{**COMPACT, "margin": (6, 3)}) for key in ("low", "best", "high")
-        }
-        self.row = pn.Row(*self._boxes.values(), sizing_mode="stretch_width", margin=(0, 7))
-        self._filling = False
-        for box in self._boxes.values():
-            box.param.watch(lambda event: on_change and not self._filling and on_change(), "value")
+    def __init__(self) -> None:
+        self.boxes = {key: text_input(margin=(6, 3)) for key in ("low", "best", "high")}
+        self.layout = row(*self.boxes.values(), margin=(0, 7))
 
     def fill(self, question: Question, answer: Answer | None) -> None:
         unit = {"factor": "×"}.get(question.unit, question.typed_unit)
         texts = (
             _distinct_texts([value * question.typed_scale for value in answer.values]) if answer else [""] * 3
         )
-        self._filling = True
-        for (key, box), text in zip(self._boxes.items(), texts, strict=True):
-            box.param.update(label=f"{self._name} {key} ({unit})".strip().capitalize(), value=text)
-        self._filling = False
+        for (key, box), text in zip(self.boxes.items(), texts, strict=True):
+            box.param.update(label=f"{key} ({unit})".capitalize(), value=text)
 
     def answer(self, asked: Round) -> Answer:
-        return typed_answer(asked, {key: box.value for key, box in self._boxes.items()})
+        return typed_answer(asked, {key: box.value for key, box in self.boxes.items()})
 
 
 def _distinct_texts(values: list[float]) -> list[str]:

@@ -1,22 +1,36 @@
-"""Who eats whom, by trophic level."""
+"""The web as it balances: as a table, with what does not balance and what drifts, and as who eats whom."""
 
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from bokeh.models import ColumnDataSource, Range1d, TapTool
+from bokeh.models import Range1d
 
-from ecocore.foodweb import Balance
+from ecocore import InputError
+from ecocore.core import csv_text, listed
+from ecocore.foodweb import Balance, drift
 from ecocore.plots import palette
 
 from ...charts.chart import Chart
-from ...charts.plots import add_hover, figure
-from ...widgets.text import Table, Text
-from .view import View, offer_names
+from ...charts.plots import add_hover, empty_source, figure, on_tap
+from ...framework.inputs import remembering
+from ...widgets.controls import download_button, offer
+from ...widgets.text import Notice, Table, Text
+from .view import WebView
 
-if TYPE_CHECKING:
-    from .page import FoodWebPage
-
+_HEADINGS = {
+    "Biomass": "Biomass (t/km²)",
+    "PB": "P/B (per year)",
+    "QB": "Q/B (per year)",
+    "EE": "EE",
+    "GE": "P/Q",
+    "TL": "Trophic level",
+}
+_EXPLANATION = (
+    "In a balanced web, no group loses more to predators and fleets than it produces.\n\n"
+    "P/B is production and Q/B consumption, for each tonne of biomass. EE is the share of production that is "
+    "eaten or caught, so it cannot pass 1. The last column says which value was solved for and not given."
+)
 WHOLE_WEB = "The whole web"
 _KINDS = {
     "Consumer": palette.member_colour(5),
@@ -25,68 +39,102 @@ _KINDS = {
     "Fleet": palette.member_colour(1),
     "Does not balance": palette.TROUBLE,
 }
-_INK = "#767676"  # legible on both themes
 _LEAST_SHARE = 0.05
 # The plot's size in pixels on the smallest screen, and the room that a name takes.
 _WIDTH, _HEIGHT, _LETTER, _LINE = 860, 490, 6.2, 17
 
 
-class Diagram(View):
-    def __init__(self, page: "FoodWebPage") -> None:
-        super().__init__(page)
-        self.group = self.choice("Follow a group or fleet", [WHOLE_WEB], margin=(6, 10))
-        self._laid_out: Balance | None = None
-        self._plot = plot = figure(y_label="Trophic level", x_range=Range1d(-16, _WIDTH))
-        plot.xaxis.visible = plot.xgrid.visible = False
-        columns = ("x0", "y0", "x1", "y1", "width", "alpha")
-        self.links = ColumnDataSource({name: [] for name in columns}, name="links")
-        plot.segment(
-            "x0",
-            "y0",
-            "x1",
-            "y1",
-            line_width="width",
-            alpha="alpha",
-            color=palette.NEUTRAL,
-            source=self.links,
+@lru_cache(maxsize=2)
+def drift_warning(balanced: Balance) -> str:
+    try:
+        changes = drift(balanced)
+    except InputError as error:
+        return f"This web cannot be run. {error}"
+    if changes.empty:
+        return ""
+    if changes.isna().any():
+        return f"With no forcing at all, the run fails through {listed(changes.index[changes.isna()])}."
+    moves = listed((f"{group} ({change:+.0%})" for group, change in changes.items()), most=12)
+    return (
+        f"This web is not at rest. In 50 years with no forcing, these groups drift: {moves}. Biomass "
+        "accumulation is the usual cause. Responses relative to the same web left alone remove it."
+    )
+
+
+class BalanceTable(WebView):
+    def build(self) -> None:
+        self.drift, self._notes = Notice(), Notice()
+        self.table = Table(sizing_mode="stretch_both", formats={"EE": ".2f", "Trophic level": ".2f"})
+        download = download_button("Download the balance", "balance.csv", self._csv)
+        self.controls = [Text(_EXPLANATION, kind="hint"), self.drift, self._notes, download]
+        self.results = [self.notice, self.table]
+
+    def refresh(self) -> None:
+        balanced = self.state.balanced
+        table = balanced.table.loc[balanced.groups, list(_HEADINGS)].rename(columns=_HEADINGS)
+        given = balanced.web.groups.loc[balanced.groups, ["Biomass", "PB", "EE"]]
+        table["Solved for"] = [
+            ", ".join(row.index[row]).replace("PB", "P/B") for _, row in given.isna().iterrows()
+        ]
+        table.insert(0, "Group", table.index)
+        if balanced.faults:
+            table["Why it does not balance"] = [balanced.faults.get(group, "") for group in table.index]
+            table = table.iloc[(~table.index.isin(list(balanced.faults))).argsort(kind="stable")]
+            self.notice.warn(f"Not balanced: {listed(balanced.faults)}. These come first, with the reason.")
+        else:
+            self.notice.show(f"All {len(table)} groups balance.", "success")
+        self.table.param.update(frame=table, marked=list(balanced.faults))
+        warning = drift_warning(balanced)
+        self.drift.show(
+            warning or "The web is at rest: with no forcing, no group drifts.",
+            "warning" if warning else "success",
         )
-        facts = ("x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE")
-        self.nodes = ColumnDataSource({name: [] for name in facts}, name="nodes")
+        self._notes.show("\n".join(balanced.web.notes))
+
+    def _csv(self) -> str:
+        return csv_text(self.state.balanced.table.reset_index())
+
+
+class Diagram(WebView):
+    def build(self) -> None:
+        self.group = self.choice("Follow a group or fleet", margin=(6, 10))
+        self._lay_out = remembering(_lay_out)
+        plot = figure(y_label="Trophic level", x_range=Range1d(-16, _WIDTH))
+        plot.xaxis.visible = plot.xgrid.visible = False
+        self.links = empty_source("x0", "y0", "x1", "y1", "width", "alpha", name="links")
+        thread = {"line_width": "width", "alpha": "alpha", "color": palette.NEUTRAL}
+        plot.segment("x0", "y0", "x1", "y1", source=self.links, **thread)
+        self.nodes = empty_source(
+            "x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE", name="nodes"
+        )
         dots = plot.scatter("x", "y", size="size", color="colour", alpha="alpha", source=self.nodes)
-        look = {"text_font_size": "12px", "text_baseline": "middle", "x_offset": 11, "text_color": _INK}
-        names = plot.text("x", "y", "name", text_alpha="alpha", source=self.nodes, **look)
-        for renderer in (dots, names):
-            renderer.nonselection_glyph = renderer.selection_glyph = None
-        rows = {
-            "Group": "@name",
-            "Biomass": "@Biomass{number}",
-            "Trophic level": "@TL{0.00}",
-            "EE": "@EE{0.00}",
+        look = {
+            "text_font_size": "12px",
+            "text_baseline": "middle",
+            "x_offset": 11,
+            "text_color": palette.INK,
         }
-        add_hover(plot, dots, rows)
-        plot.add_tools(TapTool(renderers=[dots, names]))
-        self.nodes.selected.on_change("indices", self._clicked)
+        names = plot.text("x", "y", "name", text_alpha="alpha", source=self.nodes, **look)
+        facts = {"Biomass": "@Biomass{number}", "Trophic level": "@TL{0.00}", "EE": "@EE{0.00}"}
+        add_hover(plot, dots, {"Group": "@name", **facts})
+        on_tap(plot, [dots, names], "name", self._follow)
         self.chart = Chart(
+            self.workspace,
             plot,
             title="Who eats whom",
             reading="Larger dots hold more biomass. Lines join a feeder to prey that is over 5% of its "
             "diet. Click a group to follow it. Crowded groups are nudged up or down.",
-            numbers=lambda: self._flows[["prey", "taker", "flow", "share"]],
-            workspace=page.workspace,
         )
         self._eats, self._eaten = (Table(formats={"Share": ".1%"}) for _ in range(2))
         self._hint = Text(kind="hint")
         self.controls = [self.group, self._hint, self._eats, self._eaten]
         self.results = [self.chart]
 
-    def redraw(self) -> None:
+    def refresh(self) -> None:
         balanced = self.state.balanced
-        if self._laid_out is not balanced:
-            self._laid_out = balanced
-            self._flows = _flows(balanced)
-            self._nodes = _nodes(balanced, self._flows)
-            offer_names(self.group, [WHOLE_WEB, *balanced.table.index])
-        chosen, flows, nodes = self.group.value, self._flows, self._nodes
+        offer(self.group, [WHOLE_WEB, *balanced.table.index])
+        chosen, (flows, nodes) = self.group.value, self._lay_out(balanced)
+        self.chart.numbers = flows
         following = chosen != WHOLE_WEB
         eats, eaten = flows[flows["taker"] == chosen], flows[flows["prey"] == chosen]
         shown = pd.concat([eats, eaten]) if following else flows[flows["share"] > _LEAST_SHARE]
@@ -110,11 +158,13 @@ class Diagram(View):
         self._eats.frame = _largest(eats, "prey", "It takes")
         self._eaten.frame = _largest(eaten, "taker", "It is taken by")
 
-    def _clicked(self, attribute: str, old: list[int], new: list[int]) -> None:
-        if new:
-            name = self.nodes.data["name"][new[0]]
-            self.nodes.selected.indices = []
-            self.group.value = WHOLE_WEB if name == self.group.value else name
+    def _follow(self, name: str) -> None:
+        self.group.value = WHOLE_WEB if name == self.group.value else name
+
+
+def _lay_out(balanced: Balance) -> tuple[pd.DataFrame, pd.DataFrame]:
+    flows = _flows(balanced)
+    return flows, _nodes(balanced, flows)
 
 
 def _flows(balanced: Balance) -> pd.DataFrame:

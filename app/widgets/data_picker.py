@@ -1,0 +1,117 @@
+"""How every page chooses a named data set, or takes the user's own files."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from ecocore.core import Problem, limits
+from ecocore.files import Document, ScaleQuestion, list_datasets
+
+from ..framework.latest import Latest
+from ..framework.page import Component, Page
+from ..states.destinations import DATA
+from .controls import button, offer, select
+from .layout import column, place, row
+from .text import Notice, Text
+from .upload import Upload
+
+_SCALE_ANSWERS = {
+    "tonnes": "Tonnes: take their logs",
+    "linear": "Use them as they are",
+    "log": "They are logs",
+}
+_WHY_LOGS = (
+    "The model works on natural logs, so that an error is a factor and a stock cannot fall below zero. Use "
+    "the values as they are only for a quantity that may be negative, and choose priors on that scale."
+)
+_MOST_PROBLEMS = 3
+# A registry name, or uploaded files.
+Source = str | Sequence[Document]
+
+
+class DataPicker(Component):
+    """A menu of data sets beside an upload button, over any error, and the question of tonnes or logs.
+
+    A subclass fills the `menu`, and says how to `load` what is chosen there or uploaded.
+    """
+
+    def __init__(self, page: Page, label: str) -> None:
+        self.notice, self._question = Notice(), column()
+        self.menu = page.bind(
+            select(label, margin=(6, 0, 6, 10), styles={"min-width": "0"}),
+            self.notice.guarding(lambda: self.load(self.menu.value)),
+        )
+        look = {"sizing_mode": None, "align": "center", "height": 37, "margin": (6, 10, 6, 6)}
+        self.upload = Upload("Upload", self.load, self.notice, limits.UNPACKED_BYTES, multiple=True, **look)
+        self.layout = column(row(self.menu, self.upload), self.notice, self._question)
+        self.answers: dict[str, Any] = {}
+
+    def load(self, source: Source, scale: str = "") -> None:
+        raise NotImplementedError
+
+    def ask_scale(self, problem: Problem | None, source: Source = "") -> None:
+        """Ask whether the values of `source` are in tonnes. With no problem, the question is taken away."""
+        self.answers, parts = {}, []
+        if problem is not None:
+            self.answers = {
+                scale: button(
+                    label, partial(self.load, source, scale), primary=scale == "tonnes", margin=(3, 10)
+                )
+                for scale, label in _SCALE_ANSWERS.items()
+            }
+            question = Notice(message=str(problem).partition(" Answer with")[0], severity="warning")
+            parts = [question, *self.answers.values(), Text(_WHY_LOGS, kind="hint")]
+        place(self._question, *parts)
+
+
+class PageData(DataPicker):
+    """Picks a page's own data, of a `kind` in `DATA`. They change only once the new ones are read."""
+
+    def __init__(self, page: Page, kind: str, label: str = "Data") -> None:
+        super().__init__(page, label)
+        self._kind, self._destination = kind, DATA[kind]
+        self._state = self._destination.state(page.workspace)
+        self._reading = Latest(page, self._take, self._refuse)
+        page.follow(self._state, self._destination.held_in, self._show)
+
+    def load(self, source: Source, scale: str = "") -> None:
+        self.ask_scale(None)
+        self._reading.drop()
+        self._source = source
+        if source != self._present:
+            self.notice.show("Loading…")
+            self._reading.request(partial(self._read, source, scale))
+
+    def _read(self, source: Source, scale: str) -> tuple[Source, Any]:
+        try:
+            return source, self._destination.read(source, **({"scale": scale} if scale else {}))
+        except ScaleQuestion as question:
+            return source, question
+
+    def _take(self, loaded: tuple[Source, Any]) -> None:
+        source, data = loaded
+        with self.notice.catching():
+            if isinstance(data, ScaleQuestion):
+                self.ask_scale(data.problems[0], source)
+            else:
+                self._destination.receive(self._state, data, source if isinstance(source, str) else "")
+        self._show()
+
+    def _refuse(self, message: str) -> None:
+        lines = message.splitlines()
+        if len(lines) > _MOST_PROBLEMS + 1 and not isinstance(self._source, str):
+            lines[_MOST_PROBLEMS:] = [f"The Data page lists these and {len(lines) - _MOST_PROBLEMS} more."]
+        self.notice.error("\n".join(lines))
+        self._show()
+
+    def _show(self) -> None:
+        options = {dataset.title: dataset.name for dataset in list_datasets(self._kind)}
+        self._present = self._state.source
+        if self._present not in options.values():
+            held = self._destination.held(self._state)
+            # The label is also the value, since the menu redraws its text only when the value changes.
+            self._present = (
+                f"{(held[0].file or held[0].name) if isinstance(held, tuple) else held.name} (your data)"
+            )
+            options = {self._present: self._present} | options
+        offer(self.menu, options, self._present)
