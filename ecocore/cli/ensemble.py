@@ -44,10 +44,9 @@ def draw_prior(
     """Draw the parameters from the prior, and the truth given them and the data."""
     from ecocore import ensemble
     from ecocore.ensemble.model.layout import layout_of
-    from ecocore.ensemble.model.room import require_room
 
     inputs = _read(data, prior, scale)
-    require_room(layout_of(inputs[0]), draws)
+    layout_of(inputs[0]).check_memory(draws)
     output = output_for(out, _TABLES, data, inputs[0], prior)
     with progress_bar("Drawing from the prior"):
         result = ensemble.sample_prior(*inputs, draws=draws, seed=seed, states=True)

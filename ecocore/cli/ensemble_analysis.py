@@ -99,10 +99,9 @@ def says(
 ) -> None:
     """What a prior says with no data: how far simulators stray, and how far the truth moves."""
     from ecocore.ensemble.model.layout import layout_of
-    from ecocore.ensemble.model.room import FORWARD_WEIGHT, require_room
 
     inputs = read_inputs(data, prior, scale)
-    require_room(layout_of(inputs[0]), draws, weight=FORWARD_WEIGHT)
+    layout_of(inputs[0]).check_memory(draws, forward=True)
     output = output_for(out, ["paths.csv", "quantities.csv"], data, inputs[0], prior)
 
     from ecocore.ensemble.analysis import prior_says

@@ -7,7 +7,7 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.ensemble import analysis
     from ecocore.ensemble.analysis.tables import parameter_table, truth_table
-    from ecocore.ensemble.inference.mode import point_estimate
+    from ecocore.ensemble.inference.point_estimate import point_estimate
     from ecocore.ensemble.inference.prior_views import draw_parameters, sample_prior, simulate_prior
     from ecocore.ensemble.inference.results import draws_of
     from ecocore.ensemble.inference.sampler import fit
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ecocore.ensemble.inputs.data import EnsembleData, Source, example
     from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, Prior, resolve
-    from ecocore.ensemble.model.fixed import conditional_truth, log_likelihood
+    from ecocore.ensemble.model.conditional import conditional_truth, log_likelihood
     from ecocore.results.convergence import Convergence, convergence
 else:
     __getattr__, __dir__ = on_first_use(__name__)

@@ -92,7 +92,7 @@ class _CheckedCache(caching.NullCache):
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """A digest of a module's source and of the kernels and constants that it imports.
+    """A digest of a module's source and of the kernels, types and constants that it imports.
 
     Numba notices only a change to a kernel's own file, and would go on running a stale copy of a callee.
     """
@@ -102,8 +102,10 @@ def _fingerprint(module_name: str) -> str:
         if isinstance(value, ModuleType):
             if value.__name__.startswith("ecocore.") and "kernel" in vars(value):
                 digest.update(_fingerprint(value.__name__).encode())
-        elif is_jitted(value) and value.__module__ != module_name:
-            digest.update(_fingerprint(value.__module__).encode())
+        elif callable(value):
+            origin = getattr(value, "__module__", None) or ""
+            if origin != module_name and (is_jitted(value) or origin.startswith("ecocore.")):
+                digest.update(_fingerprint(origin).encode())
         elif isinstance(value, int | float):
             digest.update(repr(value).encode())
     return digest.hexdigest()[:12]

@@ -1,37 +1,53 @@
-"""A number type for numba that holds eight doubles, so that one instruction serves eight chains or draws.
+"""Eight doubles as one number in a kernel, so that code written for one chain or draw advances eight.
 
-The model's matrices are too small for loops over their rows to vectorise. With this type a kernel reads
-like scalar code, and LLVM maps it to whatever vector registers the machine has. `lanes(array)` views a
-float array of shape (..., 8) as an array of such numbers. A comparison gives 1 or 0 in each lane.
+The models' loops are too short for a compiler to vectorise, but this type maps straight to whatever vector
+registers the machine has. Lanes never mix, so a draw's numbers do not depend on its neighbours.
+
+- `Lanes` take +, −, ×, ÷, `abs`, `min` and `max`, with each other or with plain numbers. `x[lane]` is one of
+  the eight, and `every_lane(0.0)` starts a sum. A product and a sum may be fused into one rounding, unless
+  the decorator is given `fastmath=False`.
+- A comparison gives a `Mask`, which takes &, | and ~, and goes to `where` or `any_lane`.
+- A `LaneArray` is a contiguous float array (..., 8) in Python, and an array (...) of lanes in a kernel, which
+  gets it from `lanes(array)` or from a named tuple marked `@lane_fields`. It has `len` and `shape`, and takes
+  whole numbers or one slice as an index. Indices are not checked, and do not count from the end. Assigning
+  to a part of it fills that part with a number, or copies an array of the part's shape.
 """
 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from functools import cache, partial, reduce
+from typing import Annotated, Any, TypeVar, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, typeof_impl
+
+from ecocore.numerics.compiled import kernel
 
 WIDTH = 8
 Lanes = Any
-LaneArray = Any
+Mask = Any
+LaneArray = Annotated[Any, "lanes"]
+T = TypeVar("T")
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+# Code over lanes allocates nothing, so it needs no reference counts, which can cost more than its sums.
+# Python can call only the first kind, and the last is for the steps of an inner loop.
+lane_kernel: Any = partial(kernel, _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"})
+lane_function: Any = partial(lane_kernel, no_cpython_wrapper=True, cache=False)
+lane_inline: Any = partial(lane_function, forceinline=True)
 
 
-def lane_zeros(*shape: int) -> np.ndarray:
-    """Zeros of shape (*shape, 8) that start on a cache line, so that no load straddles two."""
-    size = math.prod(shape) * WIDTH
-    padded = np.zeros(size + WIDTH)
-    skip = -padded.ctypes.data % (8 * WIDTH) // 8
-    return padded[skip : skip + size].reshape(*shape, WIDTH)
+def lane_zeros(*shape: int, width: int = WIDTH) -> np.ndarray:
+    """Zeros of shape (*shape, width) that start on a cache line, so that no load straddles two."""
+    size = math.prod(shape) * width
+    padded = np.zeros(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size].reshape(*shape, width)
 
 
 def to_lanes(array: np.ndarray) -> np.ndarray:
@@ -41,21 +57,58 @@ def to_lanes(array: np.ndarray) -> np.ndarray:
     return packed
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="lanes")
+def lane_fields(kind: T) -> T:
+    """Let kernels see the fields of a named tuple that are annotated `LaneArray` as arrays of lanes."""
 
+    @typeof_impl.register(kind)
+    def typeof(value: Any, context: Any) -> Any:
+        pairs = zip((typeof_impl(field, context) for field in value), _annotations(kind), strict=True)
+        return types.BaseTuple.from_types([_view_type(of) if notes else of for of, notes in pairs], kind)
+
+    return kind
+
+
+def allocate(kind: Callable[..., T], *given: Any, **sizes: int) -> T:
+    """A named tuple of the `given` fields and then zeros, shaped as in `Annotated[LaneArray, "years d"]`."""
+    axes = [notes[1].split() for notes in _annotations(kind)[len(given) :]]
+    shapes = [[int(name) if name.isdigit() else sizes[name] for name in names] for names in axes]
+    return kind(*given, *(lane_zeros(*shape) for shape in shapes))
+
+
+@cache
+def _annotations(kind: Any) -> list[tuple[str, ...]]:
+    return [getattr(hint, "__metadata__", ()) for hint in get_type_hints(kind, include_extras=True).values()]
+
+
+class _LanesType(types.Type):
     def can_convert_from(self, typing_context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-_LANES = _LanesType()
+class _MaskType(types.Type):
+    """Eight outcomes of a comparison."""
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+class _ArrayType(types.Type):
+    """An address and a shape. Numba's own arrays are several times as large to pass."""
+
+    def __init__(self, ndim: int) -> None:
+        self.ndim = ndim
+        super().__init__(f"LaneArray({ndim}d)")
+
+
+_LANES, _MASK = _LanesType("Lanes"), _MaskType("Mask")
+_DOUBLES, _INTEGERS, _BITS = (ir.VectorType(of, WIDTH) for of in (ir.DoubleType(), *map(ir.IntType, (64, 1))))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+extending.make_attribute_wrapper(_ArrayType, "shape", "shape")
+
+
+@register_model(_ArrayType)
+class _ArrayModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _ArrayType) -> None:
+        fields = [("data", types.CPointer(_LANES)), ("shape", types.UniTuple(types.intp, kind.ndim))]
+        super().__init__(manager, kind, fields)
 
 
 def _repeat(builder: Any, scalar: Any) -> Any:
@@ -70,146 +123,226 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
     return _repeat(builder, context.cast(builder, value, source, types.float64))
 
 
-def _define_operator(function: Any, arity: int, emit: Callable[..., Any]) -> None:
-    @infer_global(function)
+def _overload(
+    function: Any, kinds: list[type], typing: Callable[..., Any], lower: Callable[..., Any]
+) -> None:
+    """Extend an operator or a builtin. `typing` gives the signature for some argument types, or None."""
+
     class Typing(AbstractTemplate):
+        key = staticmethod(function)
+
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            return _LANES(*[_LANES] * arity) if _LANES in arguments else None
+            return typing(*arguments) if len(arguments) == len(kinds) else None
 
-    @lower_builtin(function, *[_LanesType] * arity)
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *arguments)
-
-
-def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, *operands: getattr(builder, instruction)(*operands, flags=("contract",))
-
-
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(symbol, a, b), _DOUBLES)
-
-
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_operator(getattr(operator, _name), 2, _arithmetic(_instruction))
-    _define_operator(getattr(operator, "i" + _name), 2, _arithmetic(_instruction))
-_define_operator(operator.neg, 1, _arithmetic("fneg"))
-_define_operator(operator.lt, 2, _comparison("<"))
-_define_operator(operator.gt, 2, _comparison(">"))
-
-
-def _primitive(typing: Callable[..., Any]) -> Any:
-    """Make a kernel primitive of a function that returns its signature and what to emit for it."""
-    return intrinsic(typing)
+    infer_global(function, types.Function(Typing))
+    lower_builtin(function, *kinds)(lower)
 
 
 def _emitting(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, arguments: emit(builder, *arguments)
 
 
-@_primitive
-def lanes(typing_context: Any, array: Any) -> Any:
-    """View floats (..., 8) as lanes (...). The view owns nothing, so the array must outlive it."""
-    if array.layout != "C" or array.dtype != types.float64:
-        return None
-    view_type = types.Array(_LANES, array.ndim - 1, "C", aligned=False)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = context.make_array(array)(context, builder, arguments[0])
-        view = context.make_array(view_type)(context, builder)
-        context.populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=8 * WIDTH,
-            meminfo=None,
-        )
-        return view._getvalue()
-
-    return view_type(array), emit
+def _operator(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    kinds, own = [type(kind) for kind in signature.args], signature.args[0]
+    _overload(function, kinds, lambda *given: signature if own in given else None, _emitting(emit))
 
 
-@_primitive
-def every(typing_context: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    return _LANES(_LANES), _emitting(lambda builder, value: value)
+def _primitive(name: str, signature: Any, emit: Callable[..., Any]) -> Any:
+    """A function for kernels. `emit` is given LLVM's builder and the arguments."""
+
+    def function(*arguments: Any) -> None:
+        raise TypeError(f"{name} exists only in kernels")
+
+    function.__name__ = function.__qualname__ = name
+    _overload(function, [type(kind) for kind in signature.args], lambda *given: signature, _emitting(emit))
+    return function
 
 
-@_primitive
-def where(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    def emit(builder: Any, flag: Any, a: Any, b: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("!=", flag, _DOUBLES(None)), a, b)
-
-    return _LANES(_LANES, _LANES, _LANES), _emitting(emit)
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
-@_primitive
-def any_lane(typing_context: Any, condition: Any) -> Any:
-    def emit(builder: Any, flag: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("!=", flag, _DOUBLES(None)), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(_LANES), _emitting(emit)
+def _llvm_function(name: str) -> Callable[..., Any]:
+    shape, full_name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+    return lambda builder, x: builder.call(
+        cgutils.get_or_insert_function(builder.module, shape, full_name), [x]
+    )
 
 
-@_primitive
-def sqrt(typing_context: Any, x: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        shape = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        root = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f64")
-        return builder.call(root, [value])
+_UNARY, _BINARY = _LANES(_LANES), _LANES(_LANES, _LANES)
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _operator(getattr(operator, _name), _BINARY, getattr(ir.IRBuilder, _instruction))
+    _operator(getattr(operator, "i" + _name), _BINARY, getattr(ir.IRBuilder, _instruction))
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _operator(getattr(operator, _name), _MASK(_LANES, _LANES), _comparison(_symbol))
+for _name in ("and_", "or_"):
+    _operator(getattr(operator, _name), _MASK(_MASK, _MASK), getattr(ir.IRBuilder, _name))
+_operator(operator.invert, _MASK(_MASK), lambda builder, mask: builder.xor(mask, _BITS([1] * WIDTH)))
+_operator(operator.neg, _UNARY, ir.IRBuilder.fneg)
+_operator(abs, _UNARY, _llvm_function("fabs"))
+# As in Python, these give their first argument if either is NaN.
+_operator(min, _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+_operator(max, _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+_overload(
+    operator.getitem,
+    [_LanesType, types.Integer],
+    lambda x, lane: types.float64(x, types.intp) if x == _LANES else None,
+    _emitting(ir.IRBuilder.extract_element),
+)
 
-    return _LANES(_LANES), _emitting(emit)
+
+def _any_lane(builder: Any, mask: Any) -> Any:
+    return cgutils.is_true(builder, builder.bitcast(mask, ir.IntType(WIDTH)))
 
 
-@_primitive
-def asin(typing_context: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scalar_asin, result = context.get_function(math.asin, types.float64(types.float64)), arguments[0]
-        for lane in map(cgutils.int32_t, range(WIDTH)):
-            angle = scalar_asin(builder, [builder.extract_element(arguments[0], lane)])
-            result = builder.insert_element(result, angle, lane)
-        return result
+def _asin(builder: Any, x: Any) -> Any:
+    shape = ir.FunctionType(_DOUBLES.element, [_DOUBLES.element])
+    of_one = cgutils.get_or_insert_function(builder.module, shape, "asin")
+    for lane in map(cgutils.int32_t, range(WIDTH)):
+        x = builder.insert_element(x, builder.call(of_one, [builder.extract_element(x, lane)]), lane)
+    return x
 
-    return _LANES(_LANES), emit
+
+def _uniform(builder: Any, key: Any, index: Any) -> Any:
+    stride = builder.mul(_repeat(builder, index), _integers(0x9E3779B97F4A7C15))
+    bits = builder.add(builder.bitcast(key, _INTEGERS), stride)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = builder.mul(builder.xor(bits, builder.lshr(bits, _integers(shift))), _integers(factor))
+    one_to_two = builder.or_(builder.lshr(bits, _integers(12)), _integers(1023 << 52))
+    return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2.0**-53] * WIDTH))
 
 
 def _integers(value: int) -> Any:
     return _INTEGERS([value] * WIDTH)
 
 
-@_primitive
-def binary_exponent(typing_context: Any, x: Any) -> Any:
-    """floor(log2(x)) for a positive x."""
+def on_bits(name: str, *steps: tuple[str, int]) -> Any:
+    """A function of lanes that applies LLVM's integer instructions, such as ("shl", 52), to their bits."""
 
-    def emit(builder: Any, value: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(value, _INTEGERS), _integers(52))
-        return builder.sitofp(builder.sub(biased, _integers(1023)), _DOUBLES)
+    def emit(builder: Any, x: Any) -> Any:
+        bits = builder.bitcast(x, _INTEGERS)
+        for instruction, operand in steps:
+            bits = getattr(builder, instruction)(bits, _integers(operand))
+        return builder.bitcast(bits, _DOUBLES)
 
-    return _LANES(_LANES), _emitting(emit)
-
-
-@_primitive
-def power_of_two(typing_context: Any, k: Any) -> Any:
-    """2^k for a whole k from −1022 to 1023."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        in_low_bits = builder.fadd(value, _DOUBLES([2.0**52 + 1023] * WIDTH))
-        return builder.bitcast(builder.shl(builder.bitcast(in_low_bits, _INTEGERS), _integers(52)), _DOUBLES)
-
-    return _LANES(_LANES), _emitting(emit)
+    return _primitive(name, _UNARY, emit)
 
 
-@_primitive
-def uniform(typing_context: Any, key: Any, index: Any) -> Any:
-    """Number `index` of each lane's random stream in (0, 1): SplitMix64, seeded by the bits of `key`."""
+every_lane = _primitive("every_lane", _UNARY, lambda builder, number: number)
+where = _primitive("where", _LANES(_MASK, _LANES, _LANES), ir.IRBuilder.select)
+any_lane = _primitive("any_lane", types.boolean(_MASK), _any_lane)
+sqrt = _primitive("sqrt", _UNARY, _llvm_function("sqrt"))
+asin = _primitive("asin", _UNARY, _asin)
+# uniform(key, index) is that number of each lane's stream in (0, 1): SplitMix64, seeded by the key's bits.
+uniform = _primitive("uniform", _LANES(_LANES, types.int64), _uniform)
 
-    def emit(builder: Any, seed: Any, position: Any) -> Any:
-        stride = builder.mul(_repeat(builder, position), _integers(0x9E3779B97F4A7C15))
-        bits = builder.add(builder.bitcast(seed, _INTEGERS), stride)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            bits = builder.mul(builder.xor(bits, builder.lshr(bits, _integers(shift))), _integers(factor))
-        one_to_two = builder.or_(builder.lshr(bits, _integers(12)), _integers(1023 << 52))
-        return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2.0**-53] * WIDTH))
 
-    return _LANES(_LANES, types.int64), _emitting(emit)
+def _view_type(array: Any) -> _ArrayType:
+    if not (isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64):
+        raise TypeError(f"lanes need a contiguous array of doubles, not {array}")
+    return _ArrayType(array.ndim - 1)
+
+
+def _new_view(context: Any, builder: Any, data: Any, shape: list[Any]) -> Any:
+    view = context.make_helper(builder, _ArrayType(len(shape)))
+    view.data, view.shape = builder.bitcast(data, view.data.type), cgutils.pack_array(builder, shape)
+    return view._getvalue()
+
+
+@intrinsic
+def lanes(typing_context: Any, array: Any) -> Any:
+    """View floats (..., 8) as lanes (...). The view owns nothing, so the array must outlive it."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(array)(context, builder, arguments[0])
+        return _new_view(context, builder, source.data, cgutils.unpack_tuple(builder, source.shape)[:-1])
+
+    return _view_type(array)(array), lower
+
+
+@extending.unbox(_ArrayType)
+def _unbox(kind: _ArrayType, value: Any, c: Any) -> Any:
+    source = c.context.make_array(types.Array(types.float64, kind.ndim + 1, "C"))(c.context, c.builder)
+    c.pyapi.numba_array_adaptor(value, c.builder.bitcast(source._getpointer(), c.pyapi.voidptr))
+    shape = cgutils.unpack_tuple(c.builder, source.shape)[:-1]
+    return extending.NativeValue(_new_view(c.context, c.builder, source.data, shape))
+
+
+def _part_type(array: Any, index: Any) -> Any:
+    """The type of `array[index]`, or None if that is not for this module to say."""
+    if not isinstance(array, _ArrayType):
+        return None
+    if index == types.slice2_type:
+        return array
+    indices = index if isinstance(index, types.BaseTuple) else [index]
+    if len(indices) > array.ndim or not all(isinstance(each, types.Integer) for each in indices):
+        return None
+    return _ArrayType(array.ndim - len(indices)) if len(indices) < array.ndim else _LANES
+
+
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, list[Any]]:
+    """The address and shape of `array[index]`."""
+    array, kind, index = (
+        context.make_helper(builder, signature.args[0], arguments[0]),
+        signature.args[1],
+        arguments[1],
+    )
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    if isinstance(kind, types.SliceType):
+        span = context.make_helper(builder, kind, index)
+        stop = builder.select(builder.icmp_signed("<", span.stop, shape[0]), span.stop, shape[0])
+        indices, rest = [span.start], [builder.sub(stop, span.start), *shape[1:]]
+    else:
+        is_tuple = isinstance(kind, types.BaseTuple)
+        pairs = zip(cgutils.unpack_tuple(builder, index), kind, strict=True) if is_tuple else [(index, kind)]
+        indices = [context.cast(builder, value, of, types.intp) for value, of in pairs]
+        rest = shape[len(indices) :]
+    data = array.data
+    for axis, position in enumerate(indices):
+        data = builder.gep(data, [builder.mul(position, _count(builder, shape[axis + 1 :]))], inbounds=True)
+    return data, rest
+
+
+def _count(builder: Any, shape: list[Any]) -> Any:
+    return reduce(builder.mul, shape, cgutils.intp_t(1))
+
+
+def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data, shape = _locate(context, builder, signature, arguments)
+    return _new_view(context, builder, data, shape) if shape else builder.load(data, align=8)
+
+
+def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (data, shape), kind, value = (
+        _locate(context, builder, signature, arguments),
+        signature.args[2],
+        arguments[2],
+    )
+    if not shape:
+        builder.store(value, data, align=8)
+        return context.get_dummy_value()
+    with cgutils.for_range(builder, _count(builder, shape)) as loop:
+        if kind != _LANES:
+            source = context.make_helper(builder, kind, value).data
+            value = builder.load(builder.gep(source, [loop.index]), align=8)
+        builder.store(value, builder.gep(data, [loop.index]), align=8)
+    return context.get_dummy_value()
+
+
+def _type_get(array: Any, index: Any) -> Any:
+    return None if (part := _part_type(array, index)) is None else part(array, index)
+
+
+def _type_set(array: Any, index: Any, value: Any) -> Any:
+    part = _part_type(array, index)
+    return None if part is None else types.none(array, index, part if value == part else _LANES)
+
+
+_overload(operator.getitem, [_ArrayType, types.Any], _type_get, _get)
+_overload(operator.setitem, [_ArrayType, types.Any, types.Any], _type_set, _set)
+_overload(
+    len,
+    [_ArrayType],
+    lambda array: types.intp(array) if isinstance(array, _ArrayType) else None,
+    _emitting(lambda builder, array: builder.extract_value(array, [1, 0])),
+)

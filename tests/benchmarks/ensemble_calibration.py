@@ -52,8 +52,7 @@ def rank_true_values(data, sets):
         for sweep in range(1, WARMUP + KEPT * THINNING + 1):
             chains.sweep()
             if sweep <= WARMUP:
-                for mover in chains.movers:
-                    mover.tune(sweep / WARMUP)
+                chains.tune(sweep / WARMUP)
             elif sweep % THINNING == 0:
                 draws.append(current(chains))
         for name, pick in QUANTITIES.items():

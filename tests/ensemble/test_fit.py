@@ -10,7 +10,8 @@ from scipy import stats
 from ecocore import ensemble
 from ecocore.core.errors import InputError
 from ecocore.ensemble import Prior, Source, convergence, fit, parameter_table, point_estimate, truth_table
-from ecocore.ensemble.inference.results import result_from_parameters
+from ecocore.ensemble.inference.results import check_inputs
+from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import PARAMETER_DIMENSIONS
 from ecocore.results.record import run_record
 from ecocore.results.storage import from_bytes, to_bytes
@@ -97,10 +98,11 @@ def test_the_log_prior_matches_scipy(result):
 def test_states_drawn_afresh_from_the_parameters_agree_with_the_samplers(result):
     draws = result["posterior"]
     kept = [name for name in PARAMETER_DIMENSIONS if name in draws and not name.endswith("long_term")]
-    redrawn = result_from_parameters(DATA, PRIOR, {name: draws[name].to_numpy() for name in kept}, seed=1)
-    ours, theirs = truth_table(result), truth_table(redrawn)
-    assert (np.abs(ours["mean"] - theirs["mean"]) < 0.15 * ours["sd"]).all()
-    np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.1)
+    flat = {name: np.concatenate(draws[name].to_numpy()) for name in kept}
+    inputs, ours = check_inputs(DATA, PRIOR), np.concatenate(draws["truth"].to_numpy())
+    theirs = draw_given_parameters(inputs.layout, inputs.resolved, flat, seed=1)["truth"]
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 0.15 * ours.std(axis=0)).all()
+    np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.1)
 
 
 def test_a_seed_gives_the_same_numbers_on_any_number_of_workers():

@@ -6,9 +6,10 @@ A chain that alternates a sweep with fresh data from the model must keep the pri
 import numpy as np
 import pytest
 
-from ecocore.ensemble.inference import blocks, hierarchy
+from ecocore.ensemble.inference import hierarchy
 from ecocore.ensemble.inference.sweep import Chains
 from ecocore.ensemble.inputs.prior import resolve
+from ecocore.ensemble.kernels import shifts
 from ecocore.ensemble.model.layout import layout_of
 from ecocore.numerics.diagnostics import rhat_and_ess
 from tests.ensemble.cases import correlations_of, small_data, small_prior
@@ -46,8 +47,8 @@ def largest_score(data, prior, *, linear_only=False):
         chains.sweep()
         visited.append(current(chains))
         give_data(chains, simulate_data(layout, visited[-1], rng))
-        for each in chains.movers if sweep <= WARMUP else ():
-            each.tune(sweep / WARMUP)
+        if sweep <= WARMUP:
+            chains.tune(sweep / WARMUP)
     sampled = statistics({name: np.concatenate([v[name] for v in visited[WARMUP:]]) for name in visited[0]})
     expected = np.sort(statistics(simulate_states(data, prior, PRIOR_DRAWS, seed=0)), axis=0)
     shares = (
@@ -85,14 +86,14 @@ def test_the_steps_whose_cost_is_linear_are_right_by_themselves(drivers):
 
 
 def test_it_catches_a_constant_drawn_with_too_little_noise(monkeypatch):
-    draw_level = blocks.shifts.draw_level
-    monkeypatch.setattr(
-        blocks.shifts, "draw_level", lambda *args: draw_level(*args[:6], 0.7 * args[6], args[7])
-    )
+    draw_level = shifts.draw_level
+    monkeypatch.setattr(shifts, "draw_level", lambda *args: draw_level(*args[:-1], 0.7 * args[-1]))
     assert largest_score(small_data(), small_prior()) > LARGEST_SCORE
 
 
 def test_it_catches_a_hyperprior_that_miscounts_the_simulators(monkeypatch):
-    shape_laws = hierarchy.shape_laws
-    monkeypatch.setattr(hierarchy, "shape_laws", lambda prior, members: shape_laws(prior, members - 1))
+    shape_hyperpriors = hierarchy.shape_hyperpriors
+    monkeypatch.setattr(
+        hierarchy, "shape_hyperpriors", lambda prior, members: shape_hyperpriors(prior, members - 1)
+    )
     assert largest_score(small_data(), small_prior("gamma", "hierarchical")) > LARGEST_SCORE

@@ -1,39 +1,13 @@
 import numpy as np
 import pytest
-from scipy import special, stats
 
-from ecocore.ensemble.inference.mode import Posterior
+from ecocore.ensemble.inference.point_estimate import Posterior
 from ecocore.ensemble.inference.sweep import Chains
 from ecocore.ensemble.inputs.prior import resolve
-from ecocore.ensemble.kernels import by_variable, leapfrog
+from ecocore.ensemble.kernels import correlation_chain, covariances, hamiltonian
 from ecocore.ensemble.model.layout import layout_of
-from ecocore.numerics.compiled import kernel
-from ecocore.numerics.elementary import exp, log, log_beta
-from ecocore.numerics.lanes import lane_zeros, lanes, uniform
+from ecocore.numerics.lanes import allocate, lane_kernel, lanes, to_lanes
 from tests.ensemble.cases import CORRELATIONS, VARIANCES, small_data, small_prior
-
-
-@kernel
-def apply_functions(x, out):
-    for row in range(len(x)):
-        value = lanes(x)[row]
-        lanes(out)[0, row] = log(value)
-        lanes(out)[1, row] = exp(log(value))
-        lanes(out)[2, row] = log_beta(value, lanes(x)[0])
-        lanes(out)[3, row] = uniform(lanes(x)[0], row)
-
-
-def test_the_elementary_functions_are_right_to_rounding():
-    x = np.exp(np.random.default_rng(0).uniform(-14, 9, (2000, 8)))
-    x[-1] = [0, -1, np.inf, np.nan, 1, 1e-300, 1e300, 2]
-    out = lane_zeros(4, len(x))
-    apply_functions(x, out)
-    np.testing.assert_allclose(out[0, :-1], np.log(x[:-1]), rtol=1e-14, atol=1e-15)
-    np.testing.assert_allclose(out[1, -1], [*[np.nan] * 4, *x[-1, 4:]], rtol=1e-12)
-    np.testing.assert_allclose(out[1, :-1], x[:-1], rtol=1e-14)
-    np.testing.assert_allclose(out[2, :-1], special.betaln(x[:-1], x[0]), rtol=1e-12, atol=1e-10)
-    assert stats.kstest(out[3].ravel(), "uniform").pvalue > 0.01
-    assert np.abs(np.corrcoef(np.hstack([out[3, 1:], out[3, :-1]]).T) - np.eye(16)).max() < 0.1
 
 
 def assert_gradient_matches_differences(evaluate, position):
@@ -60,9 +34,36 @@ def test_the_gradient_for_one_variable(variance):
     block.update()
 
     def evaluate(position):
-        path = leapfrog.new_trajectory(len(position))
-        path.vectors[leapfrog.POSITION] = position
-        by_variable.move(block.target, state.laws, state.series, 1, path, 0)
-        return path.scalars[leapfrog.DENSITY], path.vectors[leapfrog.GRADIENT]
+        path = hamiltonian.new_trajectory(len(position))
+        path.position[:] = position
+        block.move.follow(path, 0)
+        return path.density[0], path.gradient
 
-    assert_gradient_matches_differences(evaluate, state.position[block.mover.places])
+    assert_gradient_matches_differences(evaluate, state.position[block.move.places])
+
+
+@lane_kernel
+def move_to(path, densities):
+    for step in range(2):
+        hamiltonian.advance(path, lanes(densities)[step], step, 1)
+
+
+def test_a_move_to_or_from_a_density_that_is_not_finite_is_rejected():
+    path = hamiltonian.new_trajectory(1)
+    path.proposal[:] = 1
+    before, after = [0, 0, 0, 0, 0, -np.inf, np.inf, np.nan], [1, -1, np.inf, -np.inf, np.nan, 0, 0, 0]
+    move_to(path, np.array([before, after]))
+    np.testing.assert_allclose(path.acceptance[0], [1, np.exp(-1), 0, 0, 0, 0, 0, 0], rtol=1e-15)
+    assert path.position[0].tolist() == [1, 1, 0, 0, 0, 0, 0, 0]
+
+
+def test_the_priors_chain_rejects_a_correlation_that_rounds_to_one():
+    """With shapes under 1 the density is infinite there."""
+    parts = covariances.new_covariances(1, 2)
+    parts.correlation_family[:] = covariances.CONCORDANCE
+    parts.correlation_a[:] = parts.correlation_b[:] = 0.5
+    chain = allocate(correlation_chain.Chain, members=1, size=3, sweeps=1, pairs=1)
+    chain.position[0, 2] = 17
+    chain.momenta[:] = to_lanes(np.linspace(3, 10, 8))
+    correlation_chain.run_chain(parts, np.zeros((2, 2, 5)), chain, np.full((1, 8), 0.5))
+    assert not (chain.proposal[2] < 19).any() and (chain.position[0, 2] == 17).all()

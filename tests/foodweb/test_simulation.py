@@ -9,7 +9,6 @@ from scipy.integrate import solve_ivp
 
 from ecocore import InputError
 from ecocore.foodweb import Edit, Scenario, balance, drift, simulate
-from ecocore.foodweb.kernels.lanes import LaneArray, exp, lane_kernel, log
 from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import build_forcing
 from ecocore.foodweb.model.parameters import build_model
@@ -32,24 +31,6 @@ BUSY = Scenario(
 
 def warnings_of(run):
     return " ".join(run_record(run)["warnings"])
-
-
-@lane_kernel
-def logs_and_exponentials(values, logs, exponentials, length):
-    for i in range(length):
-        logs[i], exponentials[i] = log(values[i]), exp(values[i])
-
-
-def test_lane_functions_agree_with_numpy():
-    random = np.random.default_rng(0)
-    special = [0, -1, 1, np.inf, -np.inf, np.nan, 1e300, -1e300]
-    numbers = np.concatenate([special, random.uniform(-700, 700, 400), np.exp(random.uniform(-690, 5, 400))])
-    values, logs, exponentials = (LaneArray.zeros(101) for _ in range(3))
-    values.values[:] = numbers.reshape(101, 8)
-    logs_and_exponentials(values, logs, exponentials, 101)
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(logs.values.ravel(), np.log(numbers), rtol=1e-15)
-        np.testing.assert_allclose(exponentials.values.ravel(), np.exp(numbers), rtol=1e-13)
 
 
 def test_runge_kutta_agrees_with_scipy_on_the_equations_written_out():

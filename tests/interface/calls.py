@@ -109,7 +109,7 @@ CALLS = {
     "ensemble.sample_prior": lambda: {"data": sea(), **SHORT},
     "ensemble.fit": lambda: {"data": sea(), "warmup": 5, **SHORT},
     "ensemble.point_estimate": lambda: {"data": sea(), **SHORT},
-    "ensemble.fit_with_stan": lambda: {"data": small_sea(), "chains": 2, "warmup": 5, **SHORT},
+    "ensemble.fit_with_stan": lambda: {"data": small_sea(), "chains": 2, "warmup": 20, **SHORT},
     "ensemble.export_stan": lambda: {"data": sea(), "prior": None, "folder": "stan"},
     "ensemble.log_likelihood": lambda: {"data": sea(), "parameters": one_set_of_parameters()},
     "ensemble.conditional_truth": lambda: {"data": sea(), "parameters": one_set_of_parameters()},

@@ -9,7 +9,7 @@ import pytest
 import stanli
 from scipy import special, stats
 
-from ecocore.ensemble.inference.stan_input import PROGRAM, named_draws, stan_task
+from ecocore.ensemble.inference.stan_engine import PROGRAM, named_draws, stan_task
 from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.numerics.stan import StanDraws, StanSettings

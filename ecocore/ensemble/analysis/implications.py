@@ -12,14 +12,14 @@ from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
 from ecocore.ensemble.analysis.truth import quantiles_of
-from ecocore.ensemble.inference.prior_views import checked, simulate_prior
+from ecocore.ensemble.inference.prior_views import simulate_prior
+from ecocore.ensemble.inference.results import check_inputs
 from ecocore.ensemble.inference.warm_up import warm_up_prior
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import layout_of
 from ecocore.ensemble.model.prior_draws import draw_parameter_arrays
-from ecocore.ensemble.model.room import FORWARD_WEIGHT
 from ecocore.results.record import Stopwatch, stamp
 
 # What the prior says with no data, by the name that `simulate_prior` gives to each.
@@ -43,7 +43,7 @@ def prior_says(
     Source: the symbols are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
     """
     prior = prior or Prior()
-    checked(data, prior, draws, seed, FORWARD_WEIGHT)
+    check_inputs(data, prior, draws, forward=True)
     warm_up_prior()
     stopwatch = Stopwatch()
     drawn = simulate_prior(data, prior, draws=draws, seed=seed)
@@ -71,8 +71,7 @@ def predicted_truth(data: EnsembleData, prior: Prior, *, draws: int, seed: int =
     """The truth that `sample_prior` draws, without the rest of its result, for which a slider cannot wait."""
     layout = _layout_of(data)
     resolved = resolve(prior, layout.variables)
-    members = {group: len(names) for group, names in layout.members.items()}
-    parameters = draw_parameter_arrays(resolved, members, draws, seed)
+    parameters = draw_parameter_arrays(resolved, layout.counts, draws, seed)
     truth = draw_given_parameters(layout, resolved, parameters, seed=seed, only_truth=True)["truth"]
     if not np.isfinite(truth).all():
         raise InputError("this prior's scales are too far from those of the data to draw from. Narrow it.")

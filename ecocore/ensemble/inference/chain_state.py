@@ -1,82 +1,209 @@
-"""Where eight chains stand."""
+"""Where eight chains stand, in the form that the kernels take, and where they start."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ecocore.ensemble.inference import targets
-from ecocore.ensemble.inference.mover import Mover
-from ecocore.ensemble.inference.starting_point import starting_point
-from ecocore.ensemble.inputs.prior import ResolvedPrior
-from ecocore.ensemble.kernels.by_term import Target, set_laws
-from ecocore.ensemble.kernels.covariances import COVARIANCE
-from ecocore.ensemble.kernels.kalman import System, new_system
-from ecocore.ensemble.model.layout import Layout, Term
+from ecocore.ensemble.inference.hierarchy import Hyperparameters
+from ecocore.ensemble.inputs import families
+from ecocore.ensemble.inputs.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
+from ecocore.ensemble.kernels import covariances
+from ecocore.ensemble.kernels.by_term import STATIONARY, WALK, WHITE, Processes, Target, set_processes
+from ecocore.ensemble.kernels.kalman import System, new_filter, new_system
+from ecocore.ensemble.kernels.shifts import Terms
+from ecocore.ensemble.model.correlation_draws import kernel_form
+from ecocore.ensemble.model.layout import SHARED, TRUTH, Arrays, Layout, Run, Term
 from ecocore.ensemble.model.state_space import Measurements
-from ecocore.numerics.lanes import WIDTH, lane_zeros, to_lanes
+from ecocore.numerics.lanes import WIDTH, allocate, lane_zeros, to_lanes
 
 
 class ChainState:
-    """Terms are numbered as in `covariance_terms`, and every array has lanes last.
+    """Every array has lanes last. `number` counts the covariances: each moving term's, then each role's C_γ.
 
-    `position` holds each covariance and its AR coefficients, unconstrained. `parts` and `laws` hold the same
-    in natural form, and whatever changes one must change the others.
+    `position` holds each covariance and its AR coefficients, unconstrained, and begins scattered around
+    `start`. `processes` holds the same in natural form, and whatever changes one must change the other.
     """
 
     def __init__(self, layout: Layout, prior: ResolvedPrior, seed: Sequence[int]) -> None:
         self.layout, self.prior, self._seeds = layout, prior, np.random.SeedSequence(seed)
-        terms, moving, d = targets.covariance_terms(layout), layout.moving_terms, layout.d
+        moving, d = layout.moving_terms, layout.d
+        terms = [*moving, *(Term(role, constant=True) for role in layout.members)]
         self.number = {term: c for c, term in enumerate(terms)}
-        self.bounds = targets.position_bounds(terms, d)
-        self.parts = targets.priors_of(terms, prior, layout)
-        self.laws = targets.new_laws(
-            new_system(0, len(moving), d), self.parts.some(slice(len(moving))), moving, prior
+        self.parts = covariances.new_covariances(len(terms), d)
+        for term in terms:
+            self._set_prior(term)
+        self.hierarchies = {
+            role: Hyperparameters(prior.individual_short_term, self.parts.some(span))
+            for role, span in layout.spans.items()
+        }
+        # A role's levels count as white noise, one member a year.
+        kinds = np.array(
+            [WHITE if t.constant else WALK if t == TRUTH else STATIONARY for t in terms], np.int64
         )
-        self.laws.system.mean[:d] = np.asarray(prior.truth.initial_mean)[:, None]
+        self.bounds = np.cumsum([0, *(d * (d + 1) // 2 + d * (kinds == STATIONARY))], dtype=np.int64)
+        system = new_system(0, len(terms), d)
+        system.mean[:d] = prior.truth.initial_mean[:, None]
+        self.processes = Processes(
+            system, self.parts, self.bounds, kinds, np.array(prior.truth.initial_variance)
+        )
         self.enters = np.array([[term in run.terms for term in moving] for run in layout.runs], float)
         # Each chain has its own copy of the data, so a calibration study can fit eight data sets at once.
         self.data = to_lanes(np.nan_to_num([[run.values for run in layout.runs]]))
 
-        start = starting_point(layout, prior, terms)
-        self.series, self.levels = lane_zeros(len(moving), len(layout.years), d), to_lanes(start.levels[None])
-        self.series[0] = start.truth[..., None]
-        reach = np.full(self.bounds[-1], 0.5)
-        for first in self.bounds[:-1]:
-            reach[first + d : first + d * (d + 1) // 2] /= np.sqrt(d)
-        scatter = self.new_rng().uniform(-reach, reach, (WIDTH, len(reach)))
-        self.position = to_lanes(np.concatenate([start.positions[term] for term in terms]) + scatter)
+        truth, levels, wander = _rough_fit(layout)
+        self.series, self.levels = lane_zeros(len(moving), len(layout.years), d), to_lanes(levels[None])
+        self.series[0] = truth[..., None]
+        self.start, reach = np.zeros(self.bounds[-1]), np.full(self.bounds[-1], 0.5)
+        for term in terms:
+            self._set_start(term, truth, levels, wander)
+            reach[self.places([term])[d : d * (d + 1) // 2]] /= np.sqrt(d)
+        self.position = to_lanes(self.start + self.new_rng().uniform(-reach, reach, (WIDTH, len(reach))))
         self.refresh()
 
     def new_rng(self) -> np.random.Generator:
         """Each block has its own, so that the order in which threads reach them changes nothing."""
         return np.random.Generator(np.random.SFC64(self._seeds.spawn(1)[0]))
 
+    def new_terms(self) -> Terms:
+        """The series and levels, with working room that is the caller's own."""
+        return allocate(Terms, self.processes.system, self.series, self.levels, d=self.layout.d)
+
     def refresh(self) -> None:
-        """Bring the moving terms' laws up to date with the position."""
-        set_laws(self.position, self.laws)
+        set_processes(self.position, self.processes)
 
     def means(self) -> np.ndarray:
         """The sum of each run's terms, shaped like `data`."""
         means = self.enters @ (self.series + self.levels[:, None]).reshape(len(self.series), -1)
         return means.reshape(-1, *self.series.shape[1:])
 
-    def level_covariance(self, group: str) -> np.ndarray:
-        return self.parts.matrices[self.number[Term(group, constant=True)], COVARIANCE]
+    def level_covariance(self, role: str) -> np.ndarray:
+        return self.parts.covariance[self.number[Term(role, constant=True)]]
 
-    def system_of(self, measurements: Measurements) -> System:
-        """A system that shares the laws of its free terms, which are consecutive, with the chains."""
-        span, d = self._span(measurements.free), self.layout.d
-        mean, ar, start, step, _ = self.laws.system
-        states = slice(span.start * d, span.stop * d)
-        return System(mean[states], ar[states], start[span], step[span], lane_zeros(len(measurements.run)))
+    def level_measurements(self, role: str) -> Measurements:
+        """A role's levels as the years of a source with no error, so that the filter gives p(γ | C_γ)."""
+        run = Run.exact(self.layout.counts[role], self.layout.d, (Term(role),))
+        return Measurements.of([run], [Term(role, constant=True)])
 
-    def move_of(
-        self, measurements: Measurements, system: System, terms: Sequence[Term]
-    ) -> tuple[Target, Mover]:
-        """The posterior of consecutive terms' covariances, and a mover for their part of the position."""
-        span = self._span(terms)
-        target = targets.new_target(measurements.design, system, self.parts.some(span), terms, self.prior)
-        return target, Mover(self.position, np.arange(*self.bounds[[span.start, span.stop]]), self.new_rng())
+    def places(self, terms: Sequence[Term]) -> np.ndarray:
+        """Where some consecutive terms lie in the position."""
+        return np.arange(self.bounds[self.number[terms[0]]], self.bounds[self.number[terms[-1]] + 1])
 
-    def _span(self, terms: Sequence[Term]) -> slice:
-        return slice(self.number[terms[0]], self.number[terms[-1]] + 1)
+    def processes_of(self, measurements: Measurements) -> Processes:
+        """A view of the free terms, which are consecutive, with values of its own."""
+        first, d = self.number[measurements.free[0]], self.layout.d
+        stop, (mean, ar, start, step, _) = first + len(measurements.free), self.processes.system
+        span, states, values = (
+            slice(first, stop),
+            slice(first * d, stop * d),
+            lane_zeros(len(measurements.run)),
+        )
+        return self.processes._replace(
+            system=System(mean[states], ar[states], start[span], step[span], values),
+            parts=self.parts.some(span),
+            bounds=self.bounds[first : stop + 1] - self.bounds[first],
+            kinds=self.processes.kinds[span],
+        )
+
+    def target_of(self, measurements: Measurements) -> Target:
+        """The posterior of the free terms' covariances."""
+        design, terms, d = measurements.design, len(measurements.free), self.layout.d
+        kept, gradient = (
+            new_filter(design, terms * d, for_gradient=True),
+            new_system(len(design.noise), terms, d),
+        )
+        return Target(self.processes_of(measurements), design, kept, gradient)
+
+    def parameters(self) -> Arrays:
+        """Views of every parameter, by its name in a result."""
+        covariance = self.parts.covariance
+        named = {"truth_step_covariance": covariance[0]}
+        places: dict[str, int | slice] = {"shared": 1, **self.layout.spans}
+        for role, place in places.items():
+            named[f"{role}_step_covariance"], named[f"{role}_ar"] = covariance[place], self.parts.ar[place]
+            named[f"{role}_long_term"] = self.levels[place]
+        for role, hierarchy in self.hierarchies.items():
+            named[f"{role}_long_term_covariance"] = self.level_covariance(role)
+            named |= {f"{role}_{name}": array for name, array in hierarchy.values().items()}
+        return named
+
+    def _short_term_prior(self, term: Term) -> ShortTerm:
+        return self.prior.shared_short_term if term == SHARED else self.prior.individual_short_term
+
+    def _set_prior(self, term: Term) -> None:
+        parts, c, d = self.parts, self.number[term], self.layout.d
+        correlation: families.Correlation = self.prior.truth.step_covariance
+        if term == TRUTH:
+            parts.variance_family[c] = covariances.WHOLE_MATRIX
+            parts.variance_a[c] = self.prior.truth.step_covariance.df
+        else:
+            part: ShortTerm | IndividualLongTerm = self.prior.individual_long_term
+            if not term.constant:
+                part = self._short_term_prior(term)
+                parts.ar_alpha[c], parts.ar_beta[c] = part.ar.alpha[:, None], part.ar.beta[:, None]
+            correlation, (parts.variance_family[c], a, b) = part.correlation, _variance_form(part.variance)
+            parts.variance_a[c], parts.variance_b[c] = a[:, None], b[:, None]
+            if isinstance(part.variance, families.Gamma):
+                # A small shape lets a variance sink to where rounding errors in the series would dwarf it.
+                parts.least_sd[c] = 1e-7 * np.sqrt(self.layout.least_noise)[:, None]
+        parts.correlation_family[c], pair = kernel_form(correlation, d)
+        parts.correlation_a[c], parts.correlation_b[c] = pair[..., None]
+
+    def _set_start(self, term: Term, truth: np.ndarray, levels: np.ndarray, wander: np.ndarray) -> None:
+        """Variances between the prior's and those of a rough fit, and no correlations."""
+        places, d = self.places([term]), self.layout.d
+        if term == TRUTH:
+            prior, steps = self.prior.truth.step_covariance, np.diff(truth, axis=0)
+            squares = np.diag(prior.scale) + (steps**2).sum(axis=0)
+            self.start[places[:d]] = np.log(squares / (len(steps) + prior.df))
+        elif term.constant:
+            spread = (levels[2:] ** 2).mean(axis=0) + wander
+            self.start[places[:d]] = _compromise(self.prior.individual_long_term.variance, spread)
+        else:
+            part = self._short_term_prior(term)
+            self.start[places[:d]] = _compromise(part.variance, wander / 2)
+            self.start[places[-d:]] = 0.5 * np.log((part.ar.alpha + 8) / (part.ar.beta + 2))
+
+
+def _variance_form(prior: families.Variance) -> tuple[int, np.ndarray, np.ndarray]:
+    """The kernels' family, and its a and b. Those of a hierarchy, μ and σ², are only a start."""
+    if isinstance(prior, families.Gamma):
+        return covariances.GAMMA, prior.shape, prior.rate
+    if isinstance(prior, families.InverseGamma):
+        return covariances.INVERSE_GAMMA, prior.shape, prior.scale
+    return covariances.LOGNORMAL, prior.log_mean, prior.spread_scale / prior.spread_shape
+
+
+def _rough_fit(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each source as the truth plus a constant: the truth, the terms' levels, and the variance left over."""
+    values = np.array([run.values for run in layout.runs])
+    offsets = np.zeros((len(values), 1, layout.d))
+    for _ in range(20):
+        truth = _mean(values - offsets, axis=0, otherwise=_mean(values, axis=(0, 1)))
+        offsets = _mean(values - truth, axis=1)[:, None]
+        offsets -= offsets[0]
+    noises = np.array([np.diag(run.covariance) for run in layout.runs])
+    noise = _mean(np.where(noises > 0, noises, np.nan), axis=0)
+    wander = _mean((values - offsets - truth) ** 2, axis=(0, 1)) / 2 + noise / 4
+
+    moving = layout.moving_terms
+    levels = np.zeros((len(moving), layout.d))
+    levels[1] = offsets[1:, 0].mean(axis=0)
+    for run, offset in zip(layout.runs[1:], offsets[1:, 0], strict=True):
+        levels[moving.index(run.terms[2])] = offset - levels[1]
+    return truth, levels, wander
+
+
+def _mean(array: np.ndarray, axis: int | tuple[int, ...], otherwise: float | np.ndarray = 0.0) -> np.ndarray:
+    count = np.isfinite(array).sum(axis=axis)
+    return np.where(count > 0, np.nansum(array, axis=axis) / count.clip(1), otherwise)
+
+
+def _compromise(prior: families.Variance, seen: np.ndarray, weight: float = 5.0) -> np.ndarray:
+    """The most likely log variance, if the data were 2 × `weight` values of variance `seen`."""
+    if isinstance(prior, families.Gamma):
+        shape, pull = np.asarray(prior.shape) - weight, 4 * weight * seen * prior.rate
+        return np.log(2 * weight * seen / (np.sqrt(shape**2 + pull) - shape).clip(1e-12 * np.abs(shape)))
+    if isinstance(prior, families.InverseGamma):
+        return np.log((prior.scale + weight * seen) / np.add(prior.shape, weight))
+    precision = 1 / (np.square(prior.log_mean_sd) + np.divide(prior.spread_scale, prior.spread_shape))
+    return (precision * prior.log_mean + weight * np.log(seen)) / (precision + weight)

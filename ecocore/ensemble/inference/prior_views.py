@@ -1,21 +1,17 @@
 """What a prior implies: on its own, and for the truth once the data are seen."""
 
-import sys
-
 import numpy as np
 import xarray as xr
 
-from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.warm_up import warm_up_prior
 from ecocore.ensemble.inputs.data import EnsembleData
-from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior
+from ecocore.ensemble.inputs.prior import Prior
 from ecocore.ensemble.model.conditional import draw_given_parameters, stationary_covariance
 from ecocore.ensemble.model.layout import DIMENSIONS, Arrays, Layout
 from ecocore.ensemble.model.prior_draws import covariance_root, draw_parameter_arrays, normals
-from ecocore.ensemble.model.room import FORWARD_WEIGHT, require_room
-from ecocore.results.record import Stopwatch
+from ecocore.results.record import Stopwatch, stamp
 
 _FORWARD_STREAM = 2000
 
@@ -25,9 +21,9 @@ def draw_parameters(
     data: EnsembleData, prior: Prior | None = None, *, draws: int = 200, seed: int = 0
 ) -> xr.Dataset:
     """Independent draws of every parameter from the prior, named as in a fit."""
-    layout, resolved = checked(data, prior, draws, seed)
-    parameters = _draw(layout, resolved, draws, seed)
-    return results.labelled(layout, parameters, ("draw",))
+    inputs, stopwatch = results.check_inputs(data, prior, draws), Stopwatch()
+    drawn = draw_parameter_arrays(inputs.resolved, inputs.layout.counts, draws, seed)
+    return _stamped(results.labelled(inputs.layout, drawn, ("draw",)), "draw", inputs, stopwatch, seed)
 
 
 @checks_arguments
@@ -46,18 +42,18 @@ def sample_prior(
     p(y | data, θ). The group "prior" holds them, on the data's scale; `states` adds the other series. One
     seed gives draws that move smoothly with the prior, and asking for more leaves the first ones unchanged.
 
-    >>> result = sample_prior(data, Prior().updated({"shared_long_term.sd": 1}))  # doctest: +SKIP
-    >>> result["prior"]["truth"].quantile([0.05, 0.95], dim=("chain", "draw"))  # doctest: +SKIP
+    >>> from ecocore import ensemble
+    >>> prior = ensemble.Prior().updated({"shared_long_term.sd": 1})
+    >>> ensemble.sample_prior(ensemble.example(), prior)["prior"]["truth"].dims
+    ('chain', 'draw', 'year', 'variable')
     """
-    layout, resolved = checked(data, prior, draws, seed)
-    limits.WORKERS.check_if_given(workers, "workers")
+    _, _, layout, resolved = inputs = results.check_inputs(data, prior, draws)
     warm_up_prior()
     stopwatch = Stopwatch()
-    drawn = _draw(layout, resolved, draws, seed, workers)
+    drawn = draw_parameter_arrays(resolved, layout.counts, draws, seed, workers)
     drawn |= draw_given_parameters(layout, resolved, drawn, seed=seed, workers=workers, only_truth=not states)
-    one_chain = {name: array[None] for name, array in drawn.items()}
-    result = results.assemble(data, prior or Prior(), one_chain, kind="prior", seed=seed)
-    return results.stamped(result, data, stopwatch, {"draws": draws})
+    result = results.assemble(inputs, {name: array[None] for name, array in drawn.items()}, "prior", seed)
+    return results.stamped(result, inputs, stopwatch, {"draws": draws})
 
 
 @checks_arguments
@@ -74,14 +70,12 @@ def simulate_prior(
 
     The truth is a random walk through each variable's last observed value, at its `anchor_year`. A variable
     with no observations is anchored at the simulators' mean in the first year that they report it.
-
-    >>> simulate_prior(data)["discrepancy"].std("draw")  # doctest: +SKIP
     """
-    layout, resolved = checked(data, prior, draws, seed, FORWARD_WEIGHT)
-    drawn = _draw(layout, resolved, draws, seed)
-    years = len(layout.years)
-    for index, group in enumerate(["shared", *layout.members]):
-        drawn[f"{group}_short_term"] = _autoregression(drawn, group, years, (seed, _FORWARD_STREAM, index))
+    _, _, layout, resolved = inputs = results.check_inputs(data, prior, draws, forward=True)
+    stopwatch, years = Stopwatch(), len(layout.years)
+    drawn = draw_parameter_arrays(resolved, layout.counts, draws, seed)
+    for index, role in enumerate(["shared", *layout.members]):
+        drawn[f"{role}_short_term"] = _autoregression(drawn, role, years, (seed, _FORWARD_STREAM, index))
     anchor, level = _anchors(layout)
     steps = normals((seed, _FORWARD_STREAM + 1), draws, years, layout.d)
     walk = (steps @ covariance_root(drawn["truth_step_covariance"]).swapaxes(-1, -2)).cumsum(axis=1)
@@ -99,27 +93,22 @@ def simulate_prior(
         "simulator_gap": (("draw", *DIMENSIONS["truth"]), pair[:, 0] - pair[:, 1]),
     }
     simulated = results.labelled(layout, results.with_sums(drawn), ("draw",)).assign(views)
-    return simulated.assign_coords(anchor_year=("variable", layout.years[0] + anchor))
+    simulated = simulated.assign_coords(anchor_year=("variable", layout.years[0] + anchor))
+    return _stamped(simulated, "simulate", inputs, stopwatch, seed)
 
 
-def checked(
-    data: EnsembleData, prior: Prior | None, draws: int, seed: int, weight: int = 1
-) -> tuple[Layout, ResolvedPrior]:
-    layout, resolved = results.check_inputs(data, prior)
-    # Memory is usually the nearer limit, so it is the one to tell of.
-    if isinstance(draws, int | np.integer) and draws < sys.maxsize:
-        require_room(layout, int(draws), weight=weight)
-    limits.ENSEMBLE_DRAWS.check(draws, "draws")
-    return layout, resolved
+def _stamped(
+    drawn: xr.Dataset, verb: str, inputs: results.Inputs, stopwatch: Stopwatch, seed: int
+) -> xr.Dataset:
+    data, command = inputs.data, f"ensemble {verb} prior"
+    settings = {"data": data.name, "draws": drawn.sizes["draw"], "prior": inputs.prior.to_record()}
+    return stamp(
+        drawn, command, stopwatch, inputs=data.checksums, settings=settings, seed=seed, warnings=data.notes
+    )
 
 
-def _draw(layout: Layout, prior: ResolvedPrior, draws: int, seed: int, workers: int | None = None) -> Arrays:
-    members = {group: len(names) for group, names in layout.members.items()}
-    return draw_parameter_arrays(prior, members, draws, seed, workers)
-
-
-def _autoregression(parameters: Arrays, group: str, years: int, stream: tuple[int, ...]) -> np.ndarray:
-    step, ar = parameters[f"{group}_step_covariance"], parameters[f"{group}_ar"]
+def _autoregression(parameters: Arrays, role: str, years: int, stream: tuple[int, ...]) -> np.ndarray:
+    step, ar = parameters[f"{role}_step_covariance"], parameters[f"{role}_ar"]
     noise = normals(stream, *ar.shape[:-1], years, ar.shape[-1])
     series = noise @ covariance_root(step).swapaxes(-1, -2)
     series[..., :1, :] = noise[..., :1, :] @ covariance_root(stationary_covariance(step, ar)).swapaxes(-1, -2)

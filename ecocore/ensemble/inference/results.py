@@ -1,40 +1,43 @@
 """The labelled result that both engines return."""
 
-import tomllib
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
-from ecocore.ensemble.model.conditional import draw_given_parameters
-from ecocore.ensemble.model.layout import (
-    DIMENSIONS,
-    MEMBER_DIMENSION,
-    STATE_DIMENSIONS,
-    Arrays,
-    Layout,
-    layout_of,
-)
+from ecocore.ensemble.model.layout import DIMENSIONS, MEMBER_DIMENSION, Arrays, Layout, layout_of
 from ecocore.ensemble.model.log_prior import log_prior_by_part
 from ecocore.numerics.diagnostics import rhat_and_ess
 from ecocore.results.convergence import Convergence, convergence
-from ecocore.results.record import FORMAT, Stopwatch, stamp
+from ecocore.results.record import Holding, Stopwatch, stamp
 
+EnsembleResult = Annotated[xr.DataTree, Holding("an ensemble's fit or prior draws", ("posterior", "prior"))]
 _WIDEST_RATIO = 1e14
 _LEADING = ("chain", "draw")
 
 
-def check_inputs(data: EnsembleData, prior: Prior | None = None) -> tuple[Layout, ResolvedPrior]:
-    """Both as arrays. Raises `InputError` if the model cannot be fitted to these data with this prior."""
-    layout = layout_of(data)
-    resolved = resolve(prior or Prior(), layout.variables)
+class Inputs(NamedTuple):
+    """The data and the prior, and then both as arrays."""
+
+    data: EnsembleData
+    prior: Prior
+    layout: Layout
+    resolved: ResolvedPrior
+
+
+def check_inputs(data: EnsembleData, prior: Prior | None, draws: int = 1, *, forward: bool = False) -> Inputs:
+    """Raise `InputError` unless the model can make this many draws for these data and this prior."""
+    layout, prior = layout_of(data), prior or Prior()
+    resolved = resolve(prior, layout.variables)
     widest = {
         "truth.initial_variance": resolved.truth.initial_variance,
         "shared_long_term.sd": np.square(resolved.shared_long_term.sd.clip(max=1e150)),
@@ -43,23 +46,15 @@ def check_inputs(data: EnsembleData, prior: Prior | None = None) -> tuple[Layout
         if (variance > _WIDEST_RATIO * layout.least_noise).any():
             cause = f"gives over {_WIDEST_RATIO:g} times the data's error variance, and would drown them"
             raise InputError(f"{cause}. Make it smaller", place=place)
-    return layout, resolved
-
-
-def _start_warnings(data: EnsembleData, prior: Prior) -> list[str]:
-    """A truth that starts far from the observations usually means a prior meant for other units."""
-    truth, observed = resolve(prior, data.variables).truth, data.observations.values
-    first = observed.bfill().iloc[0].reindex(data.variables)
-    spread = truth.initial_variance + len(data.years) * np.diag(truth.step_covariance.scale)
-    return [
-        f"The prior starts the truth of '{name}' far from its first observation, {value:g}. Is the prior in "
-        "the units of the data? See truth.initial_mean and truth.initial_variance."
-        for name, value in first[(first - truth.initial_mean).abs() > 6 * np.sqrt(spread)].items()
-    ]
+    # Memory is usually the nearer limit, so it is the one to tell of.
+    if isinstance(draws, int | np.integer) and draws < sys.maxsize:
+        layout.check_memory(int(draws), forward=forward)
+    limits.ENSEMBLE_DRAWS.check(draws, "draws")
+    return Inputs(data, prior, layout, resolved)
 
 
 @checks_arguments
-def draws_of(result: xr.DataTree) -> xr.Dataset:
+def draws_of(result: EnsembleResult) -> xr.Dataset:
     """The draws that a result holds: its group "posterior" if it has one, and otherwise "prior"."""
     return result["posterior" if "posterior" in result.children else "prior"].to_dataset()
 
@@ -78,25 +73,17 @@ def with_sums(arrays: Arrays) -> Arrays:
     """Add the consensus and the best guesses. Every series but the truth is kept in single precision."""
     if "shared_short_term" not in arrays:
         return arrays
-    single = {
-        name: array.astype(np.float32, copy=False)
-        for name, array in arrays.items()
-        if name in STATE_DIMENSIONS and name != "truth"
-    }
+    single = {name: x.astype("f4", copy=False) for name, x in arrays.items() if name.endswith("short_term")}
     consensus = arrays["truth"] + arrays["shared_long_term"][..., None, :]
-    consensus = (consensus + arrays["shared_short_term"]).astype(np.float32)
-    best_guess = single["individual_short_term"] + arrays["individual_long_term"][..., None, :].astype(
-        np.float32
-    )
+    consensus = (consensus + arrays["shared_short_term"]).astype("f4")
+    best_guess = single["individual_short_term"] + arrays["individual_long_term"][..., None, :].astype("f4")
     best_guess += consensus[..., None, :, :]
     return arrays | single | {"consensus": consensus, "best_guess": best_guess}
 
 
-def assemble(
-    data: EnsembleData, prior: Prior, arrays: Arrays, *, kind: str, seed: int, engine: str = "fast"
-) -> xr.DataTree:
-    """Label arrays shaped (chain, draw, ...), and put the data beside them."""
-    layout, arrays = layout_of(data), with_sums(arrays)
+def assemble(inputs: Inputs, arrays: Arrays, kind: str, seed: int) -> xr.DataTree:
+    """Label arrays shaped (chain, draw, ...), and put the data beside them. A fit gets its log prior too."""
+    data, layout, arrays = inputs.data, inputs.layout, with_sums(arrays)
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise InputError(
@@ -115,55 +102,28 @@ def assemble(
             "run_driver": ("run", [source.driver or "" for source in data.simulators]),
         },
     )
-    groups = {"prior" if kind == "prior" else "posterior": labelled(layout, arrays, _LEADING)}
-    result = xr.DataTree.from_dict(groups | {"observed_data": observed})
+    draws = labelled(layout, arrays, _LEADING)
+    result = xr.DataTree.from_dict(
+        {"prior" if kind == "prior" else "posterior": draws, "observed_data": observed}
+    )
+    if kind == "fit":
+        add_by_draw(result, "log_prior", log_prior_by_part(inputs.resolved, arrays))
     result.attrs = {
-        "format": FORMAT,
         "kind": kind,
-        "engine": engine,
+        "engine": "fast",
         "data": data.name,
         "log_scale": int(data.log_scale),
         "unit": data.unit,
-        "prior": prior.to_toml(),
+        "prior": inputs.prior.to_toml(),
         "seed": seed if seed < 2**63 else str(seed),
     }
     return result
 
 
-def result_from_parameters(
-    data: EnsembleData,
-    prior: Prior | None,
-    parameters: Mapping[str, np.ndarray],
-    *,
-    seed: int,
-    engine: str = "stan",
-    sample_stats: Mapping[str, np.ndarray] | None = None,
-    attrs: Mapping[str, Any] | None = None,
-    until: str = "truth",
-    verdict: Convergence | None = None,
-) -> xr.DataTree:
-    """A fit, with its log prior and verdict, from posterior draws shaped (chain, draw, ...).
-
-    The states, and the long-term discrepancies, are drawn here if `parameters` lacks them. A `verdict`
-    that `judge` has already given on these draws saves judging them again.
-    """
-    prior, layout, arrays = prior or Prior(), layout_of(data), dict(parameters)
-    resolved, shape = resolve(prior, layout.variables), arrays["shared_ar"].shape[:2]
-    if "truth" not in arrays:
-        flat = {name: array.reshape(shape[0] * shape[1], *array.shape[2:]) for name, array in arrays.items()}
-        states = draw_given_parameters(layout, resolved, flat, seed=seed)
-        arrays |= {name: array.reshape(*shape, *array.shape[1:]) for name, array in states.items()}
-    result = assemble(data, prior, arrays, kind="fit", seed=seed, engine=engine)
-    counts = {name: result["posterior"][name].to_numpy() for name in _LEADING}
-    for group, entries in {
-        "log_prior": log_prior_by_part(resolved, arrays),
-        "sample_stats": sample_stats,
-    }.items():
-        if entries:
-            result[group] = xr.Dataset({name: (_LEADING, array) for name, array in entries.items()}, counts)
-    divergences = int(np.sum((sample_stats or {}).get("diverging", 0)))
-    result.attrs |= asdict(verdict or judge(arrays, until, divergences)) | dict(attrs or {})
-    return result
+def add_by_draw(result: xr.DataTree, name: str, arrays: Arrays) -> None:
+    """Give a fit a group of arrays shaped (chain, draw)."""
+    counts = {dimension: result["posterior"][dimension].to_numpy() for dimension in _LEADING}
+    result[name] = xr.Dataset({key: (_LEADING, array) for key, array in arrays.items()}, counts)
 
 
 def judge(arrays: Mapping[str, np.ndarray], until: str, divergences: int = 0) -> Convergence:
@@ -173,43 +133,52 @@ def judge(arrays: Mapping[str, np.ndarray], until: str, divergences: int = 0) ->
 
 
 def stamped(
-    result: xr.DataTree, data: EnsembleData, stopwatch: Stopwatch, settings: dict[str, Any]
+    result: xr.DataTree,
+    inputs: Inputs,
+    stopwatch: Stopwatch,
+    settings: dict[str, Any],
+    troubles: Sequence[str] = (),
+    **extra: Any,
 ) -> xr.DataTree:
     """Attach the run's record, which warns if this is a point estimate or a fit that did not converge."""
-    verdict, prior = convergence(result), tomllib.loads(result.attrs["prior"])
-    warnings = [*data.notes, *([] if verdict.converged or verdict.kind == "prior" else [verdict.message])]
-    warnings += _start_warnings(data, Prior.from_record(prior))
-    extra: dict[str, Any] = {}
-    if verdict.kind != "prior":
-        extra = {"converged": verdict.converged, "convergence": asdict(verdict)}
+    data, verdict, engine = inputs.data, convergence(result), result.attrs["engine"]
+    is_prior = verdict.kind == "prior"
+    standing = [] if verdict.converged or is_prior else [verdict.message]
     return stamp(
         result,
-        "ensemble prior" if verdict.kind == "prior" else "ensemble fit",
+        "ensemble prior" if is_prior else "ensemble fit",
         stopwatch,
         inputs=data.checksums,
-        settings={
-            "data": data.name,
-            "engine": result.attrs["engine"],
-            **settings,
-            "prior": prior,
-        },
+        settings={"data": data.name, "engine": engine, **settings, "prior": inputs.prior.to_record()},
         seed=int(result.attrs["seed"]),
-        warnings=warnings,
-        **extra,
+        warnings=[*data.notes, *standing, *_start_warnings(inputs), *troubles],
+        **extra if is_prior else {"converged": verdict.converged, "convergence": asdict(verdict), **extra},
     )
 
 
+def _start_warnings(inputs: Inputs) -> list[str]:
+    """A truth that starts far from the observations usually means a prior meant for other units."""
+    data, truth = inputs.data, inputs.resolved.truth
+    first = data.observations.values.bfill().iloc[0].reindex(data.variables)
+    spread = truth.initial_variance + len(data.years) * np.diag(truth.step_covariance.scale)
+    return [
+        f"The prior starts the truth of '{name}' far from its first observation, {value:g}. Is the prior in "
+        "the units of the data? See truth.initial_mean and truth.initial_variance."
+        for name, value in first[(first - truth.initial_mean).abs() > 6 * np.sqrt(spread)].items()
+    ]
+
+
 def _tabled_names(available: Mapping[Any, Any]) -> list[tuple[str, str]]:
-    groups = ("truth", "shared", *MEMBER_DIMENSION)
-    names = [(quantity, group) for quantity in ("step_covariance", "long_term", "ar") for group in groups]
-    return [(quantity, group) for quantity, group in names if f"{group}_{quantity}" in available]
+    roles = ("truth", "shared", *MEMBER_DIMENSION)
+    names = [(quantity, role) for quantity in ("step_covariance", "long_term", "ar") for role in roles]
+    return [(quantity, role) for quantity, role in names if f"{role}_{quantity}" in available]
 
 
 def parameter_rows(arrays: Mapping[Any, Any]) -> np.ndarray:
     """The quantities of `parameter_table`, as (chain, draw, row)."""
     columns = []
-    for quantity, group in _tabled_names(arrays):
-        array = np.asarray(arrays[f"{group}_{quantity}"])
+    for quantity, role in _tabled_names(arrays):
+        array = np.asarray(arrays[f"{role}_{quantity}"])
         if quantity == "step_covariance":
             array = array[..., *np.tril_indices(array.shape[-1])]
         columns.append(array.reshape(*array.shape[:2], -1))
@@ -222,9 +191,9 @@ def parameter_draws(result: xr.DataTree) -> tuple[pd.DataFrame, np.ndarray]:
     variables = draws["variable"].to_numpy().tolist()
     pairs = [(first, second) for i, second in enumerate(variables) for first in variables[: i + 1]]
     rows = []
-    for quantity, group in _tabled_names(draws):
-        sources = draws[MEMBER_DIMENSION[group]].to_numpy().tolist() if group in MEMBER_DIMENSION else [group]
+    for quantity, role in _tabled_names(draws):
+        sources = draws[MEMBER_DIMENSION[role]].to_numpy().tolist() if role in MEMBER_DIMENSION else [role]
         entries = pairs if quantity == "step_covariance" else [(name, "") for name in variables]
-        prefix = "driver " if group == "driver" else ""
+        prefix = "driver " if role == "driver" else ""
         rows += [(quantity, prefix + source, *entry) for source in sources for entry in entries]
     return pd.DataFrame(rows, columns=["quantity", "source", "variable", "variable_2"]), parameter_rows(draws)

@@ -1,6 +1,7 @@
 """Runs the exact sampler until it has converged."""
 
 import time
+from dataclasses import asdict
 from typing import Literal
 
 import numpy as np
@@ -8,15 +9,14 @@ import xarray as xr
 
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core.distributions import central
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.sweep import Chains, working_bytes
-from ecocore.ensemble.inference.warm_up import warm_up
+from ecocore.ensemble.inference.warm_up import PREPARING, warm_up
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior
 from ecocore.ensemble.model.layout import Arrays, Layout
-from ecocore.ensemble.model.room import require_room
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.numerics.diagnostics import quick_rhat, rhat_and_ess
 from ecocore.numerics.lanes import WIDTH
@@ -24,7 +24,7 @@ from ecocore.numerics.parallel import Team, thread_count
 from ecocore.results.convergence import LARGEST_RHAT, Convergence, passes
 from ecocore.results.record import Stopwatch
 
-PARTIAL_QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
+_REPORTED_LEVELS = sorted({level for share in (0, 0.5, 0.8, 0.9, 0.95) for level in central(share)})
 _MOST_KEPT = 512
 _FIRST_CHECK, _CHECK_EVERY = 256, 16
 _SUSPECTS = 16
@@ -54,31 +54,31 @@ def fit(
     for exactly that many sweeps instead. At most 512 draws a chain are kept, evenly spaced. `convergence`
     gives the verdict. The same seed gives the same numbers for any number of `workers`.
 
-    >>> result = fit(data)  # doctest: +SKIP
-    >>> result["posterior"]["truth"].sel(year=2050).median(("chain", "draw"))  # doctest: +SKIP
+    >>> from ecocore import ensemble
+    >>> result = ensemble.fit(ensemble.example(), seed=1)
+    >>> result["posterior"]["truth"].median(("chain", "draw")).dims
+    ('year', 'variable')
     """
-    if until not in ("truth", "all"):
-        raise InputError(f"until must be 'truth' or 'all', not {until!r}")
-    layout, resolved = results.check_inputs(data, prior)
+    inputs = results.check_inputs(data, prior)
+    layout = inputs.layout
     warmup = 150 + 10 * layout.d if warmup is None else warmup
     limit = draws if draws is not None else max_sweeps if max_sweeps is not None else _default_limit(layout)
     limits.WARMUP.check(warmup, "warmup")
     limits.SWEEPS.check_if_given(draws, "draws")
     limits.SWEEPS.check_if_given(max_sweeps, "max_sweeps")
     threads, capacity = thread_count(workers), min(_MOST_KEPT, limit + 1)
-    require_room(layout, WIDTH * capacity, working_bytes(layout))
+    layout.check_memory(WIDTH * capacity, working_bytes(layout))
 
-    progress(Progress(None, "Preparing the sampler. The first time, this compiles it"))
+    progress(PREPARING)
     warm_up()
     stopwatch = Stopwatch()
-    chains = Chains(layout, resolved, [seed])
+    chains = Chains(layout, inputs.resolved, [seed])
     store, verdict = _Store(chains.values(), capacity), None
     monitor = _Monitor(layout, store, until, warmup, draws, progress)
     with one_blas_thread(), Team(threads) as team:
         for sweep in range(1, warmup + 1):
             team.run_round(chains.sweep)
-            for mover in chains.movers:
-                mover.tune(sweep / warmup)
+            chains.tune(sweep / warmup)
             monitor.report(sweep)
         for sweep in range(1, limit + 1):
             team.run_round(chains.sweep)
@@ -88,12 +88,10 @@ def fit(
                     break
             monitor.report(warmup + sweep)
 
-    result = results.result_from_parameters(
-        data, prior, store.kept(), seed=seed, engine="fast", until=until, verdict=verdict
-    )
+    result = results.assemble(inputs, store.kept(), "fit", seed)
     counts = {"chains": WIDTH, "warmup": warmup, "sweeps": sweep, "thinning": store.thinning}
-    result.attrs |= counts
-    return results.stamped(result, data, stopwatch, {"until": until, "max_sweeps": limit, **counts})
+    result.attrs |= asdict(verdict or results.judge(store.kept(), until)) | counts
+    return results.stamped(result, inputs, stopwatch, {"until": until, "max_sweeps": limit, **counts})
 
 
 def _default_limit(layout: Layout) -> int:
@@ -108,10 +106,8 @@ class _Store:
     def __init__(self, example: Arrays, capacity: int) -> None:
         self.count, self.thinning = 0, 1
         self._arrays = {
-            name: np.empty(
-                (WIDTH, capacity, *array.shape[:-1]), "f4" if name.endswith("short_term") else "f8"
-            )
-            for name, array in example.items()
+            name: np.empty((WIDTH, capacity, *x.shape[:-1]), "f4" if name.endswith("short_term") else "f8")
+            for name, x in example.items()
         }
 
     def add(self, values: Arrays) -> None:
@@ -134,9 +130,8 @@ class _Monitor:
         self, layout: Layout, store: _Store, until: str, warmup: int, draws: int | None, progress: OnProgress
     ) -> None:
         self._layout, self._store, self._until, self._progress = layout, store, until, progress
-        self._warmup = warmup
-        self._expected_sweeps = float(draws or 1500)
-        self._rhat, self._fraction, self._next_report = np.inf, 0.0, 0.0
+        self._warmup, self._expected_sweeps = warmup, float(draws or 1500)
+        self._rhat, self._next_report = np.inf, 0.0
 
     def verdict_if_converged(self, sweep: int) -> Convergence | None:
         if self._store.count < _FIRST_CHECK or self._store.count % _CHECK_EVERY:
@@ -158,16 +153,16 @@ class _Monitor:
         if self._progress is ignore_progress or time.monotonic() < self._next_report:
             return
         self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-        self._fraction = min(max(self._fraction, done / (self._warmup + self._expected_sweeps)), 0.99)
+        fraction = min(done / (self._warmup + self._expected_sweeps), 0.99)
         if self._store.count == 0:
-            self._progress(Progress(self._fraction, "Tuning the sampler"))
+            self._progress(Progress(fraction, "Tuning the sampler"))
             return
         message = f"{WIDTH * (done - self._warmup):,} draws so far"
         if np.isfinite(self._rhat):
             message += f". R-hat is {self._rhat:.3f}, and must fall to {LARGEST_RHAT}"
         truth = self._store.kept()["truth"]
         ordered = np.sort(truth.reshape(-1, *truth.shape[2:]), axis=0)
-        quantiles = ordered[(np.array(PARTIAL_QUANTILES) * len(ordered)).astype(int)]
-        coordinates = {"quantile": list(PARTIAL_QUANTILES), "year": np.array(self._layout.years)}
+        quantiles = ordered[(np.array(_REPORTED_LEVELS) * len(ordered)).astype(int)]
+        coordinates = {"quantile": _REPORTED_LEVELS, "year": np.array(self._layout.years)}
         partial = xr.DataArray(quantiles, coordinates | {"variable": self._layout.variables}, name="truth")
-        self._progress(Progress(self._fraction, message, partial))
+        self._progress(Progress(fraction, message, partial))

@@ -16,13 +16,18 @@ with its square, so that the cost of a sweep stays linear.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
-from ecocore.ensemble.inference.blocks import Group, JointDraw, SharedBlock, VariableBlock
+import numpy as np
+
+from ecocore.ensemble.inference.adaptation import AdaptiveMove
 from ecocore.ensemble.inference.chain_state import ChainState
-from ecocore.ensemble.inference.targets import named_parameters
 from ecocore.ensemble.inputs.prior import ResolvedPrior
-from ecocore.ensemble.model.layout import Arrays, Layout
-from ecocore.numerics.lanes import WIDTH
+from ecocore.ensemble.kernels import by_term, by_variable, shifts
+from ecocore.ensemble.kernels.kalman import System, new_filter, new_system
+from ecocore.ensemble.model.layout import SHARED, TRUTH, Arrays, Layout, Run, Term
+from ecocore.ensemble.model.state_space import Measurements, Smoother
+from ecocore.numerics.lanes import WIDTH, allocate, lane_zeros, to_lanes
 from ecocore.numerics.parallel import RunAll, in_turn
 
 # Above these sizes the cubic steps would take too much memory, and they are left out.
@@ -32,37 +37,33 @@ _MOST_JOINT_STATES, _MOST_TERMS = 500, 50
 def working_bytes(layout: Layout) -> int:
     """Roughly the memory that the filters of a sweep keep."""
     terms, d = len(layout.moving_terms), layout.d
-    by_term, by_variable = (
-        d * d * (2 * len(layout.runs) + terms + 16),
-        d * 4 * terms**2 * (terms <= _MOST_TERMS),
-    )
-    return 8 * WIDTH * len(layout.years) * (by_term + by_variable)
+    of_terms = d * d * (2 * len(layout.runs) + terms + 16)
+    of_variables = d * 4 * terms**2 * (terms <= _MOST_TERMS)
+    return 8 * WIDTH * len(layout.years) * (of_terms + of_variables)
 
 
 class Chains:
     def __init__(self, layout: Layout, prior: ResolvedPrior, seed: Sequence[int]) -> None:
-        self.state, self.sweeps, terms = ChainState(layout, prior, seed), 0, len(layout.moving_terms)
-        self.shared = SharedBlock(self.state)
-        self.groups = [Group(self.state, name) for name in layout.members]
-        self.joint = JointDraw(self.state) if terms * layout.d <= _MOST_JOINT_STATES else None
-        self.variables = [
-            VariableBlock(self.state, i) for i in range(layout.d if terms <= _MOST_TERMS else 0)
-        ]
-        self._joint_interval = max(1, round(terms**2 * layout.d / 120))
+        self.state = state = ChainState(layout, prior, seed)
+        self.sweeps, terms, d = 0, len(layout.moving_terms), layout.d
+        self.shared = SharedBlock(state)
+        self.roles = [RoleBlocks(state, role) for role in layout.members]
+        self.joint = JointDraw(state) if terms * d <= _MOST_JOINT_STATES else None
+        self.variables = [VariableBlock(state, i) for i in range(d if terms <= _MOST_TERMS else 0)]
+        self._joint_interval = max(1, round(terms**2 * d / 120))
         self._variable_interval = max(1, round(terms**2 / 36))
-        self.movers = [self.shared.mover, *(block.mover for block in self.variables)]
-        for group in self.groups:
-            self.movers += [group.level_block.mover, *(member.mover for member in group.members)]
+        self._moves = [self.shared.move, *(block.move for block in self.variables)]
+        self._moves += [block.move for role in self.roles for block in (role.level_block, *role.members)]
         self._draw_series()
 
     def sweep(self, run_all: RunAll = in_turn) -> None:
         self.sweeps += 1
-        for group in self.groups:
-            others = [self.shared.update] if group is self.groups[0] else []
-            run_all([*others, *(member.update for member in group.members)])
-        run_all([self._draw_series, *(group.update_priors for group in self.groups)])
-        for group in self.groups:
-            group.shift_levels()
+        for role in self.roles:
+            others = [self.shared.update] if role is self.roles[0] else []
+            run_all([*others, *(member.update for member in role.members)])
+        run_all([self._draw_series, *(role.update_priors for role in self.roles)])
+        for role in self.roles:
+            role.shift_levels()
         for block in self.variables[self.sweeps % self._variable_interval :: self._variable_interval]:
             block.update()
 
@@ -70,13 +71,150 @@ class Chains:
         if self.joint is not None and self.sweeps % self._joint_interval == 0:
             self.joint.update()
         else:
-            for group in self.groups:
-                group.shift_consensus()
+            for role in self.roles:
+                role.shift_consensus()
+
+    def tune(self, share: float) -> None:
+        """Learn from the latest sweep, when `share` of the warm-up is done."""
+        for move in self._moves:
+            move.tune(share)
 
     def values(self) -> Arrays:
         """Views of every quantity, by its name in a result, with lanes last."""
-        state, spans = self.state, {group.name: group.span for group in self.groups}
-        series = {"truth": state.series[0], "shared_short_term": state.series[1]}
-        series |= {f"{name}_short_term": state.series[span] for name, span in spans.items()}
-        hierarchies = {group.name: group.hyperparameters for group in self.groups}
-        return series | named_parameters(state.parts, state.levels, hierarchies, spans)
+        series, spans = self.state.series, self.state.layout.spans
+        own = {f"{role}_short_term": series[span] for role, span in spans.items()}
+        return {"truth": series[0], "shared_short_term": series[1]} | own | self.state.parameters()
+
+
+class CovarianceBlock:
+    """Moves the covariances of the free terms of some measurements, once `system.values` are filled in."""
+
+    def __init__(self, state: ChainState, measurements: Measurements) -> None:
+        self.state, self.measurements, target = state, measurements, state.target_of(measurements)
+        self.system, places = target.processes.system, state.places(measurements.free)
+        self.move = AdaptiveMove(partial(by_term.move, target), state.position, places, state.new_rng())
+
+
+class SharedBlock(CovarianceBlock):
+    """(Λ_y, Λ_η, r_η) given y + η. The split between them is stale until the series are redrawn."""
+
+    def __init__(self, state: ChainState) -> None:
+        terms, (years, d) = (TRUTH, SHARED), state.series.shape[1:3]
+        super().__init__(state, Measurements.of([state.layout.runs[0], Run.exact(years, d, terms)], terms))
+        self._seen = lane_zeros(2, years, d)
+
+    def update(self) -> None:
+        self._seen[0], self._seen[1] = self.state.data[0], self.state.series[0] + self.state.series[1]
+        self.measurements.whiten(self._seen, self.system.values)
+        self.move()
+
+
+class MemberBlock(CovarianceBlock):
+    """One simulator's, or driver's, (Λ, r), then its series, then its level, given every other term."""
+
+    def __init__(self, state: ChainState, term: Term) -> None:
+        runs = [run for run in state.layout.runs if term in run.terms]
+        super().__init__(state, Measurements.of(runs, [term]))
+        self._data = [state.data[state.layout.runs.index(run)] for run in runs]
+        self._in_runs = [[state.number[other] for other in run.terms] for run in runs]
+        self._own, self._residuals = state.number[term], lane_zeros(len(runs), *state.series.shape[1:3])
+        self._smoother, self._rng = Smoother(self.measurements, self.system), state.new_rng()
+        self._terms, self._level_covariance = state.new_terms(), state.level_covariance(term.role)
+
+    def update(self) -> None:
+        series, levels, values = self.state.series, self.state.levels, self.system.values
+        for residual, data, terms in zip(self._residuals, self._data, self._in_runs, strict=True):
+            np.subtract(data, levels[terms].sum(axis=0), out=residual)
+            for other in terms:
+                if other != self._own:
+                    residual -= series[other]
+        self.measurements.whiten(self._residuals, values)
+        self.move()
+        series[self._own] = self._smoother.draw(self._rng)[:, 0]
+        rows = (self.measurements.year, self.measurements.weights, values)
+        normals = self._rng.standard_normal(levels.shape[1:])
+        shifts.draw_level(self._terms, self._own, self._level_covariance, *rows, normals)
+
+
+class RoleBlocks:
+    """The simulators, or the drivers, and the updates that involve them all."""
+
+    def __init__(self, state: ChainState, role: str) -> None:
+        self._state, self._span, self._hierarchy = state, state.layout.spans[role], state.hierarchies[role]
+        self._rng, self._hierarchy_rng = state.new_rng(), state.new_rng()
+        self.members = [MemberBlock(state, term) for term in state.layout.terms_of(role)]
+        self.level_block = CovarianceBlock(state, state.level_measurements(role))
+        shared_covariance = to_lanes(np.diag(np.square(state.prior.shared_long_term.sd))[None])
+        self._terms, self._covariances = state.new_terms(), (shared_covariance, state.level_covariance(role))
+        self._blocks = allocate(shifts.Tridiagonal, years=len(state.layout.years), n=2 * state.layout.d)
+
+    def update_priors(self) -> None:
+        """C_γ given the members' levels, and then the hierarchy."""
+        self.level_block.system.values[:] = self._state.levels[self._span].reshape(-1, WIDTH)
+        self.level_block.move()
+        self._hierarchy.update(self._hierarchy_rng)
+
+    def shift_consensus(self) -> None:
+        observed = (self._state.layout.runs[0].precisions, self._state.data[0])
+        normals = self._rng.standard_normal(self._blocks.shift.shape)
+        shifts.shift_consensus(
+            self._terms, self._span.start, len(self.members), *observed, normals, self._blocks
+        )
+
+    def shift_levels(self) -> None:
+        normals = self._rng.standard_normal((len(self.members) + 2, *self._state.levels.shape[1:]))
+        shifts.shift_levels(self._terms, self._span.start, *self._covariances, normals)
+
+
+class JointDraw:
+    """Every series at once, given the parameters and the levels."""
+
+    def __init__(self, state: ChainState) -> None:
+        self._state, self._rng = state, state.new_rng()
+        self._measurements = Measurements.of(state.layout.runs, state.layout.moving_terms)
+        self._smoother = Smoother(self._measurements, state.processes_of(self._measurements).system)
+
+    def update(self) -> None:
+        state = self._state
+        state.series[:] = 0
+        self._measurements.whiten(state.data - state.means(), self._smoother.system.values)
+        state.series[:] = self._smoother.draw(self._rng).swapaxes(0, 1)
+
+
+class VariableBlock:
+    """Variable i's short-term variances and AR coefficients, then its series and levels."""
+
+    def __init__(self, state: ChainState, i: int) -> None:
+        self._state, self._i, layout, (terms, years, d, _) = state, i, state.layout, state.series.shape
+        self._measurements = Measurements.of_one_variable(layout.runs, layout.moving_terms, i)
+        # The smoother has the same states, and then the change to the level of each term after the truth.
+        with_levels = layout.moving_terms + layout.constant_terms
+        self._smoother = Smoother(Measurements.of_one_variable(layout.runs, with_levels, i))
+        self._rng, design, rows = state.new_rng(), self._measurements.design, len(self._measurements.run)
+        mean, ar, start, step, values = self._smoother.system
+        ar[terms:], start[terms] = 1, np.square(state.prior.shared_long_term.sd)[i]
+        self._system = System(mean[:terms], ar[:terms], start[:terms], step[:terms], values)
+        self._given = allocate(by_variable.Given, state.series, terms=terms, years=years, d=d, rows=rows)
+        kept, gradient = new_filter(design, terms, for_gradient=True), new_system(rows, terms, 1)
+        target = by_variable.Target(design, self._system, kept, gradient, self._given)
+        follow = partial(by_variable.move, target, state.processes, i)
+        places = np.column_stack([state.bounds[1:terms] + i, state.bounds[2 : terms + 1] - d + i])
+        # Twice the usual distance, to cross the valley between explanations of a slow drift.
+        self.move = AdaptiveMove(follow, state.position, places.ravel(), state.new_rng(), travel=3.0)
+
+    def update(self) -> None:
+        state, i, given, terms = self._state, self._i, self._given, len(self._state.series)
+        state.series[:, :, i] = 0
+        by_variable.condition(state.processes, i, self._system, given)
+        self._measurements.whiten(state.data - state.means(), given.values)
+        self.move()
+        state.refresh()
+
+        with_levels = self._smoother.system
+        with_levels.mean[terms] = -state.levels[1, i]
+        for role, span in state.layout.spans.items():
+            covariance, first = state.level_covariance(role), terms - 1 + span.start
+            by_variable.condition_levels(covariance, state.levels[span], i, first, with_levels, given)
+        drawn = self._smoother.draw(self._rng)[:, :, 0]
+        state.series[:, :, i] = (drawn[:, :terms] + given.mean).swapaxes(0, 1)
+        state.levels[1:, i] += drawn[0, terms:]

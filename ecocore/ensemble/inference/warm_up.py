@@ -4,12 +4,14 @@ from functools import cache
 
 import numpy as np
 
+from ecocore.core.progress import Progress
 from ecocore.ensemble.inference.sweep import Chains
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import SHARED, TRUTH, Layout, Run, Term
 from ecocore.ensemble.model.prior_draws import draw_parameter_arrays
 
+PREPARING = Progress(None, "Preparing the sampler. The first time, this compiles it")
 _VARIABLES = ["a", "b", "c"]
 _LAYOUT = Layout(
     _VARIABLES,
@@ -31,4 +33,4 @@ def warm_up() -> None:
     """Compile what `fit` and `point_estimate` need."""
     chains = Chains(_LAYOUT, resolve(Prior(), _VARIABLES), [0])
     chains.sweep()
-    chains.groups[0].shift_consensus()
+    chains.roles[0].shift_consensus()

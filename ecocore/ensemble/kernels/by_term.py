@@ -1,96 +1,93 @@
-"""The posterior of some terms' covariances and AR coefficients, with their series integrated out."""
+"""The posterior of some terms' covariances Λ and AR coefficients r, with their series integrated out.
+
+Each term is a block of the filter's states, with Q = Λ and
+
+    WALK:        R = I,         P_1 = Λ + diag v_0,
+    STATIONARY:  R = diag r,    P_1,ij = Λ_ij / (1 − r_i r_j),
+    WHITE:       R = 0,         P_1 = Λ.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.ensemble.kernels.covariances import (
-    AR,
-    AR_SLOPE,
-    COVARIANCE,
-    SLOPE,
-    Covariances,
-    add_prior,
-    unpack,
-)
+from ecocore.ensemble.kernels.covariances import Covariances, add_prior, unpack
+from ecocore.ensemble.kernels.hamiltonian import Trajectory, advance
 from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
-from ecocore.ensemble.kernels.leapfrog import (
-    POSITION,
-    PROPOSAL,
-    PROPOSAL_GRADIENT,
-    Trajectory,
-    advance,
-    begin,
-)
-from ecocore.numerics.compiled import kernel
-from ecocore.numerics.lanes import every, lanes
+from ecocore.numerics.lanes import LaneArray, lane_function, lane_kernel, lanes
 
 WALK, STATIONARY, WHITE = range(3)
 
 
-class Laws(NamedTuple):
-    """Each block of states has its own covariance, and follows one of the three kinds of law."""
+class Processes(NamedTuple):
+    """Some terms, as covariances and as the system that those give."""
 
     system: System
     parts: Covariances
-    bounds: np.ndarray  # (B + 1,): where each block lies in the position
-    kinds: np.ndarray  # (B,)
-    initial_variance: np.ndarray  # (d,): of a walk, a year before the first
+    bounds: np.ndarray  # (terms + 1,): where each lies in the position
+    kinds: np.ndarray  # (terms,)
+    initial_variance: np.ndarray  # (d,): v_0
 
 
 class Target(NamedTuple):
-    laws: Laws
+    processes: Processes
     design: Design
     filter: Filter
-    slope: System
+    gradient: System
 
 
-@kernel
-def set_laws(position: np.ndarray, laws: Laws) -> None:
-    vectors, matrices, d = lanes(laws.parts.vectors), lanes(laws.parts.matrices), len(laws.initial_variance)
-    ar, start, step = lanes(laws.system.ar), lanes(laws.system.start), lanes(laws.system.step)
-    for b in range(len(step)):
-        unpack(lanes(position)[laws.bounds[b] : laws.bounds[b + 1]], laws.parts, b)
-        kind = laws.kinds[b]
+@lane_function
+def _set_system(position: LaneArray, processes: Processes) -> None:
+    system, parts, bounds, kinds, initial_variance = processes
+    ar, d = system.ar, len(initial_variance)
+    for b, kind in enumerate(kinds):
+        unpack(position[bounds[b] : bounds[b + 1]], parts, b)
         for i in range(d):
-            ar[b * d + i] = vectors[b, AR, i] if kind == STATIONARY else every(1.0 if kind == WALK else 0.0)
+            ar[b * d + i] = parts.ar[b, i] if kind == STATIONARY else 1.0 if kind == WALK else 0.0
             for j in range(i + 1):
-                entry = step[b, i, j] = matrices[b, COVARIANCE, i, j]
-                start[b, i, j] = entry if kind == WALK else entry / (1.0 - ar[b * d + i] * ar[b * d + j])
+                entry = system.step[b, i, j] = parts.covariance[b, i, j]
+                system.start[b, i, j] = (
+                    entry if kind == WALK else entry / (1.0 - ar[b * d + i] * ar[b * d + j])
+                )
             if kind == WALK:
-                start[b, i, i] += laws.initial_variance[i]
+                system.start[b, i, i] += initial_variance[i]
 
 
-@kernel
-def _pull_back(laws: Laws, of_system: System, b: int) -> None:
-    """Turn slopes with respect to a block's law into slopes with respect to its covariance and AR."""
-    vectors, slope = lanes(laws.parts.vectors)[b], lanes(laws.parts.matrices)[b, SLOPE]
-    d = len(slope)
+@lane_kernel
+def set_processes(position: np.ndarray, processes: Processes) -> None:
+    _set_system(lanes(position), processes)
+
+
+@lane_function
+def _pull_back(processes: Processes, of_system: System, b: int) -> None:
+    """The chain rule, from the gradient with respect to a block's R, P_1 and Q to that for its Λ and r."""
+    parts, start, d = processes.parts, processes.system.start[b], len(processes.initial_variance)
+    ar, of_ar = parts.ar[b], parts.ar_gradient[b]
     for i in range(d):
-        vectors[AR_SLOPE, i] = lanes(of_system.ar)[b * d + i]
+        of_ar[i] = of_system.ar[b * d + i]
         for j in range(i + 1):
-            through_start = lanes(of_system.start)[b, i, j]
-            if laws.kinds[b] == STATIONARY:
-                through_start /= 1.0 - vectors[AR, i] * vectors[AR, j]
-                through_ar = (1.0 if i == j else 2.0) * through_start * lanes(laws.system.start)[b, i, j]
-                vectors[AR_SLOPE, i] += through_ar * vectors[AR, j]
-                vectors[AR_SLOPE, j] += through_ar * vectors[AR, i]
-            slope[i, j] = through_start + lanes(of_system.step)[b, i, j]
+            through_start = of_system.start[b, i, j]
+            if processes.kinds[b] == STATIONARY:
+                through_start /= 1.0 - ar[i] * ar[j]
+                through_ar = (1.0 if i == j else 2.0) * through_start * start[i, j]
+                of_ar[i] += through_ar * ar[j]
+                of_ar[j] += through_ar * ar[i]
+            parts.matrix_gradient[b, i, j] = through_start + of_system.step[b, i, j]
 
 
-@kernel
+@lane_kernel
 def move(target: Target, path: Trajectory, steps: int) -> None:
-    """One Hamiltonian move, which leaves the laws at the new position."""
-    laws, design, kept, slope = target
-    position, gradient = lanes(path.vectors)[PROPOSAL], lanes(path.vectors)[PROPOSAL_GRADIENT]
-    begin(path)
+    """One Hamiltonian move, which leaves the processes at the new position."""
+    processes, design, kept, of_system = target
+    path.proposal[:] = path.position
     for step in range(steps + 1):
-        set_laws(path.vectors[PROPOSAL], laws)
-        density = run_filter(design, laws.system, kept)
-        differentiate(design, laws.system, kept, slope, kept.mean[:0])
-        for b in range(len(laws.kinds)):
-            _pull_back(laws, slope, b)
-            first, end = laws.bounds[b], laws.bounds[b + 1]
-            density += add_prior(position[first:end], laws.parts, b, gradient[first:end])
+        _set_system(path.proposal, processes)
+        run_filter(design, processes.system, kept)
+        differentiate(design, processes.system, kept, of_system)
+        density = kept.log_likelihood[0]
+        for b in range(len(processes.kinds)):
+            _pull_back(processes, of_system, b)
+            own = slice(processes.bounds[b], processes.bounds[b + 1])
+            density += add_prior(path.proposal[own], processes.parts, b, path.proposal_gradient[own])
         advance(path, density, step, steps)
-    set_laws(path.vectors[POSITION], laws)
+    _set_system(path.position, processes)

@@ -1,184 +1,166 @@
-"""The posterior of one variable's variances and AR coefficients, with all of its series integrated out.
+"""The posterior of variable i's step variances σ² and AR coefficients r, with its series integrated out.
 
-Given the other variables' series and the correlations, each term's series for this variable is a scalar
-autoregression, driven by its regression on the other variables' steps. The filter handles the undriven part.
-The position holds a log variance and atanh of an AR coefficient for each term after the truth.
+Given the correlations and the other variables' series, a term's series for this variable is
+
+    x_1 ~ N(σ c'M f, σ² (1/(1 − r²) − c'M c)),    x_t ~ N(r x_{t−1} + σ g_t, σ² u).
+
+Here f is the other variables' first year, M is its precision, and c_j = Λ_ij / (σ (1 − r r_j)).
+With W = Λ⁻¹ and e_t the steps, g_t = −Σ_{j≠i} W_ij e_tj / (σ W_ii) and u = 1 / (σ² W_ii), which are both free
+of σ and r. The series' mean m_t comes off the values, and the filter takes the rest, one state for each term.
+The position holds log σ² and atanh r for each term after the truth.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ecocore.ensemble.kernels.by_term import Laws
-from ecocore.ensemble.kernels.covariances import (
-    COVARIANCE,
-    LEAST_SD,
-    SD,
-    ar_prior,
-    tanh_and_sech,
-    variance_prior,
+from ecocore.ensemble.kernels.by_term import Processes
+from ecocore.ensemble.kernels.covariances import ar_prior, tanh_and_sech, variance_prior
+from ecocore.ensemble.kernels.hamiltonian import Trajectory, advance
+from ecocore.ensemble.kernels.kalman import (
+    Design,
+    Filter,
+    System,
+    add_row,
+    differentiate,
+    residual,
+    run_filter,
 )
-from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
-from ecocore.ensemble.kernels.leapfrog import (
-    POSITION,
-    PROPOSAL,
-    PROPOSAL_GRADIENT,
-    Trajectory,
-    advance,
-    begin,
-)
-from ecocore.numerics.compiled import kernel
-from ecocore.numerics.elementary import exp, invert
-from ecocore.numerics.lanes import every, lane_zeros, lanes
+from ecocore.numerics.elementary import dot, exp, invert
+from ecocore.numerics.lanes import LaneArray, every_lane, lane_fields, lane_function, lane_kernel, lanes
 
 
+@lane_fields
 class Given(NamedTuple):
-    """What the other variables say about each term's series, per unit of its step's standard deviation."""
+    """What the other variables say about each term's series."""
 
-    drive: np.ndarray  # (terms, years, lanes): the expected step, from the second year
-    unexplained: np.ndarray  # (terms, lanes): the variance of the step about that
-    precision: np.ndarray  # (terms, d, d, lanes): of the other variables' first year
-    values: np.ndarray  # (rows, lanes): less everything but this variable's series
-    driven: np.ndarray  # (years, terms, lanes): the part of the series that the drive accounts for
-    driven_slope: np.ndarray  # (years, terms, lanes)
-    start_slopes: np.ndarray  # (terms, 2, lanes): of the first year's mean and variance, with respect to r
-    scratch: np.ndarray  # (2, d, d, lanes)
-
-
-def new_given(terms: int, years: int, d: int, rows: int) -> Given:
-    shapes = [(terms, years), (terms,), (terms, d, d), (rows,), (years, terms), (years, terms), (terms, 2)]
-    return Given(*(lane_zeros(*shape) for shape in [*shapes, (2, d, d)]))
+    series: LaneArray  # (terms, years, d): those of the chains, with zeros for this variable
+    values: Annotated[LaneArray, "rows"]  # less everything but this variable's series
+    drive: Annotated[LaneArray, "terms years"]  # g, from the second year
+    unexplained: Annotated[LaneArray, "terms"]  # u
+    precision: Annotated[LaneArray, "terms d d"]  # M, padded with zeros
+    mean: Annotated[LaneArray, "years terms"]  # m
+    mean_gradient: Annotated[LaneArray, "years terms"]  # ∂ℓ/∂m
+    first_mean_by_r: Annotated[LaneArray, "terms"]  # ∂m_1/∂r
+    first_variance_by_r: Annotated[LaneArray, "terms"]  # ∂P_1/∂r
+    cross: Annotated[LaneArray, "d"]  # c
+    cross_by_r: Annotated[LaneArray, "d"]  # ∂c/∂r
+    inverse: Annotated[LaneArray, "d d"]  # room to invert a matrix
+    root: Annotated[LaneArray, "d d"]
 
 
 class Target(NamedTuple):
     design: Design
     system: System
     filter: Filter
-    slope: System
+    gradient: System
     given: Given
 
 
-@kernel
-def condition(laws: Laws, series: np.ndarray, i: int, system: System, given: Given) -> None:
-    """Fill in `given` for variable i, and the whole law of its truth, which this move leaves alone."""
-    x, ar, drive, work = lanes(series), lanes(laws.system.ar), lanes(given.drive), lanes(given.scratch)
-    inverse, years, d = work[0], x.shape[1], x.shape[2]
-    for b in range(len(x)):
-        sd = lanes(laws.parts.vectors)[b, SD, i]
-        invert(lanes(laws.system.step)[b], inverse, work[1])
-        lanes(given.unexplained)[b] = 1.0 / (inverse[i, i] * sd * sd)
-        for t in range(years):
-            drive[b, t] = every(0.0)
+@lane_kernel
+def condition(processes: Processes, i: int, system: System, given: Given) -> None:
+    """Find g, u and M. Also set the truth's mean and its part of the system, which the move leaves alone."""
+    x, drive, inverse, whole = given.series, given.drive, given.inverse, processes.system
+    terms, years, d = x.shape
+    drive[:] = 0.0
+    for b in range(terms):
+        sd = processes.parts.sd[b, i]
+        invert(whole.step[b], inverse, given.root)
+        given.unexplained[b] = 1.0 / (inverse[i, i] * sd * sd)
         for j in range(d):
             weight = -inverse[i, j] / (inverse[i, i] * sd)
             for t in range(1, years if j != i else 0):
-                drive[b, t] += weight * (x[b, t, j] - ar[b * d + j] * x[b, t - 1, j])
-        invert(lanes(laws.system.start)[b], inverse, work[1])
+                drive[b, t] += weight * (x[b, t, j] - whole.ar[b * d + j] * x[b, t - 1, j])
+        invert(whole.start[b], inverse, given.root)
         variance = 1.0 / inverse[i, i]
         for j in range(d):
             for k in range(d):
-                lanes(given.precision)[b, j, k] = inverse[j, k] - inverse[j, i] * inverse[k, i] * variance
+                given.precision[b, j, k] = inverse[j, k] - inverse[j, i] * inverse[k, i] * variance
         if b == 0:
-            mean = lanes(laws.system.mean)[i]
+            mean = whole.mean[i]
             for j in range(d):
                 if j != i:
-                    mean -= inverse[i, j] * variance * (x[0, 0, j] - lanes(laws.system.mean)[j])
+                    mean -= inverse[i, j] * variance * (x[0, 0, j] - whole.mean[j])
             for t in range(years):
                 mean += sd * drive[0, t]
-                lanes(given.driven)[t, 0] = mean
-            lanes(system.ar)[0], lanes(system.start)[0, 0, 0] = every(1.0), variance
-            lanes(system.step)[0, 0, 0] = sd * sd * lanes(given.unexplained)[0]
+                given.mean[t, 0] = mean
+            system.ar[0], system.start[0], system.step[0] = 1.0, variance, sd * sd * given.unexplained[0]
 
 
-@kernel
+@lane_kernel
 def condition_levels(
-    covariance: np.ndarray,
-    levels: np.ndarray,
-    i: int,
-    means: np.ndarray,
-    variances: np.ndarray,
-    scratch: np.ndarray,
+    covariance: np.ndarray, levels: np.ndarray, i: int, first: int, system: System, given: Given
 ) -> None:
-    """The prior of a change to each member's constant for variable i, given its other constants."""
-    inverse = lanes(scratch)[0]
-    invert(lanes(covariance), inverse, lanes(scratch)[1])
+    """Start the states from `first` as changes to the members' γ_i: N(−(Wγ)_i/W_ii, 1/W_ii), W = C_γ⁻¹."""
+    invert(lanes(covariance), given.inverse, given.root)
+    row = given.inverse[i]
     for member in range(len(levels)):
-        pull = every(0.0)
-        for j in range(len(inverse)):
-            pull -= inverse[i, j] * lanes(levels)[member, j]
-        lanes(means)[member], lanes(variances)[member] = pull / inverse[i, i], 1.0 / inverse[i, i]
+        system.mean[first + member] = -dot(row, lanes(levels)[member]) / row[i]
+        system.start[first + member] = 1.0 / row[i]
 
 
-@kernel
-def _set_system(position: np.ndarray, laws: Laws, series: np.ndarray, i: int, target: Target) -> None:
-    design, system, given = target.design, target.system, target.given
-    driven, work, d = lanes(given.driven), lanes(given.scratch), series.shape[2]
-    cross, cross_slope = work[0, 0], work[1, 0]
-    for b in range(1, len(series)):
-        sd = exp(0.5 * lanes(position)[2 * b - 2]) + lanes(laws.parts.vectors)[b, LEAST_SD, i]
-        r = tanh_and_sech(lanes(position)[2 * b - 1])[0]
+@lane_function
+def _set_system(position: LaneArray, processes: Processes, i: int, target: Target) -> None:
+    design, system, given, parts = target.design, target.system, target.given, processes.parts
+    cross, cross_by_r = given.cross, given.cross_by_r
+    terms, years, d = given.series.shape
+    for b in range(1, terms):
+        sd = exp(0.5 * position[2 * b - 2]) + parts.least_sd[b, i]
+        r = tanh_and_sech(position[2 * b - 1])[0]
         for j in range(d):
-            other = lanes(laws.system.ar)[b * d + j]
-            step = lanes(laws.parts.matrices)[b, COVARIANCE, i, j] / lanes(laws.parts.vectors)[b, SD, i]
-            damping = every(0.0) if j == i else 1.0 / (1.0 - r * other)
-            cross[j], cross_slope[j] = step * damping, step * damping * damping * other
+            other, step = parts.ar[b, j], parts.covariance[b, i, j] / parts.sd[b, i]
+            damping = 0.0 if j == i else 1.0 / (1.0 - r * other)
+            cross[j], cross_by_r[j] = step * damping, step * damping * damping * other
         variance = 1.0 / (1.0 - r * r)
-        mean, mean_slope, variance_slope = every(0.0), every(0.0), 2.0 * r * variance * variance
+        mean, mean_by_r, variance_by_r = every_lane(0.0), every_lane(0.0), 2.0 * r * variance * variance
         for j in range(d):
-            of_cross, of_first = every(0.0), every(0.0)
-            for k in range(d):
-                of_cross += lanes(given.precision)[b, j, k] * cross[k]
-                of_first += lanes(given.precision)[b, j, k] * lanes(series)[b, 0, k]
-            mean += cross[j] * of_first
-            mean_slope += cross_slope[j] * of_first
-            variance -= cross[j] * of_cross
-            variance_slope -= 2.0 * cross_slope[j] * of_cross
-        lanes(system.ar)[b], lanes(system.start)[b, 0, 0] = r, sd * sd * variance
-        lanes(system.step)[b, 0, 0] = sd * sd * lanes(given.unexplained)[b]
-        lanes(given.start_slopes)[b, 0] = sd * mean_slope
-        lanes(given.start_slopes)[b, 1] = sd * sd * variance_slope
-        for t in range(len(driven)):
-            mean = r * mean + lanes(given.drive)[b, t] if t else mean
-            driven[t, b] = sd * mean
-    for t in range(len(driven)):
+            with_cross = dot(given.precision[b, j], cross)
+            with_first = dot(given.precision[b, j], given.series[b, 0])
+            mean += cross[j] * with_first
+            mean_by_r += cross_by_r[j] * with_first
+            variance -= cross[j] * with_cross
+            variance_by_r -= 2.0 * cross_by_r[j] * with_cross
+        system.ar[b], system.start[b], system.step[b] = r, sd * sd * variance, sd * sd * given.unexplained[b]
+        given.first_mean_by_r[b], given.first_variance_by_r[b] = sd * mean_by_r, sd * sd * variance_by_r
+        for t in range(years):
+            mean = r * mean + given.drive[b, t] if t else mean
+            given.mean[t, b] = sd * mean
+    for t in range(years):
         for row in range(design.first_row[t], design.first_row[t + 1]):
-            rest = lanes(given.values)[row]
-            for term in range(design.first_term[row], design.first_term[row + 1]):
-                rest -= design.weight[term] * driven[t, design.state[term]]
-            lanes(system.values)[row] = rest
+            system.values[row] = residual(design, row, given.values[row], given.mean[t])
 
 
-@kernel
-def move(target: Target, laws: Laws, series: np.ndarray, i: int, path: Trajectory, steps: int) -> None:
-    """One Hamiltonian move, after `condition`. Leaves the target's system at the new position."""
-    design, system, kept, slope, given = target
-    position, gradient = lanes(path.vectors)[PROPOSAL], lanes(path.vectors)[PROPOSAL_GRADIENT]
-    driven, of_driven, priors = lanes(given.driven), lanes(given.driven_slope), lanes(laws.parts.priors)
-    begin(path)
+@lane_kernel
+def move(target: Target, processes: Processes, i: int, path: Trajectory, steps: int) -> None:
+    """One Hamiltonian move, after `condition`. Leaves the target's system at the new position.
+
+    P_1 and Q are proportional to σ², and m to σ. r acts through R, P_1, m_1 and m_t = r m_{t−1} + σ g_t.
+    """
+    design, system, kept, of_system, given = target
+    mean, of_mean, gradient = given.mean, given.mean_gradient, path.proposal_gradient
+    years, terms = mean.shape
+    path.proposal[:] = path.position
     for step in range(steps + 1):
-        _set_system(path.vectors[PROPOSAL], laws, series, i, target)
-        density = run_filter(design, system, kept)
-        differentiate(design, system, kept, slope, kept.mean[:0])
-        for t in range(len(driven)):
-            for b in range(len(series)):
-                of_driven[t, b] = every(0.0)
+        _set_system(path.proposal, processes, i, target)
+        run_filter(design, system, kept)
+        differentiate(design, system, kept, of_system)
+        density, of_mean[:] = kept.log_likelihood[0], 0.0
+        for t in range(years):
             for row in range(design.first_row[t], design.first_row[t + 1]):
-                for term in range(design.first_term[row], design.first_term[row + 1]):
-                    of_driven[t, design.state[term]] -= design.weight[term] * lanes(slope.values)[row]
-        for b in range(1, len(series)):
-            r, of_start = lanes(system.ar)[b], lanes(slope.start)[b, 0, 0]
-            of_log_variance = of_start * lanes(system.start)[b, 0, 0]
-            of_log_variance += lanes(slope.step)[b, 0, 0] * lanes(system.step)[b, 0, 0]
-            of_r, carried = lanes(slope.ar)[b] + of_start * lanes(given.start_slopes)[b, 1], every(0.0)
-            for t in range(len(driven) - 1, -1, -1):
-                of_log_variance += 0.5 * of_driven[t, b] * driven[t, b]
-                carried = r * carried + of_driven[t, b]
-                of_r += carried * (driven[t - 1, b] if t else lanes(given.start_slopes)[b, 0])
-            family = laws.parts.families[b, 0]
-            value, change = variance_prior(family, position[2 * b - 2], priors[b, 0, i], priors[b, 1, i])
-            ar_value, ar_change = ar_prior(r, priors[b, 2, i], priors[b, 3, i])
+                add_row(design, row, -of_system.values[row], of_mean[t])
+        for b in range(1, terms):
+            r, of_start = system.ar[b], of_system.start[b, 0, 0]
+            of_log_variance = of_start * system.start[b, 0, 0]
+            of_log_variance += of_system.step[b, 0, 0] * system.step[b, 0, 0]
+            of_r, carried = of_system.ar[b] + of_start * given.first_variance_by_r[b], every_lane(0.0)
+            for t in range(years - 1, -1, -1):
+                of_log_variance += 0.5 * of_mean[t, b] * mean[t, b]
+                carried = r * carried + of_mean[t, b]
+                of_r += carried * (mean[t - 1, b] if t else given.first_mean_by_r[b])
+            value, derivative = variance_prior(path.proposal[2 * b - 2], processes.parts, b, i)
+            ar_value, ar_derivative = ar_prior(r, processes.parts, b, i)
             density += value + ar_value
-            gradient[2 * b - 2] = of_log_variance + change
-            gradient[2 * b - 1] = of_r * (1.0 - r * r) + ar_change
+            gradient[2 * b - 2] = of_log_variance + derivative
+            gradient[2 * b - 1] = of_r * (1.0 - r * r) + ar_derivative
         advance(path, density, step, steps)
-    _set_system(path.vectors[POSITION], laws, series, i, target)
+    _set_system(path.position, processes, i, target)

@@ -1,240 +1,272 @@
-"""Filter, gradient and simulation smoother for blocks of states with a diagonal transition.
+"""Filter, gradient and simulation smoother of a linear Gaussian model with a diagonal transition.
 
-The state x is B blocks of d values. Block b starts at N(mean_b, start_b) and moves as
-x_t = ar ∘ x_{t−1} + N(0, step_b). Values are taken one at a time (Durbin and Koopman 2012, section 6.4).
-Symmetric matrices are held in their lower triangles.
+    x_1 ~ N(a_1, P_1),    x_t ~ N(R x_{t−1}, Q),    y ~ N(z'x_t, h) for each value y of year t.
+
+The n states are blocks of d, and P_1 and Q are block diagonal. Values are taken one at a time, as in Durbin
+and Koopman (2012, section 6.4), whose symbols these are. Symmetric matrices fill only their lower triangles.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ecocore.numerics.compiled import kernel
 from ecocore.numerics.elementary import cholesky, log
-from ecocore.numerics.lanes import Lanes, every, lane_zeros, lanes
+from ecocore.numerics.lanes import (
+    LaneArray,
+    Lanes,
+    allocate,
+    every_lane,
+    lane_fields,
+    lane_function,
+    lane_inline,
+    lane_kernel,
+)
 
 
 class Design(NamedTuple):
-    """Scalar values in order of year, each a weighted sum of states plus N(0, noise), with noise 1 or 0."""
+    """Each value's z, as a row of a sparse matrix in order of year, and its h."""
 
     first_row: np.ndarray  # (years + 1,)
-    first_term: np.ndarray  # (rows + 1,)
-    state: np.ndarray  # (terms,)
-    weight: np.ndarray  # (terms,)
-    noise: np.ndarray  # (rows,)
+    first_entry: np.ndarray  # (rows + 1,)
+    state: np.ndarray  # (entries,): the column
+    weight: np.ndarray  # (entries,)
+    noise: np.ndarray  # (rows,): h, which is 1 or 0
 
 
+@lane_fields
 class System(NamedTuple):
-    """The law of the states and the values seen, or the log likelihood's gradient with respect to them."""
+    """The model and its values, or the log likelihood's gradient with respect to them."""
 
-    mean: np.ndarray  # (n, lanes)
-    ar: np.ndarray  # (n, lanes)
-    start: np.ndarray  # (B, d, d, lanes)
-    step: np.ndarray  # (B, d, d, lanes)
-    values: np.ndarray  # (rows, lanes)
+    mean: Annotated[LaneArray, "n"]  # a_1
+    ar: Annotated[LaneArray, "n"]  # the diagonal of R
+    start: Annotated[LaneArray, "blocks d d"]  # P_1
+    step: Annotated[LaneArray, "blocks d d"]  # Q
+    values: Annotated[LaneArray, "rows"]  # y
 
 
+@lane_fields
 class Filter(NamedTuple):
-    """What a forward pass leaves for a backward one. `covariance` keeps every year, or only the latest."""
+    """What the forward pass leaves, and then room for the backward one."""
 
-    mean: np.ndarray  # (years, n, lanes)
-    covariance: np.ndarray  # (years or 1, n, n, lanes)
-    gain: np.ndarray  # (rows, n, lanes)
-    scaled_error: np.ndarray  # (rows, lanes)
-    precision: np.ndarray  # (rows, lanes)
-    score: np.ndarray  # (n, lanes)
-    information: np.ndarray  # (n, n, lanes)
-    vector: np.ndarray  # (n, lanes)
+    log_likelihood: Annotated[LaneArray, "1"]  # ℓ, without its 2π constant
+    mean: Annotated[LaneArray, "years n"]  # a, after each year's values
+    covariance: Annotated[LaneArray, "kept n n"]  # P likewise, for every year or only the latest
+    gain: Annotated[LaneArray, "rows n"]  # K
+    scaled_error: Annotated[LaneArray, "rows"]  # v/F
+    precision: Annotated[LaneArray, "rows"]  # 1/F
+    score: Annotated[LaneArray, "n"]  # r
+    information: Annotated[LaneArray, "n n"]  # N
+    variance: Annotated[LaneArray, "years watched"]  # of the first few states, given all the values
+    scratch: Annotated[LaneArray, "n"]
+
+
+@lane_fields
+class Draw(NamedTuple):
+    """Fill `states` and `errors` with standard normals, or with zeros to get the conditional mean."""
+
+    states: Annotated[LaneArray, "years n"]
+    errors: Annotated[LaneArray, "rows"]
+    root: Annotated[LaneArray, "d d"]  # room for a Cholesky factor
 
 
 def new_system(rows: int, blocks: int, d: int) -> System:
-    shapes = [(blocks * d,), (blocks * d,), (blocks, d, d), (blocks, d, d), (rows,)]
-    return System(*(lane_zeros(*shape) for shape in shapes))
+    return allocate(System, n=blocks * d, blocks=blocks, d=d, rows=rows)
 
 
-def new_filter(design: Design, n: int, *, for_gradient: bool) -> Filter:
+def new_filter(design: Design, n: int, *, for_gradient: bool, watched: int = 0) -> Filter:
     years, rows = len(design.first_row) - 1, len(design.noise)
-    kept = years if for_gradient else 1
-    shapes = [(years, n), (kept, n, n), (rows, n), (rows,), (rows,), (n,), (n, n), (n,)]
-    return Filter(*(lane_zeros(*shape) for shape in shapes))
+    return allocate(Filter, years=years, kept=years if for_gradient else 1, n=n, rows=rows, watched=watched)
 
 
-@kernel
-def run_filter(design: Design, system: System, out: Filter) -> Lanes:
-    """The log likelihood, without its 2π constant."""
-    ar, values, cross = lanes(system.ar), lanes(system.values), lanes(out.vector)
-    means, covariances, gains = lanes(out.mean), lanes(out.covariance), lanes(out.gain)
-    n, d, last = len(ar), system.step.shape[1], len(covariances) - 1
-    deviance, determinant = every(0.0), every(1.0)
-    for t in range(len(means)):
-        mean, covariance, before = means[t], covariances[min(t, last)], covariances[min(max(t - 1, 0), last)]
+@lane_inline
+def residual(design: Design, row: int, value: Lanes, x: LaneArray) -> Lanes:
+    """value − z'x."""
+    for entry in range(design.first_entry[row], design.first_entry[row + 1]):
+        value -= design.weight[entry] * x[design.state[entry]]
+    return value
+
+
+@lane_inline
+def add_row(design: Design, row: int, factor: Lanes, x: LaneArray) -> None:
+    """x ← x + factor·z."""
+    for entry in range(design.first_entry[row], design.first_entry[row + 1]):
+        x[design.state[entry]] += design.weight[entry] * factor
+
+
+@lane_kernel
+def run_filter(design: Design, system: System, out: Filter) -> None:
+    """The forward pass, which also finds ℓ = −½ Σ (log F + v²/F).
+
+    Each year:   a ← R a,        P ← R P R + Q.
+    Each value:  v = y − z'a,    F = z'P z + h,    K = P z / F,    a ← a + K v,    P ← P − K z'P.
+    """
+    n, d, last, cross = len(system.ar), system.step.shape[1], len(out.covariance) - 1, out.scratch  # P z
+    deviance, determinant = every_lane(0.0), every_lane(1.0)
+    for t in range(len(out.mean)):
+        mean, covariance = out.mean[t], out.covariance[min(t, last)]
+        before, added = out.covariance[min(max(t - 1, 0), last)], system.step if t else system.start
         for i in range(n):
-            mean[i] = ar[i] * means[t - 1, i] if t else lanes(system.mean)[i]
-            memory = ar[i]
+            ar = system.ar[i]
+            mean[i] = ar * out.mean[t - 1, i] if t else system.mean[i]
             for j in range(i + 1):
-                covariance[i, j] = memory * ar[j] * before[i, j] if t else every(0.0)
-        added = lanes(system.step) if t else lanes(system.start)
+                covariance[i, j] = ar * system.ar[j] * before[i, j] if t else 0.0
         for b in range(len(added)):
             for i in range(d):
                 for j in range(i + 1):
                     covariance[b * d + i, b * d + j] += added[b, i, j]
 
         for row in range(design.first_row[t], design.first_row[t + 1]):
-            first, end = design.first_term[row], design.first_term[row + 1]
+            first, end = design.first_entry[row], design.first_entry[row + 1]
             for i in range(n):
-                total = every(0.0)
-                for term in range(first, end):
-                    j = design.state[term]
-                    total += design.weight[term] * covariance[max(i, j), min(i, j)]
+                total = every_lane(0.0)
+                for entry in range(first, end):
+                    j = design.state[entry]
+                    total += design.weight[entry] * covariance[max(i, j), min(i, j)]
                 cross[i] = total
-            error, variance = values[row], every(design.noise[row])
-            for term in range(first, end):
-                error -= design.weight[term] * mean[design.state[term]]
-                variance += design.weight[term] * cross[design.state[term]]
+            error, variance = system.values[row], every_lane(design.noise[row])
+            for entry in range(first, end):
+                error -= design.weight[entry] * mean[design.state[entry]]
+                variance += design.weight[entry] * cross[design.state[entry]]
             precision = 1.0 / variance
             for i in range(n):
-                gain = cross[i] * precision
-                gains[row, i] = gain
+                gain = out.gain[row, i] = cross[i] * precision
                 mean[i] += gain * error
                 for j in range(i + 1):
                     covariance[i, j] -= gain * cross[j]
-            lanes(out.scaled_error)[row] = error * precision
-            lanes(out.precision)[row] = precision
+            out.scaled_error[row], out.precision[row] = error * precision, precision
             deviance += error * error * precision
             determinant *= variance
-            if row % 4 == 3:
+            if row % 4 == 3:  # one logarithm serves four values
                 deviance += log(determinant)
-                determinant = every(1.0)
-    return -0.5 * (deviance + log(determinant))
+                determinant = every_lane(1.0)
+    out.log_likelihood[0] = -0.5 * (deviance + log(determinant))
 
 
-@kernel
-def draw_states(
-    design: Design,
-    system: System,
-    out: Filter,
-    roots: np.ndarray,
-    states: np.ndarray,
-    errors: np.ndarray,
-) -> None:
-    """Turn the standard normals in `states` (years, n, lanes) into a draw given the values.
+@lane_inline
+def _update_score(design: Design, out: Filter, row: int, score: LaneArray) -> Lanes:
+    """Go back over one value: r ← r + u z. Returns u = v/F − K'r."""
+    error = out.scaled_error[row]
+    for i in range(len(score)):
+        error -= out.gain[row, i] * score[i]
+    add_row(design, row, error, score)
+    return error
 
-    This is the simulation smoother of Durbin and Koopman (2002). `errors` (rows, lanes) holds more standard
-    normals and is overwritten, as is `roots` (2, d, d, lanes). Zeros in both give the conditional mean.
+
+@lane_inline
+def _update_information(design: Design, out: Filter, row: int) -> None:
+    """Go back over one value: N ← N − z w' − w z', where w = N K − ½ (1/F + K'N K) z."""
+    information, gain, w = out.information, out.gain[row], out.scratch
+    for i in range(len(w)):
+        own_gain = gain[i]
+        total = information[i, i] * own_gain
+        for j in range(i):
+            total += information[i, j] * gain[j]
+            w[j] += information[i, j] * own_gain
+        w[i] = total
+    spread = out.precision[row]
+    for i in range(len(w)):
+        spread += gain[i] * w[i]
+    add_row(design, row, -0.5 * spread, w)
+    for entry in range(design.first_entry[row], design.first_entry[row + 1]):
+        j, weight = design.state[entry], every_lane(design.weight[entry])
+        for i in range(len(w)):
+            information[max(i, j), min(i, j)] -= weight * w[i]
+        information[j, j] -= weight * w[j]
+
+
+@lane_kernel
+def differentiate(design: Design, system: System, out: Filter, gradient: System) -> None:
+    """The backward pass, after `run_filter`: the gradient of ℓ with respect to all of the system but a_1.
+
+    r and N start at zero. At the start of a year, r is ∂ℓ/∂a and ½ (r r' − N) is ∂ℓ/∂P, so that
+
+        ∂ℓ/∂P_1 = ½ (r r' − N) in the first year, and ∂ℓ/∂Q is its sum over the later ones,
+        ∂ℓ/∂R_ii = Σ_t (r_i a_i + Σ_j (r_i r_j − N_ij) P_ij R_jj), with a and P from the year before,
+        ∂ℓ/∂y = −u.
+
+    Between years, r ← R r and N ← R N R. A state's variance given all the values is then in P − P N P.
+    Each of a symmetric matrix's d² entries is differentiated as if it stood alone.
     """
-    x, residuals, ar, root = lanes(states), lanes(errors), lanes(system.ar), lanes(roots)
-    start, step, gains = lanes(system.start), lanes(system.step), lanes(out.gain)
-    years, n, d = len(x), len(ar), system.step.shape[1]
-    for b in range(len(step)):
-        cholesky(start[b], root[0])
-        cholesky(step[b], root[1])
-        for t in range(years):
-            for i in range(d - 1, -1, -1):
-                total = ar[b * d + i] * x[t - 1, b * d + i] if t else every(0.0)
-                for j in range(i + 1):
-                    total += root[min(t, 1), i, j] * x[t, b * d + j]
-                x[t, b * d + i] = total
-    for t in range(years):
-        for row in range(design.first_row[t], design.first_row[t + 1]):
-            total = lanes(system.values)[row] - design.noise[row] * residuals[row]
-            for term in range(design.first_term[row], design.first_term[row + 1]):
-                total -= design.weight[term] * x[t, design.state[term]]
-            residuals[row] = total
-
-    run_filter(design, System(system.mean, system.ar, system.start, system.step, errors), out)
-
-    scores, shift = lanes(out.mean), lanes(out.vector)
-    for t in range(years - 1, -1, -1):
-        for i in range(n):
-            scores[t, i] = ar[i] * scores[t + 1, i] if t + 1 < years else every(0.0)
-        for row in range(design.first_row[t + 1] - 1, design.first_row[t] - 1, -1):
-            total = lanes(out.scaled_error)[row]
-            for i in range(n):
-                total -= gains[row, i] * scores[t, i]
-            for term in range(design.first_term[row], design.first_term[row + 1]):
-                scores[t, design.state[term]] += design.weight[term] * total
-    for t in range(years):
-        added = step if t else start
-        for b in range(len(step)):
-            for i in range(d):
-                k = b * d + i
-                total = ar[k] * shift[k] if t else lanes(system.mean)[k]
-                for j in range(d):
-                    total += added[b, max(i, j), min(i, j)] * scores[t, b * d + j]
-                shift[k] = total
-                x[t, k] += total
-
-
-@kernel
-def differentiate(design: Design, system: System, out: Filter, slope: System, variances: np.ndarray) -> None:
-    """Write the log likelihood's gradient with respect to all of the system but its mean, after `run_filter`.
-
-    The slope of a symmetric matrix is that of each of its d² entries taken alone. `variances`
-    (years, k, lanes) receives the conditional variance of the first k states, unless it is empty.
-    """
-    ar, means, covariances, gains = lanes(system.ar), lanes(out.mean), lanes(out.covariance), lanes(out.gain)
-    score, information, product = lanes(out.score), lanes(out.information), lanes(out.vector)
-    of_ar, of_start, of_step = lanes(slope.ar), lanes(slope.start), lanes(slope.step)
+    ar, score, information, years = system.ar, out.score, out.information, len(out.mean)
     n, d = len(ar), system.step.shape[1]
-    for i in range(n):
-        score[i] = of_ar[i] = every(0.0)
-        for j in range(i + 1):
-            information[i, j] = every(0.0)
-    for t in range(len(means) - 1, -1, -1):
-        covariance = covariances[t]
+    score[:] = information[:] = gradient.ar[:] = gradient.step[:] = 0.0
+    for t in range(years - 1, -1, -1):
+        covariance = out.covariance[t]
         for i in range(n):
             own_ar, own_score = ar[i], score[i]
-            total = own_score * means[t, i]
+            total = own_score * out.mean[t, i]
             for j in range(i):
                 shared = (own_score * score[j] - information[i, j]) * covariance[i, j]
                 total += shared * ar[j]
-                of_ar[j] += shared * own_ar
+                gradient.ar[j] += shared * own_ar
                 information[i, j] *= own_ar * ar[j]
-            of_ar[i] += total + (own_score * own_score - information[i, i]) * covariance[i, i] * own_ar
+            gradient.ar[i] += total + (own_score * own_score - information[i, i]) * covariance[i, i] * own_ar
             information[i, i] *= own_ar * own_ar
         for i in range(n):
             score[i] *= ar[i]
-        for k in range(variances.shape[1] if len(variances) else 0):
+        for k in range(out.variance.shape[1]):
             total = covariance[k, k]
             for i in range(n):
                 for j in range(n):
                     both = covariance[max(i, k), min(i, k)] * covariance[max(j, k), min(j, k)]
                     total -= both * information[max(i, j), min(i, j)]
-            lanes(variances)[t, k] = total
+            out.variance[t, k] = total
 
         for row in range(design.first_row[t + 1] - 1, design.first_row[t] - 1, -1):
-            first, end, gain = design.first_term[row], design.first_term[row + 1], gains[row]
-            error, spread = lanes(out.scaled_error)[row], lanes(out.precision)[row]
-            for i in range(n):
-                own_gain = gain[i]
-                total = information[i, i] * own_gain
-                for j in range(i):
-                    total += information[i, j] * gain[j]
-                    product[j] += information[i, j] * own_gain
-                product[i] = total
-            for i in range(n):
-                error -= gain[i] * score[i]
-                spread += gain[i] * product[i]
-            lanes(slope.values)[row] = -error
-            for term in range(first, end):
-                score[design.state[term]] += design.weight[term] * error
-                product[design.state[term]] -= 0.5 * design.weight[term] * spread
-            for term in range(first, end):
-                j, weight = design.state[term], every(design.weight[term])
-                for i in range(n):
-                    information[max(i, j), min(i, j)] -= weight * product[i]
-                information[j, j] -= weight * product[j]
+            gradient.values[row] = -_update_score(design, out, row, score)
+            _update_information(design, out, row)
 
-        for b in range(len(of_step)):
+        for b in range(len(gradient.step)):
             for i in range(d):
                 for j in range(i + 1):
                     half = 0.5 * (score[b * d + i] * score[b * d + j] - information[b * d + i, b * d + j])
-                    later = of_step[b, i, j] if t + 1 < len(means) else every(0.0)
-                    of_step[b, i, j] = later + half if t else later
-                    of_start[b, i, j] = half
+                    if t:
+                        gradient.step[b, i, j] += half
+                    gradient.start[b, i, j] = half
 
 
-@kernel
-def write_log_likelihood(design: Design, system: System, out: Filter, result: np.ndarray) -> None:
-    """`run_filter` for callers in Python, which cannot receive lanes."""
-    lanes(result)[0] = run_filter(design, system, out)
+@lane_function
+def _simulate(design: Design, system: System, draw: Draw) -> None:
+    """Turn the normals into states x⁺, from the model with a_1 = 0, and y − y⁺, where y⁺ are their values."""
+    x, root, d = draw.states, draw.root, system.step.shape[1]
+    for b in range(len(system.step)):
+        for t in range(len(x)):
+            if t < 2:
+                cholesky(system.step[b] if t else system.start[b], root)
+            for i in range(d - 1, -1, -1):
+                total = system.ar[b * d + i] * x[t - 1, b * d + i] if t else 0.0
+                for j in range(i + 1):
+                    total += root[i, j] * x[t, b * d + j]
+                x[t, b * d + i] = total
+    for t in range(len(x)):
+        for row in range(design.first_row[t], design.first_row[t + 1]):
+            value = system.values[row] - design.noise[row] * draw.errors[row]
+            draw.errors[row] = residual(design, row, value, x[t])
+
+
+@lane_kernel
+def draw_states(design: Design, system: System, out: Filter, draw: Draw) -> None:
+    """Leave in `draw.states` a draw given the values: x⁺ + x̂, by Durbin and Koopman (2002).
+
+    x̂ is the mean of the states given y − y⁺. With r_t the score at the start of year t,
+
+        x̂_1 = a_1 + P_1 r_1,    x̂_t = R x̂_{t−1} + Q r_t.
+    """
+    _simulate(design, system, draw)
+    run_filter(design, System(system.mean, system.ar, system.start, system.step, draw.errors), out)
+    scores, smoothed, years, d = out.mean, out.scratch, len(out.mean), system.step.shape[1]
+    for t in range(years - 1, -1, -1):
+        for i in range(len(smoothed)):
+            scores[t, i] = system.ar[i] * scores[t + 1, i] if t + 1 < years else 0.0
+        for row in range(design.first_row[t + 1] - 1, design.first_row[t] - 1, -1):
+            _update_score(design, out, row, scores[t])
+    for t in range(years):
+        added = system.step if t else system.start
+        for b in range(len(added)):
+            for i in range(d):
+                k = b * d + i
+                total = system.ar[k] * smoothed[k] if t else system.mean[k]
+                for j in range(d):
+                    total += added[b, max(i, j), min(i, j)] * scores[t, b * d + j]
+                smoothed[k] = total
+                draw.states[t, k] += total

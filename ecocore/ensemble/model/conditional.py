@@ -1,16 +1,97 @@
-"""The states, and the likelihood, at given parameters."""
+"""The likelihood and the states, at given parameters."""
+
+from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
-from ecocore.ensemble.inputs.prior import ResolvedPrior
-from ecocore.ensemble.kernels.kalman import System
-from ecocore.ensemble.model.layout import MEMBER_DIMENSION, TRUTH, Arrays, Layout, Term
+from ecocore.core.arguments import checks_arguments
+from ecocore.core.errors import InputError
+from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
+from ecocore.ensemble.kernels.kalman import System, differentiate, new_filter, new_system, run_filter
+from ecocore.ensemble.model.layout import PARAMETER_DIMENSIONS, TRUTH, Arrays, Layout, Term, layout_of
 from ecocore.ensemble.model.state_space import Measurements, Smoother, all_measurements
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import share_out
+from ecocore.results.record import Stopwatch, stamp
 
 _STATE_STREAM = 1000
+
+
+@checks_arguments
+def log_likelihood(
+    data: EnsembleData, parameters: Mapping[str, ArrayLike], prior: Prior | None = None
+) -> float:
+    """log p(data | parameters), with every state integrated out by a Kalman filter.
+
+    `parameters` holds one draw, named and shaped as in a result. If it lacks `shared_long_term`, δ and γ are
+    integrated out too, which needs C_γ. `prior` gives the truth's start.
+
+    >>> from ecocore import ensemble
+    >>> data = ensemble.example()
+    >>> type(ensemble.log_likelihood(data, ensemble.draw_parameters(data, draws=1).isel(draw=0)))
+    <class 'float'>
+    """
+    layout = layout_of(data)
+    smoother = _smoother(layout, parameters, prior)
+    run_filter(smoother.design, smoother.system, smoother.filter)
+    diagonals = np.array([np.diagonal(run.whiteners, axis1=1, axis2=2) for run in layout.runs])
+    constant = np.log(diagonals[diagonals > 0]).sum() - 0.5 * len(smoother.design.noise) * np.log(2 * np.pi)
+    return float(smoother.filter.log_likelihood[0, 0] + constant)
+
+
+@checks_arguments
+def conditional_truth(
+    data: EnsembleData, parameters: Mapping[str, ArrayLike], prior: Prior | None = None
+) -> xr.Dataset:
+    """The exact `mean` and `sd` (year, variable) of the truth, for the arguments of `log_likelihood`."""
+    stopwatch, smoother = Stopwatch(), _smoother(layout_of(data), parameters, prior)
+    design, system, dimensions = smoother.design, smoother.system, ("year", "variable")
+    mean = smoother.draw(None)[:, 0, :, 0].copy()
+    kept = new_filter(design, len(system.ar), for_gradient=True, watched=mean.shape[1])
+    run_filter(design, system, kept)
+    differentiate(design, system, kept, new_system(len(design.noise), *system.step.shape[:2]))
+    truth = xr.Dataset(
+        {"mean": (dimensions, mean), "sd": (dimensions, np.sqrt(kept.variance[..., 0].clip(0)))},
+        {"year": np.array(data.years), "variable": data.variables},
+    )
+    settings = {"data": data.name, "prior": (prior or Prior()).to_record()}
+    return stamp(
+        truth, "ensemble truth", stopwatch, inputs=data.checksums, settings=settings, warnings=data.notes
+    )
+
+
+def _smoother(layout: Layout, parameters: Mapping[str, ArrayLike], prior: Prior | None) -> Smoother:
+    measurements = all_measurements(layout, "shared_long_term" not in parameters)
+    smoother, resolved = Smoother(measurements), resolve(prior or Prior(), layout.variables)
+    _fill_system(smoother.system, measurements, resolved, _checked(layout, parameters))
+    return smoother
+
+
+def _checked(layout: Layout, parameters: Mapping[str, ArrayLike]) -> Arrays:
+    level = "long_term" if "shared_long_term" in parameters else "long_term_covariance"
+    names = ["truth_step_covariance"]
+    names += [f"{g}_{name}" for g in ("shared", *layout.members) for name in ("step_covariance", "ar", level)]
+    checked = {}
+    for name in filter(PARAMETER_DIMENSIONS.__contains__, names):
+        if name not in parameters:
+            raise InputError("this parameter is missing", place=name)
+        array = np.asarray(parameters[name], float)
+        shape = tuple(len(layout.coordinates[dimension]) for dimension in PARAMETER_DIMENSIONS[name])
+        if array.shape != shape or not np.isfinite(array).all():
+            raise InputError(f"must be finite numbers of shape {shape}", place=name)
+        if name.endswith("_ar") and (np.abs(array) >= 1).any():
+            raise InputError("must lie between −1 and 1", place=name)
+        if name.endswith("covariance") and not (
+            np.allclose(array, array.swapaxes(-1, -2), atol=1e-9 * np.abs(array).max())
+            and (np.linalg.eigvalsh(array) > -1e-12 * np.abs(array).max()).all()
+        ):
+            raise InputError("must be symmetric, with no negative eigenvalue", place=name)
+        checked[name] = array[None]
+    return checked
 
 
 def stationary_covariance(step: np.ndarray, ar: np.ndarray) -> np.ndarray:
@@ -18,32 +99,36 @@ def stationary_covariance(step: np.ndarray, ar: np.ndarray) -> np.ndarray:
     return step / (1 - ar[..., :, None] * ar[..., None, :])
 
 
-def fill_system(system: System, measurements: Measurements, prior: ResolvedPrior, parameters: Arrays) -> None:
+def _fill_system(
+    system: System, measurements: Measurements, prior: ResolvedPrior, parameters: Arrays
+) -> None:
     """Set each lane from one of eight draws, or from a single one. Fixed constants come off the values."""
     d = measurements.width
     system.mean[:d] = prior.truth.initial_mean[:, None]
     for block, term in enumerate(measurements.free):
-        ar, start, step = _law(term, prior, parameters)
+        ar, start, step = _process(term, prior, parameters)
         system.ar[block * d : (block + 1) * d] = ar.T
         system.start[block] = start.transpose(1, 2, 0)
         system.step[block] = step.transpose(1, 2, 0)
     system.values[:] = measurements.values[:, None]
     if not measurements.free[-1].constant:
-        levels = [term.pick(parameters[f"{term.group}_long_term"]).T for term in measurements.free[1:]]
+        levels = [term.pick(parameters[f"{term.role}_long_term"]).T for term in measurements.free[1:]]
         system.values[:] -= measurements.level_loadings @ np.concatenate(levels)
 
 
-def _law(term: Term, prior: ResolvedPrior, parameters: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _process(
+    term: Term, prior: ResolvedPrior, parameters: Arrays
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A term's autoregression, and the covariances of its first year and of its steps."""
     unchanging = np.ones((1, 1))
     if term.constant:
         shared = np.diag(prior.shared_long_term.sd**2)[None]
-        start = shared if term.group == "shared" else parameters[f"{term.group}_long_term_covariance"]
+        start = shared if term.role == "shared" else parameters[f"{term.role}_long_term_covariance"]
         return unchanging, start, np.zeros((1, 1, 1))
-    step = term.pick(parameters[f"{term.group}_step_covariance"])
+    step = term.pick(parameters[f"{term.role}_step_covariance"])
     if term == TRUTH:
         return unchanging, step + np.diag(prior.truth.initial_variance), step
-    ar = term.pick(parameters[f"{term.group}_ar"])
+    ar = term.pick(parameters[f"{term.role}_ar"])
     return ar, stationary_covariance(step, ar), step
 
 
@@ -65,19 +150,17 @@ def draw_given_parameters(
     wanted = measurements.free[:1] if only_truth else measurements.free
     states = {term.name: _empty_term(layout, term, draws) for term in wanted}
 
-    repeating_last = np.arange(draws + -draws % WIDTH).clip(max=draws - 1)
-    padded = (
-        {name: array[repeating_last] for name, array in parameters.items()} if draws % WIDTH else parameters
-    )
-
     def draw_packs(packs: range) -> None:
         smoother = Smoother(measurements)
         for pack in packs:
-            in_lanes = {name: array[pack * WIDTH : (pack + 1) * WIDTH] for name, array in padded.items()}
-            fill_system(smoother.system, measurements, prior, in_lanes)
+            own = slice(pack * WIDTH, (pack + 1) * WIDTH)
+            # Spare lanes repeat the last draw.
+            rows = own if own.stop <= draws else np.arange(own.start, own.stop).clip(max=draws - 1)
+            in_lanes = {name: array[rows] for name, array in parameters.items()}
+            _fill_system(smoother.system, measurements, prior, in_lanes)
             drawn = smoother.draw(np.random.Generator(np.random.SFC64([seed, _STATE_STREAM, pack])))
             for block, term in enumerate(wanted):
-                out = term.pick(states[term.name])[pack * WIDTH : (pack + 1) * WIDTH]
+                out = term.pick(states[term.name])[own]
                 series = drawn[:, block, :, : len(out)].transpose(2, 0, 1)
                 out[:] = series[:, 0] if term.constant else series
 
@@ -87,8 +170,7 @@ def draw_given_parameters(
 
 
 def _empty_term(layout: Layout, term: Term, draws: int) -> np.ndarray:
-    members = (len(layout.members[term.group]),) if term.group in MEMBER_DIMENSION else ()
+    members = (layout.counts[term.role],) if term.role in layout.members else ()
     years = () if term.constant else (len(layout.years),)
-    return np.empty(
-        (draws, *members, *years, layout.d), float if term.constant or term == TRUTH else np.float32
-    )
+    precision = float if term.constant or term == TRUTH else np.float32
+    return np.empty((draws, *members, *years, layout.d), precision)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ecocore.ensemble.inputs import families
-from ecocore.ensemble.kernels.covariances import BETA, CONCORDANCE, INVERSE_WISHART, new_covariances
-from ecocore.ensemble.kernels.prior_chain import run_prior_chain
-from ecocore.numerics.lanes import WIDTH, lane_zeros, to_lanes
+from ecocore.ensemble.kernels.correlation_chain import Chain, run_chain
+from ecocore.ensemble.kernels.covariances import BETA, CONCORDANCE, INVERSE_WISHART, LKJ, new_covariances
+from ecocore.numerics.lanes import WIDTH, allocate
 from ecocore.numerics.parallel import share_out
 
 Stream = tuple[int, ...]
@@ -31,42 +31,42 @@ def uniforms(stream: Stream, *shape: int) -> np.ndarray:
     return np.random.default_rng(stream).random(shape).clip(1e-16)
 
 
-def shape_laws(prior: Hierarchy, members: int) -> np.ndarray:
+def shape_hyperpriors(prior: Hierarchy, members: int) -> np.ndarray:
     """Each pair's (a, b, c, e, k) in the density α^a exp(−bα) β^c exp(−eβ) / B(α, β)^k of (log α, log β)."""
     if isinstance(prior, families.HierarchicalCorrelation):
-        law = [prior.alpha_shape, prior.alpha_rate, prior.beta_shape, prior.beta_rate, members]
+        numbers = [prior.alpha_shape, prior.alpha_rate, prior.beta_shape, prior.beta_rate, members]
     else:
         r, s, k = np.asarray(prior.r), np.asarray(prior.s), np.asarray(prior.k)
         alpha_rate, beta_rate = (-k * (special.log_expit(s) + special.log_expit(x)) for x in (r, -r))
-        law = [1, alpha_rate, 1, beta_rate, k + members]
-    return np.stack(np.broadcast_arrays(*law), axis=-1).astype(float)
+        numbers = [1, alpha_rate, 1, beta_rate, k + members]
+    return np.stack(np.broadcast_arrays(*numbers), axis=-1).astype(float)
+
+
+def kernel_form(prior: families.Correlation, d: int) -> tuple[int, np.ndarray]:
+    """The kernels' family, and its a and b (2, d, d). Those of a hierarchy, α and β, are only a start."""
+    if isinstance(prior, families.LKJ):
+        family, pair = LKJ, [prior.eta, 0]
+    elif isinstance(prior, families.InverseWishart):
+        family, pair = INVERSE_WISHART, [prior.df, prior.scale]
+    elif isinstance(prior, families.Concordance):
+        family, pair = CONCORDANCE, [prior.alpha, prior.beta]
+    else:
+        family, pair = BETA, [2, 2]
+    return family, np.array([np.full((d, d), value, float) for value in pair])
 
 
 def draw_correlations(
     prior: families.Correlation, d: int, draws: int, members: int, stream: Stream, workers: int | None = None
 ) -> Correlations:
     """Draws for a resolved prior. They are remembered, since most controls leave them as they are."""
-    return _remembered(_ByValue(prior), d, draws, members, stream, workers)
-
-
-class _ByValue:
-    """Lets a family that holds arrays be a key."""
-
-    def __init__(self, prior: families.Correlation) -> None:
-        self.prior, self.content = prior, pickle.dumps(prior)
-
-    def __hash__(self) -> int:
-        return hash(self.content)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByValue) and self.content == other.content
+    return _remembered(pickle.dumps(prior), d, draws, members, stream, workers)
 
 
 @lru_cache(maxsize=16)
 def _remembered(
-    key: _ByValue, d: int, draws: int, members: int, stream: Stream, workers: int | None
+    pickled: bytes, d: int, draws: int, members: int, stream: Stream, workers: int | None
 ) -> Correlations:
-    prior = key.prior
+    prior = pickle.loads(pickled)  # its arrays could not be a key
     if d == 1:
         return Correlations(np.ones((draws, members, 1, 1)), None)
     if isinstance(prior, families.LKJ):
@@ -91,8 +91,8 @@ def _draw_single_pair(
 ) -> Correlations:
     """With two variables nothing is cut, so the betas can be drawn directly, however small their shapes."""
     if isinstance(prior, families.HierarchicalCorrelation):
-        law = shape_laws(prior, 0)[0, 1, :4, None]
-        shapes = (special.gammaincinv(law[::2], uniforms((*stream, 0), draws, 2, 1)) / law[1::2]).clip(1e-100)
+        shape, rate = shape_hyperpriors(prior, 0)[0, 1, :4].reshape(2, 2, 1).swapaxes(0, 1)
+        shapes = (special.gammaincinv(shape, uniforms((*stream, 0), draws, 2, 1)) / rate).clip(1e-100)
     else:
         shapes = np.asarray(_run_chains(prior, 2, draws, 0, stream, workers).shapes)
     share = special.betaincinv(shapes[:, 0], shapes[:, 1], uniforms((*stream, 1), draws, members))
@@ -105,39 +105,37 @@ def _run_chains(
     prior: families.Correlation, d: int, draws: int, members: int, stream: Stream, workers: int | None
 ) -> Correlations:
     """The end of an independent Markov chain for each draw."""
-    family, laws, hyperparameters, start = _chain_setup(prior, d, members)
-    packs, copies = -(-draws // WIDTH), max(members, 1)
+    family, hyperparameters = kernel_form(prior, d)
+    hyperpriors, start = np.zeros((d, d, 5)), np.eye(d)
+    if isinstance(prior, Hierarchy):
+        hyperpriors, hyperparameters = shape_hyperpriors(prior, members), _typical_shapes(prior)
+        start = _positive_definite(2 * hyperparameters[0] / hyperparameters.sum(axis=0) - 1)
+    elif family == CONCORDANCE:
+        start = _positive_definite(np.sin(np.pi * (hyperparameters[0] / hyperparameters.sum(axis=0) - 0.5)))
+    packs, pairs, position = -(-draws // WIDTH), np.triu_indices(d, 1), _unconstrained(start)
     sweeps = _CONJUGATE_SWEEPS if isinstance(prior, families.Conjugate) else _SWEEPS
-    matrices, shapes = np.empty((packs, WIDTH, members, d, d)), np.empty((packs, WIDTH, 2, d, d))
-    position = np.tile(unconstrained(start), (1, members, 1))
+    matrices, shapes = np.empty((packs * WIDTH, members, d, d)), np.empty((packs * WIDTH, 2, d, d))
 
     def run_packs(chosen: range) -> None:
-        parts, drawn = new_covariances(copies, d), lane_zeros(members, d, d)
-        parts.families[:, 1] = family
+        parts = new_covariances(max(members, 1), d)
+        parts.correlation_family[:] = family
+        chain = allocate(Chain, members=members, size=len(position), sweeps=sweeps, pairs=len(pairs[0]))
         for pack in chosen:
             rng = np.random.Generator(np.random.SFC64((*stream, 2, pack)))
-            parts.correlation_prior[:] = hyperparameters[..., None]
-            keys, momenta = (
-                rng.random((1, WIDTH)),
-                rng.standard_normal((sweeps, members, d * (d - 1) // 2, WIDTH)),
-            )
-            run_prior_chain(
-                parts, laws, to_lanes(position), momenta, keys, lane_zeros(4, position.shape[2]), drawn
-            )
-            matrices[pack], shapes[pack] = (
-                np.moveaxis(drawn, -1, 0),
-                np.moveaxis(parts.correlation_prior[0], -1, 0),
-            )
+            keys, own = rng.random((1, WIDTH)), slice(pack * WIDTH, (pack + 1) * WIDTH)
+            rng.standard_normal(out=chain.momenta)
+            parts.correlation_a[:], parts.correlation_b[:] = hyperparameters[..., None]
+            chain.position[:] = position[:, None]
+            run_chain(parts, hyperpriors, chain, keys)
+            matrices[own] = np.moveaxis(parts.correlation[:members], -1, 0)
+            shapes[own] = np.stack([parts.correlation_a[0].T, parts.correlation_b[0].T], axis=1)
 
     share_out(run_packs, packs, workers)
     matrices[..., range(d), range(d)] = 1
-    by_pair = shapes.reshape(-1, 2, d, d)[:draws, :, *np.triu_indices(d, 1)]
-    return Correlations(
-        matrices.reshape(packs * WIDTH, members, d, d)[:draws], by_pair if family == BETA else None
-    )
+    return Correlations(matrices[:draws], shapes[:draws, :, *pairs] if family == BETA else None)
 
 
-def unconstrained(covariance: np.ndarray) -> np.ndarray:
+def _unconstrained(covariance: np.ndarray) -> np.ndarray:
     """Log variances, then atanh of the canonical partial correlations, as the kernels hold them."""
     squares = (root := np.linalg.cholesky(covariance)) ** 2
     rows, columns = np.tril_indices(len(root), -1)
@@ -146,26 +144,12 @@ def unconstrained(covariance: np.ndarray) -> np.ndarray:
     return np.concatenate([np.log(np.diag(covariance)), partials])
 
 
-def _chain_setup(
-    prior: families.Correlation, d: int, members: int
-) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """The kernel's family, hyperprior and hyperparameters, and a matrix to start from."""
-    no_laws = np.zeros((d, d, 5))
-    if isinstance(prior, families.InverseWishart):
-        return INVERSE_WISHART, no_laws, np.array([np.full((d, d), prior.df), prior.scale]), np.eye(d)
-    if isinstance(prior, families.Concordance):
-        shapes = np.array([prior.alpha, prior.beta])
-        typical = np.sin(np.pi * (shapes[0] / shapes.sum(axis=0) - 0.5))
-        return CONCORDANCE, no_laws, shapes, _positive_definite(typical)
-    assert isinstance(prior, Hierarchy)
-    laws = shape_laws(prior, members)
+def _typical_shapes(prior: Hierarchy) -> np.ndarray:
     if isinstance(prior, families.Conjugate):
-        shapes = 1 + special.expit(np.array([prior.r, np.negative(prior.r)])) * np.exp(
-            np.minimum(prior.s, 10)
-        )
-    else:
-        shapes = np.array([(laws[..., i] + 1) / (laws[..., i + 1] + 0.1) for i in (0, 2)])
-    return BETA, laws, shapes, _positive_definite(2 * shapes[0] / shapes.sum(axis=0) - 1)
+        means = special.expit(np.array([prior.r, np.negative(prior.r)]))
+        return 1 + means * np.exp(np.minimum(prior.s, 10))
+    a, b, c, e, _ = np.moveaxis(shape_hyperpriors(prior, 0), -1, 0)
+    return np.array([(a + 1) / (b + 0.1), (c + 1) / (e + 0.1)])
 
 
 def _positive_definite(correlations: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecocore.core import limits
 from ecocore.core.errors import InputError, Problem
 from ecocore.ensemble.inputs.data import EnsembleData
 
@@ -21,8 +22,8 @@ PARAMETER_DIMENSIONS = {
     "shared_ar": ("variable",),
     "shared_long_term": ("variable",),
 } | {
-    f"{group}_{name}": dimensions
-    for group, member in MEMBER_DIMENSION.items()
+    f"{role}_{name}": dimensions
+    for role, member in MEMBER_DIMENSION.items()
     for name, dimensions in {
         "step_covariance": (member, *_MATRIX),
         "ar": (member, "variable"),
@@ -46,21 +47,24 @@ DIMENSIONS = PARAMETER_DIMENSIONS | STATE_DIMENSIONS
 
 
 class Term(NamedTuple):
-    """One of the vectors that add up to a source's mean, such as simulator 2's short-term discrepancy."""
+    """One of the vectors that add up to a source's mean, such as simulator 2's short-term discrepancy.
 
-    group: str  # "truth", "shared", "individual" or "driver"
+    It is a series, or else a constant, whose value is its level. Simulators and drivers are members.
+    """
+
+    role: str  # "truth", "shared", "individual" or "driver"
     member: int = 0
     constant: bool = False
 
     @property
     def name(self) -> str:
-        if self.group == "truth":
+        if self.role == "truth":
             return "truth"
-        return f"{self.group}_{'long' if self.constant else 'short'}_term"
+        return f"{self.role}_{'long' if self.constant else 'short'}_term"
 
     def pick(self, array: np.ndarray) -> np.ndarray:
         """This term's share of an array whose first axis is draws."""
-        return array[:, self.member] if self.group in MEMBER_DIMENSION else array
+        return array[:, self.member] if self.role in MEMBER_DIMENSION else array
 
 
 TRUTH, SHARED = Term("truth"), Term("shared")
@@ -101,7 +105,7 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`runs` starts with the observations. `members` names the simulators, and any drivers, by group."""
+    """`runs` starts with the observations. `members` names the simulators, and any drivers, by role."""
 
     variables: list[str]
     years: range
@@ -120,20 +124,31 @@ class Layout:
 
     @cached_property
     def moving_terms(self) -> tuple[Term, ...]:
-        return (TRUTH, SHARED, *(term for group in self.members for term in self.terms_of(group)))
+        return (TRUTH, SHARED, *(term for role in self.members for term in self.terms_of(role)))
 
     @property
     def constant_terms(self) -> tuple[Term, ...]:
         return tuple(term._replace(constant=True) for term in self.moving_terms[1:])
 
-    @property
+    @cached_property
     def spans(self) -> dict[str, slice]:
-        """Where each group's members lie among the moving terms."""
-        firsts = {group: self.moving_terms.index(Term(group)) for group in self.members}
-        return {group: slice(first, first + len(self.members[group])) for group, first in firsts.items()}
+        """Where each role's members lie among the moving terms."""
+        firsts = {role: self.moving_terms.index(Term(role)) for role in self.members}
+        return {role: slice(first, first + self.counts[role]) for role, first in firsts.items()}
 
-    def terms_of(self, group: str) -> list[Term]:
-        return [Term(group, member) for member in range(len(self.members[group]))]
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        return {role: len(names) for role, names in self.members.items()}
+
+    def terms_of(self, role: str) -> list[Term]:
+        return [Term(role, member) for member in range(self.counts[role])]
+
+    def check_memory(self, draws: int, working_bytes: int = 0, *, forward: bool = False) -> None:
+        """Running the model `forward` keeps more series than a fit does, and in double precision."""
+        terms, d = len(self.moving_terms), self.d
+        per_draw = (4 if forward else 1) * 8 * d * (len(self.years) * terms + d * (terms + 2))
+        advice = "Use fewer draws, years, variables or simulators"
+        limits.check_memory(draws * per_draw + working_bytes, f"{draws:,} draws of these data", advice)
 
     @property
     def coordinates(self) -> dict[str, Any]:
@@ -142,7 +157,7 @@ class Layout:
             "variable": self.variables,
             "variable_2": self.variables,
             "pair": [f"{first} & {second}" for first, second in combinations(self.variables, 2)],
-        } | {MEMBER_DIMENSION[group]: names for group, names in self.members.items()}
+        } | {MEMBER_DIMENSION[role]: names for role, names in self.members.items()}
 
 
 def layout_of(data: EnsembleData) -> Layout:
@@ -158,10 +173,8 @@ def layout_of(data: EnsembleData) -> Layout:
             terms += [SHARED, Term("individual", members["individual"].index(source.name))]
         if source.driver is not None:
             terms.append(Term("driver", drivers.index(source.driver)))
-        rows, columns = (
-            np.asarray(source.values.index) - years[0],
-            [variables.index(name) for name in source.values],
-        )
+        rows = np.asarray(source.values.index) - years[0]
+        columns = [variables.index(name) for name in source.values]
         values, covariance = np.full((len(years), len(variables)), np.nan), np.zeros((len(variables),) * 2)
         values[np.ix_(rows, columns)] = source.values.to_numpy(float)
         covariance[np.ix_(columns, columns)] = source.covariance.to_numpy(float)

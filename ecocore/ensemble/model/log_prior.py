@@ -5,7 +5,7 @@ from scipy import special
 
 from ecocore.ensemble.inputs import families
 from ecocore.ensemble.inputs.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
-from ecocore.ensemble.model.correlation_draws import shape_laws
+from ecocore.ensemble.model.correlation_draws import shape_hyperpriors
 from ecocore.ensemble.model.layout import MEMBER_DIMENSION, Arrays
 
 
@@ -14,17 +14,19 @@ def log_prior_by_part(prior: ResolvedPrior, draws: Arrays) -> Arrays:
 
     Only the top level of a hierarchy counts, as in Kallioinen et al. (2023): the levels below it are model.
     """
-    groups = [group for group in MEMBER_DIMENSION if f"{group}_ar" in draws]
-    step = draws["truth_step_covariance"]
+    roles = [role for role in MEMBER_DIMENSION if f"{role}_ar" in draws]
+    short, long, step = (
+        prior.individual_short_term,
+        prior.individual_long_term,
+        draws["truth_step_covariance"],
+    )
     first_year = draws["truth"][:, :, 0] - prior.truth.initial_mean
     spread = step + np.diag(prior.truth.initial_variance)
     distance = _total(first_year * np.linalg.solve(spread, first_year[..., None])[..., 0])
     return {
-        "individual_short_term": np.sum(
-            [_short_term(prior.individual_short_term, draws, group) for group in groups], axis=0
-        ),
+        "individual_short_term": np.sum([_short_term(short, draws, role) for role in roles], axis=0),
         "individual_long_term": np.sum(
-            [_covariance(prior.individual_long_term, draws, group, "long_term") for group in groups], axis=0
+            [_covariance(long, draws, role, "long_term") for role in roles], axis=0
         ),
         "shared_short_term": _short_term(prior.shared_short_term, draws, "shared"),
         "shared_long_term": -0.5 * _total((draws["shared_long_term"] / prior.shared_long_term.sd) ** 2),
@@ -53,30 +55,30 @@ def _inverse_wishart(prior: families.InverseWishart, matrices: np.ndarray) -> np
     )
 
 
-def _short_term(part: ShortTerm, draws: Arrays, group: str) -> np.ndarray:
-    memory = _beta(part.ar.alpha, part.ar.beta, (draws[f"{group}_ar"] + 1) / 2)
-    return memory + _covariance(part, draws, group, "step")
+def _short_term(part: ShortTerm, draws: Arrays, role: str) -> np.ndarray:
+    memory = _beta(part.ar.alpha, part.ar.beta, (draws[f"{role}_ar"] + 1) / 2)
+    return memory + _covariance(part, draws, role, "step")
 
 
-def _covariance(part: ShortTerm | IndividualLongTerm, draws: Arrays, group: str, kind: str) -> np.ndarray:
-    covariance = draws[f"{group}_{kind}_covariance"]
+def _covariance(part: ShortTerm | IndividualLongTerm, draws: Arrays, role: str, kind: str) -> np.ndarray:
+    covariance = draws[f"{role}_{kind}_covariance"]
     variances = np.diagonal(covariance, axis1=-2, axis2=-1)
     correlations = covariance / np.sqrt(variances[..., :, None] * variances[..., None, :])
-    density = _variances(part.variance, variances, draws, group)
-    return density + _correlations(part.correlation, correlations, draws, group)
+    density = _variances(part.variance, variances, draws, role)
+    return density + _correlations(part.correlation, correlations, draws, role)
 
 
-def _variances(prior: families.Variance, variances: np.ndarray, draws: Arrays, group: str) -> np.ndarray:
+def _variances(prior: families.Variance, variances: np.ndarray, draws: Arrays, role: str) -> np.ndarray:
     if isinstance(prior, families.Gamma):
         return _total(np.subtract(prior.shape, 1) * np.log(variances) - prior.rate * variances)
     if isinstance(prior, families.InverseGamma):
         return _inverse_gamma(prior.shape, prior.scale, variances)
-    standard = (draws[f"{group}_log_variance_mean"] - prior.log_mean) / prior.log_mean_sd
-    spread = _inverse_gamma(prior.spread_shape, prior.spread_scale, draws[f"{group}_log_variance_spread"])
+    standard = (draws[f"{role}_log_variance_mean"] - prior.log_mean) / prior.log_mean_sd
+    spread = _inverse_gamma(prior.spread_shape, prior.spread_scale, draws[f"{role}_log_variance_spread"])
     return spread - 0.5 * _total(standard**2)
 
 
-def _correlations(prior: families.Correlation, matrices: np.ndarray, draws: Arrays, group: str) -> np.ndarray:
+def _correlations(prior: families.Correlation, matrices: np.ndarray, draws: Arrays, role: str) -> np.ndarray:
     if matrices.shape[-1] == 1:
         return np.zeros(matrices.shape[:2])
     if isinstance(prior, families.LKJ):
@@ -87,7 +89,7 @@ def _correlations(prior: families.Correlation, matrices: np.ndarray, draws: Arra
     if isinstance(prior, families.Concordance):
         share = np.arcsin(matrices[..., pairs[0], pairs[1]].clip(-1, 1)) / np.pi + 0.5
         return _beta(np.asarray(prior.alpha)[pairs], np.asarray(prior.beta)[pairs], share)
-    a, b, c, e, k = shape_laws(prior, 0)[pairs].T
-    alpha, beta = draws[f"{group}_correlation_alpha"], draws[f"{group}_correlation_beta"]
+    a, b, c, e, k = shape_hyperpriors(prior, 0)[pairs].T
+    alpha, beta = draws[f"{role}_correlation_alpha"], draws[f"{role}_correlation_beta"]
     powers = (a - 1) * np.log(alpha) + (c - 1) * np.log(beta)
     return _total(powers - b * alpha - e * beta - k * special.betaln(alpha, beta))

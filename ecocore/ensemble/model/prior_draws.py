@@ -9,7 +9,7 @@ from scipy import special
 
 from ecocore.core.errors import InputError
 from ecocore.ensemble.inputs import families
-from ecocore.ensemble.inputs.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
+from ecocore.ensemble.inputs.prior import ResolvedPrior
 from ecocore.ensemble.model.correlation_draws import NEARLY_ONE, Stream, draw_correlations, uniforms
 from ecocore.ensemble.model.layout import Arrays
 
@@ -21,19 +21,43 @@ _SMALLEST_VARIANCE = 1e-100
 def draw_parameter_arrays(
     prior: ResolvedPrior, members: dict[str, int], draws: int, seed: int, workers: int | None = None
 ) -> Arrays:
-    """Every parameter by its name in a result, with draws on the first axis. `members` counts each group."""
+    """Every parameter by its name in a result, with draws on the first axis. `members` counts each role."""
     d = len(prior.truth.initial_mean)
+
+    def covariances(place: str, count: int, stream: Stream) -> tuple[np.ndarray, Arrays]:
+        """A part's covariances (draws, count, d, d), and any hierarchical parameters behind them."""
+        part = getattr(prior, place)
+        with np.errstate(over="ignore", divide="ignore"):
+            variances, hierarchy = _draw_variances(part.variance, d, draws, count, (*stream, 0))
+        _require_usable(variances, f"{place}.variance")
+        matrices, shapes = draw_correlations(part.correlation, d, draws, count, (*stream, 1), workers)
+        if shapes is not None:
+            hierarchy["correlation_alpha"], hierarchy["correlation_beta"] = shapes.swapaxes(0, 1).copy()
+        sd = np.sqrt(variances.clip(_SMALLEST_VARIANCE))
+        return matrices * (sd[..., :, None] * sd[..., None, :]), hierarchy
+
+    def short_term(place: str, count: int, stream: Stream) -> Arrays:
+        (covariance, hierarchy), ar = covariances(place, count, stream), getattr(prior, place).ar
+        share = special.betaincinv(ar.alpha, ar.beta, uniforms((*stream, 2), draws, count, d))
+        return {
+            "step_covariance": covariance,
+            "ar": (2 * share - 1).clip(-NEARLY_ONE, NEARLY_ONE),
+            **hierarchy,
+        }
+
+    def long_term(count: int, stream: Stream) -> Arrays:
+        covariance = covariances("individual_long_term", 1, stream)[0][:, 0]
+        levels = normals((*stream, 2), draws, count, d) @ covariance_root(covariance).swapaxes(-1, -2)
+        return {"long_term": levels, "long_term_covariance": covariance}
+
     drawn = {"truth_step_covariance": _draw_inverse_wishart(prior.truth.step_covariance, draws, (seed, 0))}
-    shared = _draw_short_term(prior.shared_short_term, "shared_short_term", d, draws, 1, (seed, 1), workers)
+    shared = short_term("shared_short_term", 1, (seed, 1))
     drawn |= {f"shared_{name}": array[:, 0] for name, array in shared.items()}
     drawn["shared_long_term"] = prior.shared_long_term.sd * normals((seed, 2), draws, d)
-    for index, (group, count) in enumerate(members.items()):
-        short, long = (seed, 3 + 2 * index), (seed, 4 + 2 * index)
-        part = _draw_short_term(
-            prior.individual_short_term, "individual_short_term", d, draws, count, short, workers
-        )
-        part |= _draw_long_term(prior.individual_long_term, d, draws, count, long, workers)
-        drawn |= {f"{group}_{name}": array for name, array in part.items()}
+    for index, (role, count) in enumerate(members.items()):
+        own = short_term("individual_short_term", count, (seed, 3 + 2 * index))
+        own |= long_term(count, (seed, 4 + 2 * index))
+        drawn |= {f"{role}_{name}": array for name, array in own.items()}
     return drawn
 
 
@@ -44,44 +68,6 @@ def normals(stream: Stream, *shape: int) -> np.ndarray:
 def covariance_root(covariance: np.ndarray) -> np.ndarray:
     """Cholesky factors of matrices that may be singular to rounding."""
     return np.linalg.cholesky(covariance * (1 + 1e-11 * np.eye(covariance.shape[-1])))
-
-
-def _draw_short_term(
-    part: ShortTerm, place: str, d: int, draws: int, members: int, stream: Stream, workers: int | None
-) -> Arrays:
-    covariance, drawn = _draw_covariances(part, place, d, draws, members, stream, workers)
-    share = special.betaincinv(part.ar.alpha, part.ar.beta, uniforms((*stream, 2), draws, members, d))
-    return {"step_covariance": covariance, "ar": (2 * share - 1).clip(-NEARLY_ONE, NEARLY_ONE), **drawn}
-
-
-def _draw_long_term(
-    part: IndividualLongTerm, d: int, draws: int, members: int, stream: Stream, workers: int | None
-) -> Arrays:
-    covariance = _draw_covariances(part, "individual_long_term", d, draws, 1, stream, workers)[0][:, 0]
-    levels = normals((*stream, 2), draws, members, d) @ covariance_root(covariance).swapaxes(-1, -2)
-    return {"long_term": levels, "long_term_covariance": covariance}
-
-
-def _draw_covariances(
-    part: ShortTerm | IndividualLongTerm,
-    place: str,
-    d: int,
-    draws: int,
-    members: int,
-    stream: Stream,
-    workers: int | None,
-) -> tuple[np.ndarray, Arrays]:
-    """Covariances (draws, members, d, d), and any hierarchical parameters behind them."""
-    with np.errstate(over="ignore", divide="ignore"):
-        variances, hierarchy = _draw_variances(part.variance, d, draws, members, (*stream, 0))
-    _require_usable(variances, f"{place}.variance")
-    correlations = draw_correlations(part.correlation, d, draws, members, (*stream, 1), workers)
-    if correlations.shapes is not None:
-        hierarchy["correlation_alpha"], hierarchy["correlation_beta"] = correlations.shapes.swapaxes(
-            0, 1
-        ).copy()
-    sd = np.sqrt(variances.clip(_SMALLEST_VARIANCE))
-    return correlations.matrices * (sd[..., :, None] * sd[..., None, :]), hierarchy
 
 
 def _draw_variances(

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ecocore.ensemble.kernels.kalman import Design, System, draw_states, new_filter, new_system
+from ecocore.ensemble.kernels.kalman import Design, Draw, System, draw_states, new_filter, new_system
+from ecocore.ensemble.kernels.shifts import whiten
 from ecocore.ensemble.model.layout import Layout, Run, Term
-from ecocore.numerics.lanes import lane_zeros
+from ecocore.numerics.lanes import allocate
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,8 @@ class Measurements:
     A row is `weights` · (the sum of its run's terms) plus noise. The filter follows `width` variables.
     """
 
-    runs: Sequence[Run]
     free: Sequence[Term]
+    enters: np.ndarray  # (runs, free terms): whether each term is in each run's mean
     width: int
     year: np.ndarray  # (rows,)
     run: np.ndarray  # (rows,)
@@ -27,11 +28,14 @@ class Measurements:
     values: np.ndarray  # (rows,)
     design: Design
 
+    def whiten(self, residuals: np.ndarray, out: np.ndarray) -> None:
+        """Write the rows of other values, shaped (runs, years, d, lanes)."""
+        whiten(self.year, self.run, self.weights, residuals, out)
+
     @cached_property
     def level_loadings(self) -> np.ndarray:
         """What each row gains from the constants that go with the free terms after the truth."""
-        enters = np.array([[term in run.terms for term in self.free[1:]] for run in self.runs])
-        return (enters[self.run, :, None] * self.weights[:, None, :]).reshape(len(self.run), -1)
+        return (self.enters[self.run, 1:, None] * self.weights[:, None, :]).reshape(len(self.run), -1)
 
     @classmethod
     def of(cls, runs: Sequence[Run], free: Sequence[Term]) -> "Measurements":
@@ -58,25 +62,24 @@ class Measurements:
         followed: slice,
     ) -> "Measurements":
         """A constant term enters wherever its short-term twin does."""
-        enters = np.array([[Term(term.group, term.member) in each.terms for term in free] for each in runs])
+        enters = np.array([[Term(term.role, term.member) in each.terms for term in free] for each in runs])
         own = weights[:, followed]
         row, block, column = np.nonzero(enters[run, :, None] & (own != 0)[:, None, :])
         design = Design(
             first_row=np.searchsorted(year, np.arange(len(runs[0].values) + 1)).astype(np.uint32),
-            first_term=np.searchsorted(row, np.arange(len(year) + 1)).astype(np.uint32),
+            first_entry=np.searchsorted(row, np.arange(len(year) + 1)).astype(np.uint32),
             state=(block * own.shape[1] + column).astype(np.uint32),
             weight=own[row, column],
             noise=np.array([not each.is_exact for each in runs], float)[run],
         )
         values = (weights * np.nan_to_num([each.values for each in runs])[run, year]).sum(axis=1)
-        return cls(runs, free, own.shape[1], year, run, np.ascontiguousarray(weights), values, design)
+        return cls(free, enters, own.shape[1], year, run, np.ascontiguousarray(weights), values, design)
 
 
 def all_measurements(layout: Layout, with_constants: bool) -> Measurements:
     """Every source, with every moving term free and, if asked, every constant one."""
-    return Measurements.of(
-        layout.runs, layout.moving_terms + (layout.constant_terms if with_constants else ())
-    )
+    constants = layout.constant_terms if with_constants else ()
+    return Measurements.of(layout.runs, layout.moving_terms + constants)
 
 
 class Smoother:
@@ -86,16 +89,16 @@ class Smoother:
         self.design, blocks, d = measurements.design, len(measurements.free), measurements.width
         self.system = system or new_system(len(measurements.run), blocks, d)
         self.filter = new_filter(self.design, blocks * d, for_gradient=False)
-        self._roots = lane_zeros(2, d, d)
-        self._states = lane_zeros(len(self.filter.mean), blocks * d)
-        self._errors = lane_zeros(len(self.design.noise))
+        self._draw = allocate(
+            Draw, years=len(self.filter.mean), n=blocks * d, rows=len(measurements.run), d=d
+        )
 
     def draw(self, rng: np.random.Generator | None) -> np.ndarray:
         """States (years, blocks, d, lanes), valid until the next call. Without `rng`, their mean."""
-        for normals in (self._states, self._errors):
+        for normals in (self._draw.states, self._draw.errors):
             if rng is None:
                 normals.fill(0)
             else:
                 rng.standard_normal(out=normals)
-        draw_states(self.design, self.system, self.filter, self._roots, self._states, self._errors)
-        return self._states.reshape(len(self._states), *self.system.step.shape[:2], -1)
+        draw_states(self.design, self.system, self.filter, self._draw)
+        return self._draw.states.reshape(len(self._draw.states), *self.system.step.shape[:2], -1)

@@ -20,10 +20,10 @@ from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
 from ecocore.foodweb.inference.sampling import starting_pedigree
 from ecocore.foodweb.inputs.scenario import Edit, Scenario
 from ecocore.foodweb.inputs.settings import check_room_for_runs
-from ecocore.foodweb.kernels.lanes import WIDTH
 from ecocore.foodweb.model.engine import Batch
 from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.model.simulation import run_cautions, run_failure
+from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import on_threads, thread_count
 from ecocore.results.record import Stopwatch, stamp
 

@@ -5,15 +5,16 @@ Numbers are kept on the scale of the balance. A draw's own biomass is its `abund
 
 import numpy as np
 
-from ecocore.foodweb.kernels.lanes import LaneArray, every_lane, exp, lane_function, log, power, where
-from ecocore.foodweb.kernels.layout import Ledger, Rates, Scratch, State, Structure, Traits
+from ecocore.foodweb.kernels.arrays import Ledger, Rates, Scratch, State, Structure, Traits, web_function
+from ecocore.numerics.elementary import exp, log, power
+from ecocore.numerics.lanes import Lanes, every_lane, where
 
 MONTH = 1 / 12
 NEARLY_NOTHING = 1e-30
 _EGG_SATURATION = 10000.0
 
 
-@lane_function
+@web_function
 def age_one_month(
     web: Structure, eggs: np.ndarray, traits: Traits, state: State, rates: Rates, scratch: Scratch
 ) -> None:
@@ -21,7 +22,7 @@ def age_one_month(
     numbers, weights = state.numbers, state.weights
     for stanza in web.stanzas:
         i = stanza.group
-        survival = exp(-MONTH * rates.proportional_loss[i] / state.biomass[i])
+        survival = exp(-MONTH * rates.proportional_loss[i] / state.biomass[i], paired=True)
         feeding = traits.conversion[i] * rates.intake[i] / state.capacity[i]
         for age in range(stanza.start, stanza.stop):
             numbers[age] *= survival
@@ -49,25 +50,24 @@ def age_one_month(
     for stanza in web.stanzas:
         # Logarithms get a pass of their own: the processor can overlap short chains of arithmetic.
         for age in range(stanza.start, stanza.stop):
-            scratch.by_age[age] = stanza.feeding_exponent * log(weights[age])
+            scratch.by_age[age] = stanza.feeding_exponent * log(weights[age], paired=True)
         biomass = capacity = every_lane(NEARLY_NOTHING)
         for age in range(stanza.start, stanza.stop):
             biomass += numbers[age] * weights[age]
-            capacity += numbers[age] * exp(scratch.by_age[age])
+            capacity += numbers[age] * exp(scratch.by_age[age], paired=True)
         scratch.summed[stanza.group] = traits.abundance[stanza.group] * biomass
         state.capacity[stanza.group] = capacity
 
 
-@lane_function
-def _spawning_output(state: State, start: int, stop: int, maturity_weight: float) -> LaneArray:
+@web_function
+def _spawning_output(state: State, start: int, stop: int, maturity_weight: float) -> Lanes:
     output = every_lane(0.0)
     for age in range(start, stop):
-        surplus = state.weights[age] - maturity_weight
-        output += state.numbers[age] * where(surplus < 0.0, 0.0, surplus)
+        output += state.numbers[age] * max(state.weights[age] - maturity_weight, 0.0)
     return output
 
 
-@lane_function
+@web_function
 def record_spawners(web: Structure, traits: Traits, state: State, ledger: Ledger) -> None:
     for s in range(len(web.species)):
         species = web.species[s]

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ecocore.foodweb.kernels.lanes import LaneArray, every_lane, lane_function, power, where
-from ecocore.foodweb.kernels.layout import Rates, State, Structure, Traits
+from ecocore.foodweb.kernels.arrays import Rates, State, Structure, Traits, web_function
+from ecocore.numerics.elementary import power
+from ecocore.numerics.lanes import LaneArray, every_lane, where
 
 EPSILON = 1e-15
 
 
-@lane_function
+@web_function
 def find_rates(
     web: Structure,
     forced: np.ndarray,
@@ -51,7 +52,7 @@ def find_rates(
             wanted = force.added_catch + force.added_rate * stock
             available = stock + (intake - spent - dying - departing)
             added = where(wanted >= available, (1.0 - EPSILON) * available, wanted)
-            removal += where(added < 0.0, 0.0, added)
+            removal += max(added, 0.0)
             state.capped[i] = where(wanted >= available, 1.0, state.capped[i])
         rates.waste[i] = dying + group.unassimilated * intake
         rates.fleet_exposure[i] = exposure
@@ -68,7 +69,7 @@ def find_rates(
         rates.gain[first_pool + pool] = inflow
 
 
-@lane_function
+@web_function
 def _feed_plainly(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: Rates) -> None:
     """Q = Q* v x D / (D - 1 + x) V / (V - 1 + v), with availability x and activity v. Most time goes here."""
     for diet in diets:
@@ -82,7 +83,7 @@ def _feed_plainly(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: R
         rates.intake[diet.feeder] += intake
 
 
-@lane_function
+@web_function
 def _feed(web: Structure, forced: np.ndarray, traits: Traits, rates: Rates) -> None:
     """The same flow with switching, handling time pooled over prey, and arenas shared between feeders."""
     links = web.links

@@ -6,17 +6,24 @@ import sys
 import numpy as np
 
 from ecocore.foodweb.kernels.ageing import MONTH, age_one_month, record_spawners
-from ecocore.foodweb.kernels.lanes import (
+from ecocore.foodweb.kernels.arrays import (
+    Schedule,
+    State,
+    Structure,
+    Traits,
+    Workspace,
+    web_function,
+    web_kernel,
+)
+from ecocore.foodweb.kernels.rates import EPSILON, find_rates
+from ecocore.numerics.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
     every_lane,
-    lane_function,
-    lane_kernel,
+    lanes,
     where,
 )
-from ecocore.foodweb.kernels.layout import Schedule, State, Structure, Traits, Workspace
-from ecocore.foodweb.kernels.rates import EPSILON, find_rates
 
 RUNNING = -1
 JUNE = 5
@@ -24,7 +31,7 @@ _LARGEST = sys.float_info.max
 _MOST_FORAGING = 2.0
 
 
-@lane_kernel
+@web_kernel
 def advance(
     web: Structure,
     schedule: Schedule,
@@ -54,7 +61,7 @@ def advance(
             draw = draws[first + min(lane, count - 1)]
             _copy_into_lane(traits[draw], trait_lanes, lane)
             _copy_into_lane(states[draw], state_lanes, lane)
-        _clear(ledger_lanes)
+        lanes(ledger_lanes)[:] = 0.0
 
         running = count
         for month in range(schedule.start, schedule.stop):
@@ -74,31 +81,24 @@ def advance(
                 if failures[lane] > 0.0 or month == schedule.stop - 1:
                     _copy_from_lane(state_lanes, lane, states[draw])
             if closes_record:
-                _clear(ledger_lanes)
+                lanes(ledger_lanes)[:] = 0.0
             if running == 0:
                 break
 
 
-@lane_function
-def _copy_into_lane(values: np.ndarray, lanes: np.ndarray, lane: int) -> None:
+@web_function
+def _copy_into_lane(values: np.ndarray, storage: np.ndarray, lane: int) -> None:
     for i in range(len(values)):
-        lanes[i, lane] = values[i]
+        storage[i, lane] = values[i]
 
 
-@lane_function
-def _copy_from_lane(lanes: np.ndarray, lane: int, values: np.ndarray) -> None:
+@web_function
+def _copy_from_lane(storage: np.ndarray, lane: int, values: np.ndarray) -> None:
     for i in range(len(values)):
-        values[i] = lanes[i, lane]
+        values[i] = storage[i, lane]
 
 
-@lane_function
-def _clear(lanes: np.ndarray) -> None:
-    for i in range(len(lanes)):
-        for lane in range(WIDTH):
-            lanes[i, lane] = 0.0
-
-
-@lane_function
+@web_function
 def _run_month(
     web: Structure,
     schedule: Schedule,
@@ -129,11 +129,11 @@ def _run_month(
         biomass, base = state.biomass[i], traits.base_biomass[i]
         lowest = schedule.lower_limit * base if tested else every_lane(0.0)
         highest = schedule.upper_limit * base if tested else every_lane(_LARGEST)
-        biomass = where(biomass >= lowest, where(biomass <= highest, biomass, math.nan), math.nan)
+        biomass = where((biomass >= lowest) & (biomass <= highest), biomass, math.nan)
         failures = where(biomass >= 0.0, failures, 1.0)
         state.biomass[i] = biomass
-        state.peak[i] = where(biomass > state.peak[i], biomass, state.peak[i])
-        state.trough[i] = where(biomass < state.trough[i], biomass, state.trough[i])
+        state.peak[i] = max(state.peak[i], biomass)
+        state.trough[i] = min(state.trough[i], biomass)
         if schedule.rk4_steps > 0:
             state.recorded[i] = biomass
         if sampled:
@@ -142,7 +142,7 @@ def _run_month(
     return failures
 
 
-@lane_function
+@web_function
 def _adams_bashforth(
     web: Structure,
     is_first: bool,
@@ -178,7 +178,7 @@ def _adams_bashforth(
     _accept_trial(len(web.groups), traits, state, scratch.trial)
 
 
-@lane_function
+@web_function
 def _runge_kutta(
     web: Structure, steps: int, forced: np.ndarray, discarding: np.ndarray, eggs: np.ndarray, work: Workspace
 ) -> None:
@@ -190,15 +190,15 @@ def _runge_kutta(
         for i in range(1, size):
             scratch.first_intake[i] = rates.intake[i]
             scratch.first_removal[i] = rates.removal[i]
-            scratch.slopes[i] = rates.gain[i] - rates.loss[i]
+            scratch.derivatives[i] = rates.gain[i] - rates.loss[i]
         for reach, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(1, size):
                 scratch.trial[i] = state.biomass[i] + reach * step * (rates.gain[i] - rates.loss[i])
             find_rates(web, forced, discarding, traits, state, scratch.trial, rates)
             for i in range(1, size):
-                scratch.slopes[i] += weight * (rates.gain[i] - rates.loss[i])
+                scratch.derivatives[i] += weight * (rates.gain[i] - rates.loss[i])
         for i in range(1, size):
-            scratch.trial[i] = state.biomass[i] + step / 6 * scratch.slopes[i]
+            scratch.trial[i] = state.biomass[i] + step / 6 * scratch.derivatives[i]
         _add_catch(size, step, state.biomass, work)
         _adjust_foraging(web, steps, traits, state, scratch.first_intake)
         _accept_trial(size, traits, state, scratch.trial)
@@ -210,7 +210,7 @@ def _runge_kutta(
             state.biomass[stanza.group] = scratch.summed[stanza.group]
 
 
-@lane_function
+@web_function
 def _add_catch(size: int, step: float, start: LaneArray, work: Workspace) -> None:
     """Add the step's catch, at the mean of the biomass at its start and its end."""
     for i in range(1, size):
@@ -219,7 +219,7 @@ def _add_catch(size: int, step: float, start: LaneArray, work: Workspace) -> Non
         work.ledger.exposure[i] += years * work.traits.fishing_scale[i] * work.state.biomass[i]
 
 
-@lane_function
+@web_function
 def _adjust_foraging(web: Structure, steps: int, traits: Traits, state: State, intake: LaneArray) -> None:
     """A group that eats less than its base ration forages longer."""
     for i in range(1, len(web.groups)):
@@ -228,19 +228,18 @@ def _adjust_foraging(web: Structure, steps: int, traits: Traits, state: State, i
             size = state.capacity[i] if web.groups[i].sized_by_capacity else state.biomass[i]
             hunger = traits.base_ration[i] * size / intake[i]
             time = 0.1 + 0.9 * state.foraging[i] * (1.0 - speed + speed * hunger)
-            time = where(time > _MOST_FORAGING, _MOST_FORAGING, time)
-            unchanged = state.foraging[i]
-            state.foraging[i] = where(intake[i] > 0.0, where(size > 0.0, time, unchanged), unchanged)
+            feeds = (intake[i] > 0.0) & (size > 0.0)
+            state.foraging[i] = where(feeds, min(time, _MOST_FORAGING), state.foraging[i])
 
 
-@lane_function
+@web_function
 def _accept_trial(size: int, traits: Traits, state: State, trial: LaneArray) -> None:
     for i in range(1, size):
         lowest, highest = EPSILON * traits.base_biomass[i], 1e15 * traits.base_biomass[i]
-        state.biomass[i] = where(trial[i] < lowest, lowest, where(trial[i] > highest, highest, trial[i]))
+        state.biomass[i] = min(max(trial[i], lowest), highest)
 
 
-@lane_function
+@web_function
 def _force_biomass(web: Structure, forced: np.ndarray, traits: Traits, state: State) -> None:
     for stanza in web.stanzas:
         i = stanza.group

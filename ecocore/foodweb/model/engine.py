@@ -9,22 +9,13 @@ import numpy as np
 
 from ecocore.core.errors import InputError
 from ecocore.foodweb.inputs.scenario import Scenario
-from ecocore.foodweb.kernels import layout, stepping
+from ecocore.foodweb.kernels import arrays, stepping
 from ecocore.foodweb.kernels.ageing import NEARLY_NOTHING
-from ecocore.foodweb.kernels.lanes import WIDTH, LaneArray
-from ecocore.foodweb.kernels.layout import (
-    Ledger,
-    Rates,
-    Schedule,
-    Scratch,
-    State,
-    Structure,
-    Traits,
-    Workspace,
-)
+from ecocore.foodweb.kernels.arrays import Ledger, Rates, Schedule, Scratch, State, Traits, Workspace
 from ecocore.foodweb.kernels.stepping import RUNNING
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
 from ecocore.foodweb.model.parameters import Model, Parameters, sum_by_group
+from ecocore.numerics.lanes import WIDTH, lane_zeros
 
 METHODS = ("AB", "RK4")
 # Most draws fail early in a burn-in. At these months the survivors close ranks, so that few lanes idle.
@@ -51,8 +42,8 @@ class Columns:
 
     def lanes(self) -> tuple[np.ndarray, Any]:
         """Fresh lane storage, and the named tuple that views it."""
-        storage = LaneArray.zeros(self.width)
-        return storage.values, self.kind(*map(storage.part, self.spans.values()))
+        storage = lane_zeros(self.width)
+        return storage, self.kind(*(storage[span] for span in self.spans.values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +84,9 @@ class Engine:
         self.structure = _structure(model, method)
         groups, links = len(model.kind), len(model.prey)
         ages, species = len(self.structure.growth), len(self.structure.species)
+        by_link = dict.fromkeys(("flow_scale", "handling", "arena"), links)
         weights = links if model.pools_links else 0
-        self.trait = Columns(
-            Traits,
-            groups,
-            flow_scale=links,
-            handling=links,
-            arena=links,
-            rival_weight=weights,
-            prey_weight=weights,
-        )
+        self.trait = Columns(Traits, groups, **by_link, rival_weight=weights, prey_weight=weights)
         self.state = Columns(State, groups, numbers=ages, weights=ages)
         self.ledger = Columns(Ledger, groups, spawning_biomass=species, spawning_output=species)
         self._rates = Columns(Rates, groups)
@@ -140,7 +124,7 @@ class Engine:
 
     def load_kernels(self) -> None:
         """Compile the kernels or read them from the cache, so that a timing can leave that out."""
-        if not stepping.advance.signatures:  # type: ignore[attr-defined]
+        if not stepping.advance.signatures:
             self.advance(self.start(self.model.base), build_forcing(self.model, Scenario(1)), range(0))
 
     def new_records(self, rows: int, count: int, last_field: str = "exposure") -> np.ndarray:
@@ -222,13 +206,13 @@ class Engine:
         return Batch(traits, states, np.full(len(traits), RUNNING, np.int64))
 
 
-def _structure(model: Model, method: str) -> Structure:
+def _structure(model: Model, method: str) -> arrays.Structure:
     balanced, size = model.balance, len(model.kind)
     match_rpath = balanced.match_rpath
     fates = np.insert(balanced.web.fates.to_numpy(float)[: size - 1], 0, 0.0, axis=0)
     stanzas, species = _age_tables(model)
 
-    groups = np.zeros(size, layout.GROUP)
+    groups = np.zeros(size, arrays.GROUP)
     for name in ("unassimilated", "foraging_speed", "pooled_handling", "shared_arena"):
         groups[name] = getattr(model, name)
     groups["outflow"] = np.where(model.kind == 2, np.maximum(1.0, fates.sum(axis=1)), 1.0)
@@ -238,17 +222,14 @@ def _structure(model: Model, method: str) -> Structure:
         )
     groups["sized_by_capacity"][stanzas["group"]] = match_rpath and model.staged and method == "AB"
 
-    links = np.zeros(len(model.prey), layout.LINK)
+    links = np.zeros(len(model.prey), arrays.LINK)
     links["prey"], links["feeder"] = model.prey, model.feeder
     links["switching"] = model.switching if model.coupled else 0.0
     starts = np.flatnonzero(np.diff(model.feeder, prepend=0))
-    diets = np.zeros(len(starts), layout.DIET)
-    diets["feeder"], diets["start"], diets["stop"] = (
-        model.feeder[starts],
-        starts,
-        np.append(starts, len(links))[1:],
-    )
-    return Structure(
+    diets = np.zeros(len(starts), arrays.DIET)
+    diets["feeder"] = model.feeder[starts]
+    diets["start"], diets["stop"] = starts, np.append(starts, len(links))[1:]
+    return arrays.Structure(
         groups=groups,
         links=links,
         diets=diets,
@@ -276,4 +257,4 @@ def _age_tables(model: Model) -> tuple[np.ndarray, np.ndarray]:
         spawning = (one.maturity_weight, one.spawning_output, one.numbers[0], one.recruitment_power)
         species.append((index[one.groups[0]], *ages, *spawning))
         offset = ages[1]
-    return np.array(stanzas, layout.STANZA), np.array(species, layout.SPECIES)
+    return np.array(stanzas, arrays.STANZA), np.array(species, arrays.SPECIES)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ecocore.numerics.lanes import lane_zeros
 from ecocore.production.kernels import replay
 from ecocore.production.kernels.tape import Tape
 
@@ -51,8 +52,8 @@ class Chain:
         self._value = np.zeros(lengths.max())
         self._partial = np.zeros((counts.sum(), 4))
         self._adjoint = np.zeros(counts.sum())
-        self._tangent = _aligned_lanes(lengths.max())
-        self._change = _aligned_lanes(lengths.max())
+        self._tangent = lane_zeros(lengths.max(), width=replay.LANES)
+        self._change = lane_zeros(lengths.max(), width=replay.LANES)
 
     def evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """J and its gradient."""
@@ -125,10 +126,3 @@ class Chain:
                 *program, call, self._tangent, self._change, slot_change, curvature, seed
             )
         return slot_change
-
-
-def _aligned_lanes(rows: int) -> np.ndarray:
-    """Zeros, (rows, LANES), starting on a cache line so that no vector load straddles two."""
-    spare = np.zeros(rows * replay.LANES + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + rows * replay.LANES].reshape(rows, replay.LANES)

@@ -1,19 +1,10 @@
-"""Hamiltonian updates of one block of parameters, and their tuning."""
+"""Hamiltonian moves of one block of parameters, whose step size and metric adapt during the warm-up."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ecocore.ensemble.kernels.leapfrog import (
-    ACCEPTANCE,
-    GRADIENT,
-    MOMENTUM,
-    POSITION,
-    STEP_SIZE,
-    THRESHOLD,
-    Trajectory,
-    new_trajectory,
-)
+from ecocore.ensemble.kernels.hamiltonian import Trajectory, new_trajectory
 from ecocore.numerics.lanes import WIDTH
 
 _TARGET_ACCEPTANCE = 0.8
@@ -21,43 +12,50 @@ _MOST_STEPS = 16
 _WINDOW_ENDS = (0.1, 0.25, 0.5, 0.85)
 
 
-class Mover:
+class AdaptiveMove:
     """Moves some `places` of eight chains' position. The chains share a metric and, once warm, a step size.
 
-    `travel` is the length of a trajectory, in posterior standard deviations.
+    `follow` is the kernel that takes some leapfrog steps, to go `travel` posterior standard deviations.
     """
 
     def __init__(
-        self, position: np.ndarray, places: np.ndarray, rng: np.random.Generator, travel: float = 1.8
+        self,
+        follow: Callable[[Trajectory, int], None],
+        position: np.ndarray,
+        places: np.ndarray,
+        rng: np.random.Generator,
+        travel: float = 1.8,
     ) -> None:
-        self._travel = travel
-        self._position, self.places, self._rng = position, places, rng
-        self.path = new_trajectory(len(places))
-        self.step_size, self.steps = np.full(WIDTH, 0.2), 5
+        self.follow, self._position, self.places, self._rng, self._travel = (
+            follow,
+            position,
+            places,
+            rng,
+            travel,
+        )
+        self.path, self.step_size, self.steps = new_trajectory(len(places)), np.full(WIDTH, 0.2), 5
         self._window: list[np.ndarray] = []
         self._tunings, self._windows_done, self._moved = 0, 0, False
 
-    def move(self, follow: Callable[[Trajectory, int], None]) -> None:
-        """`follow` is the kernel that takes a number of leapfrog steps."""
-        _, vectors, scalars = self.path
-        vectors[POSITION] = self._position[self.places]
-        self._rng.standard_normal(out=vectors[MOMENTUM])
-        self._rng.random(out=scalars[: THRESHOLD + 1])
+    def __call__(self) -> None:
+        path = self.path
+        path.position[:] = self._position[self.places]
+        self._rng.standard_normal(out=path.momentum)
         # Mostly near the tuned size, but now and then far below it, to get out of a narrow place.
-        scalars[STEP_SIZE] = 1.3 * self.step_size * np.cbrt(scalars[STEP_SIZE])
-        follow(self.path, self.steps)
-        self._position[self.places] = vectors[POSITION]
-        self._moved = True
+        path.step_size[:] = 1.3 * self.step_size * np.cbrt(self._rng.random(WIDTH))
+        self._rng.random(out=path.threshold)
+        self.follow(path, self.steps)
+        self._position[self.places], self._moved = path.position, True
 
     def tune(self, share: float) -> None:
         """Learn from the latest move, if it is new. `share` is how much of the warm-up is done."""
         if self._moved:
             self._moved, self._tunings = False, self._tunings + 1
             # Chains start far apart, and each needs its own step size until they have come together.
-            acceptance = self.path.scalars[ACCEPTANCE]
+            acceptance = self.path.acceptance[0]
             error = (acceptance if share <= 0.5 else acceptance.mean()) - _TARGET_ACCEPTANCE
             self.step_size *= np.exp(error * max(2 / self._tunings**0.6, 0.1))
-            self._window.append(self.path.vectors[: GRADIENT + 1].copy())
+            self._window.append(np.array([self.path.position, self.path.gradient]))
         if share > 0.5:
             self.step_size[:] = np.sort(self.step_size)[WIDTH // 2]
         due = sum(share >= end for end in _WINDOW_ENDS)

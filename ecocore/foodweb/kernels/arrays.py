@@ -1,11 +1,13 @@
 """What the kernels are given: the tables that all draws share, and the lane arrays of eight draws."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import typeof_impl
 
-from ecocore.foodweb.kernels.lanes import LaneArray
+from ecocore.numerics.lanes import LaneArray, lane_fields, lane_function, lane_kernel
+
+# Products and sums are rounded apart, as Rpath's are, since an unstable web magnifies any difference.
+web_kernel, web_function = lane_kernel(fastmath=False), lane_function(fastmath=False)
 
 GROUP = np.dtype(
     [
@@ -76,6 +78,7 @@ class Schedule(NamedTuple):
     first_recorded_month: int
 
 
+@lane_fields
 class Traits(NamedTuple):
     """Constant through a run: by group, then by link."""
 
@@ -96,6 +99,7 @@ class Traits(NamedTuple):
     prey_weight: LaneArray
 
 
+@lane_fields
 class State(NamedTuple):
     """All that a run needs to go on: by group, then by age."""
 
@@ -111,6 +115,7 @@ class State(NamedTuple):
     weights: LaneArray
 
 
+@lane_fields
 class Rates(NamedTuple):
     """The terms of one evaluation, by group."""
 
@@ -129,17 +134,19 @@ class Rates(NamedTuple):
     proportional_loss: LaneArray
 
 
+@lane_fields
 class Scratch(NamedTuple):
     """Intermediate values of a step: by group, then by age."""
 
     trial: LaneArray
-    slopes: LaneArray
+    derivatives: LaneArray
     summed: LaneArray
     first_intake: LaneArray
     first_removal: LaneArray
     by_age: LaneArray
 
 
+@lane_fields
 class Ledger(NamedTuple):
     """One record in the making. A caller that wants only the leading fields gives a narrower array."""
 
@@ -157,15 +164,3 @@ class Workspace(NamedTuple):
     rates: Rates
     scratch: Scratch
     ledger: Ledger
-
-
-_numba_types: dict[type, Any] = {}
-
-
-@typeof_impl.register(Workspace)
-@typeof_impl.register(Structure)
-def _type_once(value: tuple, context: Any) -> Any:
-    """These always hold the same types. Numba would otherwise spend a millisecond a call to find them."""
-    if type(value) not in _numba_types:
-        _numba_types[type(value)] = typeof_impl.dispatch(tuple)(value, context)
-    return _numba_types[type(value)]
