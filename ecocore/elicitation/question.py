@@ -101,7 +101,6 @@ def check_subject(key: str, about: tuple[str, ...], horizon: int) -> None:
     Answer(key, 1, 2, 3, about, horizon)
 
 
-@checks_arguments
 @dataclass(frozen=True)
 class Question(Displayed):
     """A quantity that people can judge. `definition` says exactly what it is; `limits` suit a slider."""
@@ -137,9 +136,11 @@ class Question(Displayed):
             return "1 year" if number == "1" else f"{number} years"
         return f"{number} {self.amount_unit}".strip()
 
+    @checks_arguments
     def describe(self, answer: Answer) -> str:
         return f"{self.format(answer.best)} ({self.format(answer.low)} to {self.format(answer.high)})"
 
+    @checks_arguments
     def check(self, answer: Answer) -> None:
         """Refuse an answer that this question's unit does not allow."""
         lowest, highest, rule = _DOMAINS[self.unit]

@@ -62,7 +62,7 @@ def from_calibration(
     step = max(float(np.median(np.diff(chosen.times))) / 4, (until - start) / _MOST_TIMES)
     times = np.append(np.arange(start, until - step / 2, step), until)
     forecast = calibration.forecast(times, draws=draws, seed=seed, series=chosen.name)
-    cautions = list(calibration.notes)
+    cautions = verdict(calibration).warnings
     if failed := forecast.attrs["failed_draws"]:
         cautions.append(f"{failed} of {draws} draws could not be integrated, and are left out.")
     facts = {"unit": "", "scenario": "", "fitted": 1, "cautions": "\n".join(cautions)}

@@ -66,7 +66,7 @@ def test_refusals_do_not_wait_for_the_slow_imports(tmp_path):
         "piecewise fit three-species-chain --optimiser adam --starts 1000 --epochs 100000": "10,000,000",
         "ecosense marrow-web --workers 100000 --draws 1000000": "1,024",
         "ecosense marrow-web --keep 50000 --scenario ages.json": "4 GB",
-        "foodweb run marrow-web --scenario long.json": "1000",
+        "foodweb run marrow-web --scenario long.json": "1,000",
         "production fit marrow-cod --config fine.json": "400",
     }
     ended = subprocess.run(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ from ecocore.core.errors import InputError, Problem
 from ecocore.core.words import listed
 from ecocore.foodweb.inputs.web import FoodWeb
 from ecocore.foodweb.model.stanzas import AgeStructure, age_structures
-from ecocore.results.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from ecocore.results.verdicts import Verdict
 
 _DEFAULT_DETRITUS_TURNOVER = 0.5
 _ROUNDING = 1e-6
@@ -56,7 +59,9 @@ class Balance(Displayed):
         eaten = self.diet.iloc[:-1] * (self.table["Biomass"] * self.table["QB"])[self.diet.columns]
         return pd.concat([eaten, self.web.landings + self.web.discards], axis=1)
 
-    def _verdict(self) -> Verdict:
+    def _verdict(self) -> "Verdict":
+        from ecocore.results.verdicts import Verdict  # which loads xarray, and a balance need not wait for it
+
         summary = (
             f"The web does not balance at {listed(self.faults)}." if self.faults else "The web balances."
         )
