@@ -69,7 +69,7 @@ def test_anything_short_of_a_converged_fit_is_flagged(cli, data, tmp_path, optio
     assert outputs(tmp_path / "out")[2]["converged"] is False
 
 
-@pytest.mark.parametrize(("value", "cause"), [("-2", "greater than zero"), ("[1, 2]", "has 2 entries")])
+@pytest.mark.parametrize(("value", "cause"), [("-2", "must be above 0"), ("[1, 2]", "has 2 entries")])
 def test_a_bad_prior_exits_2_and_names_the_file(cli, data, tmp_path, value, cause):
     (tmp_path / "bad.toml").write_text(f"[shared_long_term]\nsd = {value}\n", "utf-8")
     run = cli("ensemble", "fit", *data, "--prior", tmp_path / "bad.toml", "--out", tmp_path / "out")
