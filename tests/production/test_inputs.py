@@ -53,7 +53,7 @@ def test_bad_series_are_refused_with_the_place(columns, message):
         ("catch", lambda catch: -catch, "stock, catch of target in 2000: -1 is negative"),
         ("index", lambda index: index - 8, "index of index in 2001: the index is zero"),
         ("catch", lambda catch: catch.map(lambda _: "lots"), "every value must be a number"),
-        ("catch", lambda catch: catch.iloc[1:], "every year from the first to the last"),
+        ("catch", lambda catch: catch.iloc[1:], "every year, first to last"),
         ("index_taxon", lambda _: {"trawl": "target"}, "there is no column for 'trawl'"),
     ],
 )

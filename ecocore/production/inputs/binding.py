@@ -152,15 +152,10 @@ def _under_group_names(config: MassBalanceConfig, data: ProductionData) -> tuple
 
 
 def _modelled_part(config: MassBalanceConfig, data: ProductionData) -> ProductionData:
-    indices = {name: group for group in config.groups for name, of in data.index_taxon.items() if of == group}
-    catch = data.catch[[group for group in config.groups if group in data.catch]]
-    data = replace(data, catch=catch, index=data.index[list(indices)], index_taxon=indices).between(
-        *config.years or ()
-    )
-    if config.years is None:
-        seen = data.index.index[data.index.notna().any(axis=1) | data.catch.notna().any(axis=1)]
-        data = data.between(int(seen[0]), int(seen[-1]))
-    return replace(data, catch=data.catch.loc[:, (data.catch.iloc[1:] > 0).any()])
+    data = data._of(list(config.groups))
+    data = data.between(*config.years) if config.years else data._trimmed()
+    is_fished = (data.catch.to_numpy()[1:] > 0).any(axis=0)
+    return data if is_fished.all() else replace(data, catch=data.catch.loc[:, is_fished])
 
 
 def _series_faults(bound: Bound) -> Iterator[str]:

@@ -47,23 +47,23 @@ class ProductionData(Displayed):
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        findings, years = Findings(), self.index.index
+        # Every cut of the data comes through here, often as a slider moves, so sound data take a quick path.
+        findings, years = Findings(), self.index.index.to_numpy()
         if self.index.empty:
             raise InputError("there are no index values", file=self.name)
-        if years.dtype.kind not in "iuf" or (np.diff(years) != 1).any() or not years.equals(self.catch.index):
-            cause = (
-                "the rows of the catch and of the index must both be every year from the first to the last"
-            )
+        is_yearly = years.dtype.kind in "iuf" and (np.diff(years) == 1).all()
+        if not (is_yearly and self.index.index.equals(self.catch.index)):
+            cause = "the rows of the catch and of the index must both be every year, first to last"
             findings.problem(cause, self.name)
-        for cause in label_faults(self.index.columns, self.index_taxon, "column", "in index_taxon"):
-            findings.problem(cause, self.name, "index")
-        for name in ("catch", "index"):
-            table = as_numbers(getattr(self, name), self.name)
-            object.__setattr__(self, name, table)
-            for column, masses in zip(table.columns, table.to_numpy().T, strict=True):
-                _check_masses(
-                    masses, table.index, f"{name} of {column}", name == "catch", self.name, findings
-                )
+        if self.index.columns.tolist() != list(self.index_taxon):
+            for cause in label_faults(self.index.columns, self.index_taxon, "column", "in index_taxon"):
+                findings.problem(cause, self.name, "index")
+        for name, table in (("catch", self.catch), ("index", self.index)):
+            if table.to_numpy().dtype != float:
+                object.__setattr__(self, name, table := as_numbers(table, self.name))
+            for column, masses in zip(table.columns.tolist(), table.to_numpy().T, strict=True):
+                label = f"{name} of {column}"
+                _check_masses(masses, table.index, label, name == "catch", self.name, findings)
         findings.stop_if_any()
 
     @classmethod
@@ -171,17 +171,15 @@ class ProductionData(Displayed):
         if taxon not in stocks:
             cause = f"'{taxon}' does not have both catches and an index.{suggestion(taxon, stocks)}"
             raise InputError(cause, file=self.name)
-        indices = {name: of for name, of in self.index_taxon.items() if of == taxon}
-        one = replace(self, catch=self.catch[[taxon]], index=self.index[list(indices)], index_taxon=indices)
-        seen = pd.concat([one.catch, one.index], axis=1).dropna(how="all").index
-        return one.between(int(seen[0]), int(seen[-1]))
+        return self._of([taxon])._trimmed()
 
     def between(self, first: int | None = None, last: int | None = None) -> "ProductionData":
         """The same series, cut to the years from `first` to `last` inclusive."""
-        index = self.index.loc[first:last].dropna(axis=1, how="all")
-        if index.empty:
+        index = self.index.loc[first:last]
+        if not (is_measured := np.isfinite(index.to_numpy()).any(axis=0)).any():
             span = f"{first or self.years[0]} to {last or self.years[-1]}"
             raise InputError(f"there are no index values from {span}", file=self.name)
+        index = index if is_measured.all() else index.loc[:, is_measured]
         return replace(
             self,
             catch=self.catch.loc[first:last],
@@ -189,6 +187,19 @@ class ProductionData(Displayed):
             index_taxon={name: self.index_taxon[name] for name in index.columns},
             true_biomass=None if self.true_biomass is None else self.true_biomass.loc[first:last],
         )
+
+    def _of(self, taxa: list[str]) -> "ProductionData":
+        """The series of some taxa, in their order."""
+        indices = {name: taxon for taxon in taxa for name, of in self.index_taxon.items() if of == taxon}
+        catch = self.catch[[taxon for taxon in taxa if taxon in self.catch]]
+        return replace(self, catch=catch, index=self.index[list(indices)], index_taxon=indices)
+
+    def _trimmed(self) -> "ProductionData":
+        """Without the years at either end that have neither a catch nor an index."""
+        seen = self.index.index[
+            np.isfinite(np.hstack([self.catch.to_numpy(), self.index.to_numpy()])).any(axis=1)
+        ]
+        return self.between(*seen[[0, -1]].tolist() if len(seen) else ())
 
     def missing_catch_warnings(self, *, skip_first_year: bool = False) -> list[str]:
         """A sentence for each taxon whose catches have gaps, which the models take as no fishing."""
