@@ -98,7 +98,8 @@ class _ArrayType(types.Type):
 
 
 _LANES, _MASK = _LanesType("Lanes"), _MaskType("Mask")
-_DOUBLES, _INTEGERS, _BITS = (ir.VectorType(of, WIDTH) for of in (ir.DoubleType(), *map(ir.IntType, (64, 1))))
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS, _BITS = ir.VectorType(ir.IntType(64), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 extending.make_attribute_wrapper(_ArrayType, "shape", "shape")
@@ -158,28 +159,22 @@ def _primitive(name: str, signature: Any, emit: Callable[..., Any]) -> Any:
     return function
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+def _call(builder: Any, name: str, x: Any) -> Any:
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name)
+    return builder.call(function, [x])
 
 
-def _llvm_function(name: str) -> Callable[..., Any]:
-    shape, full_name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
-    return lambda builder, x: builder.call(
-        cgutils.get_or_insert_function(builder.module, shape, full_name), [x]
-    )
-
-
-_UNARY, _BINARY = _LANES(_LANES), _LANES(_LANES, _LANES)
+_UNARY, _BINARY, _TEST = _LANES(_LANES), _LANES(_LANES, _LANES), _MASK(_LANES, _LANES)
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _operator(getattr(operator, _name), _BINARY, getattr(ir.IRBuilder, _instruction))
     _operator(getattr(operator, "i" + _name), _BINARY, getattr(ir.IRBuilder, _instruction))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _operator(getattr(operator, _name), _MASK(_LANES, _LANES), _comparison(_symbol))
+    _operator(getattr(operator, _name), _TEST, lambda builder, a, b, s=_symbol: builder.fcmp_ordered(s, a, b))
 for _name in ("and_", "or_"):
     _operator(getattr(operator, _name), _MASK(_MASK, _MASK), getattr(ir.IRBuilder, _name))
 _operator(operator.invert, _MASK(_MASK), lambda builder, mask: builder.xor(mask, _BITS([1] * WIDTH)))
 _operator(operator.neg, _UNARY, ir.IRBuilder.fneg)
-_operator(abs, _UNARY, _llvm_function("fabs"))
+_operator(abs, _UNARY, lambda builder, x: _call(builder, f"llvm.fabs.v{WIDTH}f64", x))
 # As in Python, these give their first argument if either is NaN.
 _operator(min, _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 _operator(max, _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
@@ -196,10 +191,8 @@ def _any_lane(builder: Any, mask: Any) -> Any:
 
 
 def _asin(builder: Any, x: Any) -> Any:
-    shape = ir.FunctionType(_DOUBLES.element, [_DOUBLES.element])
-    of_one = cgutils.get_or_insert_function(builder.module, shape, "asin")
     for lane in map(cgutils.int32_t, range(WIDTH)):
-        x = builder.insert_element(x, builder.call(of_one, [builder.extract_element(x, lane)]), lane)
+        x = builder.insert_element(x, _call(builder, "asin", builder.extract_element(x, lane)), lane)
     return x
 
 
@@ -231,7 +224,7 @@ def on_bits(name: str, *steps: tuple[str, int]) -> Any:
 every_lane = _primitive("every_lane", _UNARY, lambda builder, number: number)
 where = _primitive("where", _LANES(_MASK, _LANES, _LANES), ir.IRBuilder.select)
 any_lane = _primitive("any_lane", types.boolean(_MASK), _any_lane)
-sqrt = _primitive("sqrt", _UNARY, _llvm_function("sqrt"))
+sqrt = _primitive("sqrt", _UNARY, lambda builder, x: _call(builder, f"llvm.sqrt.v{WIDTH}f64", x))
 asin = _primitive("asin", _UNARY, _asin)
 # uniform(key, index) is that number of each lane's stream in (0, 1): SplitMix64, seeded by the key's bits.
 uniform = _primitive("uniform", _LANES(_LANES, types.int64), _uniform)
@@ -282,11 +275,8 @@ def _part_type(array: Any, index: Any) -> Any:
 
 def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, list[Any]]:
     """The address and shape of `array[index]`."""
-    array, kind, index = (
-        context.make_helper(builder, signature.args[0], arguments[0]),
-        signature.args[1],
-        arguments[1],
-    )
+    array = context.make_helper(builder, signature.args[0], arguments[0])
+    kind, index = signature.args[1], arguments[1]
     shape = cgutils.unpack_tuple(builder, array.shape)
     if isinstance(kind, types.SliceType):
         span = context.make_helper(builder, kind, index)
@@ -313,11 +303,8 @@ def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (data, shape), kind, value = (
-        _locate(context, builder, signature, arguments),
-        signature.args[2],
-        arguments[2],
-    )
+    data, shape = _locate(context, builder, signature, arguments)
+    kind, value = signature.args[2], arguments[2]
     if not shape:
         builder.store(value, data, align=8)
         return context.get_dummy_value()
@@ -338,11 +325,10 @@ def _type_set(array: Any, index: Any, value: Any) -> Any:
     return None if part is None else types.none(array, index, part if value == part else _LANES)
 
 
+def _type_length(array: Any) -> Any:
+    return types.intp(array) if isinstance(array, _ArrayType) else None
+
+
 _overload(operator.getitem, [_ArrayType, types.Any], _type_get, _get)
 _overload(operator.setitem, [_ArrayType, types.Any, types.Any], _type_set, _set)
-_overload(
-    len,
-    [_ArrayType],
-    lambda array: types.intp(array) if isinstance(array, _ArrayType) else None,
-    _emitting(lambda builder, array: builder.extract_value(array, [1, 0])),
-)
+_overload(len, [_ArrayType], _type_length, _emitting(lambda builder, x: builder.extract_value(x, [1, 0])))

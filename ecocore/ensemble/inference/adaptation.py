@@ -26,13 +26,8 @@ class AdaptiveMove:
         rng: np.random.Generator,
         travel: float = 1.8,
     ) -> None:
-        self.follow, self._position, self.places, self._rng, self._travel = (
-            follow,
-            position,
-            places,
-            rng,
-            travel,
-        )
+        self.follow, self._travel = follow, travel
+        self._position, self.places, self._rng = position, places, rng
         self.path, self.step_size, self.steps = new_trajectory(len(places)), np.full(WIDTH, 0.2), 5
         self._window: list[np.ndarray] = []
         self._tunings, self._windows_done, self._moved = 0, 0, False

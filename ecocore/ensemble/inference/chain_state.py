@@ -8,11 +8,11 @@ from ecocore.ensemble.inference.hierarchy import Hyperparameters
 from ecocore.ensemble.inputs import families
 from ecocore.ensemble.inputs.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
 from ecocore.ensemble.kernels import covariances
-from ecocore.ensemble.kernels.by_term import STATIONARY, WALK, WHITE, Processes, Target, set_processes
-from ecocore.ensemble.kernels.kalman import System, new_filter, new_system
+from ecocore.ensemble.kernels.by_term import STATIONARY, WALK, WHITE, Processes, set_processes
+from ecocore.ensemble.kernels.kalman import System, new_system
 from ecocore.ensemble.kernels.shifts import Terms
-from ecocore.ensemble.model.correlation_draws import kernel_form
 from ecocore.ensemble.model.layout import SHARED, TRUTH, Arrays, Layout, Run, Term
+from ecocore.ensemble.model.prior_draws import kernel_form
 from ecocore.ensemble.model.state_space import Measurements
 from ecocore.numerics.lanes import WIDTH, allocate, lane_zeros, to_lanes
 
@@ -37,16 +37,11 @@ class ChainState:
             for role, span in layout.spans.items()
         }
         # A role's levels count as white noise, one member a year.
-        kinds = np.array(
-            [WHITE if t.constant else WALK if t == TRUTH else STATIONARY for t in terms], np.int64
-        )
-        self.bounds = np.cumsum([0, *(d * (d + 1) // 2 + d * (kinds == STATIONARY))], dtype=np.int64)
-        system = new_system(0, len(terms), d)
-        system.mean[:d] = prior.truth.initial_mean[:, None]
-        self.processes = Processes(
-            system, self.parts, self.bounds, kinds, np.array(prior.truth.initial_variance)
-        )
-        self.enters = np.array([[term in run.terms for term in moving] for run in layout.runs], float)
+        kinds = [WHITE if term.constant else WALK if term == TRUTH else STATIONARY for term in terms]
+        sizes = [d * (d + 1) // 2 + d * (kind == STATIONARY) for kind in kinds]
+        self.bounds, system = np.cumsum([0, *sizes], dtype=np.int64), new_system(0, len(terms), d)
+        system.mean[:d], variance = prior.truth.initial_mean[:, None], np.array(prior.truth.initial_variance)
+        self.processes = Processes(system, self.parts, self.bounds, np.array(kinds, np.int64), variance)
         # Each chain has its own copy of the data, so a calibration study can fit eight data sets at once.
         self.data = to_lanes(np.nan_to_num([[run.values for run in layout.runs]]))
 
@@ -71,10 +66,10 @@ class ChainState:
     def refresh(self) -> None:
         set_processes(self.position, self.processes)
 
-    def means(self) -> np.ndarray:
-        """The sum of each run's terms, shaped like `data`."""
-        means = self.enters @ (self.series + self.levels[:, None]).reshape(len(self.series), -1)
-        return means.reshape(-1, *self.series.shape[1:])
+    def whiten_residuals(self, measurements: Measurements, out: np.ndarray) -> None:
+        """Write the rows of the data less every term, for measurements of every run and moving term."""
+        means = measurements.enters @ (self.series + self.levels[:, None]).reshape(len(self.series), -1)
+        measurements.whiten(self.data - means.reshape(self.data.shape), out)
 
     def level_covariance(self, role: str) -> np.ndarray:
         return self.parts.covariance[self.number[Term(role, constant=True)]]
@@ -91,27 +86,11 @@ class ChainState:
     def processes_of(self, measurements: Measurements) -> Processes:
         """A view of the free terms, which are consecutive, with values of its own."""
         first, d = self.number[measurements.free[0]], self.layout.d
-        stop, (mean, ar, start, step, _) = first + len(measurements.free), self.processes.system
-        span, states, values = (
-            slice(first, stop),
-            slice(first * d, stop * d),
-            lane_zeros(len(measurements.run)),
-        )
-        return self.processes._replace(
-            system=System(mean[states], ar[states], start[span], step[span], values),
-            parts=self.parts.some(span),
-            bounds=self.bounds[first : stop + 1] - self.bounds[first],
-            kinds=self.processes.kinds[span],
-        )
-
-    def target_of(self, measurements: Measurements) -> Target:
-        """The posterior of the free terms' covariances."""
-        design, terms, d = measurements.design, len(measurements.free), self.layout.d
-        kept, gradient = (
-            new_filter(design, terms * d, for_gradient=True),
-            new_system(len(design.noise), terms, d),
-        )
-        return Target(self.processes_of(measurements), design, kept, gradient)
+        span = slice(first, first + len(measurements.free))
+        states, (mean, ar, start, step, _) = slice(span.start * d, span.stop * d), self.processes.system
+        system = System(mean[states], ar[states], start[span], step[span], lane_zeros(len(measurements.run)))
+        bounds, kinds = self.bounds[first : span.stop + 1] - self.bounds[first], self.processes.kinds[span]
+        return Processes(system, self.parts.some(span), bounds, kinds, self.processes.initial_variance)
 
     def parameters(self) -> Arrays:
         """Views of every parameter, by its name in a result."""

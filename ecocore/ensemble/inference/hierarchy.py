@@ -7,8 +7,8 @@ from ecocore.ensemble.inputs.families import HierarchicalVariance
 from ecocore.ensemble.inputs.prior import ShortTerm
 from ecocore.ensemble.kernels.correlation_chain import update_shapes
 from ecocore.ensemble.kernels.covariances import Covariances
-from ecocore.ensemble.model.correlation_draws import Hierarchy, shape_hyperpriors
 from ecocore.ensemble.model.layout import Arrays
+from ecocore.ensemble.model.prior_draws import Hierarchy, shape_hyperpriors
 from ecocore.numerics.lanes import WIDTH
 
 
@@ -82,10 +82,8 @@ class Hyperparameters:
         """Their names in a result, less the role, and their values with lanes last."""
         named, parts = {}, self.parts
         if self.variance is not None:
-            named["log_variance_mean"], named["log_variance_spread"] = (
-                parts.variance_a[0],
-                parts.variance_b[0],
-            )
+            named["log_variance_mean"] = parts.variance_a[0]
+            named["log_variance_spread"] = parts.variance_b[0]
         if self.hyperpriors is not None:
             named["correlation_alpha"] = parts.correlation_a[0][self._pairs]
             named["correlation_beta"] = parts.correlation_b[0][self._pairs]

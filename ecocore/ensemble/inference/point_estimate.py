@@ -15,6 +15,7 @@ from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior
 from ecocore.ensemble.kernels import covariances
 from ecocore.ensemble.kernels.by_term import move
 from ecocore.ensemble.kernels.hamiltonian import new_trajectory
+from ecocore.ensemble.kernels.kalman import new_likelihood
 from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import TRUTH, Arrays, Layout, Term
 from ecocore.ensemble.model.state_space import Measurements, all_measurements
@@ -54,9 +55,7 @@ def point_estimate(
         mode, iterations = _maximise(posterior.evaluate, posterior.start, posterior.scale)
     arrays = {name: np.repeat([array], draws, axis=0) for name, array in posterior.parameters(mode).items()}
     arrays |= draw_given_parameters(layout, inputs.resolved, arrays, seed=seed)
-    result = results.assemble(
-        inputs, {name: array[None] for name, array in arrays.items()}, "point_estimate", seed
-    )
+    result = results.assemble(inputs, arrays, "point_estimate", seed)
     settings = {"draws": draws, "iterations": iterations, "found_mode": iterations < _MOST_ITERATIONS}
     return results.stamped(result, inputs, stopwatch, {"point_estimate": True, **settings})
 
@@ -98,15 +97,15 @@ def _maximise(
 
 
 def _density(state: ChainState, measurements: Measurements) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
-    target, places = state.target_of(measurements), state.places(measurements.free)
-    path = new_trajectory(len(places))
+    processes, places = state.processes_of(measurements), state.places(measurements.free)
+    likelihood, path = new_likelihood(measurements.design, processes.system), new_trajectory(len(places))
 
     def evaluate(free: np.ndarray, values: np.ndarray, of_free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """log p(values, covariances) and its gradient for the values. Writes that for the covariances."""
-        path.position[:], target.processes.system.values[:] = free[places], values
-        move(target, path, 0)
+        path.position[:], processes.system.values[:] = free[places], values
+        move(likelihood, processes, path, 0)
         of_free[places] = path.gradient
-        return path.density[0], target.gradient.values
+        return path.density[0].copy(), likelihood.gradient.values
 
     return evaluate
 
@@ -121,12 +120,10 @@ class Posterior:
         self._of_levels = [_density(state, state.level_measurements(role)) for role in layout.members]
         self._linear, self._curved = np.hstack([_change_of_scale(state, term) for term in state.number])
         moving, firsts = len(layout.moving_terms), state.bounds[:-1]
-        wander = np.exp(
-            np.mean([state.start[first : first + layout.d] for first in firsts[1:moving]], axis=0) / 2
-        )
+        log_variances = [state.start[first : first + layout.d] for first in firsts[1:moving]]
         pieces: list[tuple[np.ndarray, float | np.ndarray]] = [
             (state.start, np.where(np.arange(len(state.start)) < firsts[moving], 0.25, 0.4)),
-            (state.levels[1:, :, 0].ravel(), np.tile(wander, moving - 1)),
+            (state.levels[1:, :, 0].ravel(), np.tile(np.exp(np.mean(log_variances, axis=0) / 2), moving - 1)),
             *((hierarchy.position(), 0.5) for hierarchy in state.hierarchies.values()),
         ]
         self.start = np.concatenate([piece for piece, _ in pieces])
@@ -142,12 +139,11 @@ class Posterior:
         for hierarchy, piece in zip(state.hierarchies.values(), hyperparameters, strict=True):
             hierarchy.set_position(piece)
         state.levels[1:] = levels.reshape(state.levels[1:].shape)
-        density, of_values = self._of_data(
-            free, self._measurements.values[:, None] - loadings @ levels, of_free
-        )
+        values = self._measurements.values[:, None] - loadings @ levels
+        density, of_values = self._of_data(free, values, of_free)
         of_levels -= loadings.T @ of_values
         d, precision = state.layout.d, 1 / np.square(state.prior.shared_long_term.sd)[:, None]
-        density = density - 0.5 * (precision * levels[:d] ** 2).sum(axis=0)
+        density -= 0.5 * (precision * levels[:d] ** 2).sum(axis=0)
         of_levels[:d] -= precision * levels[:d]
         for of_role, span in zip(self._of_levels, state.layout.spans.values(), strict=True):
             own = slice((span.start - 1) * d, (span.stop - 1) * d)
@@ -178,11 +174,10 @@ def _change_of_scale(state: ChainState, term: Term) -> np.ndarray:
         linear[variances] = -(d + 1) / 2
     elif family != covariances.LOGNORMAL:
         linear[variances] -= (parts.variance_a[c, :, 0] >= 1) | (family == covariances.INVERSE_GAMMA)
+    a, b = parts.correlation_a[c, ..., 0], parts.correlation_b[c, ..., 0]
     bounded = {
-        covariances.LKJ: parts.correlation_a[c, 0, 0, 0] > 1,
-        covariances.CONCORDANCE: (
-            np.minimum(parts.correlation_a[c], parts.correlation_b[c])[pairs] > 1
-        ).all(),
+        covariances.LKJ: a[0, 0] > 1,
+        covariances.CONCORDANCE: (np.minimum(a, b)[pairs] > 1).all(),
         covariances.INVERSE_WISHART: True,
     }
     curved[partials] = (d - pairs[1]) * bounded.get(parts.correlation_family[c], False)

@@ -52,7 +52,7 @@ def sample_prior(
     stopwatch = Stopwatch()
     drawn = draw_parameter_arrays(resolved, layout.counts, draws, seed, workers)
     drawn |= draw_given_parameters(layout, resolved, drawn, seed=seed, workers=workers, only_truth=not states)
-    result = results.assemble(inputs, {name: array[None] for name, array in drawn.items()}, "prior", seed)
+    result = results.assemble(inputs, drawn, "prior", seed)
     return results.stamped(result, inputs, stopwatch, {"draws": draws})
 
 

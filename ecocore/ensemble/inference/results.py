@@ -82,7 +82,8 @@ def with_sums(arrays: Arrays) -> Arrays:
 
 
 def assemble(inputs: Inputs, arrays: Arrays, kind: str, seed: int) -> xr.DataTree:
-    """Label arrays shaped (chain, draw, ...), and put the data beside them. A fit gets its log prior too."""
+    """Label the draws, and put the data beside them. Only a fit's come with an axis of chains."""
+    arrays = arrays if kind == "fit" else {name: array[None] for name, array in arrays.items()}
     data, layout, arrays = inputs.data, inputs.layout, with_sums(arrays)
     for name, array in arrays.items():
         if not np.isfinite(array).all():
@@ -102,10 +103,8 @@ def assemble(inputs: Inputs, arrays: Arrays, kind: str, seed: int) -> xr.DataTre
             "run_driver": ("run", [source.driver or "" for source in data.simulators]),
         },
     )
-    draws = labelled(layout, arrays, _LEADING)
-    result = xr.DataTree.from_dict(
-        {"prior" if kind == "prior" else "posterior": draws, "observed_data": observed}
-    )
+    groups = {"prior" if kind == "prior" else "posterior": labelled(layout, arrays, _LEADING)}
+    result = xr.DataTree.from_dict(groups | {"observed_data": observed})
     if kind == "fit":
         add_by_draw(result, "log_prior", log_prior_by_part(inputs.resolved, arrays))
     result.attrs = {
@@ -143,6 +142,8 @@ def stamped(
     """Attach the run's record, which warns if this is a point estimate or a fit that did not converge."""
     data, verdict, engine = inputs.data, convergence(result), result.attrs["engine"]
     is_prior = verdict.kind == "prior"
+    if not is_prior:
+        extra = {"converged": verdict.converged, "convergence": asdict(verdict), **extra}
     standing = [] if verdict.converged or is_prior else [verdict.message]
     return stamp(
         result,
@@ -152,7 +153,7 @@ def stamped(
         settings={"data": data.name, "engine": engine, **settings, "prior": inputs.prior.to_record()},
         seed=int(result.attrs["seed"]),
         warnings=[*data.notes, *standing, *_start_warnings(inputs), *troubles],
-        **extra if is_prior else {"converged": verdict.converged, "convergence": asdict(verdict), **extra},
+        **extra,
     )
 
 

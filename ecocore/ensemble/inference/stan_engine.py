@@ -75,7 +75,7 @@ def fit_with_stan(
     result = results.assemble(inputs, drawn, "fit", seed)
     results.add_by_draw(result, "sample_stats", sampled.sample_stats())
     result.attrs |= asdict(results.judge(drawn, until, report["divergences"])) | report
-    chosen, report["draws_per_chain"] = {"until": until, **asdict(settings)}, sampled.per_chain
+    chosen, report = {"until": until, **asdict(settings)}, report | {"draws_per_chain": sampled.per_chain}
     return results.stamped(result, inputs, stopwatch, chosen, sampled.warnings(), **report)
 
 
@@ -85,6 +85,7 @@ def export_stan(data: EnsembleData, prior: Prior | None, folder: str | Path) -> 
     return stan.export_folder(stan_task(data, prior, _SETTINGS), _axis_labels(data), folder)
 
 
+@checks_arguments
 def stan_archive(data: EnsembleData, prior: Prior | None = None) -> bytes:
     """The files of `export_stan`, as the content of a zip file."""
     return stan.export_archive(stan_task(data, prior, _SETTINGS), _axis_labels(data))
@@ -206,15 +207,15 @@ def named_draws(draws: StanDraws, task: StanTask) -> dict[str, np.ndarray]:
     roles = {"individual": slice(0, simulators)}
     if members > simulators:
         roles["driver"] = slice(simulators, members)
-    for role, (prefix, own) in enumerate(roles.items()):
+    for index, (role, own) in enumerate(roles.items()):
         named |= {
-            f"{prefix}_short_term": draws["individual_short_term"][:, :, own],
-            f"{prefix}_long_term": draws["individual_long_term"][:, :, own],
-            f"{prefix}_step_covariance": covariance[:, :, 2:][:, :, own],
-            f"{prefix}_ar": ar[:, :, 1:][:, :, own],
-            f"{prefix}_long_term_covariance": covariance[:, :, members + 2 + role],
+            f"{role}_short_term": draws["individual_short_term"][:, :, own],
+            f"{role}_long_term": draws["individual_long_term"][:, :, own],
+            f"{role}_step_covariance": covariance[:, :, 2:][:, :, own],
+            f"{role}_ar": ar[:, :, 1:][:, :, own],
+            f"{role}_long_term_covariance": covariance[:, :, members + 2 + index],
         }
         for name in ("log_variance_mean", "log_variance_spread", "correlation_alpha", "correlation_beta"):
             if task.inits[0][name].size:
-                named[f"{prefix}_{name}"] = np.split(draws[name], len(roles), axis=2)[role]
+                named[f"{role}_{name}"] = np.split(draws[name], len(roles), axis=2)[index]
     return named

@@ -24,7 +24,7 @@ from ecocore.ensemble.inference.adaptation import AdaptiveMove
 from ecocore.ensemble.inference.chain_state import ChainState
 from ecocore.ensemble.inputs.prior import ResolvedPrior
 from ecocore.ensemble.kernels import by_term, by_variable, shifts
-from ecocore.ensemble.kernels.kalman import System, new_filter, new_system
+from ecocore.ensemble.kernels.kalman import System, new_likelihood
 from ecocore.ensemble.model.layout import SHARED, TRUTH, Arrays, Layout, Run, Term
 from ecocore.ensemble.model.state_space import Measurements, Smoother
 from ecocore.numerics.lanes import WIDTH, allocate, lane_zeros, to_lanes
@@ -90,9 +90,10 @@ class CovarianceBlock:
     """Moves the covariances of the free terms of some measurements, once `system.values` are filled in."""
 
     def __init__(self, state: ChainState, measurements: Measurements) -> None:
-        self.state, self.measurements, target = state, measurements, state.target_of(measurements)
-        self.system, places = target.processes.system, state.places(measurements.free)
-        self.move = AdaptiveMove(partial(by_term.move, target), state.position, places, state.new_rng())
+        self.state, self.measurements, processes = state, measurements, state.processes_of(measurements)
+        self.system = processes.system
+        follow = partial(by_term.move, new_likelihood(measurements.design, self.system), processes)
+        self.move = AdaptiveMove(follow, state.position, state.places(measurements.free), state.new_rng())
 
 
 class SharedBlock(CovarianceBlock):
@@ -155,11 +156,9 @@ class RoleBlocks:
         self._hierarchy.update(self._hierarchy_rng)
 
     def shift_consensus(self) -> None:
-        observed = (self._state.layout.runs[0].precisions, self._state.data[0])
+        observed, members = (self._state.layout.runs[0].precisions, self._state.data[0]), len(self.members)
         normals = self._rng.standard_normal(self._blocks.shift.shape)
-        shifts.shift_consensus(
-            self._terms, self._span.start, len(self.members), *observed, normals, self._blocks
-        )
+        shifts.shift_consensus(self._terms, self._span.start, members, *observed, normals, self._blocks)
 
     def shift_levels(self) -> None:
         normals = self._rng.standard_normal((len(self.members) + 2, *self._state.levels.shape[1:]))
@@ -177,7 +176,7 @@ class JointDraw:
     def update(self) -> None:
         state = self._state
         state.series[:] = 0
-        self._measurements.whiten(state.data - state.means(), self._smoother.system.values)
+        state.whiten_residuals(self._measurements, self._smoother.system.values)
         state.series[:] = self._smoother.draw(self._rng).swapaxes(0, 1)
 
 
@@ -195,9 +194,8 @@ class VariableBlock:
         ar[terms:], start[terms] = 1, np.square(state.prior.shared_long_term.sd)[i]
         self._system = System(mean[:terms], ar[:terms], start[:terms], step[:terms], values)
         self._given = allocate(by_variable.Given, state.series, terms=terms, years=years, d=d, rows=rows)
-        kept, gradient = new_filter(design, terms, for_gradient=True), new_system(rows, terms, 1)
-        target = by_variable.Target(design, self._system, kept, gradient, self._given)
-        follow = partial(by_variable.move, target, state.processes, i)
+        likelihood = new_likelihood(design, self._system)
+        follow = partial(by_variable.move, likelihood, self._given, state.processes, i)
         places = np.column_stack([state.bounds[1:terms] + i, state.bounds[2 : terms + 1] - d + i])
         # Twice the usual distance, to cross the valley between explanations of a slow drift.
         self.move = AdaptiveMove(follow, state.position, places.ravel(), state.new_rng(), travel=3.0)
@@ -206,7 +204,7 @@ class VariableBlock:
         state, i, given, terms = self._state, self._i, self._given, len(self._state.series)
         state.series[:, :, i] = 0
         by_variable.condition(state.processes, i, self._system, given)
-        self._measurements.whiten(state.data - state.means(), given.values)
+        state.whiten_residuals(self._measurements, given.values)
         self.move()
         state.refresh()
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ecocore.ensemble.kernels.covariances import Covariances, add_prior, unpack
 from ecocore.ensemble.kernels.hamiltonian import Trajectory, advance
-from ecocore.ensemble.kernels.kalman import Design, Filter, System, differentiate, run_filter
+from ecocore.ensemble.kernels.kalman import Likelihood, System, differentiate
 from ecocore.numerics.lanes import LaneArray, lane_function, lane_kernel, lanes
 
 WALK, STATIONARY, WHITE = range(3)
@@ -29,26 +29,18 @@ class Processes(NamedTuple):
     initial_variance: np.ndarray  # (d,): v_0
 
 
-class Target(NamedTuple):
-    processes: Processes
-    design: Design
-    filter: Filter
-    gradient: System
-
-
 @lane_function
 def _set_system(position: LaneArray, processes: Processes) -> None:
     system, parts, bounds, kinds, initial_variance = processes
-    ar, d = system.ar, len(initial_variance)
+    d = len(initial_variance)
     for b, kind in enumerate(kinds):
         unpack(position[bounds[b] : bounds[b + 1]], parts, b)
+        ar = system.ar[b * d :]
         for i in range(d):
-            ar[b * d + i] = parts.ar[b, i] if kind == STATIONARY else 1.0 if kind == WALK else 0.0
+            ar[i] = parts.ar[b, i] if kind == STATIONARY else 1.0 if kind == WALK else 0.0
             for j in range(i + 1):
                 entry = system.step[b, i, j] = parts.covariance[b, i, j]
-                system.start[b, i, j] = (
-                    entry if kind == WALK else entry / (1.0 - ar[b * d + i] * ar[b * d + j])
-                )
+                system.start[b, i, j] = entry if kind == WALK else entry / (1.0 - ar[i] * ar[j])
             if kind == WALK:
                 system.start[b, i, i] += initial_variance[i]
 
@@ -76,17 +68,15 @@ def _pull_back(processes: Processes, of_system: System, b: int) -> None:
 
 
 @lane_kernel
-def move(target: Target, path: Trajectory, steps: int) -> None:
+def move(likelihood: Likelihood, processes: Processes, path: Trajectory, steps: int) -> None:
     """One Hamiltonian move, which leaves the processes at the new position."""
-    processes, design, kept, of_system = target
     path.proposal[:] = path.position
     for step in range(steps + 1):
         _set_system(path.proposal, processes)
-        run_filter(design, processes.system, kept)
-        differentiate(design, processes.system, kept, of_system)
-        density = kept.log_likelihood[0]
+        differentiate(likelihood)
+        density = likelihood.filter.log_likelihood[0]
         for b in range(len(processes.kinds)):
-            _pull_back(processes, of_system, b)
+            _pull_back(processes, likelihood.gradient, b)
             own = slice(processes.bounds[b], processes.bounds[b + 1])
             density += add_prior(path.proposal[own], processes.parts, b, path.proposal_gradient[own])
         advance(path, density, step, steps)

@@ -17,15 +17,7 @@ import numpy as np
 from ecocore.ensemble.kernels.by_term import Processes
 from ecocore.ensemble.kernels.covariances import ar_prior, tanh_and_sech, variance_prior
 from ecocore.ensemble.kernels.hamiltonian import Trajectory, advance
-from ecocore.ensemble.kernels.kalman import (
-    Design,
-    Filter,
-    System,
-    add_row,
-    differentiate,
-    residual,
-    run_filter,
-)
+from ecocore.ensemble.kernels.kalman import Likelihood, System, add_row, differentiate, residual
 from ecocore.numerics.elementary import dot, exp, invert
 from ecocore.numerics.lanes import LaneArray, every_lane, lane_fields, lane_function, lane_kernel, lanes
 
@@ -47,14 +39,6 @@ class Given(NamedTuple):
     cross_by_r: Annotated[LaneArray, "d"]  # ∂c/∂r
     inverse: Annotated[LaneArray, "d d"]  # room to invert a matrix
     root: Annotated[LaneArray, "d d"]
-
-
-class Target(NamedTuple):
-    design: Design
-    system: System
-    filter: Filter
-    gradient: System
-    given: Given
 
 
 @lane_kernel
@@ -100,8 +84,10 @@ def condition_levels(
 
 
 @lane_function
-def _set_system(position: LaneArray, processes: Processes, i: int, target: Target) -> None:
-    design, system, given, parts = target.design, target.system, target.given, processes.parts
+def _set_system(
+    position: LaneArray, processes: Processes, i: int, likelihood: Likelihood, given: Given
+) -> None:
+    design, system, parts = likelihood.design, likelihood.system, processes.parts
     cross, cross_by_r = given.cross, given.cross_by_r
     terms, years, d = given.series.shape
     for b in range(1, terms):
@@ -131,20 +117,22 @@ def _set_system(position: LaneArray, processes: Processes, i: int, target: Targe
 
 
 @lane_kernel
-def move(target: Target, processes: Processes, i: int, path: Trajectory, steps: int) -> None:
-    """One Hamiltonian move, after `condition`. Leaves the target's system at the new position.
+def move(
+    likelihood: Likelihood, given: Given, processes: Processes, i: int, path: Trajectory, steps: int
+) -> None:
+    """One Hamiltonian move, after `condition`. Leaves the system at the new position.
 
     P_1 and Q are proportional to σ², and m to σ. r acts through R, P_1, m_1 and m_t = r m_{t−1} + σ g_t.
     """
-    design, system, kept, of_system, given = target
+    design, system, kept, of_system = likelihood
     mean, of_mean, gradient = given.mean, given.mean_gradient, path.proposal_gradient
     years, terms = mean.shape
     path.proposal[:] = path.position
     for step in range(steps + 1):
-        _set_system(path.proposal, processes, i, target)
-        run_filter(design, system, kept)
-        differentiate(design, system, kept, of_system)
-        density, of_mean[:] = kept.log_likelihood[0], 0.0
+        _set_system(path.proposal, processes, i, likelihood, given)
+        differentiate(likelihood)
+        density = kept.log_likelihood[0]
+        of_mean[:] = 0.0
         for t in range(years):
             for row in range(design.first_row[t], design.first_row[t + 1]):
                 add_row(design, row, -of_system.values[row], of_mean[t])
@@ -163,4 +151,4 @@ def move(target: Target, processes: Processes, i: int, path: Trajectory, steps: 
             gradient[2 * b - 2] = of_log_variance + derivative
             gradient[2 * b - 1] = of_r * (1.0 - r * r) + ar_derivative
         advance(path, density, step, steps)
-    _set_system(path.position, processes, i, target)
+    _set_system(path.position, processes, i, likelihood, given)

@@ -69,13 +69,27 @@ class Draw(NamedTuple):
     root: Annotated[LaneArray, "d d"]  # room for a Cholesky factor
 
 
+class Likelihood(NamedTuple):
+    """All that both passes need."""
+
+    design: Design
+    system: System
+    filter: Filter
+    gradient: System
+
+
 def new_system(rows: int, blocks: int, d: int) -> System:
     return allocate(System, n=blocks * d, blocks=blocks, d=d, rows=rows)
 
 
-def new_filter(design: Design, n: int, *, for_gradient: bool, watched: int = 0) -> Filter:
+def new_filter(design: Design, n: int, *, kept: int = 1, watched: int = 0) -> Filter:
     years, rows = len(design.first_row) - 1, len(design.noise)
-    return allocate(Filter, years=years, kept=years if for_gradient else 1, n=n, rows=rows, watched=watched)
+    return allocate(Filter, years=years, kept=kept, n=n, rows=rows, watched=watched)
+
+
+def new_likelihood(design: Design, system: System, watched: int = 0) -> Likelihood:
+    out = new_filter(design, len(system.ar), kept=len(design.first_row) - 1, watched=watched)
+    return Likelihood(design, system, out, new_system(len(design.noise), *system.step.shape[:2]))
 
 
 @lane_inline
@@ -175,8 +189,8 @@ def _update_information(design: Design, out: Filter, row: int) -> None:
 
 
 @lane_kernel
-def differentiate(design: Design, system: System, out: Filter, gradient: System) -> None:
-    """The backward pass, after `run_filter`: the gradient of ℓ with respect to all of the system but a_1.
+def differentiate(likelihood: Likelihood) -> None:
+    """Both passes. The backward one finds the gradient of ℓ with respect to all of the system but a_1.
 
     r and N start at zero. At the start of a year, r is ∂ℓ/∂a and ½ (r r' − N) is ∂ℓ/∂P, so that
 
@@ -187,6 +201,8 @@ def differentiate(design: Design, system: System, out: Filter, gradient: System)
     Between years, r ← R r and N ← R N R. A state's variance given all the values is then in P − P N P.
     Each of a symmetric matrix's d² entries is differentiated as if it stood alone.
     """
+    design, system, out, gradient = likelihood
+    run_filter(design, system, out)
     ar, score, information, years = system.ar, out.score, out.information, len(out.mean)
     n, d = len(ar), system.step.shape[1]
     score[:] = information[:] = gradient.ar[:] = gradient.step[:] = 0.0

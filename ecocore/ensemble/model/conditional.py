@@ -10,7 +10,7 @@ from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
-from ecocore.ensemble.kernels.kalman import System, differentiate, new_filter, new_system, run_filter
+from ecocore.ensemble.kernels.kalman import System, differentiate, new_likelihood, run_filter
 from ecocore.ensemble.model.layout import PARAMETER_DIMENSIONS, TRUTH, Arrays, Layout, Term, layout_of
 from ecocore.ensemble.model.state_space import Measurements, Smoother, all_measurements
 from ecocore.numerics.blas import one_blas_thread
@@ -29,11 +29,6 @@ def log_likelihood(
 
     `parameters` holds one draw, named and shaped as in a result. If it lacks `shared_long_term`, δ and γ are
     integrated out too, which needs C_γ. `prior` gives the truth's start.
-
-    >>> from ecocore import ensemble
-    >>> data = ensemble.example()
-    >>> type(ensemble.log_likelihood(data, ensemble.draw_parameters(data, draws=1).isel(draw=0)))
-    <class 'float'>
     """
     layout = layout_of(data)
     smoother = _smoother(layout, parameters, prior)
@@ -49,13 +44,11 @@ def conditional_truth(
 ) -> xr.Dataset:
     """The exact `mean` and `sd` (year, variable) of the truth, for the arguments of `log_likelihood`."""
     stopwatch, smoother = Stopwatch(), _smoother(layout_of(data), parameters, prior)
-    design, system, dimensions = smoother.design, smoother.system, ("year", "variable")
-    mean = smoother.draw(None)[:, 0, :, 0].copy()
-    kept = new_filter(design, len(system.ar), for_gradient=True, watched=mean.shape[1])
-    run_filter(design, system, kept)
-    differentiate(design, system, kept, new_system(len(design.noise), *system.step.shape[:2]))
+    mean, dimensions = smoother.draw(None)[:, 0, :, 0].copy(), ("year", "variable")
+    likelihood = new_likelihood(smoother.design, smoother.system, watched=mean.shape[1])
+    differentiate(likelihood)
     truth = xr.Dataset(
-        {"mean": (dimensions, mean), "sd": (dimensions, np.sqrt(kept.variance[..., 0].clip(0)))},
+        {"mean": (dimensions, mean), "sd": (dimensions, np.sqrt(likelihood.filter.variance[..., 0].clip(0)))},
         {"year": np.array(data.years), "variable": data.variables},
     )
     settings = {"data": data.name, "prior": (prior or Prior()).to_record()}

@@ -5,8 +5,8 @@ from scipy import special
 
 from ecocore.ensemble.inputs import families
 from ecocore.ensemble.inputs.prior import IndividualLongTerm, ResolvedPrior, ShortTerm
-from ecocore.ensemble.model.correlation_draws import shape_hyperpriors
 from ecocore.ensemble.model.layout import MEMBER_DIMENSION, Arrays
+from ecocore.ensemble.model.prior_draws import shape_hyperpriors
 
 
 def log_prior_by_part(prior: ResolvedPrior, draws: Arrays) -> Arrays:
@@ -15,23 +15,18 @@ def log_prior_by_part(prior: ResolvedPrior, draws: Arrays) -> Arrays:
     Only the top level of a hierarchy counts, as in Kallioinen et al. (2023): the levels below it are model.
     """
     roles = [role for role in MEMBER_DIMENSION if f"{role}_ar" in draws]
-    short, long, step = (
-        prior.individual_short_term,
-        prior.individual_long_term,
-        draws["truth_step_covariance"],
-    )
-    first_year = draws["truth"][:, :, 0] - prior.truth.initial_mean
+    step, first_year = draws["truth_step_covariance"], draws["truth"][:, :, 0] - prior.truth.initial_mean
     spread = step + np.diag(prior.truth.initial_variance)
     distance = _total(first_year * np.linalg.solve(spread, first_year[..., None])[..., 0])
+    start = 0.5 * (distance + np.linalg.slogdet(spread)[1])
+    short_terms = [_short_term(prior.individual_short_term, draws, role) for role in roles]
+    long_terms = [_covariance(prior.individual_long_term, draws, role, "long_term") for role in roles]
     return {
-        "individual_short_term": np.sum([_short_term(short, draws, role) for role in roles], axis=0),
-        "individual_long_term": np.sum(
-            [_covariance(long, draws, role, "long_term") for role in roles], axis=0
-        ),
+        "individual_short_term": np.sum(short_terms, axis=0),
+        "individual_long_term": np.sum(long_terms, axis=0),
         "shared_short_term": _short_term(prior.shared_short_term, draws, "shared"),
         "shared_long_term": -0.5 * _total((draws["shared_long_term"] / prior.shared_long_term.sd) ** 2),
-        "truth": _inverse_wishart(prior.truth.step_covariance, step)
-        - 0.5 * (distance + np.linalg.slogdet(spread)[1]),
+        "truth": _inverse_wishart(prior.truth.step_covariance, step) - start,
     }
 
 
@@ -49,10 +44,8 @@ def _inverse_gamma(shape: np.ndarray, scale: np.ndarray, x: np.ndarray) -> np.nd
 
 
 def _inverse_wishart(prior: families.InverseWishart, matrices: np.ndarray) -> np.ndarray:
-    power = prior.df + matrices.shape[-1] + 1
-    return -0.5 * (
-        power * _total(np.linalg.slogdet(matrices)[1]) + _total(np.linalg.inv(matrices) * prior.scale)
-    )
+    power, trace = prior.df + matrices.shape[-1] + 1, _total(np.linalg.inv(matrices) * prior.scale)
+    return -0.5 * (power * _total(np.linalg.slogdet(matrices)[1]) + trace)
 
 
 def _short_term(part: ShortTerm, draws: Arrays, role: str) -> np.ndarray:

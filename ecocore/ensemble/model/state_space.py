@@ -88,10 +88,9 @@ class Smoother:
     def __init__(self, measurements: Measurements, system: System | None = None) -> None:
         self.design, blocks, d = measurements.design, len(measurements.free), measurements.width
         self.system = system or new_system(len(measurements.run), blocks, d)
-        self.filter = new_filter(self.design, blocks * d, for_gradient=False)
-        self._draw = allocate(
-            Draw, years=len(self.filter.mean), n=blocks * d, rows=len(measurements.run), d=d
-        )
+        self.filter = new_filter(self.design, blocks * d)
+        years, rows = len(self.filter.mean), len(measurements.run)
+        self._draw = allocate(Draw, years=years, n=blocks * d, rows=rows, d=d)
 
     def draw(self, rng: np.random.Generator | None) -> np.ndarray:
         """States (years, blocks, d, lanes), valid until the next call. Without `rng`, their mean."""

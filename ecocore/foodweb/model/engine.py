@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ecocore.core.errors import InputError
 from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.kernels import arrays, stepping
 from ecocore.foodweb.kernels.ageing import NEARLY_NOTHING
@@ -17,7 +16,6 @@ from ecocore.foodweb.model.forcing import Forcing, build_forcing
 from ecocore.foodweb.model.parameters import Model, Parameters, sum_by_group
 from ecocore.numerics.lanes import WIDTH, lane_zeros
 
-METHODS = ("AB", "RK4")
 # Most draws fail early in a burn-in. At these months the survivors close ranks, so that few lanes idle.
 _REGROUP_AT = (2, 6, 12, 30, 72, 144, 300)
 
@@ -77,11 +75,7 @@ class Engine:
     """Runs draws of one model by one method. Several threads may use it at once."""
 
     def __init__(self, model: Model, method: str) -> None:
-        if method not in METHODS:
-            raise InputError(f"the method must be AB or RK4, not {method!r}.")
-        self.model = model
-        self.method = method
-        self.structure = _structure(model, method)
+        self.model, self.method, self.structure = model, method, _structure(model, method)
         groups, links = len(model.kind), len(model.prey)
         ages, species = len(self.structure.growth), len(self.structure.species)
         by_link = dict.fromkeys(("flow_scale", "handling", "arena"), links)
