@@ -1,24 +1,20 @@
 """Options, the progress bar and the output folder that the commands share."""
 
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from rich import progress as rich_progress
 from rich.console import Console
 
+from ecocore import results
 from ecocore.core.atomic import check_folder
 from ecocore.core.limits import Count
 from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.results.folders import ResultFolder
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ecocore.results.record import Result
 
 
 def _writable(folder: Path) -> Path:
@@ -30,6 +26,13 @@ Out = Annotated[
     Path, typer.Option("--out", metavar="DIR", callback=_writable, help="Folder for the results.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
+
+Scale = Annotated[
+    Literal["log", "tonnes", "linear"] | None,
+    typer.Option(
+        help="An ensemble's values: natural logs, tonnes to take logs of, or to be used as they are."
+    ),
+]
 
 
 def counted(allowed: Count, meaning: str, *flags: str, **options: Any) -> typer.models.OptionInfo:
@@ -65,27 +68,20 @@ def progress_bar(description: str) -> Iterator[OnProgress]:
         yield show
 
 
-def files_read(source: str, names: Collection[str]) -> list[Path]:
-    """The paths of the files that were read from DATA or MODEL, given their names."""
-    from ecocore.files.locating import locate
-
-    origins = (file.origin for file in locate(source).files if file.name in names)
-    return [origin for origin in origins if isinstance(origin, Path)]
-
-
 class Output:
     """A command's `--out`. Make it before the computation: it refuses a folder where a file is in the way."""
 
-    def __init__(self, folder: Path, tables: Iterable[str], inputs: Iterable[Path | None]) -> None:
-        self._folder = ResultFolder(folder, filter(None, inputs))
+    def __init__(self, folder: Path, tables: Iterable[str], *inputs: Path | str | None) -> None:
+        self._folder = ResultFolder(folder, map(Path, filter(None, inputs)))
         self._folder.check(tables)
 
-    def finish(self, result: "Result", tables: Mapping[str, "pd.DataFrame"]) -> None:
+    def finish(self, result: Any, tables: Mapping[str, Any]) -> None:
         """Write the folder, and print the run's warnings and what was written."""
-        from ecocore.results.record import run_record
-        from ecocore.results.storage import write_into
-
-        kept = write_into(self._folder, result, tables)
-        for warning in (*run_record(result)["warnings"], *kept):
-            print(f"Warning: {warning}", file=sys.stderr)
+        kept = results.write_into(self._folder, result, tables)
+        warn([*results.verdict(result).warnings, *kept])
         print(f"Wrote {', '.join([*tables, 'result.nc'])} and run.json to {self._folder.path}")
+
+
+def warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"Warning: {sentence}", file=sys.stderr)

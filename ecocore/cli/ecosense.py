@@ -1,20 +1,17 @@
 """`ecocore ecosense`: draw plausible webs, and run those retained through a scenario."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
-from ecocore.cli.foodweb import MatchRpath, Method, MethodOption, ModelArgument
-from ecocore.core.distributions import QUANTILES
+from ecocore import core, files, foodweb
+from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
+from ecocore.cli.foodweb import MatchRpath, MethodOption, ModelArgument
 from ecocore.core.limits import BURN_YEARS, WEBS, WORKERS, YEARS
-
-if TYPE_CHECKING:
-    from ecocore.foodweb import Scenario
 
 commands = typer.Typer()
 
+Ends = tuple[float, float]
 _YEARS_AFTER_BURN_IN = 50
 
 
@@ -22,7 +19,7 @@ def _ends(meaning: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="LOW HIGH", help=meaning)
 
 
-def _recorded_years(scenario: "Scenario", burn_in: int) -> int:
+def _recorded_years(scenario: "foodweb.Scenario", burn_in: int) -> int:
     for edit in scenario.edits:
         if edit.target == "BURN_YEARS":
             burn_in = max(0, int(edit.value))
@@ -45,14 +42,11 @@ def ecosense(
     ] = None,
     keep: Annotated[int | None, counted(WEBS, "Draw until this many webs are retained.")] = None,
     seed: Seed = 0,
-    vulnerability: Annotated[tuple[float, float], _ends("Range of log((V - 1) / (V0 - 1)).")] = (-4.5, 4.5),
-    handling: Annotated[tuple[float, float], _ends("The same for the handling parameter D.")] = (0.0, 0.0),
+    vulnerability: Annotated[Ends, _ends("Range of log((V - 1) / (V0 - 1)).")] = (-4.5, 4.5),
+    handling: Annotated[Ends, _ends("The same for the handling parameter D.")] = (0.0, 0.0),
     burn_in: Annotated[int, counted(BURN_YEARS, "Length of the burn-in.", metavar="YEARS")] = 50,
-    limits: Annotated[tuple[float, float], _ends("Biomass allowed in it, relative to the start.")] = (
-        1e-4,
-        1e4,
-    ),
-    method: MethodOption = Method.AB,
+    limits: Annotated[Ends, _ends("Biomass allowed in it, relative to the start.")] = (1e-4, 1e4),
+    method: MethodOption = "AB",
     match_rpath: MatchRpath = False,
     workers: Annotated[int | None, counted(WORKERS, "Local threads. By default, one per core.")] = None,
     scheduler: Annotated[
@@ -60,20 +54,16 @@ def ecosense(
     ] = None,
 ) -> None:
     """Draw an Ecosense ensemble of food webs, and write each group's response to a scenario."""
-    from ecocore import foodweb
-    from ecocore.files import read_foodweb, read_scenario
-    from ecocore.foodweb.inputs.settings import check_room_for_runs
-
-    balanced = foodweb.balance(read_foodweb(model), match_rpath=match_rpath)
-    changes = read_scenario(scenario) if scenario else foodweb.Scenario(burn_in + _YEARS_AFTER_BURN_IN)
+    balanced = foodweb.balance(files.read_foodweb(model), match_rpath=match_rpath)
+    changes = files.read_scenario(scenario) if scenario else foodweb.Scenario(burn_in + _YEARS_AFTER_BURN_IN)
     years = _recorded_years(changes, burn_in)
     if keep:
-        check_room_for_runs(min(keep, draws or keep), len(balanced.groups), years, changes.file)
-    inputs = [*files_read(model, balanced.web.checksums), Path(scenario) if scenario else None]
-    output = Output(out, ["draws.csv", "response.csv"], inputs)
+        foodweb.check_room_for_runs(min(keep, draws or keep), len(balanced.groups), years, changes.file)
+    inputs = files.files_read(model, balanced.web.checksums)
+    output = Output(out, ["draws.csv", "response.csv"], *inputs, scenario)
 
     settings = foodweb.EcosenseSettings(
-        vulnerability=vulnerability, handling=handling, burn_years=burn_in, limits=limits, method=method.value
+        vulnerability=vulnerability, handling=handling, burn_years=burn_in, limits=limits, method=method
     )
     with progress_bar("Preparing the food-web kernels") as progress:
         webs = foodweb.draw_webs(
@@ -91,7 +81,7 @@ def ecosense(
         result = foodweb.run_scenario(webs, changes, workers=workers, progress=progress)
     tables = {
         "draws.csv": webs.draws,
-        "response.csv": foodweb.summarise_response(result)[list(QUANTILES)].reset_index(),
+        "response.csv": foodweb.summarise_response(result)[list(core.QUANTILES)].reset_index(),
     }
     print(f"Retained {len(webs):,} of {len(tables['draws.csv']):,} draws.")
     output.finish(result, tables)

@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ecocore.cli.common import Out, Output, Seed, counted, files_read, progress_bar
+from ecocore import files, production, results
+from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
 from ecocore.core import limits
 from ecocore.core.errors import InputError
-
-if TYPE_CHECKING:
-    from ecocore.production import Config, ProductionData
 
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
 
@@ -27,36 +25,26 @@ Taxon = Annotated[str | None, typer.Option(metavar="NAME", help="The stock to fi
 
 
 def _config_file(name_or_file: str) -> Path | None:
-    from ecocore.production.inputs.configs import NAMES
-
     path = Path(name_or_file)
-    is_file = name_or_file not in NAMES and (path.suffix or len(path.parts) > 1 or path.is_file())
+    is_file = name_or_file not in production.NAMES and (path.suffix or len(path.parts) > 1 or path.is_file())
     return path if is_file else None
 
 
-def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "Config":
-    from ecocore.files import read_production_config
-    from ecocore.production.inputs.configs import configuration, with_options
-
+def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = False) -> "production.Config":
     file = _config_file(name_or_file)
-    config = read_production_config(file) if file else configuration(name_or_file)
-    return with_options(config, taxon=taxon, match_ecostate=match_ecostate)
+    config = files.read_production_config(file) if file else production.configuration(name_or_file)
+    return production.with_options(config, taxon=taxon, match_ecostate=match_ecostate)
 
 
-def _check_size(series: "ProductionData", model: "Config", draws: int = 1) -> None:
+def _check_size(series: "production.ProductionData", model: "production.Config", draws: int = 1) -> None:
     """The model checks this too, but only once its slow imports are done."""
-    from ecocore.production import MassBalanceConfig
-    from ecocore.production.inputs.binding import bind, require_room
-
-    if isinstance(model, MassBalanceConfig):
-        require_room(bind(model, series).config, draws)
+    if isinstance(model, production.MassBalanceConfig):
+        production.require_room(production.bind(model, series).config, draws)
 
 
-def _tables_of_fit(model: "Config") -> list[str]:
-    from ecocore.production import MassBalanceConfig
-
+def _tables_of_fit(model: "production.Config") -> list[str]:
     names = ["parameters.csv", "biomass.csv", "reference_points.csv", "sustainable_yield.csv"]
-    if isinstance(model, MassBalanceConfig):
+    if isinstance(model, production.MassBalanceConfig):
         names += ["equilibrium.csv", *(["mean_age_weight.csv"] if model.populations else [])]
         names += [] if model.population_of(model.target) else ["production_curve.csv"]
     return names
@@ -84,33 +72,26 @@ def fit_command(
     seed: Seed = 0,
 ) -> None:
     """Fit a model. If it does not converge, the results are still written, and the exit status is 1."""
-    from ecocore.files import read_production_series
-
-    series, model = read_production_series(data), _config(config, taxon, match_ecostate)
+    series, model = files.read_production_series(data), _config(config, taxon, match_ecostate)
     _check_size(series, model)
     projects = catch is not None or fishing is not None
     extras = [*(["retrospective.csv"] if peels else []), *(["projection.csv"] if projects else [])]
-    inputs = [*files_read(data, series.checksums), _config_file(config)]
-    output = Output(out, [*_tables_of_fit(model), *extras], inputs)
-
-    from ecocore.production import fit, project, retrospective
-    from ecocore.production.analysis import tables
-    from ecocore.production.analysis.advice import check_projection
-    from ecocore.results import verdict
+    inputs = files.files_read(data, series.checksums)
+    output = Output(out, [*_tables_of_fit(model), *extras], *inputs, _config_file(config))
 
     if projects:
-        check_projection(years, catch, fishing)
+        production.check_projection(years, catch, fishing)
     with progress_bar("Fitting") as progress:
-        result = fit(series, model, seed=seed, progress=progress)
-        files, converged = tables.of_fit(result), verdict(result).converged
+        result = production.fit(series, model, seed=seed, progress=progress)
+        found, converged = production.of_fit(result), results.verdict(result).converged
         if converged and peels:
-            peeled = retrospective(series, result, peels=peels, seed=seed, progress=progress)
-            files["retrospective.csv"] = tables.of_retrospective(peeled)
+            peeled = production.retrospective(series, result, peels=peels, seed=seed, progress=progress)
+            found["retrospective.csv"] = production.of_retrospective(peeled)
         if converged and projects:
-            projection = project(result, years=years, catch=catch, fishing=fishing, seed=seed)
-            files["projection.csv"] = tables.of_projection(result, projection)
-    print(files["reference_points.csv"].to_string(index=False, float_format="{:.6g}".format, na_rep="none"))
-    output.finish(result, files)
+            projection = production.project(result, years=years, catch=catch, fishing=fishing, seed=seed)
+            found["projection.csv"] = production.of_projection(result, projection)
+    print(found["reference_points.csv"].to_string(index=False, float_format="{:.6g}".format, na_rep="none"))
+    output.finish(result, found)
     if not converged:
         raise typer.Exit(1)
 
@@ -125,38 +106,27 @@ def prior_command(
     seed: Seed = 0,
 ) -> None:
     """What the priors imply for biomass under the observed catches."""
-    from ecocore.files import read_production_series
-
-    series, model = read_production_series(data), _config(config, taxon)
+    series, model = files.read_production_series(data), _config(config, taxon)
     _check_size(series, model, draws)
-    output = Output(out, ["biomass.csv"], [*files_read(data, series.checksums), _config_file(config)])
+    output = Output(out, ["biomass.csv"], *files.files_read(data, series.checksums), _config_file(config))
 
-    from ecocore.production import prior_predictive
-    from ecocore.production.analysis import tables
-
-    result = prior_predictive(series, model, draws=draws, seed=seed)
+    result = production.prior_predictive(series, model, draws=draws, seed=seed)
     share = float(result["impossible"].mean())
     print(f"The observed catches would have been impossible in {share:.0%} of the draws.")
-    output.finish(result, {"biomass.csv": tables.quantiles(result["biomass_draws"]).reset_index()})
+    output.finish(result, {"biomass.csv": production.quantiles(result["biomass_draws"]).reset_index()})
 
 
 @commands.command("config")
 def config_command(name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {_NAMES}.")]) -> None:
     """Print a built-in model as TOML, to start your own from."""
-    from ecocore.production.inputs.configs import as_toml
-
-    print(as_toml(_config(name)), end="")
+    print(production.as_toml(_config(name)), end="")
 
 
 @commands.command("export")
 def export_command(data: Data, config: ConfigOption, out: Out, taxon: Taxon = None) -> None:
     """Write a classic model's Stan program and data, to run elsewhere."""
-    from ecocore.files import read_production_series
-    from ecocore.production import ClassicConfig, export_classic
-
     model = _config(config, taxon)
-    if not isinstance(model, ClassicConfig):
+    if not isinstance(model, production.ClassicConfig):
         raise InputError("only schaefer, fox and pella_tomlinson are Stan programs.", place="--config")
-    print(
-        f"Wrote the Stan program and its data to {export_classic(read_production_series(data), model, out)}"
-    )
+    production.export_classic(files.read_production_series(data), model, out)
+    print(f"Wrote the Stan program and its data to {out}")

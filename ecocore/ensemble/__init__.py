@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, Prior, resolve
     from ecocore.ensemble.model.conditional import conditional_truth, log_likelihood
+    from ecocore.ensemble.model.layout import layout_of
     from ecocore.results.convergence import Convergence, convergence
 else:
     __getattr__, __dir__ = on_first_use(__name__)

@@ -23,12 +23,13 @@ if TYPE_CHECKING:
         write_ensemble,
         write_foodweb,
     )
-    from ecocore.files.locating import NOUNS
+    from ecocore.files.locating import NOUNS, files_read
     from ecocore.files.readers import (
         Checked,
         Report,
         check,
         checked_value,
+        convert,
         read_calibration_series,
         read_ensemble,
         read_foodweb,

@@ -1,6 +1,6 @@
 """Turns what a user names (a data set, a path or a batch of uploads) into files."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -88,3 +88,9 @@ def _existing(text: str) -> Path | None:
         return path if text and path.exists() else None
     except (OSError, RuntimeError):
         return None
+
+
+def files_read(source: Input, names: Collection[str]) -> list[Path]:
+    """The paths of the files that were read from `source`, given their names."""
+    origins = (file.origin for file in locate(source).files if file.name in names)
+    return [origin for origin in origins if isinstance(origin, Path)]

@@ -18,7 +18,8 @@ from ecocore.core.words import counted, quoted
 from ecocore.files.building import build
 from ecocore.files.discovery import Candidate, Discovery
 from ecocore.files.inputs.scale import Scale, ScaleQuestion
-from ecocore.files.locating import NOUNS, Input, Located, locate, named_dataset
+from ecocore.files.inputs.writing import foodweb_files, write_files, write_whole_ensemble
+from ecocore.files.locating import NOUNS, Input, Located, files_read, locate, named_dataset
 
 _DEEPEST_FOLDER = 3
 
@@ -57,6 +58,15 @@ def read_production_series(source: Input) -> "production.ProductionData":
 def read_calibration_series(source: Input) -> tuple["piecewise.TimeSeries", ...]:
     """Abundances: a `time` column and one per compartment. A `series` column splits the rows."""
     return _read(source, "calibration")
+
+
+def convert(source: Input, folder: Path, scale: Scale | None) -> tuple[list[Path], tuple[str, ...]]:
+    """Write an ensemble or a food web in the usual CSV layout. Returns the files, and what was assumed."""
+    if any(candidate.kind == "ensemble" for candidate in locate(source).candidates(Discovery())):
+        data = read_ensemble(source, scale=scale)
+        return write_whole_ensemble(data, folder, files_read(source, data.checksums)), data.notes
+    web = read_foodweb(source)
+    return write_files(foodweb_files(web), folder, files_read(source, web.checksums)), web.notes
 
 
 def _read(source: Input, kind: str, scale: str | None = None) -> Any:

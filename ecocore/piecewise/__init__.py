@@ -7,13 +7,13 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.core.distributions import Distribution as Prior
     from ecocore.piecewise.analysis.comparison import compare, fit_and_compare
-    from ecocore.piecewise.inference.calibration import Calibration, earliest_time
+    from ecocore.piecewise.inference.calibration import Calibration, earliest_time, forecast_table
     from ecocore.piecewise.inference.fitting import fit, warm_up
     from ecocore.piecewise.inference.optimisers import BFGS, Adam, LevenbergMarquardt
     from ecocore.piecewise.inference.search import HISTORY_COLUMNS, rough_guess
-    from ecocore.piecewise.inputs.options import Segments
+    from ecocore.piecewise.inputs.options import Segments, check_search
     from ecocore.piecewise.inputs.parameters import Parameter
-    from ecocore.piecewise.inputs.series import EXAMPLE_NAME, TimeSeries, example
+    from ecocore.piecewise.inputs.series import EXAMPLE_NAME, TimeSeries, check_reach, example
     from ecocore.piecewise.model.observations import match_columns
     from ecocore.piecewise.model.ode import Equation
     from ecocore.piecewise.model.web import (

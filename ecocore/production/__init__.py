@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ecocore.production.analysis.advice import (
         COMPARED,
         biomass_draws,
+        check_projection,
         compare,
         has_uncertainty,
         project,
@@ -17,9 +18,16 @@ if TYPE_CHECKING:
         stock_status,
     )
     from ecocore.production.analysis.beliefs import Belief, beliefs, with_belief
-    from ecocore.production.analysis.tables import natural_parameters, of_fit, of_projection, of_retrospective
+    from ecocore.production.analysis.tables import (
+        natural_parameters,
+        of_fit,
+        of_projection,
+        of_retrospective,
+        quantiles,
+    )
     from ecocore.production.inference.classic import classic_archive, export_classic
     from ecocore.production.inference.fitting import fit, prior_predictive
+    from ecocore.production.inputs.binding import bind, require_room
     from ecocore.production.inputs.classic import ClassicConfig
     from ecocore.production.inputs.configs import (
         DEFAULT_MODEL,

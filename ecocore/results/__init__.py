@@ -7,8 +7,8 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.results.convergence import LARGEST_RHAT, LEAST_ESS
     from ecocore.results.folders import zipped
-    from ecocore.results.record import run_record
-    from ecocore.results.storage import open_result, to_bytes, write_outputs
+    from ecocore.results.record import Stopwatch, run_record, stamp
+    from ecocore.results.storage import open_result, to_bytes, write_into, write_outputs
     from ecocore.results.verdicts import Verdict, verdict
 else:
     __getattr__, __dir__ = on_first_use(__name__)

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from ecocore.cli.text_preview import as_text
 from ecocore.files import check
 from ecocore.files.formats.document import Document, members
 from ecocore.files.inputs.preview import preview
@@ -57,7 +56,7 @@ def survives(files, scale=None):
     for found in report.inputs:
         assert (found.value is None) == bool(found.problems)
         if found.value is not None:
-            assert as_text(preview(found.kind, found.value))
+            assert preview(found.kind, found.value).as_text()
 
 
 def mangle_text(draw, text):

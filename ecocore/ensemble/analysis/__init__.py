@@ -14,7 +14,19 @@ if TYPE_CHECKING:
     from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, prior_says, seen_gaps
     from ecocore.ensemble.analysis.parameters import quantities, simulator_errors
     from ecocore.ensemble.analysis.refits import ENSEMBLE, RANDOM_WALK, hindcast, leave_one_out
-    from ecocore.ensemble.analysis.tables import chance_tables, flat, learning_table, quantile_columns
+    from ecocore.ensemble.analysis.tables import (
+        chance_tables,
+        comparison_table,
+        flat,
+        hindcast_tables,
+        learning_table,
+        leave_out_table,
+        power_tables,
+        quantile_columns,
+        saying_tables,
+        simulator_table,
+        trace_tables,
+    )
     from ecocore.ensemble.analysis.truth import (
         JOINT_EVENTS,
         chance_below,
