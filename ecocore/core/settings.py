@@ -12,7 +12,7 @@ from operator import length_hint
 from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError, WrapValidator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WrapValidator
 from pydantic_core import core_schema
 
 from ecocore.core.errors import Findings, InputError, Problem
@@ -66,14 +66,6 @@ def within(allowed: Count) -> Any:
     return BeforeValidator(check)
 
 
-def choice(alternatives: Mapping[str, Any], choose: Any) -> Any:
-    """A type that is one of several. `choose(value)` gives the key of the one to hold the value to."""
-    first, *others = (Annotated[kind, Tag(f"<{key}>")] for key, kind in alternatives.items())
-    for other in others:
-        first |= other
-    return Annotated[first, Discriminator(lambda value: f"<{choose(value)}>")]
-
-
 _CAUSES = {
     "greater_than": "must be above {gt:,.10g}",
     "greater_than_equal": "must be at least {ge:,.10g}",
@@ -102,7 +94,7 @@ def _place(steps: Iterable[str | int]) -> str:
     for step in steps:
         if isinstance(step, int):
             place, separator = f"{place.removesuffix('s')} {step + 1}", ", "
-        elif step and step != "[key]" and step[0] + step[-1] != "<>":
+        elif step and step != "[key]":
             place, separator = place + separator + step, "."
     return place
 
