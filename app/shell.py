@@ -18,10 +18,9 @@ from .framework.template import page_template
 from .states.desk import DESK, Desk
 from .widgets.layout import column, place
 from .widgets.preparing import Preparing, is_ready
-from .widgets.presenter import PresenterSwitch
 from .widgets.saving import SaveStatus
 from .widgets.text import Notice
-from .widgets.theme import BRAND_COLOUR, THEME
+from .widgets.theme import BRAND_COLOUR, THEME, PresenterSwitch
 
 # Each key is the page's `?page=` in the address, and its folder in `pages`, whose `page.py` has the class.
 PAGES = {

@@ -207,13 +207,15 @@ class Points:
     def __init__(
         self, plot: Any, colour: str, *, label: str = "Observed", name: str = "", **style: Any
     ) -> None:
-        self.source = empty_source("x", "y", name=name)
-        look = {"size": 5.5, "fill_color": colour, "line_color": "white", "line_width": 0.7, **style}
+        self.source = empty_source("x", "y", "colour", name=name)
+        self._colour = colour
+        look = {"size": 5.5, "fill_color": "colour", "line_color": "white", "line_width": 0.7, **style}
         self.renderer = plot.scatter("x", "y", source=self.source, **look)
         add_hover(plot, self.renderer, {label: "@y{number}", "At": "@x{0.[00]}"})
 
-    def show(self, x: ArrayLike, y: ArrayLike) -> None:
-        self.source.data = {"x": np.asarray(x), "y": np.array(y)}
+    def show(self, x: ArrayLike, y: ArrayLike, colours: Sequence[str] = ()) -> None:
+        colours = list(colours) or [self._colour] * np.size(x)
+        self.source.data = {"x": np.asarray(x), "y": np.array(y), "colour": colours}
 
     def clear(self) -> None:
         self.show([], [])

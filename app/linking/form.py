@@ -15,11 +15,10 @@ from ..charts.stock_chart import Layer, StockChart
 from ..framework.latest import Latest
 from ..framework.page import Component, Page
 from ..states.display import Display
-from ..states.simulator_origins import ORIGINS, Offer, Origin
-from ..states.simulators import Entry, SimulatorState
+from ..states.simulators import ORIGINS, Entry, Offer, Origin, SimulatorState
 from ..widgets.controls import button, checkbox, number_box, read_number, require_number, select, text_input
 from ..widgets.layout import column, row, scrolling_column
-from ..widgets.text import Notice, Text
+from ..widgets.text import Heading, Hint, Notice
 from ..widgets.verdicts import show_verdict
 
 _UNUSED = "(not simulated)"
@@ -82,7 +81,7 @@ class LinkForm:
             self.shares[stock] = number_box("Share that spawns", width=165, **_TIGHT)
             rows.append(row(self.groups[stock], self.shares[stock]))
         self.absorb = checkbox("With no share, the long-term discrepancy absorbs the gap", value=False)
-        return [Text("Which group is each stock?", kind="heading"), *rows, self.absorb]
+        return [Heading("Which group is each stock?"), *rows, self.absorb]
 
     def _years_and_units(self) -> list[Any]:
         offer, unit, wanted = self._offer, self._draws.attrs.get("unit", ""), self._data.unit
@@ -96,7 +95,7 @@ class LinkForm:
         self.factor = number_box(
             f"How many {wanted or 'units'} is 1 {unit or 'unit of the model'}?", factor, **_TIGHT
         )
-        return [row(self.time, self.year, self.pace), Text(offer.hint, kind="hint"), row(self.factor)]
+        return [row(self.time, self.year, self.pace), Hint(offer.hint), row(self.factor)]
 
     def _choices(self) -> list[Any]:
         self.changes_only = checkbox(

@@ -1,4 +1,4 @@
-"""The ensemble's fits: the one under way, the latest, those kept for comparison, and the refits."""
+"""The ensemble's fits: the latest, those kept for comparison, the refits, and those of the participants."""
 
 from dataclasses import dataclass, replace
 from itertools import count
@@ -11,8 +11,9 @@ import xarray as xr
 from ecocore import InputError, ensemble
 from ecocore.core import limits
 from ecocore.ensemble import analysis
+from ecocore.workshop import Minutes, compare_participants, personal_answers
 
-from ..framework.inputs import remembering
+from ..framework.inputs import digest, remembering
 from ..framework.state import Record, State, Workspace, numbered, with_results
 from ..framework.task import Task
 from .priors import Inputs, PriorState
@@ -198,3 +199,34 @@ def _without_paths(result: Any) -> Any:
     groups = result.to_dict()
     paths = [key for key, values in groups["/posterior"].items() if "year" in values.dims and key != "truth"]
     return xr.DataTree.from_dict(groups | {"/posterior": groups["/posterior"].drop_vars(paths)})
+
+
+class DisagreementState(State):
+    """The ensemble fitted under each participant's prior, for the Workshop page."""
+
+    key, noun = "disagreement", "comparison of participants"
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.priors = workspace.get(PriorState)
+        self.comparing = self.new_task()
+
+    def inputs(self, minutes: Minutes) -> str:
+        """A digest of everything that the comparison depends on."""
+        answers = {
+            name: [item.to_record() for item in own] for name, own in personal_answers(minutes).items()
+        }
+        return digest([self.priors.inputs.to_record(), answers])
+
+    def start(self, minutes: Minutes) -> None:
+        answers = personal_answers(minutes)
+        if len(answers) < 2:
+            raise InputError("First reveal the answers of at least two participants.")
+        arguments = self.priors.data, self.priors.prior, answers
+        self.comparing.start(compare_participants, *arguments, inputs=self.inputs(minutes))
+
+    def write(self) -> Record:
+        return {"result": self.comparing.result, "inputs": self.comparing.result_inputs}
+
+    def read(self, record: Record, **plain: Any) -> None:
+        self.comparing.hold(record["result"], record["inputs"])

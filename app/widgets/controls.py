@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterable, Mapping
 from io import BytesIO
 from typing import Any
 
+import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
 from ecocore import InputError
+from ecocore.core import csv_text
 
 from ..framework.page import Component, Page
 from ..framework.task import Task
 from .layout import DIVIDER, column, place, row
-from .text import Notice, Text
+from .text import Hint, Notice
 
 # Spread into a Material widget, so that it is compact and fills the column of controls.
 COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 10)}
@@ -32,9 +34,12 @@ def button(label: str, action: Callable[[], Any], *, primary: bool = False, **pa
     return pmui.Button(label=label, on_click=lambda event: action(), **_compact(look | params))
 
 
-def download_button(label: str, filename: str, content: Callable[[], str | bytes], **params: Any) -> Any:
+def download_button(label: str, filename: str, content: Callable[[], Any], **params: Any) -> Any:
+    """`content` gives bytes, text, or a table to be written as CSV."""
+
     def open_content() -> BytesIO:
-        made = content()
+        if isinstance(made := content(), pd.DataFrame):
+            made = csv_text(made)
         return BytesIO(made.encode() if isinstance(made, str) else made)
 
     look = {"variant": "outlined", "color": "primary"}
@@ -126,22 +131,18 @@ class TaskControls(Component):
     """A start button, and while the task runs a cancel button and its progress. A failure shows beneath."""
 
     def __init__(self, page: Page, task: Task, label: str, start: Callable[[], Any]) -> None:
-        self._task, self._message, self._notice = task, Text(kind="hint"), Notice()
-        self.start_button = button(label, self._notice.guarding(start), primary=True)
+        self._task, self._message, self.notice = task, Hint(), Notice()
+        self.start_button = button(label, self.notice.guarding(start), primary=True)
         self._cancel = button("Cancel", task.cancel)
         self._bar = pmui.LinearProgress(sizing_mode="stretch_width", margin=(2, 10))
-        self.layout = column(row(self.start_button, self._cancel), self._bar, self._message, self._notice)
+        self.layout = column(row(self.start_button, self._cancel), self._bar, self._message, self.notice)
         page.follow(task, ["status", "progress"], self._show)
 
     def _show(self) -> None:
         task = self._task
-        running, fraction = task.is_running, task.progress.fraction
-        self.start_button.disabled = self._cancel.visible = running
-        self._bar.param.update(
-            visible=running,
-            variant="indeterminate" if fraction is None else "determinate",
-            value=round(100 * min(fraction or 0, 1)),
-        )
+        self.start_button.disabled = self._cancel.visible = self._bar.visible = task.is_running
+        self._bar.variant = "indeterminate" if task.progress.fraction is None else "determinate"
+        self._bar.value = round(100 * min(task.progress.fraction or 0, 1))
         messages = {"running": task.progress.message, "cancelled": "Cancelled."}
         self._message.text = messages.get(task.status, "")
-        self._notice.error(task.error)
+        self.notice.error(task.error)

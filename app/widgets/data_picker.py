@@ -12,7 +12,7 @@ from ..framework.page import Component, Page
 from ..states.destinations import DATA
 from .controls import button, offer, select
 from .layout import column, place, row
-from .text import Notice, Text
+from .text import Hint, Notice
 from .upload import Upload
 
 _SCALE_ANSWERS = {
@@ -37,11 +37,9 @@ class DataPicker(Component):
 
     def __init__(self, page: Page, label: str) -> None:
         self.notice, self._question = Notice(), column()
-        self.menu = page.bind(
-            select(label, margin=(6, 0, 6, 10), styles={"min-width": "0"}),
-            self.notice.guarding(lambda: self.load(self.menu.value)),
-        )
-        look = {"sizing_mode": None, "align": "center", "height": 37, "margin": (6, 10, 6, 6)}
+        choose = self.notice.guarding(lambda: self.load(self.menu.value))
+        self.menu = page.bind(select(label, margin=(6, 0, 6, 10), styles={"min-width": "0"}), choose)
+        look = {"sizing_mode": None, "margin": (6, 10, 6, 6), "sx": {"minHeight": 37}}
         self.upload = Upload("Upload", self.load, self.notice, limits.UNPACKED_BYTES, multiple=True, **look)
         self.layout = column(row(self.menu, self.upload), self.notice, self._question)
         self.answers: dict[str, Any] = {}
@@ -53,14 +51,11 @@ class DataPicker(Component):
         """Ask whether the values of `source` are in tonnes. With no problem, the question is taken away."""
         self.answers, parts = {}, []
         if problem is not None:
-            self.answers = {
-                scale: button(
-                    label, partial(self.load, source, scale), primary=scale == "tonnes", margin=(3, 10)
-                )
-                for scale, label in _SCALE_ANSWERS.items()
-            }
+            for scale, label in _SCALE_ANSWERS.items():
+                answer = partial(self.load, source, scale)
+                self.answers[scale] = button(label, answer, primary=scale == "tonnes", margin=(3, 10))
             question = Notice(message=str(problem).partition(" Answer with")[0], severity="warning")
-            parts = [question, *self.answers.values(), Text(_WHY_LOGS, kind="hint")]
+            parts = [question, *self.answers.values(), Hint(_WHY_LOGS)]
         place(self._question, *parts)
 
 
@@ -109,9 +104,8 @@ class PageData(DataPicker):
         self._present = self._state.source
         if self._present not in options.values():
             held = self._destination.held(self._state)
+            name = (held[0].file or held[0].name) if isinstance(held, tuple) else held.name
             # The label is also the value, since the menu redraws its text only when the value changes.
-            self._present = (
-                f"{(held[0].file or held[0].name) if isinstance(held, tuple) else held.name} (your data)"
-            )
+            self._present = f"{name} (your data)"
             options = {self._present: self._present} | options
         offer(self.menu, options, self._present)

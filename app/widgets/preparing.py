@@ -11,7 +11,7 @@ from ecocore.jobs import is_prepared, prepare
 from ..framework.page import Page
 from ..framework.state import Workspace
 from ..framework.task import Task
-from .text import Notice, Text
+from .text import Notice, Text, Title
 
 
 @cache
@@ -36,7 +36,7 @@ class Preparing(Page):
         self._notice = Notice()
         self._bar = pmui.LinearProgress(variant="indeterminate", sizing_mode="stretch_width")
         self.layout = pn.Column(
-            Text(f"Preparing {kind.preparing}", kind="title"),
+            Title(f"Preparing {kind.preparing}"),
             self._bar,
             Text(
                 "ecocore is compiling it for this computer. That happens once, and can take a minute. "

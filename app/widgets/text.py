@@ -42,17 +42,28 @@ class _Markup(Component, param.Parameterized):
 
 
 class Text(_Markup):
-    """A title, a heading over some controls, a paragraph or a small hint. Hidden while empty."""
+    """A paragraph. Hidden while empty."""
 
     text = param.String()
-    kind = param.Selector(default="body", objects=["title", "heading", "body", "hint"])
+    _tag, _style = "p", "body"
 
     def __init__(self, text: str = "", **params: Any) -> None:
         super().__init__(text=text, **params)
 
     def _html(self) -> str:
-        tag = {"title": "h2", "heading": "h3"}.get(self.kind, "p")
-        return f'<{tag} class="{self.kind}">{escape(self.text)}</{tag}>' if self.text else ""
+        return self.text and f'<{self._tag} class="{self._style}">{escape(self.text)}</{self._tag}>'
+
+
+class Title(Text):
+    _tag, _style = "h2", "title"
+
+
+class Heading(Text):
+    _tag, _style = "h3", "heading"
+
+
+class Hint(Text):
+    _style = "hint"
 
 
 class Notice(_Markup):
@@ -118,14 +129,12 @@ class Table(_Markup):
             pairs = zip(sides, texts, strict=True)
             return "".join(f'<{tag} class="{side}">{escape(text)}</{tag}>' for side, text in pairs)
 
-        rows = (
-            ('<tr class="marked">' if label in self.marked else "<tr>")
-            + cells(
-                "td", [_cell(value, name, self.formats) for name, value in zip(columns, row, strict=True)]
+        rows = []
+        for label, *values in self.frame.itertuples():
+            texts = [_cell(value, name, self.formats) for name, value in zip(columns, values, strict=True)]
+            rows.append(
+                ('<tr class="marked">' if label in self.marked else "<tr>") + cells("td", texts) + "</tr>"
             )
-            + "</tr>"
-            for label, *row in self.frame.itertuples()
-        )
         head = cells("th", [str(column) for column in columns])
         return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
 

@@ -1,4 +1,9 @@
-"""The look of the Material widgets."""
+"""The look of the Material widgets, and the switch that enlarges type for a projector."""
+
+from pathlib import Path
+
+import param
+from panel.custom import JSComponent
 
 BRAND_COLOUR = "#0B4F75"
 _COMMON = {
@@ -15,3 +20,18 @@ THEME = {
     "light": {**_COMMON, "palette": {"primary": {"main": BRAND_COLOUR}}},
     "dark": {**_COMMON, "palette": {"primary": {"main": "#2F8CC0"}}},
 }
+
+
+class PresenterSwitch(JSComponent):
+    value = param.Boolean()
+
+    _esm = Path(__file__).with_name("presenter.js").read_text(encoding="utf-8")
+    _stylesheets = [  # noqa: RUF012
+        """
+        button {
+          padding: 4px 12px; border: 1px solid #fff8; border-radius: 14px; background: none; color: #fff;
+          font: 14px Roboto, sans-serif; cursor: pointer; white-space: nowrap;
+        }
+        button[aria-pressed="true"] { background: #fff; color: #000; }
+        """
+    ]

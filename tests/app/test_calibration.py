@@ -32,7 +32,7 @@ def upload(widget, name, text):
 def test_the_page_opens_on_a_fit_beside_the_truth(page):
     shown = page.views.built["Fit"]
     assert (page.verdict.severity, page.verdict.message) == ("success", "The fit typically misses by 10%.")
-    assert len(shown.paths.panels["Consumer"].starts.data["x"]) == 10
+    assert len(shown.paths.panels["Consumer"].starts.source.data["x"]) == 10
     assert shown.estimates.source.data["words"][2] == "Attack rate of Consumer on Resource: 5.29 (truly 4.98)"
     assert (np.diff(shown.loss.best.data["loss"]) < 0).all()
     assert len(shown.diagram.links.data["x_start"]) == 2
@@ -45,7 +45,7 @@ def test_one_long_segment_fails_until_the_search_is_thorough(page):
     assert "misses the pattern" in page.verdict.message
     page.thorough.value = True
     assert page.verdict.message == "The fit typically misses by 10%."
-    assert len(page.views.built["Fit"].paths.panels["Consumer"].starts.data["x"]) == 1
+    assert len(page.views.built["Fit"].paths.panels["Consumer"].starts.source.data["x"]) == 1
 
 
 def test_more_noise_widens_the_intervals(page):
@@ -86,7 +86,7 @@ def test_bad_uploads_leave_the_last_fit_in_place(page):
     values = example().series.values
     values.iloc[3, 1] = 0
     upload(page.picker.upload, "zero.csv", values.to_csv())
-    assert "the log loss needs values above zero" in page.verdict.message
+    assert "the log loss needs values above zero" in page.run.notice.message
     assert page.state.calibration is fit
     assert page.views.built["Fit"].paths.chart.flag == OUT_OF_DATE
     page.state.loss = "sqrt"

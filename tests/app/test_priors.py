@@ -6,8 +6,8 @@ import pytest
 
 from app.framework.state import Workspace
 from app.pages.priors import views
-from app.pages.priors.editing import Hyperparameter, node_at
 from app.pages.priors.page import PLAIN, STATISTICAL, PriorsPage
+from app.pages.priors.statistical import Hyperparameter, node_at
 from app.states.display import Display
 from app.states.priors import PriorState
 from ecocore import ensemble

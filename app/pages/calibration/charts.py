@@ -30,7 +30,7 @@ class WebDiagram:
     def __init__(self, workspace: Workspace, **layout: int) -> None:
         self.show = remembering(self._draw)
         self._plot = plot = figure(
-            x_label="", x_range=Range1d(-0.5, 0.5), y_range=Range1d(0, 1), min_border=0
+            x_label="", x_range=Range1d(-0.5, 0.7), y_range=Range1d(0, 1), min_border=0
         )
         plot.axis.visible = plot.grid.visible = False
         self.nodes = empty_source("x", "y", "name", "colour", "crowded", name="web nodes")
@@ -72,8 +72,7 @@ class WebDiagram:
             for axis, place in (("x", x), ("y", y))
             for end, share in (("start", _CLEARANCE), ("end", 1 - _CLEARANCE))
         }
-        self._plot.x_range.update(start=-0.5, end=0.7)
-        self._plot.y_range.update(start=0.7, end=y.max() + 0.3)
+        set_range(self._plot.y_range, 0.7, y.max() + 0.3)
         rows = [
             (names[i], relation, names[j])
             for relation, pairs in (("eats", model.links), ("is crowded by", model.competition))
@@ -102,10 +101,9 @@ class _Panel:
         self.ribbon = Ribbon(plot, palette.POSTERIOR, name=f"{name} ribbon {compartment}")
         self.observed = Points(plot, palette.OBSERVED, size=5, name=f"{name} observed {compartment}")
         self.paths = empty_source("x", "y", name=f"{name} paths {compartment}")
-        self.starts = empty_source("x", "y", name=f"{name} starts {compartment}")
         line = plot.line("x", "y", source=self.paths, color=palette.POSTERIOR, line_width=2)
-        look = {"size": 7, "fill_color": "white", "line_color": palette.POSTERIOR, "line_width": 2}
-        plot.scatter("x", "y", source=self.starts, **look)
+        ring = {"size": 7, "line_color": palette.POSTERIOR, "line_width": 2}
+        self.starts = Points(plot, "white", label="Start", name=f"{name} starts {compartment}", **ring)
         add_hover(plot, line, {"Fit": "@y{number}", "Time": "@x{0.[00]}"})
 
 
@@ -124,7 +122,7 @@ class PathChart:
         starts = curves.drop_duplicates("segment")
         for name, panel in self._arrange(calibration, series, series.times[-1]).items():
             panel.paths.data = {"x": lines["time"].to_numpy(), "y": lines[name].to_numpy()}
-            panel.starts.data = {"x": starts["time"].to_numpy(), "y": starts[name].to_numpy()}
+            panel.starts.show(starts["time"], starts[name])
             self._frame(panel, series.values.get(name, curves[name]))
 
     def show_forecast(self, calibration: Calibration, series: TimeSeries, forecast: xr.Dataset) -> None:
@@ -241,13 +239,10 @@ class EstimatesChart:
         }
         set_range(self._plot.x_range, -1.03 * reach, 1.03 * reach)
         set_range(self._plot.y_range, len(table) - 0.7, -0.8)
-        self.chart.param.update(
-            min_height=_WORDS_HEIGHT + _ROW_HEIGHT * len(table),
-            reading="A good fit's bars cross the true value."
-            if truth
-            else "The shorter a bar, the better the data pin that rate down.",
-            key=[
-                ("95% interval", palette.POSTERIOR, "line"),
-                *[("Truth", palette.KNOWN_TRUTH, "point")] * bool(truth),
-            ],
-        )
+        self.chart.min_height = _WORDS_HEIGHT + _ROW_HEIGHT * len(table)
+        key = [("95% interval", palette.POSTERIOR, "line")]
+        reading = "The shorter a bar, the better the data pin that rate down."
+        if truth:
+            key.append(("Truth", palette.KNOWN_TRUTH, "point"))
+            reading = "A good fit's bars cross the true value."
+        self.chart.param.update(key=key, reading=reading)

@@ -21,6 +21,7 @@ from ecocore.piecewise import (
 )
 from ecocore.plots import number
 
+from ...framework.inputs import remembering
 from ...widgets.controls import (
     as_text,
     button,
@@ -33,7 +34,7 @@ from ...widgets.controls import (
     text_input,
 )
 from ...widgets.layout import filling_column, filling_row, row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table
 from .charts import WebDiagram
 from .views import CalibrationView
 
@@ -44,7 +45,7 @@ _PRIORS = {"No prior": "", "Lognormal": "lognormal", "Normal": "normal"}
 
 class EditorView(CalibrationView):
     def build(self) -> None:
-        self._listed: WebModel | None = None
+        self._show_new = remembering(self._show_model)
         self.diagram, self.table = WebDiagram(self.workspace), Table(sizing_mode="stretch_both")
         self.structure_notice, self.parameter_notice = Notice(), Notice()
         self.undo = button("Undo the last edit", self.state.undo)
@@ -70,7 +71,7 @@ class EditorView(CalibrationView):
         self.remove = action("Remove", lambda web: remove_compartment(web, self.doomed.value))
         self.toggle = button("Link", lambda: self._apply(self._toggled, self.structure_notice))
         return [
-            Text("Who is there, and who eats whom", kind="heading"),
+            Heading("Who is there, and who eats whom"),
             row(self.new_name, self.add),
             row(self.doomed, self.remove),
             row(self.first, self.relation, self.second),
@@ -87,21 +88,21 @@ class EditorView(CalibrationView):
         self.apply = button("Apply", lambda: self._apply(self._with_parameter, self.parameter_notice))
         hint = "With no start, one is guessed from the data. A lognormal's sd is that of the log."
         return [
-            Text("What is known of each rate", kind="heading"),
+            Heading("What is known of each rate"),
             self.parameter,
             row(*self.numbers.values()),
             row(self.family, self.centre, self.sd),
             row(self.fixed, self.apply),
-            Text(hint, kind="hint"),
+            Hint(hint),
             self.parameter_notice,
         ]
 
     def refresh(self) -> None:
-        model = self.state.model
         self.undo.disabled = not self.state.can_undo
-        if model is self._listed:
-            return
-        self._listed, meanings = model, model.meanings()
+        self._show_new(self.state.model)
+
+    def _show_model(self, model: WebModel) -> None:
+        meanings = model.meanings()
         self.diagram.show(model)
         top = self.first.value or model.compartments[-1]
         for menu, choice in ((self.doomed, None), (self.first, top), (self.second, None)):

@@ -7,17 +7,27 @@ from typing import Any
 import panel_material_ui as pmui
 import tomli_w
 
-from ecocore.core import csv_text, limits
+from ecocore.core import limits
 from ecocore.files import Document, read_calibration_model
 from ecocore.plots import number
 
 from ...framework.page import Page
 from ...framework.state import Workspace
 from ...states.calibration import CalibrationState
-from ...widgets.controls import COMPACT, button, download_button, fold, int_input, number_input, offer, select
+from ...widgets.controls import (
+    COMPACT,
+    TaskControls,
+    button,
+    download_button,
+    fold,
+    int_input,
+    number_input,
+    offer,
+    select,
+)
 from ...widgets.data_picker import PageData
 from ...widgets.layout import beside, column, row
-from ...widgets.text import Notice, Text
+from ...widgets.text import Hint, Notice
 from ...widgets.upload import Upload
 from ...widgets.verdicts import show_verdict
 from ...widgets.views import View, Views
@@ -51,19 +61,15 @@ class CalibrationPage(Page):
 
     def _main_controls(self) -> list[Any]:
         state = self.state
-        self._about, self.verdict = Text(kind="hint"), Notice()
+        self._about, self.verdict = Hint(), Notice()
         self.size = self.bind(pmui.IntSlider(**COMPACT), state.param.segment_size)
         self.noise = self.bind(pmui.FloatSlider(format="0%", **COMPACT), state.param.noise)
         self.thorough = self.bind(pmui.Switch(size="small", width=170, margin=(6, 10)), state.param.thorough)
         self.series_menu = self.bind(select("Series shown"), self._choose_series)
         guess = button("Another guess", partial(self._advance, "guess"), variant="text", margin=(6, 2))
-        self._bar = pmui.LinearProgress(
-            value=0, variant="determinate", sizing_mode="stretch_width", margin=(2, 10)
-        )
-        self._cancel = button("Cancel", state.fitting.cancel)
-        self._again = button("Fit", lambda: state.refit(again=True), primary=True)
+        self.run = TaskControls(self, state.fitting, "Fit", lambda: state.refit(again=True))
         settings = [self._about, self.series_menu, self.size, self.noise, row(self.thorough, guess)]
-        return [*settings, self.verdict, self._bar, self._cancel, self._again]
+        return [*settings, self.verdict, self.run]
 
     def _files(self) -> Any:
         state, self.file_notice = self.state, Notice()
@@ -71,8 +77,8 @@ class CalibrationPage(Page):
         hint = "A series has a time column, then a column for each compartment. Cells may be empty."
         return fold(
             "Files",
-            Text(hint, kind="hint"),
-            download_button("Download this series", "series.csv", lambda: csv_text(state.series_table())),
+            Hint(hint),
+            download_button("Download this series", "series.csv", state.series_table),
             download_button(
                 "Download this web", "model.toml", lambda: tomli_w.dumps(state.model.to_record())
             ),
@@ -107,21 +113,19 @@ class CalibrationPage(Page):
         offer(self.series_menu, [one.name for one in state.series], state.shown_series)
         unused = ", ".join(state.unused_columns)
         self._about.text = f"{state.notice} {unused and f'Not in the web, so not used: {unused}.'}".strip()
-        self._bar.param.update(visible=state.is_slow, value=round(100 * (task.progress.fraction or 0)))
-        self._cancel.visible = state.is_slow
-        self._again.visible = task.status == "cancelled" or (task.status == "done" and state.is_out_of_date)
+        # A refit that follows a slider ends too soon for its progress to be worth showing.
+        is_due = task.status in ("failed", "cancelled") or (task.status == "done" and state.is_out_of_date)
+        self.run.layout.styles = {"display": "flex" if is_due or state.is_slow else "none"}
         self._show_verdict()
         self.views.refresh()
 
     def _show_verdict(self) -> None:
         state, task, calibration = self.state, self.state.fitting, self.state.calibration
-        if task.status == "failed":
-            self.verdict.error(task.error)
-        elif task.status == "cancelled":
-            self.verdict.show("Cancelled.")
-        elif calibration is None or state.is_slow:
-            self.verdict.show(f"Fitting. {task.progress.message}")
+        if task.status in ("failed", "cancelled") or state.is_slow:
+            self.verdict.clear()
+        elif calibration is None:
+            self.verdict.show("Fitting…")
         else:
             is_ratio = calibration.result.attrs["loss"] == "log"
             size = f"{calibration.noise:.0%}" if is_ratio else number(calibration.noise)
-            show_verdict(self.verdict, calibration.result, f"The fit typically misses by {size}.")
+            show_verdict(self.verdict, calibration, f"The fit typically misses by {size}.")

@@ -6,7 +6,6 @@ import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
 
-from ecocore.core import csv_text
 from ecocore.piecewise import HISTORY_COLUMNS, Calibration, TimeSeries, earliest_time
 from ecocore.plots import palette
 from ecocore.results import to_bytes
@@ -18,7 +17,7 @@ from ...linking.form import UseAsSimulator
 from ...states.calibration import CalibrationState
 from ...widgets.controls import COMPACT, TaskControls, button, download_button, offer, select, text_input
 from ...widgets.layout import filling_row, row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table
 from ...widgets.verdicts import OUT_OF_DATE, badge
 from ...widgets.views import View
 from .charts import EstimatesChart, LossChart, PathChart, WebDiagram, estimates_table
@@ -35,13 +34,9 @@ class CalibrationView(View):
     @property
     def flag(self) -> str:
         """A fit is not called old for the moment that its refit takes, or a dragged slider would flicker."""
-        arriving = self.state.fitting.is_running and not self.state.is_slow
-        calibration = self.state.calibration
-        return (
-            ""
-            if calibration is None
-            else badge(calibration.result, self.state.is_out_of_date and not arriving)
-        )
+        state = self.state
+        arriving = state.fitting.is_running and not state.is_slow
+        return badge(state.calibration, state.is_out_of_date and not arriving) if state.calibration else ""
 
 
 class FitView(CalibrationView):
@@ -85,23 +80,18 @@ class TableView(CalibrationView):
     def build(self) -> None:
         self.table = Table()
         self.controls = [
-            download_button("The estimates (CSV)", "parameters.csv", lambda: csv_text(self._estimates())),
-            download_button(
-                "The fitted paths (CSV)", "trajectory.csv", lambda: csv_text(self._fit().trajectory)
-            ),
+            download_button("The estimates (CSV)", "parameters.csv", self._estimates),
+            download_button("The fitted paths (CSV)", "trajectory.csv", lambda: self._fit().trajectory),
             download_button("Everything (netCDF)", "result.nc", lambda: to_bytes(self._fit().result)),
         ]
-        reading = Text(
-            "Each rate lies in its interval with 95% confidence, if the web is right.", kind="hint"
-        )
+        reading = Hint("Each rate lies in its interval with 95% confidence, if the web is right.")
         self.results = [self.notice, reading, self.table]
 
     def refresh(self) -> None:
         for download in self.controls:
             download.disabled = self.state.calibration is None
-        self.notice.warn(
-            f"{OUT_OF_DATE}: the inputs have changed since this fit." * (OUT_OF_DATE in self.flag)
-        )
+        is_old = OUT_OF_DATE in self.flag
+        self.notice.warn(f"{OUT_OF_DATE}: the inputs have changed since this fit." if is_old else "")
         if self.state.calibration is not None:
             headings = {"name": "Parameter", "se": "Standard error", "lower": "95% from", "upper": "to"}
             self.table.frame = self._estimates().rename(columns=lambda c: headings.get(c, c.capitalize()))
@@ -149,11 +139,8 @@ def _forecast(calibration: Calibration, series: TimeSeries, end: float) -> xr.Da
 class ComparisonView(CalibrationView):
     def build(self) -> None:
         state = self.state
-        self.name, self.kept, self._old = (
-            text_input("A name for the current web"),
-            select("Kept webs"),
-            Notice(),
-        )
+        self.name, self.kept = text_input("A name for the current web"), select("Kept webs")
+        self._old = Notice()
         keep = self.notice.guarding(lambda: state.keep_rival(self.name.value))
         self.table = Table(formats={"Support": ".0%", "AIC": ",.1f", "Behind the best by": ",.1f"})
         self._kept_buttons = [
@@ -168,12 +155,11 @@ class ComparisonView(CalibrationView):
             self.kept,
             row(*self._kept_buttons),
         ]
-        reading = Text(
+        reading = Hint(
             "Each web gets a thorough search on the same data and segments. AIC rewards a close fit and "
-            "charges for each unknown, so lower is better. A web more than 10 behind has almost no support.",
-            kind="hint",
+            "charges for each unknown, so lower is better. A web more than 10 behind has almost no support."
         )
-        heading = Text("Which web explains the data best?", kind="heading")
+        heading = Heading("Which web explains the data best?")
         self.results = [heading, reading, self._old, self.table]
 
     def refresh(self) -> None:

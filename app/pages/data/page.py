@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import panel_material_ui as pmui
-
 from ecocore.core import limits, listed
 from ecocore.files import NOUNS, TEMPLATES, ensemble_files, file_name, foodweb_files, list_datasets, lookup
 from ecocore.results import zipped
@@ -14,10 +12,10 @@ from ...framework.page import Page
 from ...framework.state import Workspace
 from ...states.data import IN_USE, NAMED_KINDS, UPLOADS, DataState
 from ...states.destinations import DATA, DESTINATIONS
-from ...widgets.controls import button, download_button, fold, offer, select, text_input
+from ...widgets.controls import TaskControls, button, download_button, fold, offer, select, text_input
 from ...widgets.data_picker import DataPicker, Source
 from ...widgets.layout import SCROLLS, beside, filling_column, place
-from ...widgets.text import Notice, Text
+from ...widgets.text import Heading, Hint, Notice
 from ...widgets.upload import Upload
 from ...widgets.views import Views
 from .results import VIEWS, results
@@ -60,15 +58,13 @@ class DataPage(Page):
         self.picker = _Inspected(self)
         self.input = self.bind(select("Input"), self._choose_input)
         self.naming = text_input("Its name on charts and in the report", max_length=80)
-        self._origin = Text(kind="hint")
+        self._origin = Hint()
         self.notice = Notice()
         amend = partial(state.upload, keep_earlier=True)
         self.amend = Upload(
             "Add or replace a file", amend, self.picker.notice, limits.UNPACKED_BYTES, multiple=True
         )
-        self._busy = pmui.LinearProgress(sizing_mode="stretch_width", margin=(6, 10), variant="indeterminate")
-        self._cancel = button("Cancel", state.checking.cancel)
-        self._retry = button("Try again", lambda: state.look_at(state.source))
+        self._checking = TaskControls(self, state.checking, "Try again", lambda: state.look_at(state.source))
         self._rescale = button(
             "Change the answer about tonnes", lambda: state.look_at(state.source), variant="text"
         )
@@ -77,9 +73,9 @@ class DataPage(Page):
         self.views, self.results = Views(self, VIEWS), filling_column(styles=SCROLLS)
         look: dict[str, Any] = {"variant": "text", "margin": (0, 24), "sx": {"justifyContent": "flex-start"}}
         templates = [download_button(one.title, one.file, one.make, **look) for one in TEMPLATES.values()]
-        reading = [self.picker, self.input, self._origin, self.amend, self._busy, self._cancel, self._retry]
+        reading = [self.picker, self.input, self._origin, self.amend, self._checking]
         using = [self.naming, self.use, self.notice, self._rescale, self.export]
-        helping = [Text("Your own files", kind="heading"), Text(_OWN_FILES, kind="hint")]
+        helping = [Heading("Your own files"), Hint(_OWN_FILES)]
         self.layout = beside(
             [*reading, *using, *helping, fold("Templates to fill in", *templates)], [self.results]
         )
@@ -110,13 +106,11 @@ class DataPage(Page):
         self.picker.show()
         self._show_inputs()
         self._origin.text = self._origin_text()
-        self._busy.visible = self._cancel.visible = running = state.checking.is_running
-        self._retry.visible = not running and (
-            state.report is None or (found is None and bool(state.dataset))
-        )
+        running, is_lost = state.checking.is_running, found is None and bool(state.dataset)
+        self._checking.start_button.visible = not running and (state.report is None or is_lost)
         self._rescale.visible = bool(state.scale) and not running
         self.amend.widget.visible = state.source == UPLOADS
-        self.notice.error(state.checking.error)
+        self.notice.clear()
         sound = found is not None and found.value is not None
         self.use.param.update(
             label=f"Use this on {DESTINATIONS[found.kind].pages}" if found else "Use this",

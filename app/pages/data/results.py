@@ -19,7 +19,7 @@ from ...framework.state import Workspace
 from ...states.data import DataState
 from ...widgets.controls import offer, select
 from ...widgets.layout import row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table, Text, Title
 from ...widgets.views import View, Views
 
 _MOST_ROWS, _MOST_COLUMNS, _NOTES_IN_VIEW = 200, 60, 3
@@ -35,8 +35,8 @@ def results(state: DataState, views: Views) -> list[Any]:
         return [Text(doing if state.checking.is_running else "Nothing was read.")]
     if found is None:
         heading = "This data set could not be opened" if state.dataset else "Nothing was recognised"
-        return [Text(heading, kind="title"), _problem_table(report.problems)]
-    title = Text(f"Recognised {NOUNS[found.kind]}", kind="title")
+        return [Title(heading), _problem_table(report.problems)]
+    title = Title(f"Recognised {NOUNS[found.kind]}")
     if found.asks_scale:
         return [title, Text("Say whether its values are in tonnes, on the left, and it will be read.")]
     if found.problems:
@@ -75,10 +75,10 @@ def _problem_table(problems: Sequence[Problem]) -> Table:
 
 def _provenance(found: Checked, report: Report) -> list[Any]:
     files = pd.DataFrame({"File": found.files, "sha256": [found.checksums.get(name) for name in found.files]})
-    parts = [Text("Read from", kind="heading"), Table(files.dropna(axis=1, how="all"))] if found.files else []
+    parts = [Heading("Read from"), Table(files.dropna(axis=1, how="all"))] if found.files else []
     for heading, lines in (("Notes", found.notes), ("Not used", report.unused)):
         if lines:
-            parts += [Text(heading, kind="heading"), Text("\n".join(map(str, lines)))]
+            parts += [Heading(heading), Text("\n".join(map(str, lines)))]
     return parts or [Text("These data were made in the app, from no file.")]
 
 
@@ -110,7 +110,7 @@ class Plot(_InputView):
 class Tables(_InputView):
     def build(self) -> None:
         self.choice = self.bind(select("Table", max_width=300))
-        self._size, self.table = Text(kind="hint", align="center"), Table(sizing_mode="stretch_both")
+        self._size, self.table = Hint(align="center"), Table(sizing_mode="stretch_both")
         self.table.layout.stylesheets = [
             *self.table.layout.stylesheets,
             "td { white-space: nowrap !important; }",

@@ -7,7 +7,7 @@ import pandas as pd
 from bokeh.models import Range1d
 
 from ecocore import InputError
-from ecocore.core import csv_text, listed
+from ecocore.core import listed
 from ecocore.foodweb import Balance, drift
 from ecocore.plots import palette
 
@@ -15,7 +15,7 @@ from ...charts.chart import Chart
 from ...charts.plots import add_hover, empty_source, figure, on_tap
 from ...framework.inputs import remembering
 from ...widgets.controls import download_button, offer
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Hint, Notice, Table
 from .view import WebView
 
 _HEADINGS = {
@@ -65,8 +65,10 @@ class BalanceTable(WebView):
     def build(self) -> None:
         self.drift, self._notes = Notice(), Notice()
         self.table = Table(sizing_mode="stretch_both", formats={"EE": ".2f", "Trophic level": ".2f"})
-        download = download_button("Download the balance", "balance.csv", self._csv)
-        self.controls = [Text(_EXPLANATION, kind="hint"), self.drift, self._notes, download]
+        download = download_button(
+            "Download the balance", "balance.csv", lambda: self.state.balanced.table.reset_index()
+        )
+        self.controls = [Hint(_EXPLANATION), self.drift, self._notes, download]
         self.results = [self.notice, self.table]
 
     def refresh(self) -> None:
@@ -90,9 +92,6 @@ class BalanceTable(WebView):
             "warning" if warning else "success",
         )
         self._notes.show("\n".join(balanced.web.notes))
-
-    def _csv(self) -> str:
-        return csv_text(self.state.balanced.table.reset_index())
 
 
 class Diagram(WebView):
@@ -126,7 +125,7 @@ class Diagram(WebView):
             "diet. Click a group to follow it. Crowded groups are nudged up or down.",
         )
         self._eats, self._eaten = (Table(formats={"Share": ".1%"}) for _ in range(2))
-        self._hint = Text(kind="hint")
+        self._hint = Hint()
         self.controls = [self.group, self._hint, self._eats, self._eaten]
         self.results = [self.chart]
 

@@ -14,7 +14,7 @@ from ...states.foodweb import FoodWebState
 from ...states.plan import LEVERS, PRIMARY_PRODUCTION, Change, Plan, fished_groups, levers_of
 from ...widgets.controls import COMPACT, button, checkbox, download_button, int_input, select, text_input
 from ...widgets.layout import column, row
-from ...widgets.text import Text
+from ...widgets.text import Heading, Hint
 
 SLIDER = COMPACT | {"margin": (2, 18, 0, 14)}
 _ONE_LINE = {"justifyContent": "flex-start", "textAlign": "left", "lineHeight": 1.25}
@@ -43,9 +43,9 @@ class ScenarioBuilder(Component):
         self.add = button("Add a change", self._add, margin=(6, 10, 6, 0), height=37)
         self.name = text_input("Name this scenario", max_length=60)
         self.save = button("Save", self._save, width=70, margin=(6, 10, 6, 0), height=37)
-        self._hint = Text(kind="hint", margin=(0, 10))
+        self._hint = Hint(margin=(0, 10))
         self.layout = column(
-            Text("What if…", kind="heading", margin=(0, 10)),
+            Heading("What if…", margin=(0, 10)),
             self._listed,
             self.subject,
             *self.levers.values(),
@@ -165,5 +165,5 @@ class ScenarioBuilder(Component):
                 shown, reopen, icon_button("delete", "Delete this scenario", partial(state.forget, name))
             )
 
-        heading = [Text("Tick saved scenarios to compare them.", kind="hint", margin=(0, 10))]
+        heading = [Hint("Tick saved scenarios to compare them.", margin=(0, 10))]
         self._saved.objects = [*heading, *map(line, state.saved)] if state.saved else []

@@ -10,7 +10,7 @@ from ...states.foodweb import FoodWebState
 from ...widgets.controls import TaskControls, button
 from ...widgets.data_picker import PageData
 from ...widgets.layout import beside
-from ...widgets.text import Notice, Text
+from ...widgets.text import Hint, Notice
 from ...widgets.views import View, Views
 from .balance import BalanceTable, Diagram, drift_warning
 from .responses import Responses
@@ -40,7 +40,7 @@ class FoodWebPage(Page):
         super().__init__(workspace)
         self.state = state = workspace.get(FoodWebState)
         self.picker, self.web_notice = PageData(self, "foodweb", "Food web"), Notice()
-        self.status = Text(kind="hint", margin=(0, 10, 4, 10))
+        self.status = Hint(margin=(0, 10, 4, 10))
         self.drawing = TaskControls(self, state.drawing, "Draw webs", state.draw)
         self.stored_notice, self.recompute = Notice(severity="warning"), button("Recompute", state.recompute)
         self.runs = Runs(self, self._refresh, self._show_group)

@@ -33,7 +33,7 @@ from ...framework.state import Workspace
 from ...states.foodweb import MOST_KEPT, FoodWebState
 from ...widgets.controls import COMPACT, button, download_button, fold, int_input, offer, select
 from ...widgets.layout import SCROLLS, column, row
-from ...widgets.text import Notice, Text
+from ...widgets.text import Heading, Hint, Notice
 from .builder import SLIDER
 from .responses import WHISKERS, Boxes, BoxSeries
 from .view import WebView
@@ -85,7 +85,7 @@ class UncertaintyControls(Component):
         self.match_rpath = pmui.Switch(label="Match Rpath, its faults included", **COMPACT)
         self.reset = button("Reset the pedigree and settings", self._reset, variant="text")
         download = download_button("The web with this pedigree", "web.zip", self.files, variant="text")
-        self._hint, self.announcement, self._notice = Text(kind="hint", margin=(0, 10)), Notice(), Notice()
+        self._hint, self.announcement, self._notice = Hint(margin=(0, 10)), Notice(), Notice()
         expert = [self.limits, row(self.seed, self.method), self.match_rpath, self.reset, download]
         self.layout = column(
             self.announcement,
@@ -164,10 +164,10 @@ class Uncertainty(WebView):
         self.quantity = self.choice("Spread of", names, width=300)
         self.editor = UncertaintyControls(self.page, self.state, self._turn_to)
         self.bind(self.editor.group)
-        self._cautions, self._drawn = Text(kind="hint"), self.computed(_draw_parameters)
+        self._cautions, self._drawn = Hint(), self.computed(_draw_parameters)
         self._arrange, self.chart = remembering(self._make_plot), Chart(self.workspace)
         self.failures = _Failures(self.workspace)
-        heading = Text("Worth knowing about these webs", kind="heading", margin=(0, 10))
+        heading = Heading("Worth knowing about these webs", margin=(0, 10))
         notes = column(heading, self._cautions, height=190, styles=SCROLLS | {"min-width": "0"})
         self.controls = [self.editor]
         self.results = [row(self.quantity, self.notice), self.chart, row(self.failures.chart, notes)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import panel_material_ui as pmui
@@ -85,12 +86,8 @@ class Runs:
 
 
 def _coloured(results: dict[str, xr.Dataset]) -> list[Outcome]:
-    colours = [
-        palette.POSTERIOR,
-        palette.COMPARISON,
-        *map(palette.member_colour, range(0, 2 * len(results), 2)),
-    ]
-    return list(map(Outcome, results, colours, results.values()))
+    colours = [palette.POSTERIOR, palette.COMPARISON, *map(palette.member_colour, (0, 2, 4))]
+    return list(map(Outcome, results, cycle(colours), results.values()))
 
 
 class WebView(View):

@@ -18,7 +18,7 @@ from ...charts.stock_chart import Layer, StockChart
 from ...states.forecast import Outcome
 from ...widgets.controls import COMPACT, TaskControls, int_input, offer, select
 from ...widgets.layout import filling_row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Hint, Notice, Table, Text
 from ...widgets.verdicts import OUT_OF_DATE, show_verdict
 from .view import AnalysisView, ForecastView
 
@@ -51,7 +51,7 @@ class Hindcast(ForecastView):
         correct = pmui.Switch(label="Remove each simulator's past bias", value=True, **COMPACT)
         self.corrected = self.bind(correct)
         self.scores, self._warnings = Table(formats=_FORMATS), Notice()
-        hint = Text(_SCORES, kind="hint")
+        hint = Hint(_SCORES)
         self.controls = [self.years, self.run, self.rival, self.corrected, self._warnings, hint]
 
     def refresh(self) -> None:
@@ -105,7 +105,7 @@ class Sampler(AnalysisView):
         self.quantity = self.bind(select("Quantity"))
         self.row = self.bind(select("Which, worst first"))
         self.stan_report = Text()
-        self.controls = [self.quantity, self.row, Text(_EXPLANATIONS, kind="hint"), self.stan_report]
+        self.controls = [self.quantity, self.row, Hint(_EXPLANATIONS), self.stan_report]
         trace_plot = figure(x_label="Draw", y_label="Value, on the model's scale")
         rank_plot = figure(x_label="Rank among all draws (%)", y_label="Share of the chain's draws (%)")
         rank_plot.y_range.start = 0

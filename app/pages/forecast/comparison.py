@@ -15,12 +15,12 @@ from ecocore.results import zipped
 from ...charts.stock_chart import Layer, StockChart
 from ...framework.inputs import remembering
 from ...framework.page import Page
+from ...states.destinations import DATA
 from ...states.forecast import KeptFit
-from ...states.simulator_origins import ORIGINS
 from ...states.simulators import Entry, SimulatorState
 from ...widgets.controls import TaskControls, button, checkbox, download_button, offer, select, text_input
 from ...widgets.layout import column, filling_row, place, row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table
 from ...widgets.verdicts import NOT_CONVERGED, OUT_OF_DATE, badge, show_verdict
 from .view import ForecastView, remembered_quantiles
 
@@ -38,7 +38,7 @@ class Comparison(ForecastView):
         )
         self.menus = [self.bind(select(label), self._choose) for label in ("Pink fit", "Blue fit")]
         self.name = self.bind(text_input("Rename the blue fit"), self._rename)
-        self.name_notice, self.differences, self.changes = Notice(), Text(kind="hint"), Table()
+        self.name_notice, self.differences, self.changes = Notice(), Hint(), Table()
         self._adopt = button("Go back to the pink fit's prior", self._use_first_prior)
         self._widgets = [*self.menus, self.name, self._adopt]
         self._choices = column()
@@ -139,7 +139,7 @@ def stale_link_notice(page: Page) -> Notice:
         with notice.catching():
             notice.warn(
                 "\n".join(
-                    f"{OUT_OF_DATE}: {entry.link.label}. Its model on the {ORIGINS[entry.origin].page} page "
+                    f"{OUT_OF_DATE}: {entry.link.label}. Its model on the {DATA[entry.origin].pages} page "
                     "has changed, so use it as a simulator again."
                     for entry in state.out_of_date()
                 )
@@ -165,7 +165,7 @@ class Scenarios(ForecastView):
             *self.menus,
             self.run,
             self.bind(checkbox(), links.param.other_forecasts),
-            Text("They were not run under these scenarios, and would draw the two together.", kind="hint"),
+            Hint("They were not run under these scenarios, and would draw the two together."),
         )
         self.controls = [self._fitting, self._link_controls()]
         self.watch(links, ["entries", "compared", "other_forecasts"])
@@ -175,13 +175,13 @@ class Scenarios(ForecastView):
     def _link_controls(self) -> pn.Column:
         self.chosen = self.bind(select("Link"))
         self.in_main = self.bind(checkbox("Use it in the main forecast"), self._move)
-        self.link_notice, self.cautions, self.assumptions = Notice(), Notice(), Text(kind="hint")
+        self.link_notice, self.cautions, self.assumptions = Notice(), Notice(), Hint()
         self.download = download_button(
             "SSB and Sigma", "simulator.zip", lambda: zipped(self._entry().link.files())
         )
         self.remove = button("Remove", self._remove)
         self._about = column(
-            Text("Our own models as simulators", kind="heading"),
+            Heading("Our own models as simulators"),
             self.chosen,
             self.in_main,
             row(self.download, self.remove),

@@ -28,7 +28,7 @@ from ...charts.intervals import (
 from ...charts.stock_chart import Layer, StockChart, simulator_colours
 from ...states.forecast import Outcome
 from ...widgets.controls import TaskControls, offer, select, year_input
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Hint, Notice, Table, Text
 from ...widgets.verdicts import show_verdict
 from .view import AnalysisView, ForecastView
 
@@ -47,7 +47,7 @@ class PriorAgainstPosterior(AnalysisView):
         hint = (
             "How much of the prior's 90% interval the data removed. Where that is little, the prior decides."
         )
-        self.controls = [self.part, self.source, self.summary, Text(hint, kind="hint")]
+        self.controls = [self.part, self.source, self.summary, Hint(hint)]
         reading = f"Where blue looks like orange, the data have added little to the prior. {READING}"
         self.intervals = IntervalChart(self.workspace, reading=reading)
 
@@ -121,9 +121,6 @@ class PowerScaling(AnalysisView):
         self.reveal(self.intervals, self.table)
 
 
-INFLUENCE = {"Before and after": PriorAgainstPosterior, "Power-scaling": PowerScaling}
-
-
 class BiasAndWander(AnalysisView):
     def build(self) -> None:
         reading = (
@@ -146,10 +143,8 @@ class BiasAndWander(AnalysisView):
             name: Axis(name.title(), scale.label, scale.log_axis, neutral=neutral)
             for name in ("bias", "wander")
         }
-        is_driver = (analysed["kind"] == "driver").to_numpy()
-        names = np.char.add(
-            analysed["source"].to_numpy().astype(str), np.where(is_driver, " (driver)", "")
-        ).tolist()
+        sources, is_driver = analysed["source"].to_numpy(), (analysed["kind"] == "driver").to_numpy()
+        names = [f"{name}{' (driver)' * bool(d)}" for name, d in zip(sources, is_driver, strict=True)]
         analysed = analysed.assign_coords(source=names)
         tables = [
             interval_rows(analysed[name], scale).assign(panel=axis.title) for name, axis in axes.items()
@@ -179,9 +174,7 @@ class LeaveOneOut(ForecastView):
         )
         self.left_out = self.bind(select("Show the forecast without"))
         self.table, self._warnings = Table(), Notice()
-        hint = Text(
-            "Each cell gives the change in the median, then in the width of the 90% band.", kind="hint"
-        )
+        hint = Hint("Each cell gives the change in the median, then in the width of the 90% band.")
         self.controls = [self.run, self.left_out, self._warnings]
         self._shown = [self.stocks, self.table, hint]
 
@@ -217,4 +210,5 @@ def _change_table(last: xr.Dataset, scale: Scale) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[f"In {int(last['year'])}, without", *scale.data.variables])
 
 
+INFLUENCE = {"Before and after": PriorAgainstPosterior, "Power-scaling": PowerScaling}
 SIMULATORS = {"Bias and wander": BiasAndWander, "Leave one out": LeaveOneOut}

@@ -27,7 +27,7 @@ from ...states.priors import REFINED_DRAWS, Inputs
 from ...widgets.controls import COMPACT, checkbox, number_input, switcher
 from ...widgets.ensemble import display_controls, title_of
 from ...widgets.layout import column, row
-from ...widgets.text import Notice, Table, Text, percent
+from ...widgets.text import Hint, Notice, Table, percent
 from ...widgets.verdicts import badge
 from .view import ForecastView, remembered_quantiles
 
@@ -101,7 +101,7 @@ class Chances(ForecastView):
         self.lines: dict[str, Span] = {}
         self.joint, self.level_notice = Table(), Notice()
         self._rows = column()
-        hint = Text("Type a level, or drag its line. Ticked stocks count in the joint chances.", kind="hint")
+        hint = Hint("Type a level, or drag its line. Ticked stocks count in the joint chances.")
         self.controls = [self.span, self.years, self.year, hint, self._rows, self.level_notice]
         self._shades: list[BoxAnnotation] = []
         self._quantiles = remembered_quantiles()

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from ecocore import ensemble
-from ecocore.core import csv_text
 from ecocore.results import to_bytes
 
 from ...framework.page import Page
@@ -15,7 +14,7 @@ from ...states.forecast import ForecastState
 from ...widgets.controls import TaskControls, button, download_button, fold, int_input, select
 from ...widgets.data_picker import PageData
 from ...widgets.layout import beside, column
-from ...widgets.text import Notice, Text
+from ...widgets.text import Hint, Notice
 from ...widgets.verdicts import show_verdict
 from ...widgets.views import View, Views
 from .checks import Hindcast, Sampler
@@ -65,9 +64,7 @@ class ForecastPage(Page):
         declared = self.state.param
         self.engine, self._until = self.bind(select(), declared.engine), self.bind(select(), declared.until)
         hint = "Both engines fit the same model. They share no code, so each can check the other."
-        return fold(
-            "Engine", self.engine, self._until, self.bind(int_input(), declared.seed), Text(hint, kind="hint")
-        )
+        return fold("Engine", self.engine, self._until, self.bind(int_input(), declared.seed), Hint(hint))
 
     def _downloads(self) -> Any:
         def result() -> Any:
@@ -79,9 +76,9 @@ class ForecastPage(Page):
             return ensemble.stan_archive(self.state.priors.data, self.state.priors.prior)
 
         self._result_buttons = [
-            download_button("The truth (CSV)", "truth.csv", lambda: csv_text(ensemble.truth_table(result()))),
+            download_button("The truth (CSV)", "truth.csv", lambda: ensemble.truth_table(result())),
             download_button(
-                "The parameters (CSV)", "parameters.csv", lambda: csv_text(ensemble.parameter_table(result()))
+                "The parameters (CSV)", "parameters.csv", lambda: ensemble.parameter_table(result())
             ),
             download_button("Every draw (netCDF, for ArviZ)", "result.nc", lambda: to_bytes(result())),
         ]

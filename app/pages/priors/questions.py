@@ -16,7 +16,7 @@ from ...states.priors import PriorState
 from ...widgets.controls import COMPACT, int_input, number_input, offer, select
 from ...widgets.ensemble import subjects
 from ...widgets.layout import column, row
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table
 
 _STEP = 0.002
 
@@ -60,8 +60,8 @@ class PlainQuestions(Component):
         ]
         self.outcome, self.notice = Table(), Notice()
         self._at_rest = AtRest(page, self.refresh)
-        self._text = Text(kind="heading")
-        self._definition, self._consequence = Text(kind="hint"), Text(kind="hint")
+        self._text = Heading()
+        self._definition, self._consequence = Hint(), Hint()
         self.layout = column(
             self.question,
             self._text,

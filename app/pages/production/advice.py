@@ -10,7 +10,7 @@ from ecocore.plots import number, palette
 from ecocore.production import reference_points, stock_status
 
 from ...charts.plots import INTERVAL, Lines, Points, add_hover, empty_source, figure, label_axis, set_range
-from ...widgets.text import Table, Text, percent
+from ...widgets.text import Table, Title, percent
 from .view import FitView
 
 _ROWS = {
@@ -23,6 +23,7 @@ _ROWS = {
 }
 _TRUE_POINTS = ("B_MSY", "MSY")
 _CLOUD = 300
+_BOLD = {"text_font_size": "14px", "text_color": palette.INK, "text_font_style": "bold"}
 # Each quadrant's bounds, the depth of its tint, and its corner of the frame.
 _QUADRANTS = {
     "healthy": ({"left": 1, "top": 1}, 0.0, "right", "bottom"),
@@ -55,7 +56,7 @@ class YieldView(FitView):
         self._peak = Points(plot, palette.POSTERIOR, label="MSY", size=11)
         self._truth = Points(plot, palette.KNOWN_TRUTH, label="True MSY", size=14, marker="diamond")
         self._chart = self.chart(plot, title="What the stock can yield")
-        self.answer = Text(kind="title")
+        self.answer = Title()
         self.table = Table(styles={"flex-shrink": "0"})
 
     def show(self, result: xr.Dataset) -> None:
@@ -131,17 +132,8 @@ class StatusView(FitView):
         for quadrant, (bounds, tint, side, end) in _QUADRANTS.items():
             look = {"fill_color": palette.TROUBLE, "fill_alpha": tint, "line_color": palette.NEUTRAL}
             plot.add_layout(BoxAnnotation(**bounds, **look, line_alpha=0.8, level="underlay"))
-            self._labels[quadrant] = Label(
-                x=0,
-                y=0,
-                x_offset=8 if side == "left" else -8,
-                y_offset=6 if end == "bottom" else -6,
-                text_align=side,
-                text_baseline=end,
-                text_font_size="14px",
-                text_color=palette.INK,
-                text_font_style="bold",
-            )
+            offsets = {"x_offset": 8 if side == "left" else -8, "y_offset": 6 if end == "bottom" else -6}
+            self._labels[quadrant] = Label(x=0, y=0, text_align=side, text_baseline=end, **offsets, **_BOLD)
             plot.add_layout(self._labels[quadrant])
         self._cloud = empty_source("x", "y")
         plot.scatter(
@@ -155,7 +147,7 @@ class StatusView(FitView):
         words = {"x_offset": 8, "y_offset": -6, "text_font_size": "12px", "text_color": palette.INK}
         plot.text("x", "y", "text", source=self._path, **words)
         add_hover(plot, points, {"Year": "@year", "B / BMSY": "@x{number}", "F / FMSY": "@y{number}"})
-        self._answer = Text(kind="title")
+        self._answer = Title()
         self._chart = self.chart(
             plot,
             title="Kobe plot",

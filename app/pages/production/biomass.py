@@ -1,5 +1,6 @@
 """Biomass as the priors imply it, as the fit finds it, and as it is projected."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore.plots import band_of, number, palette
-from ecocore.production import TARGET, of_projection, prior_predictive, stock_name
+from ecocore.production import TARGET, ProductionData, of_projection, prior_predictive, stock_name
 
 from ...charts.chart import Chart
 from ...charts.plots import BANDS, Lines, Points, Ribbon, figure, label_axis, ratio_ticks
+from ...framework.inputs import remembering
 from ...framework.latest import Latest
 from ...linking.form import UseAsSimulator
 from ...widgets.controls import COMPACT, checkbox, offer, select
-from ...widgets.text import Text, percent
+from ...widgets.text import Title, percent
 from ...widgets.verdicts import OUT_OF_DATE
 from .view import FitView, estimate_band, index_colour
 
@@ -32,8 +34,8 @@ class BiomassView(FitView):
         self._group = self.bind(select("Group shown", visible=False), self.redraw)
         self._log = self.bind(checkbox("Log axis"), self._rescale)
         self.controls = [self._group, self._log]
-        self._simulating = Latest(self.page, self._show_prior, self._fail_prior)
-        self._simulated: Any = None
+        self._simulated = self.computed(partial(prior_predictive, draws=PRIOR_DRAWS))
+        self._show_prior = remembering(self._paint_prior)
         before, after = self._figures()
         self._prior_chart = Chart(
             self.workspace,
@@ -48,10 +50,12 @@ class BiomassView(FitView):
         self.reveal(self._prior_chart, self.fit_chart)
 
     def refresh(self) -> None:
-        data, config = self.state.data, self.state.config
-        if self._simulated != (data, config):
-            self._simulated = data, config
-            self._simulating.request(lambda: prior_predictive(data, config, draws=PRIOR_DRAWS))
+        simulated = self._simulated
+        simulated.update(self.state.data, self.state.config)
+        if simulated.error:
+            self._prior_chart.param.update(reading=simulated.error, flag=OUT_OF_DATE)
+        elif simulated.value is not None:
+            self._show_prior(simulated.value, simulated.inputs[0], self._plots)
         super().refresh()
 
     def show(self, result: xr.Dataset) -> None:
@@ -66,11 +70,8 @@ class BiomassView(FitView):
         indices = result["index"].values[result["index_taxon"].values == group]
         scaled = (result["index_observed"] / result["catchability"]).sel(index=indices).to_pandas()
         colours = [index_colour(i) for i in range(len(indices))]
-        self._index.source.data = {
-            "x": np.tile(band.index, len(indices)),
-            "y": scaled.to_numpy().T.ravel(),
-            "colour": np.repeat(colours, len(band)).tolist(),
-        }
+        years = np.tile(band.index, len(indices))
+        self._index.show(years, scaled.to_numpy().T.ravel(), np.repeat(colours, len(band)).tolist())
         key = [("Fit", palette.POSTERIOR, "band")]
         key += [
             (name if len(indices) > 1 else "Index", colours[i], "point") for i, name in enumerate(indices)
@@ -89,9 +90,8 @@ class BiomassView(FitView):
         self.fit_chart.numbers = band.join(scaled.add_prefix("index / q: ")).reset_index()
 
     def show_no_fit(self, is_fitting: bool) -> None:
-        for layer in (self._fit, self._truth):
+        for layer in (self._fit, self._truth, self._index):
             layer.clear()
-        self._index.source.data = {"x": [], "y": [], "colour": []}
         self.fit_chart.param.update(
             title="What the fit finds", key=[], flag="Fitting…" if is_fitting else "Press Fit"
         )
@@ -112,18 +112,14 @@ class BiomassView(FitView):
         self._fit = Ribbon(after, palette.POSTERIOR, name="production biomass")
         self._truth = Lines(after, hover=True, line_width=2, line_dash="dashed")
         self._index = Points(after, palette.OBSERVED, label="Index / q")
-        self._index.source.data = {"x": [], "y": [], "colour": []}
-        self._index.renderer.glyph.fill_color = "colour"
         return before, after
 
     def _rescale(self) -> None:
         for chart, plot in zip((self._prior_chart, self.fit_chart), self._figures(), strict=True):
             chart.show(plot)
-        self._simulated = None
         self.redraw()
 
-    def _show_prior(self, prior: xr.Dataset) -> None:
-        data = self._simulated[0]
+    def _paint_prior(self, prior: xr.Dataset, data: ProductionData, plots: tuple[Any, ...]) -> None:
         band, draws = band_of(prior["biomass_draws"]), prior["biomass_draws"].to_numpy()
         stock = prior.attrs.get("stock", prior.attrs["target"])
         catch = data.catch.reindex(index=band.index, columns=[stock])[stock].fillna(0).to_numpy()
@@ -134,7 +130,7 @@ class BiomassView(FitView):
         self._catch.show(band.index, [np.maximum(catch, floor)], palette.OBSERVED, ["Catch"])
         top = band["q95"].max() if self._log.value else min(band["q95"].max(), 2 * band["q75"].max())
         self._reach.data = {"x": band.index[:2].to_numpy(), "y": np.array([floor, max(top, catch.max())])}
-        for plot in self._plots:
+        for plot in plots:
             label_axis(plot.yaxis, f"Biomass ({data.unit})")
         share = float(prior["impossible"].mean())
         title = (
@@ -142,9 +138,6 @@ class BiomassView(FitView):
         )
         self._prior_chart.param.update(title=title, reading=_PRIOR_READING, flag="")
         self._prior_chart.numbers = band.assign(catch=catch, impossible_share=share).reset_index()
-
-    def _fail_prior(self, message: str) -> None:
-        self._prior_chart.param.update(reading=message, flag=OUT_OF_DATE)
 
 
 class ProjectionView(FitView):
@@ -165,7 +158,7 @@ class ProjectionView(FitView):
         self._past_catch = Points(catch, palette.OBSERVED, label="Catch")
         self._future_catch = Ribbon(catch, palette.COMPARISON)
         self._levels = [Lines(plot, hover=True, line_dash="dashed", line_width=1.5) for plot in self._plots]
-        self._answer = Text(kind="title")
+        self._answer = Title()
         future = ("Projection", palette.COMPARISON, "band")
         self._biomass_chart = self.chart(
             biomass,

@@ -26,7 +26,7 @@ from ...charts.plots import (
 from ...states.production import label_of
 from ...widgets.controls import COMPACT, TaskControls
 from ...widgets.layout import filling_row, place
-from ...widgets.text import Table, Text
+from ...widgets.text import Table, Title
 from ...widgets.verdicts import OUT_OF_DATE
 from .view import FitView, index_colour
 
@@ -37,10 +37,10 @@ _DEVIATIONS = {
     "recruitment_error": ("Recruits", _LOG_CHANGE),
 }
 _MEANS = {"mean_age": ("Mean age", "Years"), "mean_weight": ("Mean weight", "Share of full size")}
-
-Bands = dict[tuple[str, str], pd.DataFrame]
 _SERIES = ("biomass", "fishing")
 _COLUMNS = {"K": "K", "MSY": "MSY", "B_MSY": "Biomass at MSY", "F_MSY": "Fishing rate at MSY"}
+
+Bands = dict[tuple[str, str], pd.DataFrame]
 
 
 class _Panels:
@@ -156,7 +156,7 @@ class RetrospectiveView(FitView):
             "full fit mean that the model keeps revising itself one way.",
             numbers=lambda: of_retrospective(state.peeling.result),
         )
-        self._answer = Text(kind="title")
+        self._answer = Title()
         self.table = Table(styles={"flex-shrink": "0", "overflow": "auto"}, max_height=210)
         self.watch(state.peeling, "result")
 

@@ -10,15 +10,14 @@ from ...states.production import ProductionState
 from ...widgets.controls import TaskControls
 from ...widgets.data_picker import PageData
 from ...widgets.layout import beside
-from ...widgets.text import Notice, Text
+from ...widgets.text import Hint, Notice
 from ...widgets.verdicts import show_verdict
 from ...widgets.views import View, Views
 from .advice import StatusView, YieldView
 from .biomass import BiomassView, ProjectionView
 from .comparison import ComparisonView
+from .controls import INPUTS, Choices, ModelSettings, PriorSliders, Simulator
 from .diagnostics import DiagnosticsView, RetrospectiveView
-from .inputs import INPUTS, Choices, PriorSliders, Simulator
-from .settings import ModelSettings
 
 _VIEWS: dict[str, Callable[..., View]] = {
     "Biomass": BiomassView,
@@ -42,7 +41,7 @@ class ProductionPage(Page):
         self.picker, self.views = PageData(self, "production"), Views(self, _VIEWS)
         self.choices, self.priors = Choices(self, state), PriorSliders(self, state)
         self.settings, self.simulator = ModelSettings(self, state), Simulator(state)
-        self.messages, self._notes = Notice(), Text(kind="hint")
+        self.messages, self._notes = Notice(), Hint()
         fit = TaskControls(self, state.fitting, "Fit", state.start_fit)
         controls = [
             self.picker,

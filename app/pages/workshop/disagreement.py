@@ -7,9 +7,9 @@ from ecocore.plots import Scale, palette
 from ecocore.workshop import disagreement_table, personal_answers
 
 from ...charts.stock_chart import Layer, Series, StockChart
-from ...states.disagreement import DisagreementState
+from ...states.forecast import DisagreementState
 from ...widgets.controls import TaskControls
-from ...widgets.text import Table, Text
+from ...widgets.text import Hint, Table, Text
 from ...widgets.verdicts import badge
 from .view import DeskView
 
@@ -36,11 +36,11 @@ class DisagreementView(DeskView):
             reading="Each thin line is one participant's median. The bands (50% and 90%) are the room's. "
             "Lines that stay well inside the bands mean that the disagreement does not change the forecast.",
         )
-        self._count, self._table = Text(kind="hint"), Table()
+        self._count, self._table = Hint(), Table()
         fitting = TaskControls(
             page, task, "Fit each participant's prior", lambda: self._state.start(desk.minutes)
         )
-        self.controls = [Text(_EXPLANATION), self._count, fitting, self.notice, Text(_RULE, kind="hint")]
+        self.controls = [Text(_EXPLANATION), self._count, fitting, self.notice, Hint(_RULE)]
         self.results = [self._chart, self._table]
         self.watch(task, ["status", "progress", "result"])
         self.watch(self._state.priors, ["prior", "data"])

@@ -14,7 +14,7 @@ from ...framework.page import Page
 from ...states.priors import PriorState
 from ...widgets.controls import button, fold, int_input, offer, select, text_input
 from ...widgets.layout import column, place
-from ...widgets.text import Notice, Text
+from ...widgets.text import Hint, Notice, Text, Title
 from .reveal import Agreeing, Reveal
 from .view import AnswerFields, DeskView, empty, text_box
 
@@ -36,8 +36,8 @@ class MeetingView(DeskView):
         self._shown = self.bind(select("Round shown"))
         self._next = fold("Next question", self._asking)
 
-        self._title, self._definition, self._briefing = Text(kind="title"), Text(), Notice()
-        self._count, self._thinking, self._answered = Text(kind="title"), Notice(), Notice()
+        self._title, self._definition, self._briefing = Title(), Text(), Notice()
+        self._count, self._thinking, self._answered = Title(), Notice(), Notice()
         self._reveal = Reveal(page.workspace)
         self._show_reveal = remembering(self._reveal.show)
         self._latest: int | None = None
@@ -50,7 +50,7 @@ class MeetingView(DeskView):
         self._stock = select("For")
         self._other = select("Paired with")
         self._horizon = int_input("Years ahead", value=10, start=1, end=MAX_HORIZON)
-        self._wording = Text(kind="hint", margin=(4, 10, 8, 10))
+        self._wording = Hint(margin=(4, 10, 8, 10))
         self._brief = text_box(page, "Briefing for the room (optional)", MAX_REASON)
         for choice in (self._question, self._stock, self._horizon):
             self.bind(choice, self._offer_questions)
@@ -64,13 +64,13 @@ class MeetingView(DeskView):
         self._typed, self._reason = AnswerFields(), text_box(page, "Reason (optional)", MAX_REASON)
         typing = (self._name, self._typed, self._reason, button("Save their answer", self._answer_for))
         return column(
-            Text("Everyone judges alone. Reveal when they have all answered.", kind="hint"),
+            Hint("Everyone judges alone. Reveal when they have all answered."),
             button("Reveal with names", partial(self.act, Facilitator.reveal), primary=True),
             button("Reveal anonymously", partial(self.act, Facilitator.reveal, anonymous=True), primary=True),
             fold("Type in an answer given on paper", *typing, opened=self.desk.sharing is None),
             fold(
                 "Withdraw the question",
-                Text("Its answers will never be shown.", kind="hint"),
+                Hint("Its answers will never be shown."),
                 button("Withdraw", partial(self.act, Facilitator.withdraw), color="error"),
             ),
         )

@@ -24,7 +24,7 @@ from ...states.priors import PriorState
 from ...widgets.controls import button, download_button, fold, offer, select, text_input
 from ...widgets.layout import column, row
 from ...widgets.saving import FileControls, standing
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Hint, Notice, Table, Text, Title
 from .view import DeskView, empty, text_box
 
 _NOT_SHARED = (
@@ -38,18 +38,18 @@ class InvitationView(DeskView):
     """The link and its QR code, and who is in the room."""
 
     def build(self) -> None:
-        self._link, self._count = Text(kind="title"), Text(kind="heading")
+        self._link, self._count = Title(), Heading()
         self._code = pn.pane.HTML(width=380, margin=10)
         self._people = Table()
         self._who = select("Participant")
         self._removal = column(
             self._who,
             button("Remove from the workshop", self._remove, color="error"),
-            Text("Their answers in revealed rounds stay in the record.", kind="hint"),
+            Hint("Their answers in revealed rounds stay in the record."),
         )
         renewal = [
             button("Renew the link", partial(self.act, Facilitator.renew_link)),
-            Text("The old link and code stop working. Those who have joined stay in.", kind="hint"),
+            Hint("The old link and code stop working. Those who have joined stay in."),
         ]
         listing = column(self._count, self._people)
         if self.desk.sharing:
@@ -97,7 +97,7 @@ class RecordView(DeskView):
             lambda: report_html(desk.whole_workshop()),
             variant="contained",
         )
-        hint = Text("Records the prior as it now stands on the Priors page.", kind="hint")
+        hint = Hint("Records the prior as it now stands on the Priors page.")
         self.controls = [
             self._title,
             report,
@@ -110,11 +110,11 @@ class RecordView(DeskView):
         self.results = [
             self._where,
             self._summary,
-            Text("Notes", kind="heading"),
+            Heading("Notes"),
             self._notes,
             row(self._note, button("Add the note", self._add_note, width=150, align="center")),
-            Text("Pinned charts", kind="heading"),
-            Text("Pin, above any chart on any page, keeps it for the report.", kind="hint"),
+            Heading("Pinned charts"),
+            Hint("Pin, above any chart on any page, keeps it for the report."),
             self._pins,
         ]
 

@@ -24,7 +24,7 @@ from ...states.forecast import ForecastState
 from ...states.priors import PriorState
 from ...widgets.controls import COMPACT, TaskControls, button, fold, offer, select
 from ...widgets.layout import column
-from ...widgets.text import Notice, Table, Text
+from ...widgets.text import Heading, Notice, Table
 from ...widgets.verdicts import show_verdict
 from .view import AnswerFields, empty, text_box
 
@@ -119,7 +119,7 @@ class Agreeing:
         weighing = [self._who, self._weight, button("Set the weight", self._weigh), self._weight_notice]
         self.controls = column(
             button("Ask another round", lambda: ask_again(self._asked)),
-            Text("Or agree, starting from the pool", kind="heading"),
+            Heading("Or agree, starting from the pool"),
             self._fields,
             self._achieved,
             self._rationale,

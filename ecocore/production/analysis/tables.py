@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from ecocore.core.distributions import QUANTILES_95
 from ecocore.production.analysis.advice import has_msy, reference_points, stock_status
@@ -17,12 +16,6 @@ def quantiles(draws: xr.DataArray) -> pd.DataFrame:
     """The median and the 50% and 95% limits, by year, of an array (draw, year)."""
     limits = np.quantile(draws.transpose("draw", "year").to_numpy(), list(QUANTILES_95.values()), axis=0)
     return pd.DataFrame(limits.T, draws.indexes["year"], list(QUANTILES_95))
-
-
-def normal_quantiles(mean: xr.DataArray, se: xr.DataArray) -> pd.DataFrame:
-    """The same table for a yearly estimate with normal errors. The median stands even without them."""
-    limits = mean.to_numpy()[:, None] + np.outer(se, ndtri(list(QUANTILES_95.values())))
-    return pd.DataFrame(limits, mean.indexes["year"], list(QUANTILES_95)).assign(q50=mean.to_numpy())
 
 
 def natural_parameters(result: xr.Dataset) -> pd.DataFrame:
