@@ -14,10 +14,11 @@ from ecocore.numerics import one_blas_thread
 from .framework import loop, older_panel
 from .framework.address import Address
 from .framework.page import Page
+from .framework.task import is_compiled
 from .framework.template import page_template
 from .states.desk import DESK, Desk
 from .widgets.layout import column, place
-from .widgets.preparing import Preparing, is_ready
+from .widgets.preparing import Preparing
 from .widgets.saving import SaveStatus
 from .widgets.text import Notice
 from .widgets.theme import BRAND_COLOUR, THEME, PresenterSwitch
@@ -49,7 +50,7 @@ def start_app(stop: Callable[[], None]) -> None:
     DESK.start()
     one_blas_thread()
     first_page = page_class(next(iter(PAGES)))
-    if is_ready(first_page):
+    if all(map(is_compiled, first_page.warm_ups)):
         for warm_up in first_page.warm_ups:
             resolve_name(warm_up)()
 
@@ -151,7 +152,7 @@ class Shell(Page):
 
     def _build(self, key: str) -> Page:
         kind = page_class(key)
-        if is_ready(kind):
+        if all(map(is_compiled, kind.warm_ups)):
             page = kind(self.workspace)
             self._address.restore(key, page.in_address)
             for choice in page.in_address.values():

@@ -1,6 +1,7 @@
 """A background job as state that pages can watch."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import param
@@ -71,3 +72,20 @@ class Task(param.Parameterized):
             self.param.update(status="done", result=job.result(), result_inputs=inputs)
         else:
             self.param.update(status=job.status, progress=job.progress, error=job.error)
+
+
+@cache
+def _compilation(warm_up: str) -> Task:
+    return Task()
+
+
+def is_compiled(warm_up: str) -> bool:
+    return _compilation(warm_up).status == "done" or jobs.is_prepared(warm_up)
+
+
+def compiling(warm_up: str) -> Task:
+    """The one task that compiles some kernels, started if need be. In the server it would stall every tab."""
+    task = _compilation(warm_up)
+    if not (task.is_running or is_compiled(warm_up)):
+        task.start(jobs.prepare, warm_up)
+    return task

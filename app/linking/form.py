@@ -80,7 +80,7 @@ class LinkForm:
             self.groups[stock] = select(stock, [_UNUSED, *self._spawning], value=likely, **_TIGHT)
             self.shares[stock] = number_box("Share that spawns", width=165, **_TIGHT)
             rows.append(row(self.groups[stock], self.shares[stock]))
-        self.absorb = checkbox("With no share, the long-term discrepancy absorbs the gap", value=False)
+        self.absorb = checkbox("With no share, the long-term discrepancy absorbs the gap")
         return [Heading("Which group is each stock?"), *rows, self.absorb]
 
     def _years_and_units(self) -> list[Any]:
@@ -133,16 +133,10 @@ class LinkForm:
         matches = []
         for stock, menu in self.groups.items():
             if menu.value != _UNUSED:
-                share = None if self._spawning[menu.value] else read_number(self.shares[stock])
-                unstated = share is None and not self._spawning[menu.value]
-                matches.append(
-                    Match(
-                        stock,
-                        menu.value,
-                        require_number(self.factor),
-                        ABSORBED if unstated and absorb else share,
-                    )
-                )
+                share: Any = None if self._spawning[menu.value] else read_number(self.shares[stock])
+                if share is None and absorb and not self._spawning[menu.value]:
+                    share = ABSORBED
+                matches.append(Match(stock, menu.value, require_number(self.factor), share))
         return linking.link(
             self._draws,
             self._data,

@@ -9,16 +9,7 @@ import param
 
 from ecocore import InputError, piecewise
 from ecocore.core import limits
-from ecocore.piecewise import (
-    EXAMPLE_NAME,
-    Calibration,
-    TimeSeries,
-    WebModel,
-    fit_and_compare,
-    food_chain,
-    match_columns,
-    rough_guess,
-)
+from ecocore.piecewise import Calibration, TimeSeries, WebModel
 
 from ..framework.inputs import digest, remembering
 from ..framework.state import Record, State, Workspace
@@ -141,7 +132,7 @@ class CalibrationState(State):
 
     def truth_of(self, calibration: Calibration) -> dict[str, float]:
         """The true values of a fit to the example. An edit renumbers them, so they are matched by meaning."""
-        if any(one.file or one.name != EXAMPLE_NAME for one in calibration.series):
+        if any(one.file or one.name != piecewise.EXAMPLE_NAME for one in calibration.series):
             return {}
         true_web = piecewise.three_species_chain().with_values(piecewise.example().truth)
         values = {meaning: true_web.parameter(name).value for name, meaning in true_web.meanings().items()}
@@ -155,7 +146,7 @@ class CalibrationState(State):
         model, notice = self.model, ""
         if (renamed := _renamed(series, model)) is None:
             columns = tuple(dict.fromkeys(column for one in series for column in one.values.columns))
-            model = food_chain(columns)
+            model = piecewise.food_chain(columns)
             notice = "Each column is taken to eat the one before it. If that is wrong, choose “Edit the web”."
             renamed = _renamed(series, model) or series
         self._change_model(model, uploaded=renamed, notice=notice, thorough=True, shown_series="")
@@ -196,7 +187,7 @@ class CalibrationState(State):
             series, model = self._usable_series(), self.model
             options: dict[str, Any] = {"optimiser": self._optimiser(), "seed": self.guess}
             if not self.thorough:
-                model = rough_guess(series, model, self.guess)
+                model = piecewise.rough_guess(series, model, self.guess)
                 options |= {"starts": 1, "short_first": False}
         except InputError as error:
             task.cancel()
@@ -209,7 +200,7 @@ class CalibrationState(State):
             self.note_edit()
         series, webs = self._usable_series(), self._contenders()
         self.comparing.start(
-            fit_and_compare, series, webs, inputs=self.comparison_inputs, **self._misfit_options()
+            piecewise.fit_and_compare, series, webs, inputs=self.comparison_inputs, **self._misfit_options()
         )
 
     def write(self) -> Record:
@@ -300,7 +291,7 @@ def _renamed(series: tuple[TimeSeries, ...], model: WebModel) -> tuple[TimeSerie
     renamed = []
     for one in series:
         try:
-            compartments, by_order = match_columns(one, model.compartments)
+            compartments, by_order = piecewise.match_columns(one, model.compartments)
         except InputError:
             return None
         if by_order:

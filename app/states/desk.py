@@ -12,12 +12,11 @@ from typing import Any
 import param
 
 from ecocore import InputError
-from ecocore.jobs import is_prepared, prepare
 from ecocore.workshop import Facilitator, Leftover, ServedWorkshop, leftovers
 
 from ..framework import loop
 from ..framework.state import WORKSPACE, Record, Workspace
-from ..framework.task import Task
+from ..framework.task import Task, compiling
 
 CONCORDANCE_KERNEL = "ecocore.elicitation:warm_up"
 PRIOR_KERNELS = "ecocore.ensemble:warm_up_prior"
@@ -145,12 +144,7 @@ class Desk(param.Parameterized):
 
     def prepare_for_participants(self) -> None:
         """Compile, in workers, the kernels that show participants what their answers imply."""
-        for warm_up in (CONCORDANCE_KERNEL, PRIOR_KERNELS):
-            self._preparations[warm_up] = task = Task()
-            if is_prepared(warm_up):
-                task.hold(True)
-            else:
-                task.start(prepare, warm_up)
+        self._preparations = {name: compiling(name) for name in (CONCORDANCE_KERNEL, PRIOR_KERNELS)}
 
     def is_prepared(self, warm_up: str) -> bool:
         return not self._preparations[warm_up].is_running

@@ -158,7 +158,7 @@ def test_stored_fits_stay_when_a_release_describes_their_settings_differently(de
     assert production.is_out_of_date(production.model)
     assert production.fit.identical(stored(released, "production")["fit_0"])
     assert calibration.state.calibration.result.identical(stored(released, "calibration")["fit"])
-    assert calibration._again.visible
+    assert calibration.run.layout.styles["display"] == "flex"
 
     production.edit(replace(production.config, integrate_fishing=True))
     assert not production.is_out_of_date(production.model)

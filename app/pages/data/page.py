@@ -111,20 +111,16 @@ class DataPage(Page):
         self._rescale.visible = bool(state.scale) and not running
         self.amend.widget.visible = state.source == UPLOADS
         self.notice.clear()
-        sound = found is not None and found.value is not None
+        label = f"Use this on {DESTINATIONS[found.kind].pages}" if found else "Use this"
+        name, sound_kind = found.name if found else "", found.kind if found and state.first_look else ""
         self.use.param.update(
-            label=f"Use this on {DESTINATIONS[found.kind].pages}" if found else "Use this",
-            disabled=not sound,
-            visible=not state.source.startswith(IN_USE),
+            label=label, disabled=not sound_kind, visible=not state.source.startswith(IN_USE)
         )
-        self.naming.visible = (
-            found is not None and sound and state.source == UPLOADS and found.kind in NAMED_KINDS
-        )
-        self.naming.value = found.name if found else ""
-        self.export.visible = found is not None and sound and found.kind in _EXPORTS
-        if found is not None and self.export.visible:
-            self.export.param.update(filename=f"{file_name(found.name)}.zip")
-            self.export.label = _EXPORTS[found.kind][0]
+        self.naming.param.update(value=name, visible=state.source == UPLOADS and sound_kind in NAMED_KINDS)
+        self.export.visible = sound_kind in _EXPORTS
+        if self.export.visible:
+            self.export.filename = f"{file_name(name)}.zip"
+            self.export.label = _EXPORTS[sound_kind][0]
         place(self.results, *results(state, self.views))
 
     def _show_inputs(self) -> None:

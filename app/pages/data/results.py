@@ -101,20 +101,19 @@ class _InputView(View):
 class Plot(_InputView):
     def show(self, found: Checked, report: Report, first_look: Preview) -> None:
         title = self.state.dataset.title if self.state.dataset else found.name
-        if (chart := preview_chart(first_look, title, self.workspace)) is None:
-            self.explain_absence("There is nothing here to plot. See Tables.")
+        if first_look.groups is not None:
+            self.reveal(_web_chart(first_look.groups, first_look.y_label, title, self.workspace))
+        elif first_look.panels:
+            self.reveal(_series_chart(first_look, title, self.workspace))
         else:
-            self.reveal(chart)
+            self.explain_absence("There is nothing here to plot. See Tables.")
 
 
 class Tables(_InputView):
     def build(self) -> None:
         self.choice = self.bind(select("Table", max_width=300))
         self._size, self.table = Hint(align="center"), Table(sizing_mode="stretch_both")
-        self.table.layout.stylesheets = [
-            *self.table.layout.stylesheets,
-            "td { white-space: nowrap !important; }",
-        ]
+        self.table.layout.stylesheets += ["td { white-space: nowrap !important; }"]
         self.reveal(row(self.choice, self._size), self.table)
 
     def show(self, found: Checked, report: Report, first_look: Preview) -> None:
@@ -134,12 +133,6 @@ class Provenance(_InputView):
 VIEWS = {"Plot": Plot, "Tables": Tables, "Files and notes": Provenance}
 
 
-def preview_chart(preview: Preview, name: str, workspace: Workspace) -> Chart | None:
-    if preview.groups is not None:
-        return _web_chart(preview.groups, preview.y_label, name, workspace)
-    return _series_chart(preview, name, workspace) if preview.panels else None
-
-
 def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
     labels = list(dict.fromkeys(label for panel in preview.panels.values() for label in panel))
     colours = {label: palette.member_colour(i) for i, label in enumerate(x for x in labels if x != OBSERVED)}
@@ -153,9 +146,7 @@ def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
         reading += f" Scroll for all {len(plots)} panels."
     if len(preview.panels) > _MOST_PANELS:
         reading += f" These are the first {_MOST_PANELS} of {len(preview.panels)}; the download has them all."
-
     numbers = partial(stacked, preview.panels, "variable", preview.x_label.lower())
-
     # A few panels share the view. More keep their height, and scroll.
     columns = 1 if len(plots) < 3 else 2 if len(plots) < 5 else 3
     chart = Chart(workspace, grid(plots, columns), title=name, reading=reading, key=key, numbers=numbers)

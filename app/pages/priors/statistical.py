@@ -133,7 +133,7 @@ def hyperparameters(prior: Prior, path: str, about: tuple[str, ...]) -> list[Hyp
     return listed
 
 
-class _Dial:
+class _Dial(Component):
     """A slider and a box for one hyperparameter. The box takes values beyond the slider's ends."""
 
     def __init__(self) -> None:
@@ -177,7 +177,7 @@ class StatisticalControls(Component):
             self.family,
             self._distribution,
             self.about,
-            *(dial.layout for dial in self.dials),
+            *self.dials,
             self.notice,
             self._uneven,
         )

@@ -108,7 +108,7 @@ class Simulator(Component):
             self._state.set_data(simulate(self.shape.value, **values))
 
 
-class _BeliefSlider:
+class _BeliefSlider(Component):
     def __init__(self, belief: Belief, page: Page, state: ProductionState) -> None:
         self.belief, self._state = belief, state
         self._stored: Any = None
@@ -127,7 +127,7 @@ class _BeliefSlider:
             margin=(0, 16),
             stylesheets=[".MuiFormLabel-root { display: none; }"],
         )
-        page.bind(self.slider, self._store)
+        self.layout = column(self.caption, page.bind(self.slider, self._store))
 
     def show(self, belief: Belief) -> None:
         self.belief, slider = belief, self.slider
@@ -165,9 +165,7 @@ class PriorSliders(Component):
         if subject != self._subject:
             self._subject = subject
             self.sliders = {belief.name: _BeliefSlider(belief, self._page, state) for belief in held}
-            self._rows.objects = [
-                part for each in self.sliders.values() for part in (each.caption, each.slider)
-            ]
+            place(self._rows, *self.sliders.values())
         for belief in held:
             self.sliders[belief.name].show(belief)
         is_flat = any(belief.is_stand_in for belief in held)
@@ -177,23 +175,19 @@ class PriorSliders(Component):
 def _optional_parameters(config: MassBalanceConfig) -> dict[str, tuple[str, Distribution]]:
     """For each option that suits the target: its parameter, and the prior that it starts with."""
     target, group = config.target, config.groups[config.target]
-    priors = {
-        "log_sigma_index": Distribution("normal", math.log(0.15), 0.6),
-        "log_sigma_catch": Distribution("normal", math.log(0.1), 0.5),
-        "delta": Distribution("normal", 0.0, 0.5),
-    }
+    usual = {"log_sigma_index": (0.15, 0.6), "log_sigma_catch": (0.1, 0.5), "delta": (1.0, 0.5)}
     if group.PB:
-        priors["log_PB"] = Distribution("normal", math.log(group.PB), 0.5)
+        usual["log_PB"] = group.PB, 0.5
     if group.type in (None, "consumer") and len(config.groups) > 1:
-        priors["log_sigma_consumption"] = Distribution("normal", math.log(0.2), 0.5)
-    options = {kind: (f"{kind}[{target}]", prior) for kind, prior in priors.items()}
+        usual["log_sigma_consumption"] = 0.2, 0.5
+    subjects = dict.fromkeys(usual, target)
     for name, population in config.populations.items():
         if target in population.stanzas:
-            options["log_sigma_recruitment"] = (
-                f"log_sigma_recruitment[{name}]",
-                Distribution("normal", math.log(0.5), 0.5),
-            )
-    return options
+            usual["log_sigma_recruitment"], subjects["log_sigma_recruitment"] = (0.5, 0.5), name
+    return {
+        kind: (f"{kind}[{subjects[kind]}]", Distribution("normal", math.log(median), sd))
+        for kind, (median, sd) in usual.items()
+    }
 
 
 class ModelSettings:
