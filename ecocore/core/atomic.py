@@ -13,8 +13,8 @@ from ecocore.core.errors import InputError
 Parts = Sequence[bytes | memoryview]
 
 
-def unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"cannot be written ({error.strerror or error}).", file=path)
+def unwritable(path: Path, error: Exception) -> InputError:
+    return InputError(f"cannot be written ({getattr(error, 'strerror', None) or error}).", file=path)
 
 
 @contextmanager

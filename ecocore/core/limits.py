@@ -87,6 +87,11 @@ FORECAST_NUMBERS = 50_000_000
 FORECAST_LENGTHS = 100
 
 
+def check_count(count: int, most: int, what: str, file: object = "") -> None:
+    if count > most:
+        raise InputError(f"{count:,} {what} are more than the limit of {most:,}", file=file)
+
+
 def check_memory(needed_bytes: int, what: str, advice: str, file: object = "") -> None:
     """Refuse work that would not fit in memory. `what` names it, and `advice` says how to make it smaller."""
     if needed_bytes > MOST_BYTES:

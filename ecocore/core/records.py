@@ -1,5 +1,6 @@
 """Stored records, which are nested plain values under a format version."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -32,6 +33,14 @@ def reading_record(record: object, newest: int, what: str) -> Iterator[None]:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the saved {what} is damaged ({type(error).__name__}: {error})") from None
+
+
+def checksum(*parts: bytes | memoryview) -> str:
+    """The sha256 of the parts, one after another."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()
 
 
 def flattened(record: Any, path: str = "", separator: str = ".") -> Iterator[tuple[str, Any]]:
