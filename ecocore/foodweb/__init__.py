@@ -15,12 +15,11 @@ if TYPE_CHECKING:
     )
     from ecocore.foodweb.inference.ecosense import WebEnsemble, draw_parameters, draw_webs
     from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
-    from ecocore.foodweb.inference.warm_up import warm_up
     from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
     from ecocore.foodweb.inputs.settings import EcosenseSettings, check_room_for_runs
     from ecocore.foodweb.inputs.web import FoodWeb, example
     from ecocore.foodweb.model.balance import Balance, balance
-    from ecocore.foodweb.model.simulation import drift, simulate
+    from ecocore.foodweb.model.simulation import drift, simulate, warm_up
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

@@ -18,6 +18,26 @@ MODELS = {
     "field-ebs-aclim-72": "data/field/ebs-aclim-72/EBS_ACLIM_72_base.csv",
     "field-gen37": "data/field/gen37/gen37_model.csv",
 }
+# Rpath's name for each of our arrays.
+DRAWN_ARRAYS = {
+    "B_BaseRef": "base_biomass",
+    "PBopt": "production",
+    "FtimeQBOpt": "base_ration",
+    "MzeroMort": "other_mortality",
+    "ActiveRespFrac": "respiration",
+    "QQ": "base_flow",
+    "VV": "vulnerability",
+    "DD": "handling",
+    "PredPredWeight": "rival_weight",
+    "PreyPreyWeight": "prey_weight",
+}
+SHARED_ARRAYS = {
+    "UnassimRespFrac": "unassimilated",
+    "FtimeAdj": "foraging_speed",
+    "HandleSelf": "pooled_handling",
+    "ScrambleSelf": "shared_arena",
+    "HandleSwitch": "switching",
+}
 
 
 @cache

@@ -7,8 +7,16 @@ import pytest
 from ecocore.foodweb import Scenario, simulate
 from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import build_forcing
-from ecocore.foodweb.model.parameters import DRAWN_ARRAYS, SHARED_ARRAYS, build_model
-from tests.foodweb.reference import MODELS, assert_matches, balanced, scenario_record, stored
+from ecocore.foodweb.model.parameters import build_model
+from tests.foodweb.reference import (
+    DRAWN_ARRAYS,
+    MODELS,
+    SHARED_ARRAYS,
+    assert_matches,
+    balanced,
+    scenario_record,
+    stored,
+)
 
 SCENARIOS = {
     "EBS": ["baseline", "pollock_frate", "effort_x2"],

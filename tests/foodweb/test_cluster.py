@@ -13,7 +13,7 @@ import xarray as xr
 
 from ecocore import InputError
 from ecocore.foodweb import EcosenseSettings, draw_webs
-from ecocore.foodweb.inference.warm_up import warm_up
+from ecocore.foodweb.model.simulation import warm_up
 from ecocore.jobs.worker import kill_tree
 from ecocore.numerics import cluster as spreading
 from tests.browser.driver import free_port

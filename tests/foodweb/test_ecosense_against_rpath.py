@@ -12,8 +12,8 @@ from ecocore.foodweb import EcosenseSettings, Edit, Scenario, draw_webs, run_sce
 from ecocore.foodweb.inference.sampling import Sampler, Variates, pedigree_of
 from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import build_forcing
-from ecocore.foodweb.model.parameters import DRAWN_ARRAYS, build_model
-from tests.foodweb.reference import assert_matches, balanced, stored
+from ecocore.foodweb.model.parameters import build_model
+from tests.foodweb.reference import DRAWN_ARRAYS, assert_matches, balanced, stored
 
 MEMBERS = [*(f"draw_{n:04}" for n in (1, 2, 5, 52, 68, 69, 70, 78, 85, 129, 827)), "handling_varied"]
 VIGNETTE = Scenario(100, [Edit("ForcedFRate", 2, group="Walleye pollock", years=(51, 100))])
@@ -57,18 +57,17 @@ def test_parameters_from_the_stored_variates(shared, name):
 
 @pytest.mark.parametrize("name", MEMBERS)
 def test_runs_of_the_stored_parameters(shared, name):
-    member, model = stored(shared, f"ecosense/members/{name}.json.gz"), build_model(balanced(shared, "EBS"))
+    member = stored(shared, f"ecosense/members/{name}.json.gz")
+    model = build_model(balanced(shared, "EBS"), burn_years=50, limits=(1e-4, 1e4))
     engine, pollock = Engine(model, "AB"), model.index["Walleye pollock"]
-    runs = {"burn_in": (Scenario(100), 50), "unperturbed": (Scenario(100), -1), "perturbed": (VIGNETTE, -1)}
-    for run, (scenario, burn_years) in runs.items():
+    runs = {"burn_in": Scenario(100), "unperturbed": Scenario(100), "perturbed": VIGNETTE}
+    for run, scenario in runs.items():
         expected = member[run]
         if expected["rounding_sensitivity"] > 1e-9:
             continue
         batch, records = engine.start(stored_parameters(model, member["params"])), engine.new_records(1, 1200)
-        rule = {"burn_years": burn_years, "limits": (1e-4, 1e4)}
-        engine.advance(
-            batch, build_forcing(model, scenario), range(1200), records=records, months_per_record=1, **rule
-        )
+        forcing, burns_in = build_forcing(model, scenario), run == "burn_in"
+        engine.advance(batch, forcing, range(1200), records=records, months_per_record=1, burns_in=burns_in)
         assert (batch.failed_month[0] + 1 or 1200) == expected["months_run"]
         assert_matches(engine.state(batch.states[0], "biomass")[1:], expected["end_Biomass"], run)
         if expected["crash_year"] < 0:

@@ -82,36 +82,22 @@ def run_scenario(
     def yearly(name: str, by: str) -> tuple[tuple[str, ...], np.ndarray]:
         return ("draw", "year", by), engine.ledger(run.records, name)[..., 1 if by == "group" else 0 :]
 
-    first_year = 1 if after_burn_in else burn_years + 1
-    result = xr.Dataset(
-        {
-            "biomass": yearly("biomass", "group"),
-            "catch": yearly("catch", "group"),
-            "spawning_biomass": yearly("spawning_biomass", "species"),
-            "spawning_output": yearly("spawning_output", "species"),
-            "response": (("draw", "group"), run.end / run.reference),
-            "response_to_unperturbed": (
-                ("draw", "group"),
-                run.end / _unperturbed_end(webs, whole.years, workers),
-            ),
-            "failed": ("draw", run.batch.failed),
-        },
-        {
-            **_coordinates(webs),
-            "year": first_year + np.arange(whole.years - burn_years),
-            "species": np.array([species.name for species in webs.balance.species], str),
-        },
-    )
-    return _stamped(
-        result,
-        "ecosense",
-        webs,
-        stopwatch,
-        {"scenario": whole.to_record()},
-        warnings + run.warnings,
-        failed_runs=run.batch.failed.sum(),
-        **run_failure(engine, run.batch),
-    )
+    unperturbed = _unperturbed_end(webs, whole.years, workers)
+    variables = {
+        "biomass": yearly("biomass", "group"),
+        "catch": yearly("catch", "group"),
+        "spawning_biomass": yearly("spawning_biomass", "species"),
+        "spawning_output": yearly("spawning_output", "species"),
+        "response": (("draw", "group"), run.end / run.reference),
+        "response_to_unperturbed": (("draw", "group"), run.end / unperturbed),
+        "failed": ("draw", run.batch.failed),
+    }
+    years = np.arange(1, whole.years - burn_years + 1) + (0 if after_burn_in else burn_years)
+    species = np.array([species.name for species in webs.balance.species], str)
+    result = xr.Dataset(variables, _coordinates(webs) | {"year": years, "species": species})
+    settings = {"scenario": whole.to_record()}
+    outcome = {"failed_runs": run.batch.failed.sum(), **run_failure(engine, run.batch)}
+    return _stamped(result, "ecosense", webs, stopwatch, settings, warnings + run.warnings, **outcome)
 
 
 @checks_arguments
@@ -183,9 +169,8 @@ def response_gap(one: xr.Dataset, other: xr.Dataset) -> float:
     """
     if not np.array_equal(one["group"], other["group"]):
         return np.inf
-    first, second = (
-        np.array([quantiles(result[name].values) for name in RESPONSES.values()]) for result in (one, other)
-    )
+    both = [[quantiles(result[name].values) for name in RESPONSES.values()] for result in (one, other)]
+    first, second = np.array(both)
     gaps = np.abs(first - second) / np.maximum(first, 1)
     return float(np.where(np.isnan(first) & np.isnan(second), 0, np.nan_to_num(gaps, nan=np.inf)).max())
 
@@ -213,7 +198,12 @@ class _Run:
         recorded_years: int,
         progress: OnProgress = ignore_progress,
     ) -> None:
-        _check(webs, scenario, recorded_years)
+        scenario.check(webs.balance.web)
+        if parameter_edits(scenario) not in ((), webs._parameter_edits):
+            cause = "this scenario changes parameters, and the webs were drawn around other values."
+            raise InputError(f"{cause} Draw them again, giving draw_webs this scenario.", file=scenario.file)
+        check_room_for_runs(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
+
         engine, forcing = webs._engine, build_forcing(webs._engine.model, scenario)
         burnt, months = 12 * webs.settings.burn_years, 12 * scenario.years
         first_recorded = months - 12 * recorded_years
@@ -243,17 +233,6 @@ class _Run:
         self.warnings = run_cautions(engine, self.batch)
         if failed := self.batch.failed.sum():
             self.warnings.append(f"{failed} of {len(webs)} runs failed, and are left out of the quantiles.")
-
-
-def _check(webs: WebEnsemble, scenario: Scenario, recorded_years: int) -> None:
-    scenario.check(webs.balance.web)
-    if parameter_edits(scenario) not in ((), webs._parameter_edits):
-        raise InputError(
-            "this scenario changes parameters, and the webs were drawn around other values. Draw them again, "
-            "giving draw_webs this scenario.",
-            file=scenario.file,
-        )
-    check_room_for_runs(len(webs), len(webs.balance.groups), recorded_years, scenario.file)
 
 
 def _unperturbed_end(webs: WebEnsemble, years: int, workers: int | None) -> np.ndarray:

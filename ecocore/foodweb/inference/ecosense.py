@@ -1,6 +1,7 @@
 """Ecosense: an ensemble of plausible webs, thinned by a burn-in."""
 
 import time
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -78,10 +79,8 @@ class WebEnsemble(Displayed):
     @property
     def draws(self) -> pd.DataFrame:
         """Columns draw (from 1), retained (0 or 1) and crash_year (-1 if retained)."""
-        years = self._crash_year
-        return pd.DataFrame(
-            {"draw": np.arange(1, len(years) + 1), "retained": 1 * (years < 0), "crash_year": years}
-        )
+        years, numbers = self._crash_year, np.arange(1, len(self._crash_year) + 1)
+        return pd.DataFrame({"draw": numbers, "retained": 1 * (years < 0), "crash_year": years})
 
     @cached_property
     def parameters(self) -> xr.Dataset:
@@ -119,52 +118,49 @@ def draw_webs(
     Draw number k depends on `seed` and k alone. If no draw survives, `InputError` says what to try.
 
     Source: Whitehouse and Aydin (2020), Ecological Modelling 429, 109074.
-
-    >>> from ecocore.foodweb import balance, draw_webs, example
-    >>> len(draw_webs(balance(example()), keep=20))
-    20
     """
     draws = draws if draws is not None else _DEFAULT_DRAWS if keep is None else _DEFAULT_DRAWS_TO_KEEP
     WEBS.check(draws, "draws")
     WEBS.check_if_given(keep, "keep")
-    settings = _with_run_settings(settings or EcosenseSettings(), scenario)
+    model, settings = _model_for_draws(balanced, settings or EcosenseSettings(), scenario)
     table = pedigree_of(balanced, pedigree)
-    burn_in = BurnIn(Sampler(_model_for_draws(balanced, scenario), table, settings), seed)
+    burn_in = BurnIn(Sampler(model, table, settings), seed)
     engine = burn_in.engine
     engine.load_kernels()
     stopwatch = Stopwatch()
 
     count = -(-draws // CHUNK)
     source = on_cluster(burn_in, count, scheduler) if scheduler else on_threads(burn_in, count, workers)
-    tally = _Tally(engine, draws, keep, bytes_per_run(len(balanced.groups), _years_to_run), progress)
+    state_bytes = 8 * (engine.trait.width + engine.state.width)
+    bytes_per_web = max(state_bytes, bytes_per_run(len(balanced.groups), _years_to_run))
+    failed, parts = np.zeros(len(balanced.groups), int), []
     with closing(source):
-        for chunk in source:
-            if tally.add(chunk):
-                break
-    failures = pd.Series(tally.failures, balanced.groups).sort_values(ascending=False, kind="stable")
-    crash_year = np.concatenate(tally.crash_years)
-    if not tally.kept:
+        for chunk in _as_needed(source, draws, keep, bytes_per_web, progress):
+            failed += chunk.failed_groups.sum(axis=0)
+            parts.append((chunk.crash_year, chunk.retained, chunk.production, chunk.cpu_seconds))
+    years, batches, production, cpu_seconds = zip(*parts, strict=True)
+    crash_year, retained = np.concatenate(years), Batch.joined(batches)
+    failures = pd.Series(failed, balanced.groups)[failed > 0].sort_values(ascending=False, kind="stable")
+    if not (kept := len(retained)):
         raise InputError(_no_survivors(failures, crash_year), file=balanced.web.name)
 
-    retained = Batch.joined(tally.batches)
     warnings = _input_warnings(balanced, pedigree)
-    if keep is not None and tally.kept < keep:
-        warnings.append(f"Only {tally.kept} of the {keep} webs asked for were retained in {draws:,} draws.")
-    warnings += burn_in_cautions(engine, retained, settings.limits)
+    if keep is not None and kept < keep:
+        warnings.append(f"Only {kept} of the {keep} webs asked for were retained in {draws:,} draws.")
     return WebEnsemble(
         balance=balanced,
         settings=settings,
         pedigree=table,
         seed=seed,
-        failures=failures[failures > 0],
-        warnings=warnings,
-        cpu_seconds=stopwatch.cpu_seconds + (tally.cpu_seconds if scheduler else 0.0),
+        failures=failures,
+        warnings=warnings + burn_in_cautions(engine, retained),
+        cpu_seconds=stopwatch.cpu_seconds + (sum(cpu_seconds) if scheduler else 0.0),
         wall_seconds=stopwatch.wall_seconds,
         _parameter_edits=parameter_edits(scenario),
         _crash_year=crash_year,
         _engine=engine,
         _retained=retained,
-        _production=np.concatenate(tally.production),
+        _production=np.concatenate(production),
     )
 
 
@@ -181,11 +177,11 @@ def draw_parameters(
     `Biomass`, `PB` and `QB` are by draw and group, relative to the balance. `diet` (the share of the feeder's
     intake), `vulnerability` and `handling` are by draw and link, and `base_diet` is the balance's.
     """
-    settings, table, stopwatch = settings or EcosenseSettings(), pedigree_of(balanced, pedigree), Stopwatch()
-    burn_in = BurnIn(Sampler(_model_for_draws(balanced, None), table, settings), seed)
-    draws = burn_in.draw(0)
+    table, stopwatch = pedigree_of(balanced, pedigree), Stopwatch()
+    model, settings = _model_for_draws(balanced, settings or EcosenseSettings(), None)
+    engine, draws = Engine(model, settings.method), Sampler(model, table, settings).draw(seed, 0)
     return stamp(
-        _described(burn_in.engine, burn_in.engine.start(draws), draws.production, np.arange(1, CHUNK + 1)),
+        _described(engine, engine.start(draws), draws.production, np.arange(1, CHUNK + 1)),
         "ecosense prior",
         stopwatch,
         inputs=balanced.web.checksums,
@@ -204,66 +200,44 @@ def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
     return tuple(edit for edit in (scenario.edits if scenario else ()) if not edit.is_forcing)
 
 
-def _with_run_settings(settings: EcosenseSettings, scenario: Scenario | None) -> EcosenseSettings:
-    for edit in parameter_edits(scenario):
-        if edit.target == "BURN_YEARS":
-            settings = replace(settings, burn_years=max(0, int(edit.value)))
-        elif edit.target == "SENSE_LIMIT":
-            settings = replace(settings, limits=edit.value)
-    return settings
+def _model_for_draws(
+    balanced: Balance, settings: EcosenseSettings, scenario: Scenario | None
+) -> tuple[Model, EcosenseSettings]:
+    """A scenario's burn-in and limits overrule those of the settings."""
+    rule = {"burn_years": settings.burn_years, "limits": settings.limits}
+    model = build_model(balanced, scenario, staged=not balanced.match_rpath, **rule)
+    return model, replace(settings, burn_years=max(0, model.burn_years), limits=model.limits)
 
 
-def _model_for_draws(balanced: Balance, scenario: Scenario | None) -> Model:
-    return replace(build_model(balanced, scenario), staged=not balanced.match_rpath)
-
-
-class _Tally:
-    """Gathers chunks in order. Of a draw that failed it keeps only the year."""
-
-    def __init__(
-        self, engine: Engine, draws: int, keep: int | None, run_bytes: int, progress: OnProgress
-    ) -> None:
-        self.draws, self.keep, self.progress = draws, keep, progress
-        self.drawn = self.kept = 0
-        self.bytes_per_web = max(8 * (engine.trait.width + engine.state.width), run_bytes)
-        self.cpu_seconds = self.last_report = 0.0
-        self.failures = np.zeros(len(engine.model.kind) - 1, int)
-        self.crash_years: list[np.ndarray] = []
-        self.batches: list[Batch] = []
-        self.production: list[np.ndarray] = []
-
-    def add(self, chunk: Chunk) -> bool:
-        """Returns whether that was the last chunk needed."""
-        chunk = chunk.head(self.draws - self.drawn)
-        if self.keep is not None and self.kept + len(chunk.retained) >= self.keep:
-            chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[self.keep - self.kept - 1] + 1)
-        self.drawn += len(chunk.crash_year)
-        self.kept += len(chunk.retained)
-        self._check_room()
-        self.cpu_seconds += chunk.cpu_seconds
-        self.failures += chunk.failed_groups.sum(axis=0)
-        self.crash_years.append(chunk.crash_year)
-        self.batches.append(chunk.retained)
-        self.production.append(chunk.production)
-        done = max(self.drawn / self.draws, self.kept / (self.keep or np.inf))
-        if time.monotonic() - self.last_report > _SECONDS_BETWEEN_REPORTS:
-            self.last_report = time.monotonic()
-            self.progress(Progress(done, f"{self.kept:,} webs retained of {self.drawn:,} drawn"))
-        return done >= 1
-
-    def _check_room(self) -> None:
-        """Refuse as soon as the share retained so far, less five standard errors, would fill the memory."""
-        share = max(0, self.kept - 5 * self.kept**0.5) / self.drawn
-        expected = min(self.kept + share * (self.draws - self.drawn), self.keep or np.inf)
+def _as_needed(
+    chunks: Iterable[Chunk], draws: int, keep: int | None, bytes_per_web: int, progress: OnProgress
+) -> Iterator[Chunk]:
+    """The chunks, cut short once `draws` are drawn or `keep` are retained."""
+    drawn, kept, last_report = 0, 0, 0.0
+    for chunk in chunks:
+        chunk = chunk.head(draws - drawn)
+        if keep is not None and kept + len(chunk.retained) >= keep:
+            chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[keep - kept - 1] + 1)
+        drawn += len(chunk.crash_year)
+        kept += len(chunk.retained)
+        # Refuse as soon as the share retained so far, less five standard errors, would fill the memory.
+        share = max(0, kept - 5 * kept**0.5) / drawn
         check_memory(
-            int(expected * self.bytes_per_web),
-            f"{self.kept:,} of the first {self.drawn:,} draws are retained. At that rate the webs",
-            f"Only {MOST_BYTES // self.bytes_per_web:,} webs fit. Draw fewer, or say how many to keep.",
+            int(min(kept + share * (draws - drawn), keep or np.inf) * bytes_per_web),
+            f"{kept:,} of the first {drawn:,} draws are retained. At that rate the webs",
+            f"Only {MOST_BYTES // bytes_per_web:,} webs fit. Draw fewer, or say how many to keep.",
         )
+        yield chunk
+        done = max(drawn / draws, kept / (keep or np.inf))
+        if time.monotonic() - last_report > _SECONDS_BETWEEN_REPORTS:
+            last_report = time.monotonic()
+            progress(Progress(done, f"{kept:,} webs retained of {drawn:,} drawn"))
+        if done >= 1:
+            return
 
 
 def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:
-    worst = listed(f"{group} ({count:,})" for group, count in failures[failures > 0].head(3).items())
+    worst = listed(f"{group} ({count:,})" for group, count in failures.head(3).items())
     return (
         f"none of the {len(crash_year):,} draws survived the burn-in. Half had failed by year "
         f"{np.ceil(np.median(crash_year)):.0f}, most often through {worst}. Try more draws, a narrower "

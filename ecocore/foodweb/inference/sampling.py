@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,15 +79,17 @@ class Sampler:
         self.base_diet = diet_shares(model, model.base.base_flow)[0]
         self.diet_variance = np.where(model.kind == 1, 0.0, self.spread[3] ** 2)[model.feeder]
 
-    def variates(self, random: np.random.Generator, count: int) -> Variates:
-        by_group = random.uniform(-1, 1, (4, count, len(self.model.kind)))
+    def draw(self, seed: int, number: int) -> Parameters:
+        """The chunk of this number."""
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+        by_group = random.uniform(-1, 1, (4, CHUNK, len(self.model.kind)))
         shape = self.base_diet / np.where(self.diet_variance > 0, self.diet_variance, np.inf)
-        gamma = random.standard_gamma(shape, (count, len(shape)))
+        gamma = random.standard_gamma(shape, (CHUNK, len(shape)))
         by_link = [
             random.random(gamma.shape) if low < high else np.zeros((1, len(shape)))
             for low, high in (self.settings.vulnerability, self.settings.handling)
         ]
-        return Variates._make([*by_group, gamma, *by_link])
+        return self.parameters(Variates._make([*by_group, gamma, *by_link]))
 
     def parameters(self, variates: Variates) -> Parameters:
         model, base = self.model, self.model.base
@@ -106,17 +109,15 @@ class Sampler:
         class_was_set = base.fast != (base.other_mortality * base.base_biomass > FAST_LOSS)
 
         uncertain = self.diet_variance > 0
-        gamma = np.where(
-            uncertain, variates.gamma / np.where(uncertain, self.diet_variance, 1.0), self.base_diet
-        )
+        variance = np.where(uncertain, self.diet_variance, 1.0)
+        gamma = np.where(uncertain, variates.gamma / variance, self.base_diet)
         gamma[gamma < _SMALLEST_GAMMA] = 2 * _SMALLEST_GAMMA
         flow = gamma * (ration * biomass / _totals(model, gamma))[:, model.feeder]
         vulnerability = _stretched(base.vulnerability, self.settings.vulnerability, variates.vulnerability)
         rival_weight, prey_weight = base.rival_weight, base.prey_weight
         if model.pools_links:
-            rival_weight, prey_weight = (
-                pooling_weights(g, flow, vulnerability) for g in (model.prey, model.feeder)
-            )
+            rival_weight = pooling_weights(model.prey, flow, vulnerability)
+            prey_weight = pooling_weights(model.feeder, flow, vulnerability)
         return Parameters(
             start_biomass=biomass,
             base_biomass=biomass,
@@ -182,18 +183,14 @@ class BurnIn:
         self.engine = Engine(sampler.model, sampler.settings.method)
         self.unforced = build_forcing(sampler.model, Scenario(max(1, sampler.settings.burn_years)))
 
-    def draw(self, number: int) -> Parameters:
-        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        return self.sampler.parameters(self.sampler.variates(random, CHUNK))
-
     def __call__(self, number: int) -> Chunk:
         self.engine.load_kernels()
         started = time.thread_time()
-        settings, draws = self.sampler.settings, self.draw(number)
-        batch, years = self.engine.start(draws), settings.burn_years
-        self.engine.advance(batch, self.unforced, range(12 * years), burn_years=years, limits=settings.limits)
+        draws = self.sampler.draw(self.seed, number)
+        batch = self.engine.start(draws)
+        self.engine.advance(batch, self.unforced, range(12 * self.sampler.settings.burn_years), burns_in=True)
         return Chunk(
-            crash_year=np.where(batch.failed, batch.failed_month // 12 + 1, -1).astype(np.int16),
+            crash_year=batch.crash_year.astype(np.int16),
             failed_groups=np.isnan(self.engine.state(batch.states, "biomass")[:, 1:]),
             retained=batch[~batch.failed],
             production=draws.production[~batch.failed],
@@ -202,13 +199,11 @@ class BurnIn:
 
 
 def drawn_diets(engine: Engine, batch: Batch) -> np.ndarray:
-    scale, handling, arena = (
-        engine.trait(batch.traits, name) for name in ("flow_scale", "handling", "arena")
-    )
-    return diet_shares(engine.model, scale / ((handling + 1) * (arena + 1)))
+    trait = partial(engine.trait, batch.traits)
+    return diet_shares(engine.model, trait("flow_scale") / ((trait("handling") + 1) * (trait("arena") + 1)))
 
 
-def burn_in_cautions(engine: Engine, retained: Batch, limits: tuple[float, float]) -> list[str]:
+def burn_in_cautions(engine: Engine, retained: Batch) -> list[str]:
     """What the retained webs owe to Ecosense's published rules."""
     lowest, highest = engine.relative(retained, "trough"), engine.relative(retained, "peak")
 
@@ -223,12 +218,12 @@ def burn_in_cautions(engine: Engine, retained: Batch, limits: tuple[float, float
             "draws production and consumption apart, and keeps such webs. A narrower pedigree for PB and QB "
             "makes them rarer."
         )
-    if limits == (1e-4, 1e4) and (count := beyond(*_STATED_LIMITS)):
+    if engine.model.limits == (1e-4, 1e4) and (count := beyond(*_STATED_LIMITS)):
         cautions.append(
             f"In {count} {of_all}, some group moved more than 1,000-fold during the burn-in. The limit is "
             "10,000-fold, as in Rpath's code; its vignette says 1,000."
         )
-    if count := beyond(*limits):
+    if count := beyond(*engine.model.limits):
         cautions.append(
             f"In {count} {of_all}, some group passed the limits in the last year of the burn-in, which Rpath "
             "does not test."

@@ -34,47 +34,49 @@ EVERY = "*"
 Year = Annotated[Whole, within(limits.Count(1, limits.YEARS))]
 Month = Annotated[Whole, within(limits.Count(1, 12))]
 
-# Each target with what its value may be.
-FORCINGS: dict[str, Any] = {
-    "ForcedEffort": NotNegative,
-    "FishingMultiplier": NotNegative,
-    "ForcedFRate": NotNegative,
-    "ForcedCatch": NotNegative,
-    "ForcedPrey": NotNegative,
-    "ForcedSearch": NotNegative,
-    "ForcedMort": NotNegative,
-    "ForcedActresp": NotNegative,
-    "ForcedMigrate": Number,
-    "ForcedRecs": NotNegative,
-    "ForcedBio": Annotated[Number, Field(ge=-1)],
+# Each target, named as in Rpath, with the field that it sets and what its value may be.
+FORCINGS: dict[str, tuple[str, Any]] = {
+    "ForcedEffort": ("effort", NotNegative),
+    "FishingMultiplier": ("fishing_multiplier", NotNegative),
+    "ForcedFRate": ("added_rate", NotNegative),
+    "ForcedCatch": ("added_catch", NotNegative),
+    "ForcedPrey": ("prey", NotNegative),
+    "ForcedSearch": ("search", NotNegative),
+    "ForcedMort": ("mortality", NotNegative),
+    "ForcedActresp": ("respiration", NotNegative),
+    "ForcedMigrate": ("emigration", Number),
+    "ForcedRecs": ("eggs", NotNegative),
+    "ForcedBio": ("biomass", Annotated[Number, Field(ge=-1)]),
 }
-GROUP_PARAMETERS: dict[str, Any] = {
-    "B_BaseRef": Positive,
-    "MzeroMort": Number,
-    "UnassimRespFrac": Share,
-    "ActiveRespFrac": Annotated[Number, Field(le=1)],
-    "PBopt": NotNegative,
-    "FtimeQBOpt": NotNegative,
-    "FtimeAdj": Share,
-    "HandleSelf": Share,
-    "ScrambleSelf": Share,
-    "NoIntegrate": Annotated[Whole, Field(ge=0)],
+GROUP_PARAMETERS: dict[str, tuple[str, Any]] = {
+    "B_BaseRef": ("base_biomass", Positive),
+    "MzeroMort": ("other_mortality", Number),
+    "UnassimRespFrac": ("unassimilated", Share),
+    "ActiveRespFrac": ("respiration", Annotated[Number, Field(le=1)]),
+    "PBopt": ("production", NotNegative),
+    "FtimeQBOpt": ("base_ration", NotNegative),
+    "FtimeAdj": ("foraging_speed", Share),
+    "HandleSelf": ("pooled_handling", Share),
+    "ScrambleSelf": ("shared_arena", Share),
+    "NoIntegrate": ("fast", Annotated[Whole, Field(ge=0)]),
 }
-LINK_PARAMETERS: dict[str, Any] = {
-    "QQ": NotNegative,
-    "VV": Annotated[Number, Field(gt=1)],
-    "DD": Annotated[Number, Field(gt=1)],
-    "HandleSwitch": NotNegative,
-    "PredPredWeight": Share,
-    "PreyPreyWeight": Share,
+LINK_PARAMETERS: dict[str, tuple[str, Any]] = {
+    "QQ": ("base_flow", NotNegative),
+    "VV": ("vulnerability", Annotated[Number, Field(gt=1)]),
+    "DD": ("handling", Annotated[Number, Field(gt=1)]),
+    "HandleSwitch": ("switching", NotNegative),
+    "PredPredWeight": ("rival_weight", Share),
+    "PreyPreyWeight": ("prey_weight", Share),
 }
-RUN_SETTINGS: dict[str, Any] = {
-    "BURN_YEARS": Annotated[Whole, within(limits.Count(-1, limits.YEARS))],
-    "COUPLED": Annotated[Whole, within(limits.Count(0, 1))],
-    "RK4_STEPS": Annotated[Whole, within(limits.Count(1, limits.RK4_STEPS))],
-    "SENSE_LIMIT": BiomassLimits,
+RUN_SETTINGS: dict[str, tuple[str, Any]] = {
+    "BURN_YEARS": ("burn_years", Annotated[Whole, within(limits.Count(-1, limits.YEARS))]),
+    "COUPLED": ("coupled", Annotated[Whole, within(limits.Count(0, 1))]),
+    "RK4_STEPS": ("rk4_steps", Annotated[Whole, within(limits.Count(1, limits.RK4_STEPS))]),
+    "SENSE_LIMIT": ("limits", BiomassLimits),
 }
-_VALUES = FORCINGS | GROUP_PARAMETERS | LINK_PARAMETERS | RUN_SETTINGS
+_TARGETS = FORCINGS | GROUP_PARAMETERS | LINK_PARAMETERS | RUN_SETTINGS
+FIELDS = {target: field for target, (field, _) in _TARGETS.items()}
+_VALUES = {target: allowed for target, (_, allowed) in _TARGETS.items()}
 
 
 def _known_target(target: str) -> str:
@@ -139,10 +141,6 @@ class Scenario(Settings, Displayed):
     """A run of `years` years, with `edits` applied in order: where two set the same thing, the later holds.
 
     `file` says where it came from, for error messages.
-
-    >>> from ecocore.foodweb import Edit, Scenario
-    >>> Scenario(30, [Edit("ForcedEffort", 0.5, group="Demersal trawlers", years=(6, 30))]).years
-    30
     """
 
     years: Year

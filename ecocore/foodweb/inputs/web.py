@@ -91,10 +91,8 @@ class FoodWeb(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         fleets = len(self.landings.columns)
-        about = (
-            f"{self.name}, with {counted(len(self.groups) - fleets, 'group')} and {counted(fleets, 'fleet')}"
-        )
-        return about, self.groups
+        groups = counted(len(self.groups) - fleets, "group")
+        return f"{self.name}, with {groups} and {counted(fleets, 'fleet')}", self.groups
 
 
 def example() -> FoodWeb:
@@ -193,17 +191,12 @@ def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem
     living = groups[groups["Type"] < DETRITUS]
     absent = living.isna()
     absent.loc[living.index.isin(derived), ["Biomass", "QB"]] = False
-    no_production = absent["PB"] & (absent["QB"] | absent["ProdCons"])
+    no_production = absent["PB"] & (absent["QB"] | absent["ProdCons"]) & (absent["Biomass"] | absent["EE"])
+    no_ration = absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER)
     for faulty, cause in (
         (absent["Biomass"] & absent["EE"], "Biomass and EE are both missing, and only one can be solved for"),
-        (
-            no_production & (absent["Biomass"] | absent["EE"]),
-            "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE",
-        ),
-        (
-            absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER),
-            "a consumer needs QB or ProdCons",
-        ),
+        (no_production, "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE"),
+        (no_ration, "a consumer needs QB or ProdCons"),
     ):
         for name in living.index[faulty]:
             yield Problem(cause, "groups", place(name))
@@ -214,10 +207,8 @@ def _stanza_tables(species: Any, stanzas: Any) -> tuple[pd.DataFrame | None, pd.
         return None, None
     if not isinstance(species, pd.DataFrame) or not isinstance(stanzas, pd.DataFrame):
         raise InputError("stanzas need both their tables: the stanza groups and the stanzas", file="stanzas")
-    problems = [
-        *_label_problems(species, "stanza_groups", "species", SPECIES_COLUMNS),
-        *_label_problems(stanzas, "stanzas", "stanza", STANZA_COLUMNS),
-    ]
+    problems = _label_problems(species, "stanza_groups", "species", SPECIES_COLUMNS)
+    problems += _label_problems(stanzas, "stanzas", "stanza", STANZA_COLUMNS)
     if problems:
         raise InputError(problems)
     species = frames.as_numbers(species[list(SPECIES_COLUMNS)], "stanza_groups")
@@ -264,9 +255,8 @@ def _species_problems(species: str, stanzas: pd.DataFrame, living: pd.DataFrame)
             cause = f"the stanzas of {species} must follow on without a gap: expected {start}, not {first}"
             yield Problem(cause, "stanzas", place(name, "First"))
         elif first >= _OLDEST_MONTH:
-            yield Problem(
-                f"a stanza must start before month {_OLDEST_MONTH}", "stanzas", place(name, "First")
-            )
+            cause = f"a stanza must start before month {_OLDEST_MONTH}"
+            yield Problem(cause, "stanzas", place(name, "First"))
         if last < first and name != stanzas.index[-1]:
             yield Problem("the stanza ends before it starts", "stanzas", place(name, "Last"))
         start = last + 1

@@ -62,10 +62,8 @@ class Balance(Displayed):
     def _verdict(self) -> "Verdict":
         from ecocore.results.verdicts import Verdict  # which loads xarray, and a balance need not wait for it
 
-        summary = (
-            f"The web does not balance at {listed(self.faults)}." if self.faults else "The web balances."
-        )
-        return Verdict(True, [*self.web.notes, *self.warnings], summary)
+        standing = f"does not balance at {listed(self.faults)}" if self.faults else "balances"
+        return Verdict(True, [*self.web.notes, *self.warnings], f"The web {standing}.")
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{self.web.name}. {self._verdict().summary}", self.table
@@ -107,9 +105,8 @@ def balance(web: FoodWeb, *, match_rpath: bool = False) -> Balance:
     mortality = production * (1 - np.where(overdetermined & (not match_rpath), implied, efficiency))
 
     unassimilated = np.nan_to_num(given["Unassim"].to_numpy(float)[:n_living])
-    inflow = _detritus_inflow(
-        web, biomass * (mortality + unassimilated * ration), eaten[n_living:], match_rpath
-    )
+    waste = biomass * (mortality + unassimilated * ration)
+    inflow = _detritus_inflow(web, waste, eaten[n_living:], match_rpath)
     pools = given.iloc[n_living:n]
     stock = pools["Biomass"].fillna(inflow / pools["PB"].fillna(_DEFAULT_DETRITUS_TURNOVER)).to_numpy(float)
     turnover, used = _share(inflow, stock), _share(eaten[n_living:], inflow)
@@ -123,11 +120,10 @@ def balance(web: FoodWeb, *, match_rpath: bool = False) -> Balance:
         "EE": np.concatenate([efficiency, used, fleets]),
     }
     table = pd.DataFrame(columns).rename_axis("Group")
-    table["GE"] = given["ProdCons"].fillna(pd.Series(_share(table["PB"], table["QB"]), table.index))
+    table["GE"] = given["ProdCons"].fillna(pd.Series(_share(columns["PB"], columns["QB"]), table.index))
     table["TL"] = _trophic_levels(web.name, diet.to_numpy(float), removal)
-    balanced = Balance(
-        web, match_rpath, table, {}, diet, np.append(mortality, turnover * (1 - used)), species
-    )
+    other_mortality = np.append(mortality, turnover * (1 - used))
+    balanced = Balance(web, match_rpath, table, {}, diet, other_mortality, species)
     if not match_rpath:
         refuse_without_biomass(balanced, pools_too=False)
     balanced.faults.update(_faults(balanced, implied, overdetermined, unassimilated))
@@ -136,11 +132,9 @@ def balance(web: FoodWeb, *, match_rpath: bool = False) -> Balance:
 
 def refuse_without_biomass(balanced: Balance, *, pools_too: bool = True) -> None:
     table = balanced.table[balanced.table["Type"] < (3 if pools_too else 2)]
-    empty = table[~(table["Biomass"] > 0)]
-    if len(empty):
-        raise InputError(
-            [Problem(_no_biomass(row), balanced.web.name, str(name)) for name, row in empty.iterrows()]
-        )
+    empty = table[~(table["Biomass"] > 0)].iterrows()
+    if problems := [Problem(_no_biomass(row), balanced.web.name, str(name)) for name, row in empty]:
+        raise InputError(problems)
 
 
 def _no_biomass(row: pd.Series) -> str:
@@ -155,11 +149,9 @@ def _no_biomass(row: pd.Series) -> str:
     )
 
 
-def _share(part: np.ndarray | pd.Series, whole: np.ndarray | pd.Series) -> np.ndarray:
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """A ratio that is 0 where the whole is."""
-    return np.divide(
-        np.asarray(part), np.asarray(whole), out=np.zeros(len(whole)), where=np.asarray(whole) != 0
-    )
+    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole != 0)
 
 
 def _filled_in(web: FoodWeb, species: list[AgeStructure]) -> pd.DataFrame:

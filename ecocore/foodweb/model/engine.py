@@ -24,8 +24,8 @@ class Columns:
     """Where the fields of a named tuple lie along the last axis of one array."""
 
     def __init__(self, kind: Any, usual_length: int, **lengths: int) -> None:
-        self.kind = kind
-        stops = list(accumulate(lengths.get(name, usual_length) for name in kind._fields))
+        self.kind, self.lengths = kind, dict.fromkeys(kind._fields, usual_length) | lengths
+        stops = list(accumulate(self.lengths.values()))
         self.spans = dict(zip(kind._fields, map(slice, [0, *stops], stops), strict=False))
         self.width = stops[-1]
 
@@ -70,6 +70,11 @@ class Batch:
     def failed(self) -> np.ndarray:
         return self.failed_month != RUNNING
 
+    @property
+    def crash_year(self) -> np.ndarray:
+        """The year in which each draw failed, counted from 1, or -1."""
+        return np.where(self.failed, self.failed_month // 12 + 1, -1)
+
 
 class Engine:
     """Runs draws of one model by one method. Several threads may use it at once."""
@@ -88,29 +93,14 @@ class Engine:
 
     def start(self, draws: Parameters) -> Batch:
         """The draws at the start of a run."""
-        rows = len(draws.base_biomass)
-        traits = self.trait.filled(
-            rows,
-            base_biomass=draws.base_biomass,
-            inverse_base=1 / draws.base_biomass,
-            base_ration=draws.base_ration,
-            other_mortality=draws.other_mortality,
-            respiration=draws.respiration,
-            fast=draws.fast,
-            fishing_scale=draws.fishing_scale,
-            abundance=draws.abundance,
-            conversion=draws.conversion,
-            flow_scale=draws.base_flow * draws.handling * draws.vulnerability,
-            handling=draws.handling - 1,
-            arena=draws.vulnerability - 1,
-        )
-        if self.model.pools_links:
-            self.trait(traits, "rival_weight")[:] = draws.rival_weight
-            self.trait(traits, "prey_weight")[:] = draws.prey_weight
+        # A trait starts as the parameter of its name, if the model has room for it.
+        traits = {name: value for name, value in vars(draws).items() if self.trait.lengths.get(name)}
+        traits["inverse_base"] = 1 / draws.base_biomass
+        traits["flow_scale"] = draws.base_flow * draws.handling * draws.vulnerability
+        traits["handling"], traits["arena"] = draws.handling - 1, draws.vulnerability - 1
         if not self.model.coupled:
-            predation = sum_by_group(draws.base_flow, self.model.prey, len(self.model.kind))
-            self.trait(traits, "base_predation")[:] = predation
-        return self._at_start(traits, draws.start_biomass)
+            traits["base_predation"] = sum_by_group(draws.base_flow, self.model.prey, len(self.model.kind))
+        return self._at_start(self.trait.filled(len(draws.base_biomass), **traits), draws.start_biomass)
 
     def restart(self, batch: Batch) -> Batch:
         """The same draws, back at their base biomass."""
@@ -133,13 +123,12 @@ class Engine:
         *,
         records: np.ndarray | None = None,
         months_per_record: int = 12,
-        burn_years: int = -1,
-        limits: tuple[float, float] = (0.0, np.inf),
+        burns_in: bool = False,
     ) -> None:
         """Run the draws that have not failed through `months`.
 
         `records` covers the last months of `forcing`, and `months` must then start and stop with a record.
-        Biomass must stay within `limits` times its base in the years before year `burn_years`.
+        With `burns_in`, biomass must stay within the model's `limits` in the years before its `burn_years`.
         """
         period = 0 if records is None else months_per_record
         records = np.empty((0, 0, 0)) if records is None else records
@@ -148,17 +137,17 @@ class Engine:
         if months.start < (first_recorded if period else 0) or months.stop > len(forcing.regime):
             raise ValueError(f"{months} is not covered by the forcing and the records")
         steps = self.model.rk4_steps if self.method == "RK4" else 0
-        rule = (12 * (burn_years - 1), float(limits[0]), float(limits[1]))
+        tested_months = 12 * (self.model.burn_years - 1) if burns_in else 0
         trait_lanes, traits = self.trait.lanes()
         state_lanes, state = self.state.lanes()
         ledger_lanes, ledger = self.ledger.lanes()
         work = Workspace(traits, state, self._rates.lanes()[1], self._scratch.lanes()[1], ledger)
-        regroups = burn_years > 1 and not period and len(batch) > WIDTH
+        regroups = tested_months > 0 and not period and len(batch) > WIDTH
         pauses = [month for month in _REGROUP_AT if regroups and month in months[1:]]
         for start, stop in pairwise([months.start, *pauses, months.stop]):
             stepping.advance(
                 self.structure,
-                Schedule(start, stop, steps, *rule, period, first_recorded),
+                Schedule(start, stop, steps, tested_months, *self.model.limits, period, first_recorded),
                 forcing.regime,
                 forcing.groups,
                 forcing.discarding,
@@ -211,9 +200,7 @@ def _structure(model: Model, method: str) -> arrays.Structure:
         groups[name] = getattr(model, name)
     groups["outflow"] = np.where(model.kind == 2, np.maximum(1.0, fates.sum(axis=1)), 1.0)
     if not match_rpath:
-        groups["outside_input"][1:] = np.nan_to_num(
-            balanced.web.groups["DetInput"].to_numpy(float)[: size - 1]
-        )
+        groups["outside_input"][1:] = balanced.web.groups["DetInput"].fillna(0.0).iloc[: size - 1]
     groups["sized_by_capacity"][stanzas["group"]] = match_rpath and model.staged and method == "AB"
 
     links = np.zeros(len(model.prey), arrays.LINK)

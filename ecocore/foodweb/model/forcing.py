@@ -8,25 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ecocore.core.errors import InputError
-from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.inputs.scenario import FIELDS, Edit, Scenario
 from ecocore.foodweb.model.parameters import Model
 
-# Each target with its column and its value when unforced.
-_COLUMNS = {
-    "ForcedPrey": ("prey", 1.0),
-    "ForcedSearch": ("search", 1.0),
-    "ForcedMort": ("mortality", 1.0),
-    "ForcedActresp": ("respiration", 1.0),
-    "ForcedMigrate": ("emigration", 0.0),
-    "ForcedFRate": ("added_rate", 0.0),
-    "ForcedCatch": ("added_catch", 0.0),
-    "ForcedBio": ("biomass", -1.0),
-    "FishingMultiplier": ("fishing_multiplier", 1.0),
-}
+# The columns that are forced: factors, amounts added, and biomass, which is negative unless it is forced.
+_FACTORS = ("prey", "search", "mortality", "respiration", "fishing_multiplier")
+_ADDED = ("emigration", "added_rate", "added_catch")
 # `fishing` is the rate of all fleets together. `predation` multiplies what feeders take and gain, and
 # `predation_loss` multiplies again what the prey loses.
 _DERIVED = ("fishing", "predation", "predation_loss")
-_ROW = np.dtype([(name, float) for name in (*(column for column, _ in _COLUMNS.values()), *_DERIVED)])
+_ROW = np.dtype([(name, float) for name in (*_FACTORS, *_ADDED, "biomass", *_DERIVED)])
 _RPATH_RECRUITMENT_LEAD = 13
 
 
@@ -48,15 +39,14 @@ def build_forcing(model: Model, scenario: Scenario) -> Forcing:
 
     index, fleets = model.index, model.balance.fleets
     groups = np.zeros((len(example_month), len(index)), _ROW)
-    for column, unforced in _COLUMNS.values():
-        groups[column] = unforced
+    groups[list(_FACTORS)], groups["biomass"] = 1.0, -1.0
     effort = np.ones((len(groups), len(fleets)))
     for edit in edits:
         rows = _in_force(edit, months)[example_month]
         if edit.target == "ForcedEffort":
             effort[rows, fleets.index(str(edit.group))] = edit.value
         else:
-            groups[_COLUMNS[edit.target][0]][rows, index[str(edit.group)]] = edit.value
+            groups[FIELDS[edit.target]][rows, index[str(edit.group)]] = edit.value
 
     match_rpath = model.balance.match_rpath
     if match_rpath:
@@ -66,9 +56,8 @@ def build_forcing(model: Model, scenario: Scenario) -> Forcing:
     groups["predation_loss"] = 1.0 if conserving else groups["mortality"]
 
     fishing = model.fishing
-    link_rates = (
-        fishing["rate"] * effort[:, fishing["fleet"]] * groups["fishing_multiplier"][:, fishing["group"]]
-    )
+    multiplier = groups["fishing_multiplier"][:, fishing["group"]]
+    link_rates = fishing["rate"] * effort[:, fishing["fleet"]] * multiplier
     np.add.at(groups["fishing"].T, fishing["group"], link_rates.T)
     n_pools = int((model.kind == 2).sum())
     discarding = np.zeros((len(groups), n_pools, len(index)))

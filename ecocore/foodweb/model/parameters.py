@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from ecocore.core.errors import InputError
-from ecocore.foodweb.inputs.scenario import EVERY, LINK_PARAMETERS, OUTSIDE, Edit, Scenario
+from ecocore.foodweb.inputs.scenario import (
+    EVERY,
+    FIELDS,
+    LINK_PARAMETERS,
+    OUTSIDE,
+    RUN_SETTINGS,
+    Edit,
+    Scenario,
+)
 from ecocore.foodweb.model.balance import Balance, refuse_without_biomass
 
 FAST_LOSS = 24.0
@@ -72,31 +80,9 @@ class Model:
         return bool(self.pooled_handling.any() or self.shared_arena.any())
 
 
-# Rpath's name for each of our arrays.
-DRAWN_ARRAYS = {
-    "B_BaseRef": "base_biomass",
-    "PBopt": "production",
-    "FtimeQBOpt": "base_ration",
-    "MzeroMort": "other_mortality",
-    "ActiveRespFrac": "respiration",
-    "QQ": "base_flow",
-    "VV": "vulnerability",
-    "DD": "handling",
-    "PredPredWeight": "rival_weight",
-    "PreyPreyWeight": "prey_weight",
-}
-SHARED_ARRAYS = {
-    "UnassimRespFrac": "unassimilated",
-    "FtimeAdj": "foraging_speed",
-    "HandleSelf": "pooled_handling",
-    "ScrambleSelf": "shared_arena",
-    "HandleSwitch": "switching",
-}
-
-
-def build_model(balanced: Balance, scenario: Scenario | None = None) -> Model:
-    """The model of a balance, with the scenario's changes to parameters and run settings."""
-    model = _default_model(balanced)
+def build_model(balanced: Balance, scenario: Scenario | None = None, **run_settings: Any) -> Model:
+    """The model of a balance with these `run_settings`, and then the scenario's changes to it."""
+    model = replace(_default_model(balanced), **run_settings)
     if scenario is not None:
         scenario.check(balanced.web)
         for number, edit in enumerate(scenario.edits, 1):
@@ -209,15 +195,10 @@ def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
 
 
 def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:
-    match edit.target:
-        case "BURN_YEARS":
-            return replace(model, burn_years=int(edit.value))
-        case "SENSE_LIMIT":
-            return replace(model, limits=edit.value)
-        case "RK4_STEPS":
-            return replace(model, rk4_steps=int(edit.value))
-        case "COUPLED":
-            return replace(model, coupled=bool(edit.value))
+    field = FIELDS[edit.target]
+    if edit.target in RUN_SETTINGS:
+        kind = type(getattr(model, field))
+        return replace(model, **{field: kind(edit.value)})
     index = model.index
     if edit.target in LINK_PARAMETERS:
         chosen = np.ones(len(model.prey), bool)
@@ -229,11 +210,10 @@ def _edited(model: Model, edit: Edit, file: str, place: str) -> Model:
             raise InputError(cause, file=file, place=place)
     else:
         chosen = np.arange(len(index)) == index[str(edit.group)]
-    if edit.target == "NoIntegrate":
-        return replace(model, base=_with_value(model.base, "fast", chosen, edit.value == 0))
-    if edit.target in DRAWN_ARRAYS:
-        return replace(model, base=_with_value(model.base, DRAWN_ARRAYS[edit.target], chosen, edit.value))
-    return _with_value(model, SHARED_ARRAYS[edit.target], chosen, edit.value)
+    value = edit.value == 0 if edit.target == "NoIntegrate" else edit.value
+    if hasattr(model.base, field):
+        return replace(model, base=_with_value(model.base, field, chosen, value))
+    return _with_value(model, field, chosen, value)
 
 
 def _with_value(owner: Any, array: str, chosen: np.ndarray, value: float) -> Any:

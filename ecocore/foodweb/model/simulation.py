@@ -12,8 +12,9 @@ from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.words import listed
 from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
 from ecocore.foodweb.inputs.settings import Method
+from ecocore.foodweb.inputs.web import example
 from ecocore.foodweb.kernels.stepping import JUNE
-from ecocore.foodweb.model.balance import Balance
+from ecocore.foodweb.model.balance import Balance, balance
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
 from ecocore.foodweb.model.parameters import FAST_LOSS, build_model
@@ -62,32 +63,15 @@ def simulate(
     for start in range(0, months, _MONTHS_PER_REPORT):
         progress(Progress(start / months, f"Year {start // 12 + 1} of {scenario.years}"))
         span = range(start, min(start + _MONTHS_PER_REPORT, months))
-        engine.advance(
-            batch,
-            forcing,
-            span,
-            records=records,
-            months_per_record=1,
-            burn_years=model.burn_years,
-            limits=model.limits,
-        )
+        engine.advance(batch, forcing, span, records=records, months_per_record=1, burns_in=True)
     result = _labelled(engine, forcing, batch, records[0])
     warnings = [*verdict(balanced).warnings, *run_cautions(engine, batch)]
-    if batch.failed[0]:
+    if (year := result.attrs["crash_year"]) > 0:
         failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
-        year = result.attrs["crash_year"]
         warnings.append(f"The run stopped in year {year}: {failed} left the allowed range of biomass.")
     settings = {"method": method, "match_rpath": balanced.match_rpath, "scenario": scenario.to_record()}
-    return stamp(
-        result,
-        "foodweb run",
-        stopwatch,
-        inputs=balanced.web.checksums,
-        settings=settings,
-        warnings=warnings,
-        crash_year=result.attrs["crash_year"],
-        **run_failure(engine, batch),
-    )
+    outcome = {"settings": settings, "warnings": warnings, "crash_year": year, **run_failure(engine, batch)}
+    return stamp(result, "foodweb run", stopwatch, inputs=balanced.web.checksums, **outcome)
 
 
 @checks_arguments
@@ -101,9 +85,13 @@ def drift(balanced: Balance, *, method: Method = "AB") -> pd.Series:
     batch = engine.start(engine.model.base)
     engine.advance(batch, build_forcing(engine.model, Scenario(_DRIFT_YEARS)), range(12 * _DRIFT_YEARS))
     change = pd.Series(engine.relative(batch, "biomass")[0] - 1, balanced.groups)
-    return change[~(change.abs() <= _DRIFT_NOTICED)].sort_values(
-        key=abs, ascending=False, na_position="first"
-    )
+    noticed = change[~(change.abs() <= _DRIFT_NOTICED)]
+    return noticed.sort_values(key=abs, ascending=False, na_position="first")
+
+
+def warm_up() -> None:
+    """Compile the kernel, which serves every web, method and forcing."""
+    simulate(balance(example()), Scenario(1))
 
 
 def run_cautions(engine: Engine, batch: Batch) -> list[str]:
@@ -134,9 +122,8 @@ def run_failure(engine: Engine, batch: Batch) -> dict[str, Any]:
     """For the run record: why the result cannot be used, if no run came through."""
     if not (batch.failed | (engine.relative(batch, "peak") > _BLOWN_UP).any(axis=1)).all():
         return {}
-    return {
-        "failure": f"{'Every' if len(batch) > 1 else 'The'} run blew up or stopped early. Do not rely on it."
-    }
+    which = "Every" if len(batch) > 1 else "The"
+    return {"failure": f"{which} run blew up or stopped early. Do not rely on it."}
 
 
 def _stiffness(engine: Engine) -> str:
@@ -158,12 +145,11 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
     balanced, fishing = engine.model.balance, engine.model.fishing
     last_month = int(batch.failed_month[0])
     imitates_crash = balanced.match_rpath and last_month >= 0
+    yearly = records
     if imitates_crash:
         records[last_month + 1 :] = 0.0
-
-    # Rpath leaves the month of a crash out of its own year, and adds the catch to the last year instead.
-    yearly = records.copy() if imitates_crash else records
-    if imitates_crash:
+        # Rpath leaves the month of a crash out of its own year, and adds the catch to the last year instead.
+        yearly = records.copy()
         yearly[last_month] = 0.0
         engine.ledger(yearly[-1], "catch")[:] += engine.ledger(records[last_month], "catch")
     june = yearly[JUNE::12]
@@ -180,9 +166,8 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
 
     link_catch = engine.ledger(records, "exposure").take(fishing["group"], axis=1)
     link_catch *= forcing.link_rates[forcing.regime]
-    lands = (fishing["destination"] == 0)[:, None] & (
-        fishing["fleet"][:, None] == np.arange(len(balanced.fleets))
-    )
+    of_fleet = fishing["fleet"][:, None] == np.arange(len(balanced.fleets))
+    lands = of_fleet & (fishing["destination"] == 0)[:, None]
     biomass = by_group(june, "biomass")
     variables = {
         "biomass": (("year", "group"), biomass),
@@ -197,8 +182,7 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
         "end_biomass": ("group", engine.state(batch.states[0], "biomass")[1:]),
         "end_foraging_time": ("group", engine.state(batch.states[0], "foraging")[1:]),
     }
-    crash_year = last_month // 12 + 1 if last_month >= 0 else -1
-    return xr.Dataset(variables, _coordinates(balanced, len(june)), {"crash_year": crash_year})
+    return xr.Dataset(variables, _coordinates(balanced, len(june)), {"crash_year": int(batch.crash_year[0])})
 
 
 @lru_cache(maxsize=4)
