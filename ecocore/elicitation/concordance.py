@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 
 from ecocore import ensemble
 from ecocore.elicitation.question import PROBABILITIES
-from ecocore.elicitation.translators import LOPSIDED, Subject
+from ecocore.elicitation.translators import LOPSIDED, Subject, Translator
 from ecocore.ensemble.inputs.hyperparameters import OTHERS
 from ecocore.numerics.compiled import kernel
 
@@ -150,16 +150,14 @@ def _uniforms(sweeps: int, pairs: int) -> np.ndarray:
 def realised_chances(size: int, parameters: np.ndarray, watched: np.ndarray, updates: int) -> np.ndarray:
     """Sorted draws of the watched pairs' chances, given each pair's (α, β) in upper-triangle order."""
     pairs, seen = len(parameters), int(watched.sum())
-    listed = list(map(tuple, parameters.tolist()))
-    distinct = list(dict.fromkeys(listed))
+    distinct, table_of = np.unique(parameters, axis=0, return_inverse=True)
     tables = np.array([_table(alpha, beta) for alpha, beta in distinct])
-    table_of = np.array([distinct.index(pair) for pair in listed], dtype=np.int64)
     typical = np.median((parameters[:, 0] + 1) / (parameters.sum(axis=1) + 2))
     matrix = np.full((size, size), np.clip(np.sin(np.pi * (typical - 0.5)), -0.5 / size, 0.999))
     np.fill_diagonal(matrix, 1.0)
     sweeps = max(updates // pairs, 40)
     chances = np.empty((sweeps, seen, min(pairs // seen, 8)))
-    sample_chances(matrix, tables, table_of, watched, _uniforms(sweeps, pairs), chances)
+    sample_chances(matrix, tables, table_of.ravel(), watched, _uniforms(sweeps, pairs), chances)
     return np.sort(chances[min(sweeps // 4, 100) :], axis=None)
 
 
@@ -183,9 +181,8 @@ def _corrected(nominal: np.ndarray, chances: np.ndarray, target: np.ndarray) -> 
     # The constraint's effect is only known near here, so one step may not go far.
     lowest, highest = np.clip([nominal - realised / 2, nominal + 2 * realised], *_BOUNDS)
     bounds = np.log(lowest) - 1e-6, np.log(highest) + 1e-6
-    return np.exp(
-        least_squares(misses, np.log(nominal), bounds=bounds, method="dogbox", max_nfev=5, ftol=1e-3).x
-    )
+    found = least_squares(misses, np.log(nominal), bounds=bounds, method="dogbox", max_nfev=5, ftol=1e-3)
+    return np.exp(found.x)
 
 
 def _search(size: int, parameters: np.ndarray, watched: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -217,9 +214,8 @@ def _search_together(size: int, start: np.ndarray, target: np.ndarray) -> np.nda
         return np.linalg.solve(steps, [misses(*(point + step)) - here for step in steps]).T
 
     stopping = {"max_nfev": 5, "ftol": 0.02, "xtol": 2e-3}
-    return np.exp(
-        least_squares(lambda at: misses(*at), np.log(start), jacobian, np.log(_BOUNDS), **stopping).x
-    )
+    found = least_squares(lambda at: misses(*at), np.log(start), jacobian, np.log(_BOUNDS), **stopping)
+    return np.exp(found.x)
 
 
 def _watched(subject: Subject) -> np.ndarray:
@@ -234,33 +230,10 @@ def _pair_parameters(correlation: Any) -> np.ndarray:
     return np.column_stack([correlation.alpha[upper], correlation.beta[upper]])
 
 
-class SharedSign:
+class SharedSign(Translator):
     def sizes(self, subject: Subject) -> np.ndarray:
-        return self._sizes(subject, _watched(subject))
-
-    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
-        size, watched = len(subject.variables), _watched(subject)
-        current = subject.resolved.individual_long_term.correlation
-        # Concordance(1, 1) is LKJ(1): both are flat.
-        parameters = np.ones((len(watched), 2))
-        if current.family == "concordance":
-            parameters = _pair_parameters(current)
-        elif not watched.all() and getattr(current, "eta", None) != 1:
-            every = np.ones_like(watched)
-            parameters = _search(size, parameters, every, self._sizes(subject, every))
-        alpha, beta = _search(size, parameters, watched, target).T
-        values = {"alpha": _by_pair(alpha, subject.variables), "beta": _by_pair(beta, subject.variables)}
-        return {"individual_long_term.correlation": {"family": "concordance", **values}}
-
-    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
-        size = len(subject.variables)
-        if size > 2 and (reached[1] > target[1] + 0.02 or np.ptp(reached) < np.ptp(target)):
-            return f"The chances between {size} stocks must be consistent, which limits each one."
-        return LOPSIDED
-
-    @staticmethod
-    def _sizes(subject: Subject, watched: np.ndarray) -> np.ndarray:
         size, current = len(subject.variables), subject.resolved.individual_long_term.correlation
+        watched = _watched(subject)
         if current.family == "lkj":
             shape = current.eta - 1 + size / 2
             return _chance(2 * betaincinv(shape, shape, PROBABILITIES) - 1)
@@ -271,6 +244,26 @@ class SharedSign:
         first, second = (indices[watched] for indices in np.triu_indices(size, 1))
         scale = np.sqrt(covariance[:, first, first] * covariance[:, second, second])
         return np.quantile(_chance(covariance[:, first, second] / scale), PROBABILITIES)
+
+    def changes(self, subject: Subject, target: np.ndarray) -> dict[str, Any]:
+        size, watched = len(subject.variables), _watched(subject)
+        current = subject.resolved.individual_long_term.correlation
+        # Concordance(1, 1) is LKJ(1): both are flat.
+        parameters = np.ones((len(watched), 2))
+        if current.family == "concordance":
+            parameters = _pair_parameters(current)
+        elif not watched.all() and getattr(current, "eta", None) != 1:
+            all_stocks = Subject(subject.prior, subject.data, (), subject.horizon)
+            parameters = _search(size, parameters, _watched(all_stocks), self.sizes(all_stocks))
+        alpha, beta = _search(size, parameters, watched, target).T
+        values = {"alpha": _by_pair(alpha, subject.variables), "beta": _by_pair(beta, subject.variables)}
+        return {"individual_long_term.correlation": {"family": "concordance", **values}}
+
+    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
+        size = len(subject.variables)
+        if size > 2 and (reached[1] > target[1] + 0.02 or np.ptp(reached) < np.ptp(target)):
+            return f"The chances between {size} stocks must be consistent, which limits each one."
+        return LOPSIDED
 
 
 def _by_pair(values: np.ndarray, variables: list[str]) -> Any:

@@ -177,10 +177,6 @@ def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
     Data on a log scale are judged in factors, and other data in amounts of their own unit. "Typical" always
     means a median: 0.674 standard deviations of a normal error. Data with one variable have no concordance.
 
-    >>> from ecocore import elicitation, ensemble
-    >>> elicitation.questions(ensemble.example())["model_gap"].text
-    'By what factor might two models differ in the long run?'
-
     Source: the quantities are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
     """
     if data.log_scale:

@@ -70,6 +70,7 @@ class Translator(Protocol):
 
     def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
         """Why the target cannot be met."""
+        return LOPSIDED
 
 
 def is_met(target: np.ndarray, reached: np.ndarray) -> bool:
@@ -116,21 +117,18 @@ def _log_rescaling(target: np.ndarray, sizes: np.ndarray) -> float:
     return float(np.clip(2 * np.log(target[1] / sizes[1]), -300, 300))
 
 
-def _best_width(
-    sizes_at: Callable[[float], np.ndarray], bounds: tuple[float, float], target: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The width parameter whose range is nearest once the best guess is met, and its unscaled sizes."""
+def _best_width(sizes_at: Callable[[float], Any], bounds: tuple[float, float], target: np.ndarray) -> float:
+    """The width parameter whose range is nearest once the best guess is met."""
 
     def miss(log_width: float) -> float:
         sizes = sizes_at(np.exp(log_width))
         return float(np.hypot.reduce(sizes / sizes[1] * target[1] - target))
 
     found = minimize_scalar(miss, bounds=np.log(bounds), method="bounded", options={"xatol": 2e-3})
-    width = float(np.exp(found.x))
-    return width, sizes_at(width)
+    return float(np.exp(found.x))
 
 
-class SharedBias:
+class SharedBias(Translator):
     """|δ| is half-normal with scale s."""
 
     def sizes(self, subject: Subject) -> np.ndarray:
@@ -148,7 +146,7 @@ class SharedBias:
 
 
 @dataclass(frozen=True)
-class ErrorSize:
+class ErrorSize(Translator):
     """The variance prior of one `part` of the model, seen through `multiple` times its stationary value."""
 
     part: str
@@ -211,11 +209,11 @@ class ErrorSize:
                 "spread_scale": current["spread_scale"] * stretch**2,
             }
 
-        width, sizes = _best_width(
-            lambda width: _typical_sizes(_log_variances(family, unscaled(width)) + offsets),
-            _HIERARCHICAL_WIDTHS if family == "hierarchical" else _SHAPES,
-            target,
-        )
+        def sizes_at(width: float) -> np.ndarray:
+            return _typical_sizes(_log_variances(family, unscaled(width)) + offsets)
+
+        width = _best_width(sizes_at, _HIERARCHICAL_WIDTHS if family == "hierarchical" else _SHAPES, target)
+        sizes = sizes_at(width)
         shift = _log_rescaling(target, sizes)
         location = {
             "gamma": {"rate": np.exp(-shift)},
@@ -225,7 +223,7 @@ class ErrorSize:
         return unscaled(width) | location[family], sizes * np.exp(shift / 2)
 
 
-class StockMovement:
+class StockMovement(Translator):
     """Under an inverse Wishart (ν, Ψ), a stock's step variance is inverse gamma((ν − d + 1)/2, Ψ_ii / 2)."""
 
     def sizes(self, subject: Subject) -> np.ndarray:
@@ -240,12 +238,11 @@ class StockMovement:
             return _typical_sizes(self._unit_log_variances(subject, freedom + d - 1))
 
         changes: dict[str, Any] = {}
-        if subject.is_partial:
-            sizes = sizes_at(step.df - d + 1)
-        else:
-            freedom, sizes = _best_width(sizes_at, (1, 2 * _SHAPES[1]), target)
+        freedom = step.df - d + 1
+        if not subject.is_partial:
+            freedom = _best_width(sizes_at, (1, 2 * _SHAPES[1]), target)
             changes["truth.step_covariance.df"] = freedom + d - 1
-        diagonal, wanted = np.diag(step.scale), np.exp(_log_rescaling(target, sizes))
+        diagonal, wanted = np.diag(step.scale), np.exp(_log_rescaling(target, sizes_at(freedom)))
         if np.count_nonzero(step.scale) == d:
             return changes | {"truth.step_covariance.scale": subject.assigned(diagonal, wanted)}
         stretch = np.ones(d)
@@ -270,7 +267,7 @@ def _years(alpha: float, beta: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Memory:
+class Memory(Translator):
     """How long an error lasts, which sets the prior of the autoregressive coefficient r of one `part`.
 
     The duration is the integrated autocorrelation time, (1 + r)/(1 − r) years. It equals the odds of
@@ -306,6 +303,3 @@ class Memory:
         ar = getattr(subject.resolved, self.part).ar
         values = {"alpha": subject.assigned(ar.alpha, alpha), "beta": subject.assigned(ar.beta, beta)}
         return {f"{self.part}.ar": values}
-
-    def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
-        return LOPSIDED

@@ -23,7 +23,7 @@ def _band(truth: xr.DataArray, year: int | None) -> tuple[int, dict[str, np.ndar
     """The year, by default the last, and each variable's 5%, 50% and 95% points in it."""
     if not {"year", "variable"} <= set(truth.dims):
         raise InputError("must have the dimensions year and variable.", place="truth")
-    year = check_year(int(truth["year"][-1]) if year is None else year, truth)
+    year = check_year(year, truth)
     final = truth.sel(year=year).transpose(..., "variable")
     if "quantile" in final.dims:
         points = final.sel(quantile=list(PROBABILITIES), method="nearest", tolerance=1e-6).to_numpy()
