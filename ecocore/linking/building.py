@@ -17,6 +17,7 @@ from ecocore.linking.simulators import ABSORBED, Link, Match, fingerprint, stand
 
 _FEW_DRAWS = 30
 _FAR_OFF = 10
+_Moments = tuple[pd.DataFrame, pd.DataFrame]
 
 
 @checks_arguments
@@ -74,40 +75,24 @@ def link(
     if len(scenario) > limits.NAME_LENGTH:
         raise InputError(f"a scenario's name can have at most {limits.NAME_LENGTH} characters")
     years, times = _calendar(draws["time"].values, anchor, time_per_year)
-    amounts = np.stack(
-        [match.multiplier * draws.sel(group=list(match.groups)).values.sum(axis=2) for match in matches],
-        axis=2,
-    )
-    amounts = _interpolated(amounts, draws["time"].values, times)
+    totals = [match.multiplier * draws.sel(group=list(match.groups)).values.sum(axis=2) for match in matches]
+    amounts = _interpolated(np.stack(totals, axis=2), draws["time"].values, times)
     with np.errstate(all="ignore"):
         values = np.log(amounts) if data.log_scale else amounts
     values = values[np.isfinite(values).all(axis=(1, 2))]
     stocks = [match.stock for match in matches]
-    mean, covariance = _moments(values, stocks, changes_only)
-    source = Source(
-        name.strip(), pd.DataFrame(mean, years, stocks), pd.DataFrame(covariance, stocks, stocks), driver
-    )
+    source = Source(name.strip(), *_moments(values, years, stocks, changes_only), driver)
 
     fitted = bool(draws.attrs.get("fitted")) if same_observations is None else same_observations
-    assumptions = [
+    assumptions = (
         *(_match_in_words(match, str(draws.attrs.get("unit", "")), data.unit) for match in matches),
         f"Simulated times {times[0]:g} to {times[-1]:g} are the years {years[0]} to {years[-1]}.",
         f"The error is the spread of {len(values)} draws{', each about its own level' * changes_only}.",
-    ]
-    warnings = [
-        *_warnings(source, data, len(draws) - len(values), len(draws), fitted),
-        *str(draws.attrs.get("cautions", "")).splitlines(),
-    ]
-    return Link(
-        source,
-        scenario,
-        data.log_scale,
-        data.unit,
-        matches,
-        tuple(assumptions),
-        tuple(warnings),
-        fingerprint(draws),
     )
+    cautions = str(draws.attrs.get("cautions", "")).splitlines()
+    warnings = (*_warnings(source, data, len(draws) - len(values), len(draws), fitted), *cautions)
+    digest = fingerprint(draws)
+    return Link(source, scenario, data.log_scale, data.unit, matches, assumptions, warnings, digest)
 
 
 def _match_problems(draws: xr.DataArray, data: EnsembleData, matches: Sequence[Match]) -> Iterator[Problem]:
@@ -171,8 +156,8 @@ def _interpolated(amounts: np.ndarray, known: np.ndarray, wanted: np.ndarray) ->
         return before + (position % 1)[:, None] * (after - before)
 
 
-def _moments(values: np.ndarray, stocks: list[str], changes_only: bool) -> tuple[np.ndarray, np.ndarray]:
-    count, years, _ = values.shape
+def _moments(values: np.ndarray, years: np.ndarray, stocks: list[str], changes_only: bool) -> _Moments:
+    count = len(values)
     if count <= len(stocks):
         raise InputError(
             f"only {count} draws have a usable value for every stock and year, and a covariance of "
@@ -182,11 +167,11 @@ def _moments(values: np.ndarray, stocks: list[str], changes_only: bool) -> tuple
     errors = values - mean
     if changes_only:
         errors -= errors.mean(axis=1, keepdims=True)
-    covariance = np.einsum("dti,dtj->ij", errors, errors) / ((count - 1) * (years - changes_only))
+    covariance = np.einsum("dti,dtj->ij", errors, errors) / ((count - 1) * (len(years) - changes_only))
     if (constant := np.diag(covariance) <= (1e-12 * np.abs(mean).max(axis=0)) ** 2).any():
         names = quoted(np.array(stocks)[constant])
         raise InputError(f"the draws of {names} do not differ, so they give the simulator no error")
-    return mean, covariance
+    return pd.DataFrame(mean, years, stocks), pd.DataFrame(covariance, stocks, stocks)
 
 
 def _match_in_words(match: Match, unit: str, ensemble_unit: str) -> str:

@@ -24,11 +24,8 @@ def with_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
     for link in links:
         if objection := objection_to(link, data):
             raise InputError(objection, place=link.label)
-    return replace(
-        data,
-        simulators=(*data.simulators, *(link.source for link in links)),
-        notes=(*data.notes, *_notes(links)),
-    )
+    simulators = (*data.simulators, *(link.source for link in links))
+    return replace(data, simulators=simulators, notes=(*data.notes, *_notes(links)))
 
 
 def without_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
@@ -37,18 +34,13 @@ def without_links(data: EnsembleData, links: Sequence[Link]) -> EnsembleData:
     if not present:
         return data
     labels, notes = {link.source.label for link in present}, _notes(present)
-    return replace(
-        data,
-        simulators=tuple(source for source in data.simulators if source.label not in labels),
-        notes=tuple(note for note in data.notes if note not in notes),
-    )
+    simulators = tuple(source for source in data.simulators if source.label not in labels)
+    return replace(data, simulators=simulators, notes=tuple(note for note in data.notes if note not in notes))
 
 
 def is_in(link: Link, data: EnsembleData) -> bool:
-    return any(
-        source.label == link.source.label and source.values.equals(link.source.values)
-        for source in data.simulators
-    )
+    own = link.source
+    return any(source.label == own.label and source.values.equals(own.values) for source in data.simulators)
 
 
 def objection_to(link: Link, data: EnsembleData) -> str:

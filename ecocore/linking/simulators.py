@@ -17,14 +17,13 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, PlainValidator
 
-from ecocore.core import frames
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError, located
 from ecocore.core.records import reading_record
 from ecocore.core.settings import AS_WRITTEN, Name, Positive, Settings, conform
 from ecocore.core.words import listed
-from ecocore.ensemble.inputs.data import Source, source_from_record
+from ecocore.ensemble.inputs.data import Source, source_from_record, source_to_record
 from ecocore.files.inputs import writing
 from ecocore.results.verdicts import Verdict
 
@@ -111,16 +110,17 @@ class Link(Displayed):
         """`SSB_<name>.csv`, `Sigma_<name>.csv`, and `Link_<name>.json`, which says what was assumed."""
         files = writing.source_files(self.source)
         label = Path(next(iter(files))).stem.removeprefix("SSB_")
-        about = {key: value for key, value in self.to_record().items() if key not in ("values", "covariance")}
-        return files | {
-            f"Link_{label}.json": (json.dumps(about, indent=2, ensure_ascii=False) + "\n").encode()
-        }
+        about = json.dumps(self._about(), indent=2, ensure_ascii=False) + "\n"
+        return files | {f"Link_{label}.json": about.encode()}
 
     def write(self, folder: str | Path) -> list[Path]:
         """Write the `files`. In the folder of an ensemble, they add this simulator to it."""
         return writing.write_files(self.files(), folder)
 
     def to_record(self) -> dict[str, Any]:
+        return self._about() | source_to_record(self.source)
+
+    def _about(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "name": self.name,
@@ -132,8 +132,6 @@ class Link(Displayed):
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
             "fingerprint": self.fingerprint,
-            "values": frames.frame_to_record(self.source.values),
-            "covariance": frames.frame_to_record(self.source.covariance),
         }
 
     @classmethod
@@ -168,9 +166,8 @@ def standardised(draws: xr.DataArray) -> xr.DataArray:
     other_names = {"year": "time", "compartment": "group"}
     draws = draws.rename({old: new for old, new in other_names.items() if old in draws.dims})
     if set(draws.dims) != {"draw", "time", "group"} or not {"time", "group"} <= set(draws.indexes):
-        raise InputError(
-            f"draws need the dimension draw, and labelled year (or time) and group, not {draws.dims}"
-        )
+        needed = "the dimension draw, and labelled year (or time) and group"
+        raise InputError(f"draws need {needed}, not {draws.dims}")
     if not (draws.indexes["time"].is_unique and draws.indexes["group"].is_unique):
         raise InputError("the draws repeat a time or a group")
     if "spawning" not in draws.coords:

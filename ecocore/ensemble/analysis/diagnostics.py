@@ -7,9 +7,9 @@ import xarray as xr
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import LEVELS
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
-from ecocore.ensemble.analysis.truth import EnsembleResult, check_year, pooled, posterior_of
+from ecocore.ensemble.analysis.truth import check_year, pooled, posterior_of
 from ecocore.ensemble.inference.prior_views import draw_parameters
-from ecocore.ensemble.inference.results import parameter_draws
+from ecocore.ensemble.inference.results import EnsembleResult, parameter_draws
 from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.ensemble.inputs.prior import PARTS, Prior
 from ecocore.numerics.diagnostics import rhat_and_ess
@@ -36,12 +36,9 @@ def prior_against_posterior(result: EnsembleResult, *, draws: int = 2000, seed: 
     before = quantities(draw_parameters(_same_shape(result), prior, draws=draws, seed=seed))
     assert before.labels.equals(after.labels)
     old, new = (np.quantile(stage.values, LEVELS, axis=0) for stage in (before, after))
+    contraction, dims = 1 - ((new[-1] - new[0]) / (old[-1] - old[0])) ** 2, ("quantile", "row")
     return xr.Dataset(
-        {
-            "prior": (("quantile", "row"), old),
-            "posterior": (("quantile", "row"), new),
-            "contraction": ("row", 1 - ((new[-1] - new[0]) / (old[-1] - old[0])) ** 2),
-        },
+        {"prior": (dims, old), "posterior": (dims, new), "contraction": ("row", contraction)},
         coords={"quantile": list(LEVELS), **{key: ("row", after.labels[key].tolist()) for key in LABELS}},
     )
 
@@ -74,7 +71,7 @@ def power_scaling(result: EnsembleResult, *, year: int | None = None) -> xr.Data
     from arviz_stats.base import array_stats
 
     posterior = posterior_of(result, "Power-scaling")
-    year = check_year(int(posterior["year"][-1]) if year is None else year, posterior)
+    year = check_year(year, posterior)
     truth = pooled(posterior["truth"].sel(year=year))
     log_priors = {part: pooled(result["log_prior"].dataset[part]) for part in PARTS}
     log_priors["all"] = np.sum(list(log_priors.values()), axis=0)
@@ -120,9 +117,7 @@ def traces(result: EnsembleResult) -> xr.Dataset:
 
     Source: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
     """
-    truth = posterior_of(result, "Checking the sampler")["truth"].transpose(
-        "chain", "draw", "variable", "year"
-    )
+    truth = posterior_of(result, "Checking the sampler")["truth"].transpose(..., "variable", "year")
     table, parameters = parameter_draws(result)
     labels = [f"truth: {name}, {year}" for name in truth["variable"].values for year in truth["year"].values]
     kinds = ["truth"] * len(labels) + table["quantity"].tolist()

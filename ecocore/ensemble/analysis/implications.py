@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,14 +37,9 @@ def prior_says(
     simulator's δ + η + γ + z; `shared_discrepancy`, δ + η; and `simulator_gap`, one simulator minus another.
     `parameters` (quantile, row) holds the quantities that `prior_against_posterior` describes.
 
-    >>> from ecocore import ensemble
-    >>> ensemble.analysis.prior_says(ensemble.example())["simulator_gap"].sel(quantile=0.95, year=2050).shape
-    (4,)
-
     Source: the symbols are those of Spence et al. (2018), Fish and Fisheries 19, 1031-1042.
     """
-    prior = prior or Prior()
-    check_inputs(data, prior, draws, forward=True)
+    prior = check_inputs(data, prior, draws, forward=True).prior
     warm_up_prior()
     stopwatch = Stopwatch()
     drawn = simulate_prior(data, prior, draws=draws, seed=seed)
@@ -53,15 +49,8 @@ def prior_says(
     # The paths already have a coordinate called "variable".
     said = said.assign_coords({f"row_{key}": ("row", parameters.labels[key].tolist()) for key in LABELS})
     settings = {"prior": prior.to_record(), "draws": draws}
-    return stamp(
-        said,
-        "ensemble says",
-        stopwatch,
-        inputs=data.checksums,
-        settings=settings,
-        seed=seed,
-        warnings=data.notes,
-    )
+    record: dict[str, Any] = {"inputs": data.checksums, "seed": seed, "warnings": data.notes}
+    return stamp(said, "ensemble says", stopwatch, settings=settings, **record)
 
 
 _layout_of = lru_cache(maxsize=4)(layout_of)

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import LEVELS
-from ecocore.ensemble.analysis.truth import EnsembleResult, pooled, posterior_of
+from ecocore.ensemble.analysis.truth import pooled, posterior_of
+from ecocore.ensemble.inference.results import EnsembleResult
 from ecocore.ensemble.model.layout import MEMBER_DIMENSION
 
 LABELS = ("part", "quantity", "source", "variable", "variable_2")
@@ -59,21 +60,21 @@ def _rows(draws: xr.Dataset) -> Iterator[_Row]:
         yield from by_variable(part, "ar", source, ar)
         yield from correlations(part, source, covariance)
 
+    def spread(part: str, source: str, covariance: np.ndarray) -> Iterator[_Row]:
+        yield from by_variable(part, "sd", source, standard_deviations(covariance))
+        yield from correlations(part, source, covariance)
+
     yield from by_variable("shared_long_term", "long_term", "shared", pooled(draws["shared_long_term"]))
     for prefix, dim in MEMBER_DIMENSION.items():
         if dim not in draws.dims:
             continue
-        covariance = pooled(draws[f"{prefix}_long_term_covariance"])
-        yield from by_variable("individual_long_term", "sd", f"{dim}s", standard_deviations(covariance))
-        yield from correlations("individual_long_term", f"{dim}s", covariance)
+        yield from spread("individual_long_term", f"{dim}s", pooled(draws[f"{prefix}_long_term_covariance"]))
         steps, ar = pooled(draws[f"{prefix}_step_covariance"]), pooled(draws[f"{prefix}_ar"])
         for k, source in enumerate(draws[dim].to_numpy()):
             yield from short_term("individual_short_term", str(source), steps[:, k], ar[:, k])
     shared_steps = pooled(draws["shared_step_covariance"])
     yield from short_term("shared_short_term", "shared", shared_steps, pooled(draws["shared_ar"]))
-    covariance = pooled(draws["truth_step_covariance"])
-    yield from by_variable("truth", "sd", "truth", standard_deviations(covariance))
-    yield from correlations("truth", "truth", covariance)
+    yield from spread("truth", "truth", pooled(draws["truth_step_covariance"]))
 
 
 @checks_arguments
@@ -108,6 +109,5 @@ def simulator_errors(result: EnsembleResult) -> xr.Dataset:
         runs = observed[f"run_{kind}"].to_numpy()
         group["reported"] = dims[1:], np.array([has_output[runs == name].any(axis=0) for name in names])
         groups.append(group)
-    return xr.concat(groups, "source").assign_coords(
-        quantile=list(LEVELS), variable=posterior["variable"].to_numpy()
-    )
+    variables = posterior["variable"].to_numpy()
+    return xr.concat(groups, "source").assign_coords(quantile=list(LEVELS), variable=variables)

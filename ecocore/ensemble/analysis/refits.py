@@ -27,16 +27,31 @@ ENSEMBLE, MEAN, RANDOM_WALK = "Ensemble", "Mean of the simulators", "Random walk
 CORRECTIONS = ("bias_removed", "raw")
 FEWEST_YEARS = 3
 _Normal = tuple[np.ndarray, np.ndarray]
+_Rivals = list[tuple[str, dict[str, _Normal]]]
 
 
-def fit_reduced(reduced: EnsembleData, full: EnsembleData, prior: Prior, **options: Any) -> xr.DataTree:
-    """Fit what is left of `full`, over the same years, with the same beliefs about each variable left."""
-    observations = replace(reduced.observations, values=reduced.observations.values.reindex(full.years))
-    reduced = replace(reduced, observations=observations)
-    if reduced.variables != full.variables:
-        kept = [full.variables.index(name) for name in reduced.variables]
-        prior = _restricted(resolve(prior, full.variables), kept)
-    return fit(reduced, prior, **options)
+class _Refits:
+    """Fits of parts of the data, all with one prior and seed, and the record of the study that they make."""
+
+    def __init__(self, data: EnsembleData, prior: Prior | None, seed: int, draws: int | None) -> None:
+        limits.SWEEPS.check_if_given(draws, "draws")
+        self.data, self.prior, self.seed, self.draws = data, prior or Prior(), seed, draws
+        self.resolved = resolve(self.prior, data.variables)
+        warm_up()
+        self.stopwatch = Stopwatch()
+
+    def fit(self, reduced: EnsembleData, progress: OnProgress) -> xr.DataTree:
+        """Fit what is left of the data, over the same years, with the same beliefs about what is left."""
+        values, prior = reduced.observations.values.reindex(self.data.years), self.prior
+        reduced = replace(reduced, observations=replace(reduced.observations, values=values))
+        if reduced.variables != self.data.variables:
+            prior = _restricted(self.resolved, list(map(self.data.variables.index, reduced.variables)))
+        return fit(reduced, prior, seed=self.seed, draws=self.draws, progress=progress)
+
+    def stamped(self, summary: xr.Dataset, command: str, warnings: list[str], **settings: Any) -> xr.Dataset:
+        settings = {"prior": self.prior.to_record(), **settings, "draws": self.draws}
+        record: dict[str, Any] = {"inputs": self.data.checksums, "seed": self.seed, "warnings": warnings}
+        return stamp(summary, command, self.stopwatch, settings=settings, **record)
 
 
 def _restricted(node: Any, kept: list[int]) -> Any:
@@ -62,21 +77,15 @@ def leave_one_out(
     variable that only the absent simulator reports is NaN, with a warning in the run record. `draws` fixes
     the length of each chain; by default each fit runs until the truth has converged.
     """
-    limits.SWEEPS.check_if_given(draws, "draws")
-    prior = prior or Prior()
     names = list(dict.fromkeys(source.name for source in data.simulators))
     if len(names) < 2:
         raise InputError("leaving a simulator out needs at least two of them.", file=data.name)
-    prior.check(data.variables)
-    warm_up()
-    stopwatch = Stopwatch()
-
+    refits = _Refits(data, prior, seed, draws)
     summaries, verdicts, warnings = [], [], []
     for done, name in enumerate([None, *names]):
         which = "with every simulator" if name is None else f"without {name}"
-        report = stage(progress, done, len(names) + 1, f"Fitting {which}")
         reduced = replace(data, simulators=tuple(source for source in data.simulators if source.name != name))
-        result = fit_reduced(reduced, data, prior, seed=seed, draws=draws, progress=report)
+        result = refits.fit(reduced, stage(progress, done, len(names) + 1, f"Fitting {which}"))
         summaries.append(truth_quantiles(result).reindex(variable=data.variables))
         verdicts.append(verdict(result).converged)
         if not verdicts[-1]:
@@ -89,16 +98,7 @@ def leave_one_out(
         {"full": full, "truth": truth, **contrast(truth, full), "converged": ("left_out", verdicts[1:])},
         attrs={"all_converged": int(all(verdicts))},
     )
-    settings = {"prior": prior.to_record(), "draws": draws}
-    return stamp(
-        summary,
-        "ensemble leave-out",
-        stopwatch,
-        inputs=data.checksums,
-        settings=settings,
-        seed=seed,
-        warnings=warnings,
-    )
+    return refits.stamped(summary, "ensemble leave-out", warnings)
 
 
 @checks_arguments
@@ -126,22 +126,18 @@ def hindcast(
 
     Source: Gneiting and Raftery (2007), Journal of the American Statistical Association 102, 359-378.
     """
-    limits.SWEEPS.check_if_given(draws, "draws")
-    prior = prior or Prior()
     observed = observed_years(data)
     most = observed[-1] - observed[FEWEST_YEARS - 1] if len(observed) > FEWEST_YEARS else 0
     if not (isinstance(years, int | np.integer) and 1 <= years <= most):
         allowed = f"hide between 1 and {most} years, not {years}" if most else "there are too few to hide any"
-        raise InputError(
-            f"a hindcast must keep {FEWEST_YEARS} years of observations: {allowed}.", file=data.name
-        )
+        cause = f"a hindcast must keep {FEWEST_YEARS} years of observations: {allowed}."
+        raise InputError(cause, file=data.name)
     hidden = list(range(observed[-1] - years + 1, observed[-1] + 1))
     kept = up_to(data.observations, hidden[0] - 1)
     reduced = replace(data, observations=kept)
 
-    warm_up()
-    stopwatch = Stopwatch()
-    result = fit_reduced(reduced, data, prior, seed=seed, draws=draws, progress=progress)
+    refits = _Refits(data, prior, seed, draws)
+    result = refits.fit(reduced, progress)
     variables = list(kept.values.columns)
     outcome = data.observations.values.reindex(index=hidden, columns=variables).to_numpy()
     truth = pooled(draws_of(result)["truth"].sel(year=hidden, variable=variables))
@@ -154,22 +150,14 @@ def hindcast(
     warnings = [] if judged.converged else [judged.summary]
     if unseen := [name for name in data.observations.values.columns if name not in variables]:
         warnings.append(f"Not scored, for want of earlier observations: {', '.join(unseen)}.")
-    settings = {"prior": prior.to_record(), "years": years, "draws": draws}
-    return stamp(
-        summary,
-        "ensemble hindcast",
-        stopwatch,
-        inputs=data.checksums,
-        settings=settings,
-        seed=seed,
-        warnings=warnings,
-    )
+    return refits.stamped(summary, "ensemble hindcast", warnings, years=years)
 
 
-def rival_forecasts(data: EnsembleData, hidden: list[int]) -> list[tuple[str, dict[str, _Normal]]]:
+def rival_forecasts(data: EnsembleData, hidden: list[int]) -> _Rivals:
     """Each rival's name, and for each correction its mean and sd by (hidden year, observed variable)."""
     past = data.observations.values
-    noise = pd.Series(np.diag(data.observations.covariance), past.columns)
+    variances = (pd.Series(np.diag(source.covariance), source.covariance.index) for source in data.sources)
+    noise, *stated = (each.reindex(past.columns) for each in variances)
     calendar = sorted({*past.index, *hidden})
 
     def forecasts(output: pd.DataFrame, stated: pd.Series) -> dict[str, _Normal]:
@@ -185,9 +173,6 @@ def rival_forecasts(data: EnsembleData, hidden: list[int]) -> list[tuple[str, di
         }
 
     outputs = [source.values.reindex(index=calendar, columns=past.columns) for source in data.simulators]
-    stated = [
-        pd.Series(np.diag(s.covariance), s.covariance.index).reindex(past.columns) for s in data.simulators
-    ]
     rivals = [(s.label, forecasts(*pair)) for s, *pair in zip(data.simulators, outputs, stated, strict=True)]
     average = pd.concat(outputs).groupby(level=0).mean()
     rivals.append((MEAN, forecasts(average, pd.concat(stated, axis="columns").mean(axis="columns"))))
@@ -202,20 +187,15 @@ def _random_walk(series: pd.Series, noise: float, hidden: list[int]) -> _Normal:
     return np.full(len(hidden), series.iloc[-1]), np.sqrt(variance * (np.array(hidden) - series.index[-1]))
 
 
-def _scored(
-    draws: np.ndarray, outcome: np.ndarray, rivals: list[tuple[str, dict[str, _Normal]]]
-) -> xr.Dataset:
+def _scored(draws: np.ndarray, outcome: np.ndarray, rivals: _Rivals) -> xr.Dataset:
     own_quantiles, own_crps = np.quantile(draws, LEVELS, axis=0), crps_of_draws(draws, outcome)
     z = ndtri(LEVELS)[:, None, None]
     normals = [[forms[correction] for _, forms in rivals] for correction in CORRECTIONS]
+    names = [ENSEMBLE, *(name for name, _ in rivals)]
     forecast = xr.DataArray(
         [[own_quantiles, *(mean + z * sd for mean, sd in row)] for row in normals],
         dims=("correction", "forecaster", "quantile", "year", "variable"),
-        coords={
-            "correction": list(CORRECTIONS),
-            "forecaster": [ENSEMBLE, *(name for name, _ in rivals)],
-            "quantile": list(LEVELS),
-        },
+        coords={"correction": list(CORRECTIONS), "forecaster": names, "quantile": list(LEVELS)},
     )
     crps = xr.DataArray(
         [[own_crps, *(crps_of_normal(mean, sd, outcome) for mean, sd in row)] for row in normals],

@@ -7,8 +7,7 @@ import xarray as xr
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import QUANTILES
 from ecocore.ensemble.analysis.parameters import LABELS
-from ecocore.ensemble.analysis.truth import EnsembleResult
-from ecocore.ensemble.inference.results import draws_of, parameter_draws
+from ecocore.ensemble.inference.results import EnsembleResult, draws_of, parameter_draws
 from ecocore.numerics.diagnostics import rhat_and_ess
 
 Tables = dict[str, pd.DataFrame]
@@ -38,9 +37,8 @@ def _summary(
 ) -> pd.DataFrame:
     pooled = draws.reshape(-1, draws.shape[2])
     columns = {"mean": pooled.mean(axis=0), "sd": (pooled - pooled[0]).std(axis=0, ddof=int(len(pooled) > 1))}
-    columns |= zip(
-        quantiles, np.quantile(pooled, [QUANTILES[name] for name in quantiles], axis=0), strict=True
-    )
+    levels = [QUANTILES[name] for name in quantiles]
+    columns |= zip(quantiles, np.quantile(pooled, levels, axis=0), strict=True)
     if result.attrs["kind"] == "fit":
         rhat, ess = rhat_and_ess(draws)
         columns |= {"ess_bulk": ess, "rhat": rhat}
@@ -88,8 +86,7 @@ def chance_tables(chances: xr.Dataset) -> Tables:
 
 def learning_table(learning: xr.Dataset) -> pd.DataFrame:
     numbers = _widened(learning, ["contraction"], ["prior", "posterior"])
-    table = flat(numbers)
-    return table[[*LABELS, *numbers.data_vars]]
+    return flat(numbers)[[*LABELS, *numbers.data_vars]]
 
 
 def power_tables(scaling: xr.Dataset) -> Tables:
@@ -105,9 +102,8 @@ def simulator_table(errors: xr.Dataset) -> pd.DataFrame:
 
 
 def leave_out_table(refits: xr.Dataset) -> pd.DataFrame:
-    return flat(
-        quantile_columns(refits["truth"]).assign(refits[["shift", "width_ratio", "converged"]].data_vars)
-    )
+    changes = refits[["shift", "width_ratio", "converged"]]
+    return flat(quantile_columns(refits["truth"]).assign(changes.data_vars))
 
 
 def hindcast_tables(scores: xr.Dataset) -> Tables:

@@ -14,11 +14,9 @@ from ecocore.core.distributions import LEVELS
 from ecocore.core.errors import InputError
 from ecocore.core.settings import Number, Positive, Share, Whole, conform
 from ecocore.core.words import suggestion
-from ecocore.ensemble.inference.results import draws_of
+from ecocore.ensemble.inference.results import EnsembleResult, draws_of
 from ecocore.ensemble.inputs.data import EnsembleData
-from ecocore.results.record import Holding
 
-EnsembleResult = Annotated[xr.DataTree, Holding("a result of the ensemble model", ("posterior", "prior"))]
 JOINT_EVENTS = {
     "at_least_one": "At least one of them",
     "each": "Each of them, in some year",
@@ -49,9 +47,8 @@ def quantiles_of(draws: xr.DataArray, probabilities: Sequence[float] = LEVELS) -
 
 def interpolated(quantiles: xr.DataArray, probabilities: Sequence[float]) -> xr.DataArray:
     """Other quantiles, read between the known ones along their normal scores, and beyond them likewise."""
-    known, wanted = (
-        np.array([*map(NormalDist().inv_cdf, p)]) for p in (quantiles["quantile"].values, probabilities)
-    )
+    scores = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+    known, wanted = scores(quantiles["quantile"].values), scores(probabilities)
     above = np.searchsorted(known, wanted).clip(1, len(known) - 1)
     share = xr.DataArray((wanted - known[above - 1]) / (known[above] - known[above - 1]), dims="quantile")
     low, high = (
@@ -60,8 +57,10 @@ def interpolated(quantiles: xr.DataArray, probabilities: Sequence[float]) -> xr.
     return low + (high - low) * share
 
 
-def check_year(year: int, draws: xr.Dataset | xr.DataArray) -> int:
-    year, years = conform(Whole, year, "year"), draws["year"].to_numpy()
+def check_year(year: int | None, draws: xr.Dataset | xr.DataArray) -> int:
+    """A year of the draws, by default the last."""
+    years = draws["year"].to_numpy()
+    year = conform(Whole, years[-1] if year is None else year, "year")
     if year not in years:
         raise InputError(f"{year} is not a year of this result, which runs from {years[0]} to {years[-1]}.")
     return year
@@ -136,10 +135,8 @@ def chance_below(
         raise InputError(f"the range of years runs backwards, from {first} to {last}.")
     if not len(levels):
         raise InputError("give a level for at least one variable.")
-    known = list(truth["variable"].to_numpy())
-    limits = [
-        _on_model_scale(name, level, known, result.attrs["log_scale"]) for name, level in levels.items()
-    ]
+    known, log_scale = list(truth["variable"].to_numpy()), result.attrs["log_scale"]
+    limits = [_on_model_scale(name, level, known, log_scale) for name, level in levels.items()]
 
     calendar = truth["year"].to_numpy()
     below = (pooled(truth)[..., [known.index(name) for name in levels]]) < limits

@@ -1,7 +1,7 @@
 """The validated input of the ensemble model."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -107,15 +107,6 @@ class EnsembleData(Displayed):
 
     def to_record(self) -> dict[str, Any]:
         """Everything in a form that JSON can hold."""
-        sources = [
-            {
-                "name": source.name,
-                "driver": source.driver,
-                "values": frames.frame_to_record(source.values),
-                "covariance": frames.frame_to_record(source.covariance),
-            }
-            for source in self.sources
-        ]
         return {
             "format": FORMAT,
             "name": self.name,
@@ -123,8 +114,8 @@ class EnsembleData(Displayed):
             "unit": self.unit,
             "checksums": dict(self.checksums),
             "notes": list(self.notes),
-            "observations": sources[0],
-            "simulators": sources[1:],
+            "observations": source_to_record(self.observations),
+            "simulators": list(map(source_to_record, self.simulators)),
         }
 
     @classmethod
@@ -144,6 +135,11 @@ class EnsembleData(Displayed):
 def example() -> EnsembleData:
     """The fictional Marrow Sea: four stocks, observed to 2025 and forecast by four simulators."""
     return EnsembleData.from_record(json.loads((EXAMPLES / "records" / "marrow-sea.json").read_bytes()))
+
+
+def source_to_record(source: Source) -> dict[str, Any]:
+    values, covariance = map(frames.frame_to_record, (source.values, source.covariance))
+    return {"name": source.name, "driver": source.driver, "values": values, "covariance": covariance}
 
 
 def source_from_record(record: Mapping[str, Any]) -> Source:
@@ -178,40 +174,36 @@ def _value_problems(values: pd.DataFrame, file: str) -> Iterator[Problem]:
     yield from frames.cell_problems(values, np.isinf(values), "{value} is not finite (the log of 0?)", file)
 
 
-def _covariance_problems(covariance: pd.DataFrame, variables: pd.Index, file: str) -> Iterator[Problem]:
+def _covariance_problems(covariance: pd.DataFrame, variables: pd.Index, file: str) -> Iterable[Problem]:
     for labels, axis in ((covariance.columns, "column"), (covariance.index, "row")):
         if faults := list(frames.label_faults(labels, variables, axis, "a variable of this source")):
-            yield from (Problem(cause, file) for cause in faults)
-            return
+            return [Problem(cause, file) for cause in faults]
     if not 0 < len(variables) <= limits.VARIABLES:
-        return
+        return []
     covariance = covariance.loc[variables, variables]
     matrix = covariance.to_numpy()
     variances = np.diag(matrix)
     if not np.isfinite(matrix).all():
-        yield from frames.cell_problems(covariance, ~np.isfinite(matrix), "a number is needed here", file)
-        return
+        return frames.cell_problems(covariance, ~np.isfinite(matrix), "a number is needed here", file)
     if (variances <= 0).any():
         cause = "a variance must be above 0, not {value:g}"
-        yield from frames.cell_problems(covariance, np.diag(variances <= 0), cause, file)
-        return
+        return frames.cell_problems(covariance, np.diag(variances <= 0), cause, file)
     with np.errstate(over="ignore"):
         correlation = (matrix / np.sqrt(variances) / np.sqrt(variances)[:, None]).clip(-10, 10)
     if (uneven := np.triu(np.abs(correlation - correlation.T) > 1e-6)).any():
         cause = "the covariance is not symmetric: {value:g} differs from its mirror across the diagonal"
-        yield from frames.cell_problems(covariance, uneven, cause, file)
-        return
+        return frames.cell_problems(covariance, uneven, cause, file)
     for size in range(2, len(variables) + 1):
         if np.linalg.eigvalsh(correlation[:size, :size])[0] < 1e-12:
-            partner = int(np.abs(correlation[size - 1, : size - 1]).argmax())
-            yield Problem(
-                f"the covariance is not positive definite: the correlations of '{variables[size - 1]}' with "
-                f"the variables before it cannot all hold. The strongest is "
-                f"{correlation[size - 1, partner]:.3g}, with '{variables[partner]}'",
-                file,
-                frames.place(variables[size - 1], variables[partner]),
+            earlier = correlation[size - 1, : size - 1]
+            partner = int(np.abs(earlier).argmax())
+            name, other = variables[size - 1], variables[partner]
+            cause = (
+                f"the covariance is not positive definite: the correlations of '{name}' with the variables "
+                f"before it cannot all hold. The strongest is {earlier[partner]:.3g}, with '{other}'"
             )
-            return
+            return [Problem(cause, file, frames.place(name, other))]
+    return []
 
 
 def _ensemble_problems(data: EnsembleData) -> Iterator[Problem]:
