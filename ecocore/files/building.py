@@ -27,16 +27,10 @@ class _Stated(Settings):
     unit: Any = "tonnes"
 
 
-def build(
-    candidate: Candidate,
-    findings: Findings,
-    *,
-    scale: str | None = None,
-    details: Mapping[str, Any] | None = None,
-) -> Any:
+def build(candidate: Candidate, findings: Findings, scale: str | None, details: Mapping[str, Any]) -> Any:
     """The validated input. `details` sets its name, and whatever else the registry knows of it."""
     try:
-        return _build(candidate, findings, scale, {"name": candidate.name, **(details or {})})
+        return _build(candidate, findings, scale, {"name": candidate.name, **details})
     except InputError as error:
         # A fault that stops the reading must not hide those that were found before it.
         if set(findings.problems) <= set(error.problems):
@@ -54,24 +48,18 @@ def _build(candidate: Candidate, findings: Findings, scale: str | None, details:
         return _foodweb(candidate, findings, details["name"])
     if len(candidate.entries) > 1:
         tables = _by_role(candidate, findings, ANY_ROWS)
-        return series.production_from_tables(
-            tables, {**details, "checksums": _checksums(candidate)}, findings
-        )
+        return series.production_from_tables(tables, details | {"checksums": candidate.checksums}, findings)
     table = candidate.entries[0].read(findings)
     if candidate.kind == "production":
-        return series.production_from_table(table, {**details, "checksums": _checksums(candidate)}, findings)
-    return series.calibration_from_table(table, _checksums(candidate), findings)
-
-
-def _checksums(candidate: Candidate) -> dict[str, str]:
-    return {file.name: file.document.sha256 for file in candidate.files}
+        return series.production_from_table(table, details | {"checksums": candidate.checksums}, findings)
+    return series.calibration_from_table(table, candidate.checksums, findings)
 
 
 def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> dict[str, Table]:
     tables: dict[str, Table] = {}
     unreadable = False
     for entry in candidate.entries:
-        role, _ = layouts.prefixed_role(entry.name) or ("", "")
+        role = layouts.role_of(entry.name)
         try:
             if role in tables:
                 raise InputError(f"{tables[role].file} gives the {role} too. Keep one", file=entry.file)
@@ -85,7 +73,6 @@ def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> d
 
 
 def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
-
     if not candidate.entries:
         return eiixml.read_eiixml(candidate.files[0].document, name, findings)
     tables = _by_role(candidate, findings, _GROUP_ROWS)
@@ -93,11 +80,10 @@ def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
     if "diet" not in dict(roles):
         prefix = roles[0][1]
         findings.problem(f"its diet, {prefix}{'_' if prefix else ''}diet, is missing", tables["model"].file)
-    return rpath.web_from_tables(tables, name, {} if findings.problems else _checksums(candidate), findings)
+    return rpath.web_from_tables(tables, name, {} if findings.problems else candidate.checksums, findings)
 
 
 def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name: str) -> Any:
-
     if len(candidate.entries) > 2 * (limits.SIMULATORS + 1):
         raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}", file=name)
     tables, unreadable, unit = [], [], "tonnes"
@@ -114,5 +100,5 @@ def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name:
                 record = entries(settings.read_record(file.document), FORMAT, "ensemble")
                 stated = conform(_Stated, record)
             scale, unit = scale or stated.scale, str(stated.unit)
-    checksums = {} if unreadable else _checksums(candidate)
-    return ensemble_from_tables(tables, unreadable, name, checksums, findings, scale=scale, unit=unit)
+    checksums = {} if unreadable else candidate.checksums
+    return ensemble_from_tables(tables, unreadable, name, checksums, findings, scale, unit)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
@@ -46,6 +46,15 @@ class File:
     def document(self) -> Document:
         return load(self.origin)
 
+    def as_entry(self) -> Entry:
+        return Entry(self.stem, self.name, self._read_text)
+
+    def _read_text(self, findings: Findings, row_limit: RowLimit) -> Table:
+        if self.document.content.startswith(ZIP_MARK):
+            cause = "this is a workbook or an archive, not text. Rename it .xlsx or .zip"
+            raise InputError(cause, file=self.name)
+        return read_delimited(self.document, findings, row_limit)
+
 
 @dataclass
 class Candidate:
@@ -57,11 +66,17 @@ class Candidate:
     entries: list[Entry] = field(default_factory=list)
 
     @property
+    def checksums(self) -> dict[str, str]:
+        return {file.name: file.document.sha256 for file in self.files}
+
+    @property
     def label(self) -> str:
         """What a message offers as a choice."""
         if len(self.files) == 1:
             return self.files[0].name + ("" if self.name == self.files[0].stem else f"#{self.name}")
-        return next((f.name for f in self.files if _role(f.stem) in ("model", "survey")), self.files[0].name)
+        return next(
+            (f.name for f in self.files if layouts.role_of(f.stem) in ("model", "survey")), self.files[0].name
+        )
 
 
 def files_at(path: Path) -> list[File]:
@@ -93,10 +108,6 @@ def _is_input(name: str) -> bool:
     return name.lower().endswith(SUFFIXES) and not name.startswith((".", "~$"))
 
 
-def _role(name: str) -> str | None:
-    return (layouts.prefixed_role(name) or (None,))[0]
-
-
 class Discovery:
     """Sorts files into inputs. `passed_over` gathers why the other files and sheets are not inputs.
 
@@ -115,18 +126,17 @@ class Discovery:
         return problems
 
     def candidates(self, files: Sequence[File], name: str, *, unzip: bool = True) -> list[Candidate]:
-        texts = {id(entry): (entry, file) for file in files if (entry := _text_entry(file))}
+        texts = {file.as_entry(): file for file in files if file.suffix in _TEXT}
         found = []
-        for table_set in self._sets([entry for entry, _ in texts.values()]):
-            used = [texts[id(entry)][1] for entry in table_set.entries]
-            title = table_set.prefix or name
+        for table_set in self._sets(list(texts)):
+            used = [texts[entry] for entry in table_set.entries]
             if table_set.kind == "ensemble":
                 used += [file for file in files if file.name == ENSEMBLE_SETTINGS]
-            found.append(Candidate(table_set.kind, title, used, table_set.entries))
+            found.append(Candidate(table_set.kind, table_set.prefix or name, used, table_set.entries))
         # Loose CSV files are the working copy. An R file or workbook beside them need not even be opened.
         if self.kind is None or not found:
             for file in files:
-                if _text_entry(file) is None and file.name != ENSEMBLE_SETTINGS:
+                if file.suffix not in _TEXT and file.name != ENSEMBLE_SETTINGS:
                     try:
                         found += self._inside(file, unzip=unzip, alone=len(files) == 1)
                     except InputError as error:
@@ -143,7 +153,7 @@ class Discovery:
             raise InputError(_SAVE_AS_XLSX, file=file.name)
         if start.startswith(ZIP_MARK):
             parts = members(document)
-            if not workbook.is_workbook(parts):
+            if "xl/workbook.xml" not in parts:
                 if not unzip:
                     raise InputError("an archive inside an archive is not opened", file=file.name)
                 return self._in_archive(parts, file.stem)
@@ -159,14 +169,12 @@ class Discovery:
         elif file.suffix in (".xlsx", ".xlsm", ".zip"):
             raise InputError(f"the file is damaged, or is not what '{file.suffix}' promises", file=file.name)
         else:
-            entries = [Entry(file.stem, file.name, partial(_read_text, file))]
+            entries = [file.as_entry()]
         if not entries:
             raise InputError("there is no table, data frame or matrix in this file", file=file.name)
         sets = self._sets(entries)
-        titles = [found.prefix if len(sets) > 1 else "" for found in sets]
-        return [
-            Candidate(s.kind, t or file.stem, [file], s.entries) for s, t in zip(sets, titles, strict=True)
-        ]
+        names = [found.prefix or file.stem for found in sets] if len(sets) > 1 else [file.stem] * len(sets)
+        return [Candidate(s.kind, name, [file], s.entries) for s, name in zip(sets, names, strict=True)]
 
     def _in_archive(self, parts: dict[str, bytes], name: str) -> list[Candidate]:
         folders: dict[PurePosixPath, list[File]] = {}
@@ -203,12 +211,8 @@ class Discovery:
                 kind = layouts.kind_by_headings(table)
                 if only and self.kind not in (None, "foodweb"):
                     kind = self.kind if self.kind != "ensemble" or layouts.is_long(table) else kind
-                elif (
-                    kind is None
-                    and (only or self.kind == "calibration")
-                    and table.find(*layouts.TIME) is not None
-                ):
-                    kind = "calibration"
+                elif kind is None and (only or self.kind == "calibration"):
+                    kind = None if table.find(*layouts.TIME) is None else "calibration"
             except InputError as error:
                 self.passed_over += error.problems
                 continue
@@ -216,18 +220,6 @@ class Discovery:
                 self.passed_over.append(_unrecognised(entry, table))
             else:
                 yield layouts.TableSet(kind, entry.name, [entry])
-
-
-def _text_entry(file: File) -> Entry | None:
-    return Entry(file.stem, file.name, partial(_read_text, file)) if file.suffix in _TEXT else None
-
-
-def _read_text(file: File, findings: Findings, row_limit: RowLimit) -> Table:
-    if file.document.content.startswith(ZIP_MARK):
-        raise InputError(
-            "this is a workbook or an archive, not text. Rename it .xlsx or .zip", file=file.name
-        )
-    return read_delimited(file.document, findings, row_limit)
 
 
 def _unrecognised(entry: Entry, table: Table) -> Problem:

@@ -52,9 +52,8 @@ def locate(source: Input, kind: str | None = None) -> Located:
     if (dataset := named_dataset(source)) is not None:
         if kind not in (None, dataset.kind):
             others = quoted(other.name for other in registry.list_datasets(kind))
-            raise InputError(
-                f"'{dataset.name}' is {NOUNS[dataset.kind]}, not {NOUNS[str(kind)]}. Try {others}"
-            )
+            cause = f"'{dataset.name}' is {NOUNS[dataset.kind]}, not {NOUNS[str(kind)]}"
+            raise InputError(f"{cause}. Try {others}")
         return Located(files_at(dataset.fetch()), dataset.name, dataset.member, dataset.details)
     path, member = _existing(str(source)), ""
     if path is None and "#" in str(source):

@@ -80,7 +80,7 @@ def _read(source: Input, kind: str, scale: str | None = None) -> Any:
         if others := located.candidates(Discovery()):
             raise InputError(f"this is {NOUNS[others[0].kind]}, not {NOUNS[kind]}", file=others[0].label)
         raise InputError(discovery.nothing_found(located.name))
-    return build(found[0], Findings(), scale=scale, details=located.details)
+    return build(found[0], Findings(), scale, located.details)
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ def _checked(candidate: Candidate, located: Located, scale: str | None) -> Check
     name = located.details.get("name", candidate.name)
     about = candidate.kind, name, tuple(file.name for file in candidate.files)
     try:
-        value = build(candidate, findings, scale=scale, details=located.details)
+        value = build(candidate, findings, scale, located.details)
         doubts = _doubts(candidate.kind, value)
     except InputError as error:
         return Checked(*about, None, error.problems, tuple(findings.notes), isinstance(error, ScaleQuestion))

@@ -1,6 +1,5 @@
 """One file from the internet, tried again after a passing fault."""
 
-import hashlib
 import ssl
 import time
 from collections.abc import Iterator
@@ -9,6 +8,8 @@ from itertools import count
 
 import pooch
 import requests
+
+from ecocore.core.records import checksum
 
 _TIMEOUT_SECONDS = 20
 _PAUSE_SECONDS = (0.5, 1.0, 2.0)
@@ -42,11 +43,10 @@ def _try_once(address: str, sha256: str) -> bytes:
         pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, received, None)
     except (OSError, ValueError) as error:
         raise _explained(error, name, begun=received.tell() > 0) from error
-    if hashlib.sha256(received.getvalue()).hexdigest() != sha256:
+    if checksum(received.getvalue()) != sha256:
         # Worth another try, since a transfer of unstated length can be cut without any other sign.
-        raise DownloadFailed(
-            f"{name} arrived with the wrong sha256, as when a network shows its sign-in page instead"
-        )
+        likely = "as when a network shows its sign-in page instead"
+        raise DownloadFailed(f"{name} arrived with the wrong sha256, {likely}")
     return received.getvalue()
 
 

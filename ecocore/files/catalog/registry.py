@@ -1,6 +1,5 @@
 """The data sets that can be asked for by name, and how they reach this computer."""
 
-import hashlib
 import os
 import tomllib
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from ecocore.core.cache import read, write
 from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
 from ecocore.core.paths import ASSETS, EXAMPLES, cache_folder
+from ecocore.core.records import checksum
 from ecocore.core.words import quoted, suggestion
 from ecocore.files.formats.names import key
 
@@ -63,16 +63,15 @@ class Dataset(Displayed):
         if (found := self.find()) is not None:
             return found
         if not self.files:
-            raise InputError(
-                f"'{self.name}' has no download. ECOCORE_DATA must name a folder with {self.local}"
-            )
+            advice = f"ECOCORE_DATA must name a folder with {self.local}"
+            raise InputError(f"'{self.name}' has no download. {advice}")
         if os.environ.get("ECOCORE_OFFLINE"):
             raise self._by_hand("ECOCORE_OFFLINE is set")
         from ecocore.files.catalog.download import DownloadFailed, download
 
         for path in self._lacking():
             try:
-                write(self._folder / _base_name(path), download(self.address + path, self.files[path]))
+                write(self._cached(path), download(self.address + path, self.files[path]))
             except DownloadFailed as failure:
                 raise self._by_hand(str(failure)) from None
             except InputError as error:
@@ -82,15 +81,11 @@ class Dataset(Displayed):
                     "that ECOCORE_DATA names.",
                     file=self._folder,
                 ) from None
-        return self._folder / self._names[0]
+        return self._cached(next(iter(self.files)))
 
     @property
     def _folder(self) -> Path:
         return cache_folder() / "data" / self.name
-
-    @property
-    def _names(self) -> list[str]:
-        return [_base_name(path) for path in self.files]
 
     @property
     def _addresses(self) -> str:
@@ -100,25 +95,24 @@ class Dataset(Displayed):
         if not (setting := os.environ.get("ECOCORE_DATA")):
             return None
         root = Path(setting).expanduser()
-        local = root / self.local
+        local, names = root / self.local, [PurePosixPath(path).name for path in self.files]
         for copy in (local, root / local.name):
             if copy.is_file() or (copy.is_dir() and any(copy.glob("*.csv"))):
                 return copy
         for folder in (local, local.parent, root / self.name, root):
-            if self.files and all((folder / name).is_file() for name in self._names):
-                return folder / self._names[0]
+            if names and all((folder / name).is_file() for name in names):
+                return folder / names[0]
         return None
+
+    def _cached(self, path: str) -> Path:
+        return self._folder / PurePosixPath(path).name
 
     def _lacking(self) -> list[str]:
         """The downloads that the cache does not hold whole."""
-        return [
-            path
-            for path, sha256 in self.files.items()
-            if hashlib.sha256(read(self._folder / _base_name(path))).hexdigest() != sha256
-        ]
+        return [path for path, sha256 in self.files.items() if checksum(read(self._cached(path))) != sha256]
 
     def _download(self) -> Path | None:
-        return self._folder / self._names[0] if self.files and not self._lacking() else None
+        return self._cached(next(iter(self.files))) if self.files and not self._lacking() else None
 
     def _by_hand(self, reason: str) -> InputError:
         return InputError(
@@ -126,10 +120,6 @@ class Dataset(Displayed):
             f"can, and save {'them' if len(self.files) > 1 else 'it'} in {self._folder}, or in the folder "
             "that ECOCORE_DATA names."
         )
-
-
-def _base_name(path: str) -> str:
-    return PurePosixPath(path).name
 
 
 @cache

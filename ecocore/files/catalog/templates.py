@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from ecocore.files.catalog.registry import fetch
 from ecocore.files.inputs import writing
 from ecocore.files.readers import read_ensemble, read_foodweb, read_production_series
 from ecocore.results.folders import zipped
+
+_sea = partial(read_ensemble, "marrow-sea")
+_web = partial(read_foodweb, "marrow-web")
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Template:
 
 def _long_table() -> bytes:
     parts = []
-    for source in read_ensemble("marrow-sea").sources:
+    for source in _sea().sources:
         rows = writing.with_row_names(source.values, "year").melt("year").dropna()
         sds = dict(zip(source.covariance, np.sqrt(np.diag(source.covariance)).round(4), strict=True))
         parts.append(rows.assign(source=source.name, sd=rows["variable"].map(sds)))
@@ -37,25 +41,17 @@ def _production_table() -> bytes:
 
 TEMPLATES = {
     "ensemble": Template(
-        "Ensemble: workbook",
-        "ensemble.xlsx",
-        lambda: workbook(writing.ensemble_tables(read_ensemble("marrow-sea"))),
+        "Ensemble: workbook", "ensemble.xlsx", lambda: workbook(writing.ensemble_tables(_sea()))
     ),
     "ensemble-csv": Template(
-        "Ensemble: CSV files",
-        "ensemble.zip",
-        lambda: zipped(writing.ensemble_files(read_ensemble("marrow-sea"))),
+        "Ensemble: CSV files", "ensemble.zip", lambda: zipped(writing.ensemble_files(_sea()))
     ),
     "ensemble-long": Template("Ensemble: one long table", "ensemble-long.csv", _long_table),
     "foodweb": Template(
-        "Food web: workbook",
-        "foodweb.xlsx",
-        lambda: workbook(writing.foodweb_tables(read_foodweb("marrow-web"))),
+        "Food web: workbook", "foodweb.xlsx", lambda: workbook(writing.foodweb_tables(_web()))
     ),
     "foodweb-csv": Template(
-        "Food web: Rpath's CSV files",
-        "foodweb.zip",
-        lambda: zipped(writing.foodweb_files(read_foodweb("marrow-web"))),
+        "Food web: Rpath's CSV files", "foodweb.zip", lambda: zipped(writing.foodweb_files(_web()))
     ),
     "production": Template("Catches and an index", "production.csv", _production_table),
     "calibration": Template(

@@ -70,9 +70,8 @@ def _split(text: str, delimiter: str, file: str, row_limit: RowLimit) -> dict[in
     line, widest = 1, 0
     try:
         for cells in reader:
-            if reader.line_num > line + 1 and any(
-                cell.count("\n") > 1 and delimiter in cell for cell in cells
-            ):
+            runs_on = reader.line_num > line + 1
+            if runs_on and any(cell.count("\n") > 1 and delimiter in cell for cell in cells):
                 raise InputError("a quotation mark is never closed", file=file, place=f"line {line}")
             widest = max(widest, len(cells))
             refuse_if_too_many(file, len(grid) + 1, widest, row_limit)
@@ -115,6 +114,5 @@ def _check_row_lengths(
             cause = f"the row has {len(body[line])} cells, and there are {width} headings"
             findings.problem(cause + (". Is the file cut short?" if cut_off else ""), file, f"line {line}")
     else:
-        findings.note(
-            f"rows that stop early (the first is line {short[0]}) were read as ending in blanks", file
-        )
+        text = f"rows that stop early (the first is line {short[0]}) were read as ending in blanks"
+        findings.note(text, file)

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import hashlib
 import io
 import lzma
 import os
@@ -16,6 +15,7 @@ from typing import Any
 
 from ecocore.core import limits
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 
 ZIP_MARK = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -40,7 +40,7 @@ class Document:
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        return checksum(self.content)
 
 
 Location = str | os.PathLike[str]
@@ -102,17 +102,14 @@ def members(document: Document) -> dict[str, bytes]:
     """The files of a zip archive, by their path in it."""
     with _unpacking(document), zipfile.ZipFile(io.BytesIO(document.content)) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
-        if len(files) > limits.FILES:
-            cause = f"the archive holds more than the limit of {limits.FILES:,} files"
-            raise InputError(cause, file=document.name)
+        limits.check_count(len(files), limits.FILES, "files in one archive", document.name)
         _refuse_if_large(document, sum(member.file_size for member in files))
         unpacked = {}
         for member in files:
             # The other methods unpack without bound, whatever size the archive declares.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError(
-                    "this kind of zip compression is not read. Unzip it first", file=document.name
-                )
+                cause = "this kind of zip compression is not read. Unzip it first"
+                raise InputError(cause, file=document.name)
             with archive.open(member) as stream:
                 unpacked[member.filename.replace("\\", "/")] = stream.read(member.file_size + 1)
         return unpacked

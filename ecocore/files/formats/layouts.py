@@ -50,6 +50,10 @@ def prefixed_role(name: str) -> tuple[str, str] | None:
     return (_SAME_ROLE.get(key(match[2]), key(match[2])), match[1] or "") if match else None
 
 
+def role_of(name: str) -> str:
+    return (prefixed_role(name) or ("", ""))[0]
+
+
 def belong_together(name: str, other: str) -> bool:
     """Whether naming the first file should bring in the second."""
     if ensemble_role(name) and ensemble_role(other):
@@ -73,11 +77,11 @@ def sets_by_name(entries: Sequence[Entry]) -> tuple[list[TableSet], list[Entry]]
                 # 'SSB_model' alone is a simulator's output, not half a web.
                 if len(chosen) > 1 or not ensemble_role(chosen[0].name):
                     sets.append(TableSet(kind, members[0][1], chosen))
-    taken = {id(entry) for found in sets for entry in found.entries}
-    if ensemble := [entry for entry in entries if id(entry) not in taken and ensemble_role(entry.name)]:
+    taken = {entry for found in sets for entry in found.entries}
+    if ensemble := [entry for entry in entries if entry not in taken and ensemble_role(entry.name)]:
         sets.append(TableSet("ensemble", "", ensemble))
-        taken.update(map(id, ensemble))
-    return sets, [entry for entry in entries if id(entry) not in taken]
+        taken.update(ensemble)
+    return sets, [entry for entry in entries if entry not in taken]
 
 
 def is_long(table: Table) -> bool:

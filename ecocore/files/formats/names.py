@@ -65,6 +65,9 @@ class Names:
                 return next(iter(names)) if len(names) == 1 else None
         return None
 
+    def respelt(self, spelling: str) -> str:
+        return self.find(spelling) or spelling
+
     @staticmethod
     def _forms(name: str) -> list[tuple[int, str]]:
         return [form for form in enumerate((name, name.casefold(), key(name))) if form[1]]

@@ -6,37 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-_MISSING_WORDS = frozenset(
-    (
-        "",
-        "no data",
-        *[
-            r"na",
-            r"n/a",
-            r"n.a.",
-            r"n.a",
-            r"#n/a",
-            r"#na",
-            r"<na>",
-            r"nan",
-            r"null",
-            r"none",
-            r"nil",
-            r"missing",
-            r"nd",
-            r"n.d.",
-            r"-",
-            r"--",
-            r"---",
-            r"–",
-            r"—",
-            r".",
-            r"..",
-            r"?",
-            r"\n",
-        ],
-    )
-)
+_MISSING_WORDS = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nd", "n.d.", "no data"}
+_MISSING_WORDS |= {"null", "none", "nil", "missing", "-", "--", "---", "–", "—", ".", "..", "?", r"\n"}
 # EwE and many survey databases write these for "no value".
 MISSING_CODES = (-999.0, -9999.0, -99999.0)
 

@@ -18,16 +18,15 @@ _DEEPEST = 4
 
 
 def r_entries(content: bytes, file: str, stem: str) -> list[Entry]:
-    root = parse_r(content, file)
     entries = []
-    for name, path, value in _tables_in(root, stem, "", 0):
+    for name, path, value in _tables_in(parse_r(content, file), stem, "", 0):
         label = f"{file}, object '{path}'" if path else file
         entries.append(Entry(tidy(name), label, partial(_table, value, tidy(name), label)))
     return entries
 
 
 def _is_table(value: RValue) -> bool:
-    return "data.frame" in _cells(value.attributes.get("class", RValue())) or len(value.attribute("dim")) == 2
+    return "data.frame" in _cells(value.attribute("class")) or len(value.attribute("dim").items) == 2
 
 
 def _tables_in(value: RValue, name: str, path: str, depth: int) -> _Found:
@@ -40,9 +39,9 @@ def _tables_in(value: RValue, name: str, path: str, depth: int) -> _Found:
         yield name, path, value
     elif {"model", "diet"} <= members.keys():
         stanzas = members.get("stanzas", RValue()).members()
-        for role, member in (("model", "model"), ("diet", "diet"), ("pedigree", "pedigree")):
-            if member in members and _is_table(members[member]):
-                yield f"{name}_{role}", inside(member), members[member]
+        for role in ("model", "diet", "pedigree"):
+            if role in members and _is_table(members[role]):
+                yield f"{name}_{role}", inside(role), members[role]
         for role, member in (("stanza_groups", "stgroups"), ("stanzas", "stindiv")):
             if member in stanzas and _is_table(stanzas[member]):
                 yield f"{name}_{role}", inside(f"stanzas${member}"), stanzas[member]
@@ -63,7 +62,7 @@ def _listed(value: RValue) -> list[RValue]:
 
 def _ecoensemble(observations: RValue, simulators: RValue, path: str) -> _Found:
     """The arguments of fit_ensemble_model: each source is list(values, covariance, name, drivers)."""
-    names = _cells(simulators.attributes.get("names", RValue()))
+    names = _cells(simulators.attribute("names"))
     sources = [("obs", f"{path}observations", _listed(observations)[:2])]
     for number, simulator in enumerate(_listed(simulators), 1):
         parts = _listed(simulator)
@@ -110,7 +109,7 @@ def _spict(members: dict[str, RValue]) -> RValue:
 
 
 def _by_name(vector: RValue) -> dict[str, str]:
-    return dict(zip(_cells(vector.attributes.get("names", RValue())), _cells(vector), strict=False))
+    return dict(zip(_cells(vector.attribute("names")), _cells(vector), strict=False))
 
 
 def _frame(header: list[str], rows: Sequence[Sequence[str]]) -> RValue:
@@ -123,7 +122,7 @@ def _cells(vector: RValue) -> list[str]:
         return []
     if not isinstance(vector.items, np.ndarray):
         return [item if isinstance(item, Exact) else tidy(item or "") for item in vector.items]
-    if levels := _cells(vector.attributes.get("levels", RValue())):
+    if levels := _cells(vector.attribute("levels")):
         return [levels[int(code) - 1] if 1 <= code <= len(levels) else "" for code in vector.items]
     return [Exact.of(number) for number in vector.items.tolist()]
 
@@ -137,27 +136,26 @@ def _table(value: RValue, name: str, file: str, findings: Findings, row_limit: R
     labelled = value.is_list and (is_long(table) or not all(isinstance(cell, Exact) for cell in columns[0]))
     if len(row_names) != len(table.rows) or labelled:
         return table
-    return Table(
-        name, file, ["", *header], [[n, *row] for n, row in zip(row_names, table.rows, strict=True)], []
-    )
+    rows = [[label, *row] for label, row in zip(row_names, table.rows, strict=True)]
+    return Table(name, file, ["", *header], rows, [])
 
 
 def _columns(value: RValue, file: str, row_limit: RowLimit) -> tuple[list[str], list[str], list[list[str]]]:
     """The headings, row names and columns of a data frame, a matrix or a named vector."""
-    names = _cells(value.attributes.get("names", RValue()))
+    names = _cells(value.attribute("names"))
     if value.is_list:
         longest = max((len(column.items) for column in value.items), default=0)
         refuse_if_too_many(file, longest, len(value.items), row_limit)
-        row_names = _cells(value.attributes.get("row.names", RValue()))
+        row_names = _cells(value.attribute("row.names"))
         # R stores the default row names, 1 to n, as NA and -n.
         return names, row_names if all(row_names) else [], [_cells(column) for column in value.items]
-    shape = [int(cell) for cell in _cells(value.attributes.get("dim", RValue())) if cell.isdecimal()]
+    shape = [int(cell) for cell in _cells(value.attribute("dim")) if cell.isdecimal()]
     rows, width = shape if len(shape) == 2 else (1, len(value.items))
     refuse_if_too_many(file, rows, width, row_limit)
     if rows * width != len(value.items):
         return [], [], []
     cells = _cells(value)
-    dimension_names = [_cells(axis) for axis in _listed(value.attributes.get("dimnames", RValue()))]
+    dimension_names = [_cells(axis) for axis in _listed(value.attribute("dimnames"))]
     row_names, header = dimension_names if len(dimension_names) == 2 else ([], names)
     header = header or [f"V{number}" for number in range(1, width + 1)]
     return header, row_names, [cells[j * rows : (j + 1) * rows] for j in range(width)]

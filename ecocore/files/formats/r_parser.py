@@ -15,6 +15,7 @@ from ecocore.core.errors import InputError
 
 _INTEGER = struct.Struct(">i")
 _NUMERIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
+_SAVE_LESS = "Save only the objects that are needed"
 
 
 @dataclass
@@ -25,13 +26,13 @@ class RValue:
     attributes: dict[str, "RValue"] = field(default_factory=dict)
     is_list: bool = False
 
-    def attribute(self, name: str) -> Any:
-        return self.attributes[name].items if name in self.attributes else ()
+    def attribute(self, name: str) -> "RValue":
+        return self.attributes.get(name, RValue())
 
     def members(self) -> dict[str, "RValue"]:
         """The named elements of a list, or the slots of an S4 object."""
         if self.is_list:
-            return {str(name): item for name, item in zip(self.attribute("names"), self.items, strict=False)}
+            return dict(zip(map(str, self.attribute("names").items), self.items, strict=False))
         return self.attributes if len(self.items) == 0 else {}
 
 
@@ -67,11 +68,8 @@ class _BoundedParser(ParserXDR):
 
     def _make_room(self, objects: int) -> None:
         if self._objects + objects > limits.R_OBJECTS or self._expanded > 10 * limits.CELLS:
-            raise InputError(
-                f"the file holds more than the limit of {limits.R_OBJECTS:,} objects and strings, or very "
-                "long sequences. Save only the objects that are needed",
-                file=self._name,
-            )
+            cause = f"the file holds more than the limit of {limits.R_OBJECTS:,} objects and strings"
+            raise InputError(f"{cause}, or very long sequences. {_SAVE_LESS}", file=self._name)
 
     def _expand(self, name: bytes, state: RObject) -> Any:
         if name.startswith(b"compact"):
@@ -86,10 +84,8 @@ def parse_r(content: bytes, file: str) -> RValue:
     """The object of an .rds file, or a named list of those in an .RData file. `content` is uncompressed."""
     start = 5 if content.startswith(b"RD") else 0
     if content[start : start + 2] != b"X\n":
-        cause = (
-            "this is not in R's usual binary form. Save it again with save() or saveRDS() at their defaults"
-        )
-        raise InputError(cause, file=file)
+        advice = "Save it again with save() or saveRDS() at their defaults"
+        raise InputError(f"this is not in R's usual binary form. {advice}", file=file)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -100,11 +96,8 @@ def parse_r(content: bytes, file: str) -> RValue:
     except InputError:
         raise
     except Exception as error:  # rdata lets through whatever the damage happens to cause.
-        raise InputError(
-            f"the R file is damaged, or holds something that cannot be read ({type(error).__name__}). Save "
-            "only the objects that are needed",
-            file=file,
-        ) from None
+        cause = f"the R file is damaged, or holds something that cannot be read ({type(error).__name__})"
+        raise InputError(f"{cause}. {_SAVE_LESS}", file=file) from None
 
 
 def _value(node: RObject) -> RValue:

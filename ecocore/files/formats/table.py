@@ -9,6 +9,7 @@ import numpy as np
 
 from ecocore.core import limits
 from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core.words import quoted
 from ecocore.files.formats.names import key
 from ecocore.files.formats.numerals import MISSING_CODES, Notation, is_missing, is_number
 
@@ -47,6 +48,16 @@ class Table:
             if wanted in keys:
                 return keys.index(wanted)
         return None
+
+    def present(self, headings: Iterable[str]) -> dict[str, int]:
+        """The column under each of these headings that the table has."""
+        return {heading: column for heading in headings if (column := self.find(heading)) is not None}
+
+    def require(self, *headings: str) -> list[int]:
+        columns = self.present(headings)
+        if absent := [heading for heading in headings if heading not in columns]:
+            raise InputError(f"there is no column for {quoted(absent)}", file=self.file)
+        return list(columns.values())
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -219,11 +230,8 @@ def find_header(grid: dict[int, list[str]]) -> int:
             header = line
     # Numbers alone are data. The row above is their header, though it is too short for them.
     above = [cell for cell in grid.get(header - 1, ()) if cell]
-    return (
-        header - 1
-        if len(above) > 1 and _all_words(above) and not any(map(_is_word, grid[header]))
-        else header
-    )
+    is_data = len(above) > 1 and _all_words(above) and not any(map(_is_word, grid[header]))
+    return header - 1 if is_data else header
 
 
 def _all_words(row: Collection[str]) -> bool:

@@ -16,8 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
-
 _NOT_TEXT = "this is not a text file, or it is damaged"
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = frozenset("\u00a0°²³·±×µ€£‘’“”„«»–—…")
@@ -64,9 +62,8 @@ def _decode_unmarked(document: Document, findings: Findings) -> str:
         if sum(map(str.isalpha, read)) > 3 or "\ufffd" in read or (odd and len(read) > 1):
             line = text.count("\n", 0, stray.start()) + 1
             cause = "the text is neither UTF-8 nor Western European, and its code page cannot be told"
-            raise InputError(
-                f"{cause}. Save it as UTF-8 ('CSV UTF-8' in Excel)", file=document.name, place=f"line {line}"
-            )
+            cause += ". Save it as UTF-8 ('CSV UTF-8' in Excel)"
+            raise InputError(cause, file=document.name, place=f"line {line}")
         return read
 
     findings.note(f"not UTF-8, so read as Windows-1252 (Western European). {advice}", document.name)

@@ -21,10 +21,6 @@ _LAST_ROW = 1_048_576
 _TAGS_PER_CELL = 6
 
 
-def is_workbook(parts: Mapping[str, bytes]) -> bool:
-    return "xl/workbook.xml" in parts
-
-
 def sheet_entries(document: Document, parts: Mapping[str, bytes]) -> list[Entry]:
     """`parts` are the workbook's unpacked files."""
     import openpyxl
@@ -34,9 +30,8 @@ def sheet_entries(document: Document, parts: Mapping[str, bytes]) -> list[Entry]
         raise InputError("the workbook declares XML entities, which are not read", file=document.name)
     cells, tags = (sum(content.count(mark) for content in markup) for mark in (b"<c ", b"<"))
     if max(cells, tags // _TAGS_PER_CELL) > limits.CELLS:
-        raise InputError(
-            f"the workbook has more than the limit of {limits.CELLS:,} cells", file=document.name
-        )
+        cause = f"the workbook has more than the limit of {limits.CELLS:,} cells"
+        raise InputError(cause, file=document.name)
     load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
     with _reading(document.name):
         values = load(io.BytesIO(document.content), data_only=True)

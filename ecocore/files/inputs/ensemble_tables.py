@@ -68,7 +68,8 @@ def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
         table = table.select(columns=range(table.has_row_names, len(table.header)))
     year_column = table.find(*YEAR) or 0
     columns = [j for j in range(len(table.header)) if j != year_column]
-    _refuse_if_too_large(table, len(columns), len(table.rows))
+    limits.check_count(len(columns), limits.VARIABLES, "variables", table.file)
+    limits.check_count(len(table.rows), limits.YEARS, "years", table.file)
     if columns and all(is_number(table.header[j]) for j in columns):
         cause = "the headings are numbers. Give a row to each year, and head each column with a variable"
         raise InputError(cause, file=table.file)
@@ -88,14 +89,8 @@ def read_wide(table: Table, findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(values, [years[row] for row in dated], [table.header[j] for j in columns])
 
 
-def _refuse_if_too_large(table: Table, variables: int, years: int) -> None:
-    for count, limit, what in ((variables, limits.VARIABLES, "variables"), (years, limits.YEARS, "years")):
-        if count > limit:
-            raise InputError(f"{count:,} {what} are more than the limit of {limit:,}", file=table.file)
-
-
 def read_errors(table: Table, role: str, variables: list[str], findings: Findings) -> Errors:
-    _refuse_if_too_large(table, max(len(table.header) - 1, len(table.rows)), 0)
+    limits.check_count(max(len(table.header) - 1, len(table.rows)), limits.VARIABLES, "variables", table.file)
     if not table.rows:
         raise InputError("there is nothing below the headings", file=table.file)
     if is_number(table.header[0]) and not table.header[0].isdigit():
@@ -140,10 +135,8 @@ def _read_covariance(table: Table, variables: list[str], findings: Findings) -> 
             if size != len(variables):
                 cause = f"the covariance has {size} unnamed variables, and the values have {len(variables)}"
                 raise InputError(cause, file=table.file)
-            order = quoted(variables, limits.VARIABLES)
-            findings.note(
-                f"no variable is named, so the order of the values was assumed: {order}", table.file
-            )
+            text = "no variable is named, so the order of the values was assumed"
+            findings.note(f"{text}: {quoted(variables, limits.VARIABLES)}", table.file)
             rows = variables
         columns = rows
     matrix = pd.DataFrame(table.numbers(range(labelled, len(table.header)), findings), rows, columns)
@@ -165,10 +158,9 @@ def read_long(table: Table, findings: Findings) -> list[Output]:
         raise InputError("a long table needs the columns source, year, variable and value", file=table.file)
     driver = table.find("driver")
     error_columns = {role: j for role, names in _ERRORS.items() if (j := table.find(*names)) is not None}
-    if spare := set(range(table.has_row_names, len(table.header))).difference(
-        [source, year, variable, value, driver, *error_columns.values()]
-    ):
-        findings.note(f"not used: {quoted(table.header[j] for j in sorted(spare))}", table.file)
+    used = (source, year, variable, value, driver, *error_columns.values())
+    if spare := [table.header[j] for j in range(table.has_row_names, len(table.header)) if j not in used]:
+        findings.note(f"not used: {quoted(spare)}", table.file)
     years = read_years(table, year, findings)
     numbers = table.numbers([value, *error_columns.values()], findings)
 
@@ -187,13 +179,13 @@ def read_long(table: Table, findings: Findings) -> list[Output]:
             if first != row:
                 cause = f"'{cells[variable]}' in {years[row]} was already given at {table.place(first)}"
                 findings.problem(cause, table.file, table.place(row))
-    if len(rows) > limits.SIMULATORS + 1:
-        raise InputError(f"there are more sources than the limit of {limits.SIMULATORS}", file=table.file)
+    limits.check_count(len(rows) - 1, limits.SIMULATORS, "simulator outputs", table.file)
 
     outputs = []
     for (name, under), cells_of in rows.items():
         variables = list(dict.fromkeys(label for _, label in cells_of))
-        _refuse_if_too_large(table, len(variables), len({when for when, _ in cells_of}))
+        limits.check_count(len(variables), limits.VARIABLES, "variables", table.file)
+        limits.check_count(len({when for when, _ in cells_of}), limits.YEARS, "years", table.file)
         index = pd.MultiIndex.from_tuples(cells_of)
         frame = pd.DataFrame(numbers[list(cells_of.values())], index, ["value", *error_columns])
         outputs.append(Output(name, under, frame["value"].unstack()[variables], table))

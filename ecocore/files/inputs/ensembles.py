@@ -13,14 +13,7 @@ from ecocore.ensemble.inputs.data import EnsembleData, Source
 from ecocore.files.formats.layouts import OBSERVATIONS, ensemble_role, is_long
 from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.table import Table, relocating
-from ecocore.files.inputs.ensemble_tables import (
-    Errors,
-    Output,
-    read_errors,
-    read_long,
-    read_wide,
-    split_driver,
-)
+from ecocore.files.inputs.ensemble_tables import Output, read_errors, read_long, read_wide, split_driver
 from ecocore.files.inputs.scale import apply_scale
 
 
@@ -30,26 +23,22 @@ def ensemble_from_tables(
     name: str,
     checksums: dict[str, str],
     findings: Findings,
-    *,
     scale: str | None,
-    unit: str = "tonnes",
+    unit: str,
 ) -> EnsembleData:
     """`unreadable` names the tables whose faults are already in `findings`."""
     outputs = _read_outputs(tables, unreadable, findings)
     observed = [output for output in outputs if key(output.name) in OBSERVATIONS]
     if len(observed) != 1:
         findings.stop_if_any()
-        raise InputError(
-            "exactly one source must be the observations, named 'obs' (as in SSB_obs.csv). The sources "
-            f"are {quoted(output.name for output in outputs)}",
-            file=name,
-        )
+        cause = "exactly one source must be the observations, named 'obs' (as in SSB_obs.csv)"
+        raise InputError(f"{cause}. The sources are {quoted(output.name for output in outputs)}", file=name)
     observed[0].name = "obs"
     simulators = [output for output in outputs if output is not observed[0]]
     outputs = observed + sorted(simulators, key=lambda output: (output.name.casefold(), output.driver or ""))
     spellings = Names(observed[0].values.columns)
     for output in simulators:
-        output.values.columns = [spellings.find(label) or label for label in output.values.columns]
+        output.values.columns = [spellings.respelt(label) for label in output.values.columns]
         _check_observed(output, spellings.known, findings)
     reported = {label for output in simulators for label in output.values.columns}
     if simulators and (alone := [label for label in spellings.known if label not in reported]):
@@ -99,8 +88,7 @@ def _read_outputs(tables: Sequence[Table], unreadable: Sequence[str], findings: 
         except InputError as error:
             findings.problems += error.problems
             excused.update([key(label), key(split_driver(label)[0])] if role else error_tables)
-    if len(outputs) > limits.SIMULATORS + 1:
-        raise InputError(f"there are more simulator outputs than the limit of {limits.SIMULATORS}")
+    limits.check_count(len(outputs) - 1, limits.SIMULATORS, "simulator outputs")
 
     for output in outputs:
         # One table of errors may serve a simulator under all its drivers.
@@ -130,13 +118,12 @@ def _match_errors(output: Output, findings: Findings) -> None:
     if output.errors is None:
         return
     names = Names(output.values.columns)
-    matrix = output.errors.matrix.rename(lambda label: names.find(label) or label, axis=0)
-    matrix = matrix.rename(lambda label: names.find(label) or label, axis=1)
+    matrix = output.errors.matrix.rename(index=names.respelt, columns=names.respelt)
     spare = [label for label in matrix.columns if label not in names.known]
     if spare and set(names.known) <= set(matrix.columns):
         findings.note(f"{quoted(spare)} left out, having no values", output.errors.table.file)
         matrix = matrix.drop(index=spare, columns=spare, errors="ignore")
-    output.errors = Errors(matrix, output.errors.relative, output.errors.table)
+    output.errors.matrix = matrix
 
 
 def _check_observed(output: Output, observed: list[str], findings: Findings) -> None:

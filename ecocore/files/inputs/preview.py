@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecocore.core.records import flattened
-from ecocore.core.words import counted
+from ecocore.core.words import counted, listed
 from ecocore.files.inputs.writing import ensemble_tables, foodweb_tables, with_row_names
 from ecocore.foodweb import balance
 
@@ -35,9 +35,8 @@ class Preview:
         """Drawn in characters, for a terminal."""
         levels = _BLOCKS if (encoding or "").lower().startswith("utf") else _PLAIN
         table = next(iter(self.tables.values()))
-        shown = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS].to_string(
-            index=False, na_rep="", float_format="{:.5g}".format
-        )
+        corner = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+        shown = corner.to_string(index=False, na_rep="", float_format="{:.5g}".format)
         lines = [self.summary, "", *shown.split("\n")]
         if len(table) > _MOST_ROWS or len(table.columns) > _MOST_COLUMNS:
             lines.append(f"(the start of {len(table)} rows and {len(table.columns)} columns)")
@@ -49,12 +48,7 @@ class Preview:
 
 
 def preview(kind: str, value: Any) -> Preview:
-    makers = {
-        "ensemble": _ensemble,
-        "foodweb": _foodweb,
-        "production": _production,
-        "calibration": _calibration,
-    }
+    makers = {"ensemble": _ensemble, "foodweb": _foodweb, "production": _stocks, "calibration": _calibration}
     return makers.get(kind, _settings)(value)
 
 
@@ -69,24 +63,15 @@ def _ensemble(data: Any) -> Preview:
         f"{counted(len(simulators), 'simulator')}{under}"
         f", to {data.years[-1]}. The values are {'natural logs of' if data.log_scale else 'in'} {data.unit}."
     )
-    sources = {OBSERVED: data.observations} | {source.label: source for source in data.simulators}
-    overview = pd.DataFrame(
-        [
-            (
-                label,
-                *source.values.index[[0, -1]],
-                source.values.shape[1],
-                int(source.values.isna().sum().sum()),
-            )
-            for label, source in sources.items()
-        ],
-        columns=["source", "first year", "last year", "variables", "missing cells"],
-    )
+    sources = {OBSERVED: data.observations.values} | {one.label: one.values for one in data.simulators}
+    rows = [
+        (label, *values.index[[0, -1]], values.shape[1], int(values.isna().sum().sum()))
+        for label, values in sources.items()
+    ]
+    overview = pd.DataFrame(rows, columns=["source", "first year", "last year", "variables", "missing cells"])
     panels = {}
     for variable in data.variables:
-        lines = {
-            label: source.values[variable] for label, source in sources.items() if variable in source.values
-        }
+        lines = {label: values[variable] for label, values in sources.items() if variable in values}
         panel = pd.DataFrame(lines).reindex(data.years)
         panels[variable] = np.exp(panel.clip(upper=700)) if data.log_scale else panel
     return Preview(summary, {"sources": overview, **ensemble_tables(data)}, panels, y_label=data.unit)
@@ -94,10 +79,8 @@ def _ensemble(data: Any) -> Preview:
 
 def _foodweb(web: Any) -> Preview:
     living, pools, fleets = len(web.diet.columns), len(web.fates.columns), len(web.landings.columns)
-    summary = (
-        f"{counted(living, 'living group')}, {counted(pools, 'detritus pool')} and {counted(fleets, 'fleet')}"
-    )
-    summary += f", with {counted(int((web.diet > 0).sum().sum()), 'feeding link')}."
+    parts = counted(living, "living group"), counted(pools, "detritus pool"), counted(fleets, "fleet")
+    summary = f"{listed(parts)}, with {counted(int((web.diet > 0).sum().sum()), 'feeding link')}."
     if web.stanza_groups is not None:
         summary += f" Stanzas for {counted(len(web.stanza_groups), 'species', 'species')}."
     summary += " No pedigree." if web.pedigree is None else " A pedigree is given."
@@ -109,30 +92,24 @@ def _foodweb(web: Any) -> Preview:
     return Preview(summary, tables, groups=groups, y_label="Biomass per unit area")
 
 
-def _production(data: Any) -> Preview:
+def _stocks(data: Any) -> Preview:
     summary = (
         f"Catches of {counted(len(data.catch.columns), 'taxon', 'taxa')} and "
         f"{counted(len(data.index.columns), 'index', 'indices')}, {data.years[0]}-{data.years[-1]}."
     )
     if data.rates is not None:
-        summary += (
-            f" Rates{'' if data.diet is None else ' and diets'} for {counted(len(data.rates), 'group')}."
-        )
+        given = "Rates" if data.diet is None else "Rates and diets"
+        summary += f" {given} for {counted(len(data.rates), 'group')}."
     tables = {"catch": with_row_names(data.catch, "year"), "index": with_row_names(data.index, "year")}
     for name, heading, table in (("rates", "taxon", data.rates), ("diet", "prey", data.diet)):
         if table is not None:
             tables[name] = with_row_names(table, heading)
-    several = len(data.taxa) > 1
-    panels = {
-        (f"Catch of {taxon}" if several else "Catch") + f" ({data.unit})": data.catch[taxon].to_frame(
-            OBSERVED
-        )
-        for taxon in data.catch
-    }
-    panels |= {
-        "Index" if name == "index" else f"Index: {name}": data.index[name].to_frame(OBSERVED)
-        for name in data.index
-    }
+    panels = {}
+    for taxon, catch in data.catch.items():
+        title = f"Catch of {taxon}" if len(data.taxa) > 1 else "Catch"
+        panels[f"{title} ({data.unit})"] = catch.to_frame(OBSERVED)
+    for name, index in data.index.items():
+        panels["Index" if name == "index" else f"Index: {name}"] = index.to_frame(OBSERVED)
     return Preview(summary, tables, panels)
 
 

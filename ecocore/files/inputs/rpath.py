@@ -22,6 +22,9 @@ from ecocore.foodweb.inputs.web import (
     FoodWeb,
 )
 
+# The arguments of `FoodWeb` that are tables.
+WebTables = dict[str, pd.DataFrame]
+
 _HEADINGS = Names(["Group", *GROUP_COLUMNS, "Diet"])
 _SYNONYMS = {"b": "Biomass", "ge": "ProdCons", "pq": "ProdCons", "ba": "BioAcc", "groupname": "Group"}
 # A spreadsheet writes TRUE and FALSE in the language of its user.
@@ -57,11 +60,7 @@ def web_from_tables(
 
 
 def checked_web(
-    parts: Mapping[str, pd.DataFrame],
-    origins: Mapping[str, Table],
-    name: str,
-    checksums: dict[str, str],
-    findings: Findings,
+    parts: WebTables, origins: Mapping[str, Table], name: str, checksums: dict[str, str], findings: Findings
 ) -> FoodWeb:
     sums = parts["diet"].sum()
     eats = parts["groups"].loc[sums.index, "Type"] == 0
@@ -95,12 +94,11 @@ def _columns(table: Table, found: Sequence[str | None], wanted: Sequence[str], s
     """
     if all(found.count(name) == 1 for name in wanted):
         return [found.index(name) for name in wanted]
+    absent = [name for name in wanted if name not in found]
     if len(found) < start + len(wanted):
-        absent = [name for name in wanted if name not in found]
         raise InputError(f"there is no column for {quoted(absent)}", file=table.file)
     for column, name in enumerate(wanted, start):
         if found[column] in wanted and found[column] != name:
-            absent = [other for other in wanted if other not in found]
             cause = f"this column is headed '{table.header[column]}', but its position is that of '{name}'"
             cause += f", and no heading names {quoted(absent)}" if absent else ""
             raise InputError(cause, file=table.file, place=f"column {column + 1}")
@@ -111,10 +109,8 @@ def _model_columns(table: Table) -> list[int]:
     return _columns(table, [_standard_heading(h) for h in table.header], ["Group", *GROUP_COLUMNS], 0)
 
 
-def _read_model(table: Table, findings: Findings) -> dict[str, pd.DataFrame]:
-    if len(table.rows) > limits.GROUPS:
-        cause = f"{len(table.rows):,} groups are more than the limit of {limits.GROUPS}"
-        raise InputError(cause, file=table.file)
+def _read_model(table: Table, findings: Findings) -> WebTables:
+    limits.check_count(len(table.rows), limits.GROUPS, "groups", table.file)
     name_column, *columns = _model_columns(table)
     others = [j for j in range(len(table.header)) if j != name_column and j not in columns]
     table = table.select(columns=[name_column, *columns, *others])
@@ -204,9 +200,8 @@ def _read_diet(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.Dat
             findings.problem(cause, table.file, f"column {column + 1}")
     if renamed := [(table.header[j], name) for j, name in zip(columns, eaters, strict=True) if not found[j]]:
         listed = ", ".join(f"'{heading}' as '{name}'" for heading, name in renamed[:8])
-        findings.note(
-            f"{len(renamed)} headings name no group and were read by position: {listed}", table.file
-        )
+        text = f"{len(renamed)} headings name no group and were read by position: {listed}"
+        findings.note(text, table.file)
     shares = table.numbers(columns, findings)[list(rows.values())]
     return pd.DataFrame(shares, list(rows), eaters).reindex(index=prey, columns=living).fillna(0.0)
 
@@ -224,7 +219,7 @@ def _read_pedigree(table: Table, groups: pd.DataFrame, findings: Findings) -> pd
 
 def _read_stanzas(
     species: Table | None, stanzas: Table | None, groups: list[str], findings: Findings
-) -> dict[str, pd.DataFrame]:
+) -> WebTables:
     """The `stanza_groups` and `stanzas` of a web, or nothing. `groups` are in the model file's order."""
     filled = [table for table in (species, stanzas) if table and not _is_placeholder(table)]
     if not filled:
@@ -232,17 +227,17 @@ def _read_stanzas(
     if len(filled) == 1 or species is None or stanzas is None:
         other = "stanzas" if filled[0] is species else "stanza_groups"
         raise InputError(f"this table needs its companion, '{other}', which is missing", file=filled[0].file)
-    if max(len(species.rows), len(stanzas.rows)) > limits.GROUPS:
-        raise InputError(f"there are more stanzas than the limit of {limits.GROUPS}", file=stanzas.file)
+    limits.check_count(max(len(species.rows), len(stanzas.rows)), limits.GROUPS, "stanzas", stanzas.file)
     before = len(findings.problems)
     growth = [name for name in SPECIES_COLUMNS if name != "BAB" or species.find("BAB") is not None]
     if "BAB" not in growth:
         findings.note("there is no BAB column, so it was read as 0", species.file)
-    number, name, *columns = _required(species, "StGroupNum", "StanzaGroup", *growth)
+    number, name, *columns = species.require("StGroupNum", "StanzaGroup", *growth)
     growth_table = pd.DataFrame(species.numbers(columns, findings), species.texts(name), growth)
-    by_number = dict(zip(species.numbers([number], findings)[:, 0], species.texts(name), strict=True))
+    species_numbers = species.numbers([number], findings)[:, 0]
+    by_number = dict(zip(species_numbers, species.texts(name), strict=True))
 
-    number, leading, *columns = _required(stanzas, "StGroupNum", "Leading", "First", "Last", "Z")
+    number, leading, *columns = stanzas.require("StGroupNum", "Leading", "First", "Last", "Z")
     names = _group_names(stanzas, groups, findings)
     ages = pd.DataFrame(stanzas.numbers(columns, findings), names, ["First", "Last", "Z"])
     numbers = stanzas.numbers([number], findings)[:, 0]
@@ -257,36 +252,22 @@ def _read_stanzas(
         raise InputError(findings.problems[before:])
     ages["Species"] = [by_number[number] for number in numbers]
     ages["Leading"] = [cell.casefold() in _YES for cell in stanzas.texts(leading)]
-    return {
-        "stanza_groups": growth_table.reindex(columns=SPECIES_COLUMNS)
-        .fillna({"BAB": 0.0})
-        .iloc[np.argsort(species.numbers(_required(species, "StGroupNum"), findings)[:, 0], kind="stable")],
-        "stanzas": ages.iloc[np.lexsort((ages["First"], numbers))],
-    }
+    growth_table = growth_table.iloc[np.argsort(species_numbers, kind="stable")]
+    growth_table = growth_table.reindex(columns=SPECIES_COLUMNS).fillna({"BAB": 0.0})
+    return {"stanza_groups": growth_table, "stanzas": ages.iloc[np.lexsort((ages["First"], numbers))]}
 
 
 def _is_placeholder(table: Table) -> bool:
     return all(is_missing(cell) or cell in ("0", "0.0") for row in table.rows for cell in row)
 
 
-def _required(table: Table, *headings: str) -> list[int]:
-    columns = {heading: table.find(heading) for heading in headings}
-    if absent := [heading for heading, column in columns.items() if column is None]:
-        raise InputError(f"there is no column for {quoted(absent)}", file=table.file)
-    return [column for column in columns.values() if column is not None]
-
-
 def _group_names(stanzas: Table, groups: list[str], findings: Findings) -> list[str]:
     """Each stanza's group, by name. Rpath goes by `GroupNum`, so a disagreement earns a note."""
     known = Names(groups)
-    names = [known.find(label) or label for label in stanzas.texts(_required(stanzas, "Group")[0])]
+    names = [known.respelt(label) for label in stanzas.texts(*stanzas.require("Group"))]
     if (column := stanzas.find("GroupNum")) is not None:
-        numbers = stanzas.numbers([column], findings)[:, 0]
-        if moved := [
-            name
-            for name, number in zip(names, numbers, strict=True)
-            if name in groups and number > 0 and number != groups.index(name) + 1
-        ]:
+        stated = zip(names, stanzas.numbers([column], findings)[:, 0], strict=True)
+        if moved := [name for name, row in stated if name in groups and 0 < row != groups.index(name) + 1]:
             text = f"GroupNum is not the model's row for {quoted(moved)}; the names were used"
             findings.note(text, stanzas.file)
     return names

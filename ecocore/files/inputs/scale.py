@@ -82,7 +82,7 @@ def _typical(output: Output) -> float:
 def _covariance(
     output: Output, errors: Errors, scale: str | None, in_tonnes: bool, findings: Findings
 ) -> pd.DataFrame:
-    matrix, variables = errors.matrix, output.values.columns
+    matrix, variables, file = errors.matrix, output.values.columns, errors.table.file
     if errors.relative and scale != "linear":
         return np.log1p(matrix)
     matches = variables.is_unique and all(sorted(axis) == sorted(variables) for axis in matrix.axes)
@@ -95,15 +95,10 @@ def _covariance(
     sds = np.sqrt(np.abs(np.diag(matrix)))
     may_be_logs, may_be_tonnes = sds.max() < _LARGEST_LOG_SD, (sds / means).max() > _SMALLEST_CV
     if may_be_logs and may_be_tonnes:
-        raise InputError(
-            "these errors could be in the values' own unit or on the log scale. Give them as CVs, or give "
-            "the values as logs",
-            file=errors.table.file,
-        )
+        cause = "these errors could be in the values' own unit or on the log scale"
+        raise InputError(f"{cause}. Give them as CVs, or give the values as logs", file=file)
     if may_be_logs:
-        findings.note(
-            "the errors are too small to be tonnes, and were read as those of logs", errors.table.file
-        )
+        findings.note("the errors are too small to be tonnes, and were read as those of logs", file)
         return matrix
-    findings.note("errors in tonnes were moved to the log scale, at each variable's mean", errors.table.file)
+    findings.note("errors in tonnes were moved to the log scale, at each variable's mean", file)
     return np.log1p((matrix / np.outer(means, means)).clip(lower=-0.999))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames
+from ecocore.core import frames, limits
 from ecocore.core.errors import Findings, InputError
 from ecocore.core.words import quoted, suggestion
 from ecocore.files.formats.layouts import TIME
 from ecocore.files.formats.names import Names, Spellings, key
 from ecocore.files.formats.numerals import is_missing
-from ecocore.files.formats.table import Table, relocating
+from ecocore.files.formats.table import Table, relocate
 from ecocore.piecewise import TimeSeries
 from ecocore.production import ProductionData
 
@@ -51,7 +51,7 @@ def production_from_table(table: Table, details: dict[str, Any], findings: Findi
 
     frame = _frame(table, is_numeric, findings)
     headings = list(frame.columns)
-    if "index" not in headings and not any(h.startswith("index") for h in headings) and "cpue" in headings:
+    if "cpue" in headings and not any(heading.startswith("index") for heading in headings):
         frame = _frame(table, lambda heading: is_numeric(heading) or heading == "cpue", findings)
         frame = frame.rename(columns={"cpue": "index"})
     elif unused := [h for h in headings if h and not is_numeric(h) and not h.startswith("true_")]:
@@ -84,39 +84,30 @@ def production_from_tables(
     if "diet" in tables:
         with findings.collecting():
             diet = _read_diet(tables["diet"].with_labels_first(), rates, findings)
-    index, catch = (
-        _frame(tables[role], ("year", "mass").__contains__, findings) for role in ("survey", "catch")
-    )
+    is_numeric = ("year", "mass").__contains__
+    index, catch = (_frame(tables[role], is_numeric, findings) for role in ("survey", "catch"))
     spellings = Spellings(() if rates is None else rates.index)
     for frame in (index, catch):
         if list(frame.columns).count("taxon") == 1:
             frame["taxon"] = [spellings.first(taxon) for taxon in frame["taxon"]]
+    details = {**details, "rates": rates, "diet": diet, "warnings": tuple(findings.notes)}
+    catch_file, index_file = tables["catch"].file, tables["survey"].file
     with findings.collecting():
-        data = ProductionData.from_long(
-            catch,
-            index,
-            catch_file=tables["catch"].file,
-            index_file=tables["survey"].file,
-            rates=rates,
-            diet=diet,
-            warnings=tuple(findings.notes),
-            **details,
-        )
+        data = ProductionData.from_long(catch, index, catch_file=catch_file, index_file=index_file, **details)
     findings.stop_if_any()
     return data
 
 
 def _read_rates(table: Table, findings: Findings) -> pd.DataFrame:
     taxon, kind = table.find("taxon", "group") or 0, table.find("type")
-    columns = {name: j for name in _RATE_COLUMNS if (j := table.find(name)) is not None}
+    columns = table.present(_RATE_COLUMNS)
     if kind is None or not {"PB", "QB"} <= columns.keys():
         raise InputError("the rates need the columns taxon, type, PB and QB", file=table.file)
     for cause in frames.name_faults(table.texts(taxon), "taxon"):
         findings.problem(cause, table.file)
     rates = pd.DataFrame(table.numbers(list(columns.values()), findings), table.texts(taxon), list(columns))
-    with relocating({"rates": table}, findings):
-        if problems := list(frames.cell_problems(rates, rates < 0, "{value:g} is negative", "rates")):
-            raise InputError(problems)
+    negative = frames.cell_problems(rates, rates < 0, "{value:g} is negative", "rates")
+    relocate(negative, {"rates": table}, findings)
     rates.insert(0, "type", [_TYPES.get(key(cell)) for cell in table.texts(kind)])
     for row in np.flatnonzero(rates["type"].isna()):
         cause = f"the type must be consumer, producer or detritus, not '{table.rows[row][kind][:40]}'"
@@ -126,7 +117,7 @@ def _read_rates(table: Table, findings: Findings) -> pd.DataFrame:
 
 def _read_diet(table: Table, rates: pd.DataFrame | None, findings: Findings) -> pd.DataFrame:
     names = Names(table.texts(0) if rates is None else rates.index)
-    prey, predators = ([names.find(x) or x for x in labels] for labels in (table.texts(0), table.header[1:]))
+    prey, predators = (list(map(names.respelt, labels)) for labels in (table.texts(0), table.header[1:]))
     for labels in (prey, predators):
         for cause in frames.name_faults(labels, "taxon"):
             findings.problem(cause, table.file)
@@ -156,8 +147,7 @@ def calibration_from_table(
     if "" in labels:
         findings.problem("the series has no name", table.file, table.place(labels.index(""), split))
     labels = list(map(Spellings().first, labels))
-    if len(set(labels)) > _MOST_SERIES:
-        raise InputError(f"there are more series than the limit of {_MOST_SERIES}", file=table.file)
+    limits.check_count(len(set(labels)), _MOST_SERIES, "series", table.file)
     frame = pd.DataFrame(numbers[:, 1:], numbers[:, 0], [table.header[j] for j in columns])
     series = []
     for name in dict.fromkeys(labels or ["series"]):

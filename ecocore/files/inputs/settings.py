@@ -24,9 +24,8 @@ _TOML_PLACE = re.compile(r"(.*) \(at (line (\d+), column \d+|end of document)\)"
 _DECIMAL_COMMA = re.compile(r"[=:]\s*-?\d+,\d")
 
 
-def read_record(source: Location | Document) -> Any:
+def read_record(document: Document) -> Any:
     """The content of a TOML or JSON file, as plain values."""
-    document = load(source)
     refuse_if_large(document.name, len(document.content), limits.SETTINGS_BYTES)
     text = decode(document)
     is_json = document.suffix == ".json" or re.match(r"\s*(\[\s*)?\{", text)
@@ -87,8 +86,7 @@ def _parse_json(text: str, file: str) -> Any:
         raise InputError("not valid JSON: a value is too long or too deeply nested", file=file) from None
 
 
-def _read_table_of_settings(source: Location | Document) -> tuple[dict[str, Any], str]:
-    document = load(source)
+def _table_of_settings(document: Document) -> dict[str, Any]:
     record = read_record(document)
     if isinstance(record, list) and len(record) == 1:
         record = record[0]
@@ -96,35 +94,35 @@ def _read_table_of_settings(source: Location | Document) -> tuple[dict[str, Any]
         raise InputError(f"this is a list of {len(record)} entries. Give one of them", file=document.name)
     if not isinstance(record, dict) or not record:
         raise InputError("the file holds no settings", file=document.name)
-    return record, document.name
+    return record
 
 
 @checks_arguments
 def read_prior(source: Location | Document) -> Prior:
     """The ensemble prior in a TOML file. Whatever the file leaves out keeps its default."""
-    record, file = _read_table_of_settings(source)
-    return Prior.from_record(record, file=file)
+    document = load(source)
+    return Prior.from_record(_table_of_settings(document), file=document.name)
 
 
 @checks_arguments
 def read_scenario(source: Location | Document) -> Scenario:
     """The food-web scenario in a JSON file: `{"years": 50, "edits": [...]}`."""
-    record, file = _read_table_of_settings(source)
-    return Scenario.from_record(record, file=file)
+    document = load(source)
+    return Scenario.from_record(_table_of_settings(document), file=document.name)
 
 
 @checks_arguments
 def read_production_config(source: Location | Document) -> Config:
     """The settings of a production model, classic or mass-balance, in a TOML file."""
-    record, file = _read_table_of_settings(source)
-    return parse_config(record, file=file)
+    document = load(source)
+    return parse_config(_table_of_settings(document), file=document.name)
 
 
 @checks_arguments
 def read_calibration_model(source: Location | Document) -> WebModel:
     """The compartments, links and parameters of a dynamic model, in a TOML file."""
-    record, file = _read_table_of_settings(source)
-    return WebModel.from_record(record, file=file)
+    document = load(source)
+    return WebModel.from_record(_table_of_settings(document), file=document.name)
 
 
 READERS = {
@@ -137,7 +135,7 @@ READERS = {
 
 def kind_of_settings(document: Document, *, alone: bool) -> str:
     """Which of `READERS` suits the file. One that stands `alone` gets the likeliest, to hear its faults."""
-    keys = set(_read_table_of_settings(document)[0])
+    keys = set(_table_of_settings(document))
     if "edits" in keys:
         return "scenario"
     if "compartment" in keys:

@@ -18,7 +18,7 @@ from ecocore.files.formats.document import Location
 from ecocore.files.formats.names import key
 from ecocore.files.inputs.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.inputs.scale import looks_like_tonnes
-from ecocore.foodweb import FoodWeb
+from ecocore.foodweb.inputs.web import PEDIGREE_COLUMNS, FoodWeb
 from ecocore.results.folders import ExportFolder
 
 _UNFIT_FOR_A_FILE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]+|_{2,}')
@@ -120,11 +120,9 @@ def with_row_names(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
 def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
     """All five tables, so that none is left over from an earlier web. One that the web lacks has no rows."""
     model = pd.concat([web.groups, web.fates, web.landings, web.discards.add_suffix(".disc")], axis=1)
-    pedigree = web.pedigree
-    if pedigree is None:
-        pedigree = pd.DataFrame(columns=["Biomass", "PB", "QB", "Diet"])
-    else:
-        pedigree = pd.concat([pedigree, web.landings * 0], axis=1)
+    pedigree = pd.DataFrame(columns=PEDIGREE_COLUMNS)
+    if web.pedigree is not None:
+        pedigree = pd.concat([web.pedigree, web.landings * 0], axis=1)
     species, stanzas = pd.DataFrame(columns=_SPECIES_HEADINGS), pd.DataFrame(columns=_STANZA_HEADINGS)
     if web.stanza_groups is not None and web.stanzas is not None:
         numbers = {name: number for number, name in enumerate(web.stanza_groups.index, 1)}
