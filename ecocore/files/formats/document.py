@@ -102,7 +102,9 @@ def members(document: Document) -> dict[str, bytes]:
     """The files of a zip archive, by their path in it."""
     with _unpacking(document), zipfile.ZipFile(io.BytesIO(document.content)) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
-        limits.check_count(len(files), limits.FILES, "files in one archive", document.name)
+        if len(files) > limits.FILES:
+            cause = f"the archive holds more than the limit of {limits.FILES:,} files"
+            raise InputError(cause, file=document.name)
         _refuse_if_large(document, sum(member.file_size for member in files))
         unpacked = {}
         for member in files:
