@@ -16,11 +16,11 @@ from ecocore.numerics.stan import (
     StanError,
     StanSettings,
     StanTask,
-    available_backend,
     building,
     export_archive,
     export_folder,
     installation,
+    prepare,
     sample,
 )
 from tests.support import unavailable
@@ -135,21 +135,22 @@ def test_a_failure_is_an_error_and_never_a_nan(tmp_path, source, message):
         sample(task_of(tmp_path, source, {}, {"x": 1}), backend="stanli")
 
 
-def test_without_cmdstan_auto_means_stanli(no_cmdstan):
-    assert available_backend() == "stanli"
+def test_without_cmdstan_auto_means_stanli(no_cmdstan, coins):
+    assert prepare(coins.program) == "stanli"
     with pytest.raises(InputError, match="CmdStan is not installed"):
-        available_backend("cmdstan")
+        prepare(coins.program, backend="cmdstan")
 
 
 @pytest.mark.parametrize(("version", "chosen"), [("2.37.0", "cmdstan"), ("2.30.1", "stanli")])
-def test_only_a_recent_cmdstan_is_chosen(no_cmdstan, monkeypatch, tmp_path, version, chosen):
+def test_only_a_recent_cmdstan_is_chosen(no_cmdstan, coins, monkeypatch, tmp_path, version, chosen):
+    monkeypatch.setattr(building, "executable", lambda program, progress, insist: program.with_suffix(""))
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin" / ("stanc.exe" if os.name == "nt" else "stanc")).touch()
     (tmp_path / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n", encoding="utf-8")
     monkeypatch.setenv("CMDSTAN", str(tmp_path))
-    assert available_backend() == chosen
+    assert prepare(coins.program) == chosen
     monkeypatch.setenv("ECOCORE_STAN_BACKEND", "stanli")
-    assert available_backend() == "stanli"
+    assert prepare(coins.program) == "stanli"
 
 
 def test_bad_settings_are_named(coins, monkeypatch):
@@ -159,7 +160,7 @@ def test_bad_settings_are_named(coins, monkeypatch):
         sample(coins, seed=-1)
     monkeypatch.setenv("ECOCORE_STAN_BACKEND", "stanly")
     with pytest.raises(InputError, match=r"ECOCORE_STAN_BACKEND.*Did you mean 'stanli'"):
-        available_backend()
+        prepare(coins.program)
 
 
 def test_an_export_runs_as_its_readme_says(coins, tmp_path, monkeypatch):

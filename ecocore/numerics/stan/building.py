@@ -1,6 +1,5 @@
 """Compiles each program once with the user's CmdStan, and remembers a failure until it may be mended."""
 
-import hashlib
 import json
 import os
 import subprocess
@@ -14,13 +13,12 @@ from ecocore.core import cache
 from ecocore.core.errors import InputError
 from ecocore.core.paths import cache_folder
 from ecocore.core.progress import OnProgress, Progress, ignore_progress, without_logging
+from ecocore.core.records import checksum
 from ecocore.numerics.stan import installation
 from ecocore.numerics.stan.task import StanError
 
 # Not every repair shows in the variables and files that are watched.
 _RETRY_SECONDS = 24 * 60 * 60
-
-
 # cmdstanpy logs every start, stop and divergence, all of which we report ourselves.
 quietly = partial(without_logging, "cmdstanpy")
 
@@ -34,7 +32,7 @@ def executable(program: Path, progress: OnProgress = ignore_progress, *, insist:
     found = installation.find()
     assert found is not None
     source = program.read_bytes()
-    folder = cache_folder() / "stan" / f"{program.stem}-{_digest(source + repr(found).encode())}"
+    folder = cache_folder() / "stan" / f"{program.stem}-{checksum(source, repr(found).encode())[:12]}"
     failure = folder / f"failed-{installation.variables_digest()}"
     for built in folder.glob(f"{program.stem}-*"):
         if built.name == _name(program, cache.read(built)) and not _fault_at_start(built):
@@ -70,13 +68,9 @@ class _BuildFailed(Exception):
     """What went wrong, as the end of a sentence, and all that the tools printed."""
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:12]
-
-
 def _name(program: Path, compiled: bytes) -> str:
     """A compiled program carries its checksum in its name, so that damage shows before it is run."""
-    return f"{program.stem}-{_digest(compiled)}{'.exe' if os.name == 'nt' else ''}"
+    return f"{program.stem}-{checksum(compiled)[:12]}{'.exe' if os.name == 'nt' else ''}"
 
 
 def _build(program: Path, source: bytes, folder: Path) -> Path:

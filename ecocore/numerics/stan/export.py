@@ -42,21 +42,18 @@ Draw more if any R-hat is above {rhat} or any bulk effective sample size is belo
 
 
 def _json(values: Mapping[str, Any]) -> str:
-    lines = [
-        f" {json.dumps(name)}: {json.dumps(np.asarray(value).tolist())}" for name, value in values.items()
-    ]
+    lines = [f" {json.dumps(key)}: {json.dumps(np.asarray(value).tolist())}" for key, value in values.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _files(task: StanTask, labels: Mapping[str, Any]) -> dict[str, bytes]:
+    readme = _README.format(name=task.program.stem, s=task.settings, rhat=LARGEST_RHAT, ess=LEAST_ESS)
     texts = {
         task.program.name: task.program.read_text(encoding="utf-8"),
         "data.json": _json(task.data),
         **{f"inits_{chain}.json": _json(start) for chain, start in enumerate(task.inits, 1)},
         "labels.json": _json({"format": 1, **labels}),
-        "README.txt": _README.format(
-            name=task.program.stem, s=task.settings, rhat=LARGEST_RHAT, ess=LEAST_ESS
-        ),
+        "README.txt": readme,
     }
     return {name: text.encode() for name, text in texts.items()}
 

@@ -1,6 +1,5 @@
 """The user's CmdStan: where it is, whether cmdstanpy can drive it, and whether it has changed."""
 
-import hashlib
 import os
 import re
 import shutil
@@ -8,6 +7,8 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
+
+from ecocore.core.records import checksum
 
 # The oldest CmdStan for each major version of cmdstanpy.
 _OLDEST = {1: (2, 35), 2: (2, 37)}
@@ -59,7 +60,7 @@ def dotted(numbers: tuple[int, ...]) -> str:
 def variables_digest() -> str:
     """A digest of the environment variables that steer a build."""
     variables = sorted(item for item in os.environ.items() if _BUILD_VARIABLE.search(item[0]))
-    return hashlib.sha256(repr(variables).encode()).hexdigest()[:12]
+    return checksum(repr(variables).encode())[:12]
 
 
 def files_digest(home: Path) -> str:
@@ -75,4 +76,4 @@ def files_digest(home: Path) -> str:
         with suppress(OSError):
             status = file.stat()
             stamps.append((str(file), status.st_size, status.st_mtime_ns, status.st_mode))
-    return hashlib.sha256(repr(sorted(stamps)).encode()).hexdigest()
+    return checksum(repr(sorted(stamps)).encode())

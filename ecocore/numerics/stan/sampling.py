@@ -14,8 +14,8 @@ from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.settings import conform
 from ecocore.numerics.parallel import thread_count
 from ecocore.numerics.stan import building, installation
-from ecocore.numerics.stan.console import reporting
-from ecocore.numerics.stan.task import Sampler, StanDraws, StanError, StanTask
+from ecocore.numerics.stan.samplers import CmdStanSampler, StanliSampler, reporting
+from ecocore.numerics.stan.task import StanDraws, StanError, StanTask
 
 Backend = Literal["auto", "cmdstan", "stanli"]
 
@@ -32,37 +32,23 @@ def instead_of_cmdstan(reason: object) -> Choice:
     return Choice(notes=(f"Stan ran through stanli instead of CmdStan, with the same model. {reason}",))
 
 
-def _resolved(requested: str) -> tuple[str, str]:
-    """The request, and where it was made."""
-    place = "backend"
-    if requested == "auto" and os.environ.get("ECOCORE_STAN_BACKEND"):
-        requested, place = os.environ["ECOCORE_STAN_BACKEND"], "ECOCORE_STAN_BACKEND"
-    return conform(Backend, requested, place), place
-
-
-def available_backend(requested: str = "auto") -> str:
-    """The back end that a request tries first: "cmdstan" or "stanli".
+def choose(program: Path, requested: str, progress: OnProgress) -> Choice:
+    """The back end that can run `program`, which is compiled if need be.
 
     "auto" follows `ECOCORE_STAN_BACKEND` if that is set. Otherwise it takes CmdStan if cmdstanpy finds one
     that it can drive.
     """
-    requested, place = _resolved(requested)
-    if requested == "stanli":
-        return requested
-    reason = installation.obstacle()
-    if reason and requested == "cmdstan":
-        raise InputError(f"{reason} The stanli back end needs no installation.", place=place)
-    return "stanli" if reason else "cmdstan"
-
-
-def choose(program: Path, requested: str, progress: OnProgress) -> Choice:
-    """The back end that can run `program`, which is compiled if need be."""
-    first = available_backend(requested)
-    requested, place = _resolved(requested)
-    if first == "stanli":
-        expected = requested == "auto" and (os.environ.get("CMDSTAN") or installation.find())
-        return instead_of_cmdstan(installation.obstacle()) if expected else Choice()
+    progress(Progress(None, "Starting Stan"))
+    place = "backend"
+    if requested == "auto" and os.environ.get("ECOCORE_STAN_BACKEND"):
+        requested, place = os.environ["ECOCORE_STAN_BACKEND"], "ECOCORE_STAN_BACKEND"
+    if conform(Backend, requested, place) == "stanli":
+        return Choice()
     insist = requested == "cmdstan"
+    if reason := installation.obstacle():
+        if insist:
+            raise InputError(f"{reason} The stanli back end needs no installation.", place=place)
+        return instead_of_cmdstan(reason) if os.environ.get("CMDSTAN") or installation.find() else Choice()
     try:
         return Choice(building.executable(program, progress, insist=insist), may_fall_back=not insist)
     except StanError as error:
@@ -77,7 +63,6 @@ def prepare(program: Path, *, backend: str = "auto", progress: OnProgress = igno
     `sample` does this itself. Call it first to keep compilation out of a timing, and then give `sample` the
     same `backend`, so that its draws can say why CmdStan was passed over.
     """
-    progress(Progress(None, "Starting Stan"))
     return "cmdstan" if choose(program, backend, progress).executable else "stanli"
 
 
@@ -97,56 +82,36 @@ def sample(
     on, half as far again each time, up to `settings.max_draws`. With one back end, a seed gives the same
     draws for any number of `workers`.
     """
-    workers = min(thread_count(workers), task.settings.chains)
-    progress(Progress(None, "Starting Stan"))
+    settings = task.settings
+    at_once = min(thread_count(workers), settings.chains)
+
+    def in_rounds(choice: Choice) -> StanDraws:
+        sampler = CmdStanSampler(choice.executable) if choice.executable else StanliSampler(task)
+        seeds = np.random.default_rng(seed)
+        with reporting(settings.chains, progress, "Stan"):
+            draws = _finite(sampler.run(task, int(seeds.integers(2**31)), at_once, None), task)
+        while draws.per_chain < settings.max_draws and not until(draws):
+            more = min(max(draws.per_chain // 2, 10), max(settings.max_draws - draws.per_chain, 10))
+            onward = replace(task, inits=_last_values(task, draws), settings=replace(settings, draws=more))
+            with reporting(settings.chains, progress, f"Stan, not converged after {draws.per_chain} draws"):
+                later = sampler.run(onward, int(seeds.integers(2**31)), at_once, draws.adaptation)
+            draws = draws.followed_by(_finite(later, task))
+        progress(Progress(1.0, "Stan has finished"))
+        return replace(draws, notes=choice.notes)
+
     choice = choose(task.program, backend, progress)
     try:
-        draws = _rounds(task, _sampler(task, choice), seed, workers, until, progress)
+        return in_rounds(choice)
     except StanError:
         if not choice.may_fall_back:
             raise
         # If the fault is in the model and not in CmdStan, stanli meets it too and says so.
-        choice = instead_of_cmdstan(f"CmdStan compiled {task.program.name}, but failed while sampling.")
-        draws = _rounds(task, _sampler(task, choice), seed, workers, until, progress)
-    return replace(draws, notes=choice.notes)
-
-
-def _rounds(
-    task: StanTask,
-    sampler: Sampler,
-    seed: int,
-    workers: int,
-    until: Callable[[StanDraws], bool],
-    progress: OnProgress,
-) -> StanDraws:
-    settings = task.settings
-    seeds = np.random.default_rng(seed)
-    with reporting(settings.chains, progress, "Stan"):
-        draws = _finite(sampler.run(task, int(seeds.integers(2**31)), workers, None), task)
-    while draws.per_chain < settings.max_draws and not until(draws):
-        more = min(max(draws.per_chain // 2, 10), max(settings.max_draws - draws.per_chain, 10))
-        onward = replace(task, inits=_last_values(task, draws), settings=replace(settings, draws=more))
-        with reporting(settings.chains, progress, f"Stan, not converged after {draws.per_chain} draws"):
-            later = sampler.run(onward, int(seeds.integers(2**31)), workers, draws.adaptation)
-        draws = draws.followed_by(_finite(later, task))
-    progress(Progress(1.0, "Stan has finished"))
-    return draws
-
-
-def _sampler(task: StanTask, choice: Choice) -> Sampler:
-    if choice.executable:
-        from ecocore.numerics.stan.cmdstan import CmdStanSampler
-
-        return CmdStanSampler(choice.executable)
-
-    from ecocore.numerics.stan.interpreter import StanliSampler
-
-    return StanliSampler(task)
+        reason = f"CmdStan compiled {task.program.name}, but failed while sampling."
+        return in_rounds(instead_of_cmdstan(reason))
 
 
 def _finite(draws: StanDraws, task: StanTask) -> StanDraws:
-    broken = [name for name, values in draws.variables.items() if not np.isfinite(values).all()]
-    if broken:
+    if broken := [name for name, values in draws.variables.items() if not np.isfinite(values).all()]:
         raise StanError(f"{task.program.name} gave values that are not finite for {', '.join(broken)}.")
     return draws
 

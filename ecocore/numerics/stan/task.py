@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -39,6 +39,11 @@ class StanSettings(Settings):
     adapt_delta: Annotated[Number, Field(gt=0, lt=1)] = 0.8
     max_tree_depth: Whole = 10
     metric: str = "diag_e"
+
+    @property
+    def refresh(self) -> int:
+        """Iterations between Stan's progress lines."""
+        return max(1, self.draws // 50)
 
     def _faults(self) -> Iterator[tuple[str, str]]:
         if self.max_draws < self.draws:
@@ -126,10 +131,3 @@ class StanDraws:
                 f"{self.max_tree_depth}. That slows the sampler but does not bias it."
             )
         return sentences
-
-
-class Sampler(Protocol):
-    """One program with its data, ready to run."""
-
-    def run(self, task: StanTask, seed: int, workers: int, adaptation: Adaptation | None) -> StanDraws:
-        """Warm up and draw, printing Stan's iteration lines. Given an adaptation, skip the warm-up."""
