@@ -27,12 +27,8 @@ Out = Annotated[
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
 
-Scale = Annotated[
-    Literal["log", "tonnes", "linear"] | None,
-    typer.Option(
-        help="An ensemble's values: natural logs, tonnes to take logs of, or to be used as they are."
-    ),
-]
+_SCALES = "An ensemble's values: natural logs, tonnes to take logs of, or to be used as they are."
+Scale = Annotated[Literal["log", "tonnes", "linear"] | None, typer.Option(help=_SCALES)]
 
 
 def counted(allowed: Count, meaning: str, *flags: str, **options: Any) -> typer.models.OptionInfo:

@@ -15,6 +15,7 @@ from ecocore.core.words import counted, suggestion
 
 commands = typer.Typer(help="List, fetch, check and convert inputs.", no_args_is_help=True)
 
+_TEMPLATES = "ensemble, ensemble-csv, ensemble-long, foodweb, foodweb-csv, production or calibration."
 Source = Annotated[str, typer.Argument(metavar="PATH", help="A file, a folder or a data set's name.")]
 
 
@@ -62,12 +63,7 @@ def _describe(found: "files.Checked") -> None:
 
 @commands.command("template")
 def write_template(
-    kind: Annotated[
-        str,
-        typer.Argument(
-            help="ensemble, ensemble-csv, ensemble-long, foodweb, foodweb-csv, production or calibration."
-        ),
-    ],
+    kind: Annotated[str, typer.Argument(help=_TEMPLATES)],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the file.")] = Path(),
 ) -> None:
     """Write a file of fictional data to fill in with your own."""
@@ -76,9 +72,8 @@ def write_template(
         raise InputError(f"there is no template called '{kind}'.{hint}")
     path = out / known[kind].file
     if os.path.lexists(path):
-        raise InputError(
-            "this file exists, and may hold your work. Move it, or choose another --out", file=path
-        )
+        cause = "this file exists, and may hold your work. Move it, or choose another --out"
+        raise InputError(cause, file=path)
     with replacing_file(path) as scratch:
         scratch.write_bytes(known[kind].make())
     print(f"Wrote {path}")

@@ -13,6 +13,7 @@ commands = typer.Typer()
 
 Ends = tuple[float, float]
 _YEARS_AFTER_BURN_IN = 50
+_SCENARIO = f"Its years (at most {YEARS:,}) include the burn-in. By default, 50 unforced years follow."
 
 
 def _ends(meaning: str) -> typer.models.OptionInfo:
@@ -30,13 +31,7 @@ def _recorded_years(scenario: "foodweb.Scenario", burn_in: int) -> int:
 def ecosense(
     model: ModelArgument,
     out: Out,
-    scenario: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE",
-            help=f"Its years (at most {YEARS:,}) include the burn-in. By default, 50 unforced years follow.",
-        ),
-    ] = None,
+    scenario: Annotated[str | None, typer.Option(metavar="FILE", help=_SCENARIO)] = None,
     draws: Annotated[
         int | None, counted(WEBS, "Webs to draw (1,000); with --keep, the most to draw (200,000).")
     ] = None,
@@ -79,9 +74,6 @@ def ecosense(
             _years_to_run=years,
         )
         result = foodweb.run_scenario(webs, changes, workers=workers, progress=progress)
-    tables = {
-        "draws.csv": webs.draws,
-        "response.csv": foodweb.summarise_response(result)[list(core.QUANTILES)].reset_index(),
-    }
-    print(f"Retained {len(webs):,} of {len(tables['draws.csv']):,} draws.")
-    output.finish(result, tables)
+    response = foodweb.summarise_response(result)[list(core.QUANTILES)].reset_index()
+    print(f"Retained {len(webs):,} of {len(webs.draws):,} draws.")
+    output.finish(result, {"draws.csv": webs.draws, "response.csv": response})

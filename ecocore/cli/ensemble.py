@@ -1,4 +1,4 @@
-"""`ecocore ensemble`: the commands that start from data and a prior."""
+"""`ecocore ensemble`: the commands that start from data and a prior, then those that question a fit."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,17 +8,19 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ecocore import ensemble, files, results
-from ecocore.cli import ensemble_analysis
 from ecocore.cli.common import Out, Output, Scale, Seed, counted, progress_bar
 from ecocore.core import limits
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 from ecocore.ensemble import analysis
+from ecocore.results.ownership import is_same_file
 
 commands = typer.Typer(help="Combine simulators and observations into one forecast.", no_args_is_help=True)
 
 _TABLES = ("truth.csv", "parameters.csv")
 
 Data = Annotated[str, typer.Argument(metavar="DATA", help="A registry name, a file or a folder.")]
+Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A fit's output folder, or its result.nc.")]
 PriorFile = Annotated[
     Path | None, typer.Option("--prior", metavar="FILE", help="A prior file. Without one, the default prior.")
 ]
@@ -26,6 +28,21 @@ Draws = Annotated[
     int | None,
     counted(replace(limits.SWEEPS, least=10), "Draws for each chain. Without it, fits run until converged."),
 ]
+
+
+def _read(data: str, file: Path | None, scale: Any) -> tuple["ensemble.EnsembleData", "ensemble.Prior"]:
+    sources = files.read_ensemble(data, scale=scale)
+    prior = files.read_prior(file) if file else ensemble.Prior()
+    prior.check(sources.variables, file=file or "")
+    return sources, prior
+
+
+def _output(out: Path, tables: Iterable[str], data: str, inputs: Any, prior: Path | None) -> Output:
+    return Output(out, tables, *files.files_read(data, inputs[0].checksums), prior)
+
+
+def _tables(result: Any) -> dict[str, Any]:
+    return dict(zip(_TABLES, (ensemble.truth_table(result), ensemble.parameter_table(result)), strict=True))
 
 
 @commands.command("prior")
@@ -69,9 +86,8 @@ def run_fit(
 ) -> None:
     """Fit the model, until it has converged."""
     if point_estimate and (engine == "stan" or until == "all" or max_sweeps):
-        raise InputError(
-            "--point-estimate does not sample, so it takes no --engine, --until or --max-sweeps."
-        )
+        cause = "--point-estimate does not sample, so it takes no --engine, --until or --max-sweeps."
+        raise InputError(cause)
     if engine == "stan" and max_sweeps:
         raise InputError("--max-sweeps applies only to the fast engine.")
     inputs = _read(data, prior, scale)
@@ -117,12 +133,7 @@ def says(
 
 @commands.command("leave-out")
 def leave_out(
-    data: Data,
-    out: Out,
-    prior: PriorFile = None,
-    scale: Scale = None,
-    draws: Draws = None,
-    seed: Seed = 0,
+    data: Data, out: Out, prior: PriorFile = None, scale: Scale = None, draws: Draws = None, seed: Seed = 0
 ) -> None:
     """The forecast with each simulator left out in turn."""
     inputs = _read(data, prior, scale)
@@ -150,21 +161,111 @@ def hindcast(
     output.finish(found, analysis.hindcast_tables(found))
 
 
-def _read(data: str, file: Path | None, scale: Any) -> tuple["ensemble.EnsembleData", "ensemble.Prior"]:
-    inputs, prior = (
-        files.read_ensemble(data, scale=scale),
-        files.read_prior(file) if file else ensemble.Prior(),
-    )
-    prior.check(inputs.variables, file=file or "")
-    return inputs, prior
+class _Study:
+    """Stored fits, and the writing of what is found in them."""
+
+    def __init__(self, out: Path, tables: list[str], *paths: Path) -> None:
+        stored = [path / "result.nc" if path.is_dir() else path for path in paths]
+        if any(is_same_file(file, out / "result.nc") for file in stored):
+            cause = "--out would overwrite the fit that is being read. Name another folder."
+            raise InputError(cause, file=out / "result.nc")
+        self._output = Output(out, tables, *stored)
+
+        import xarray as xr
+
+        self.results: list[xr.DataTree] = []
+        self._checksums: dict[str, str] = {}
+        self._warnings: list[str] = []
+        for path, file in zip(paths, stored, strict=True):
+            result = results.open_result(path)
+            if not isinstance(result, xr.DataTree) or not {"kind", "prior", "log_scale"} <= set(result.attrs):
+                raise InputError("this is not the result of `ensemble fit` or `ensemble prior`.", file=file)
+            self.results.append(result)
+            self._checksums[file.as_posix()] = checksum(file.read_bytes())
+            if not (verdict := ensemble.convergence(result)).converged:
+                self._warnings.append(f"{path}: {verdict.message}")
+        self._stopwatch = results.Stopwatch()
+
+    def finish(self, command: str, found: Any, tables: dict[str, Any], **settings: Any) -> None:
+        record: dict[str, Any] = {"inputs": self._checksums, "settings": settings, "warnings": self._warnings}
+        self._output.finish(results.stamp(found, f"ensemble {command}", self._stopwatch, **record), tables)
 
 
-def _output(out: Path, tables: Iterable[str], data: str, inputs: Any, prior: Path | None) -> Output:
-    return Output(out, tables, *files.files_read(data, inputs[0].checksums), prior)
+def _parse_levels(entries: list[str]) -> dict[str, float]:
+    levels = {}
+    for entry in entries:
+        name, _, number = (part.strip() for part in entry.rpartition("="))
+        if name in levels:
+            raise InputError(f"'{name}' is given twice.", place="--below")
+        try:
+            levels[name] = float(number if name else "")
+        except ValueError:
+            cause = f"write NAME=LEVEL, such as Cod=100000, not '{entry}'."
+            raise InputError(cause, place="--below") from None
+    return levels
 
 
-def _tables(result: Any) -> dict[str, Any]:
-    return dict(zip(_TABLES, (ensemble.truth_table(result), ensemble.parameter_table(result)), strict=True))
+def _parse_years(text: str) -> tuple[int, int]:
+    first, dash, last = text.partition("-")
+    try:
+        return int(first), int(last if dash else first)
+    except ValueError:
+        cause = f"write a year, or a range such as 2030-2040, not '{text}'."
+        raise InputError(cause, place="--years") from None
 
 
-commands.add_typer(ensemble_analysis.commands)
+@commands.command()
+def chances(
+    result: Result,
+    below: Annotated[
+        list[str], typer.Option(metavar="NAME=LEVEL", help="A level, not its log. Repeat for more stocks.")
+    ],
+    years: Annotated[str, typer.Option(metavar="YEAR[-YEAR]", help="One year, or any year of a range.")],
+    out: Out,
+) -> None:
+    """The chance that stocks are below given levels, singly and jointly."""
+    levels, span = _parse_levels(below), _parse_years(years)
+    study = _Study(out, ["chances.csv", "joint.csv", "by_year.csv"], result)
+    found = analysis.chance_below(study.results[0], levels, years=span)
+    study.finish("chances", found, analysis.chance_tables(found), levels=levels, years=span)
+
+
+@commands.command()
+def influence(
+    result: Result,
+    out: Out,
+    year: Annotated[int | None, typer.Option(help="The year to judge. Without it, the last.")] = None,
+) -> None:
+    """Whether the prior mattered: prior against posterior, and power-scaling."""
+    import xarray as xr
+
+    study = _Study(out, ["prior_posterior.csv", "sensitivity.csv", "power_scaled.csv"], result)
+    scaling = analysis.power_scaling(study.results[0], year=year)
+    learning = analysis.prior_against_posterior(study.results[0])
+    found = xr.DataTree.from_dict({"prior_against_posterior": learning, "power_scaling": scaling})
+    tables = {"prior_posterior.csv": analysis.learning_table(learning), **analysis.power_tables(scaling)}
+    study.finish("influence", found, tables, year=scaling.attrs["year"])
+
+
+@commands.command()
+def compare(first: Result, second: Result, out: Out) -> None:
+    """The truth under two fits, side by side."""
+    study = _Study(out, ["comparison.csv"], first, second)
+    found = analysis.compare_fits(*study.results)
+    study.finish("compare", found, {"comparison.csv": analysis.comparison_table(found)})
+
+
+@commands.command()
+def simulators(result: Result, out: Out) -> None:
+    """Each simulator's bias and wander."""
+    study = _Study(out, ["simulators.csv"], result)
+    found = analysis.simulator_errors(study.results[0])
+    study.finish("simulators", found, {"simulators.csv": analysis.simulator_table(found)})
+
+
+@commands.command()
+def diagnose(result: Result, out: Out) -> None:
+    """Traces, ranks, R-hat and effective sample sizes."""
+    study = _Study(out, ["diagnostics.csv", "ranks.csv"], result)
+    found = analysis.traces(study.results[0])
+    study.finish("diagnose", found, analysis.trace_tables(found))

@@ -11,7 +11,6 @@ from ecocore.core import limits
 
 commands = typer.Typer(help="Balance a food web, or run it through a scenario.", no_args_is_help=True)
 
-
 ModelArgument = Annotated[
     str,
     typer.Argument(metavar="MODEL", help="A registry name such as marrow-web or ebs, a file or a folder."),

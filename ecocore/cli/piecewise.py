@@ -14,7 +14,11 @@ from ecocore.core.errors import InputError
 
 commands = typer.Typer(help="Calibrate a food web to time series.", no_args_is_help=True)
 
-
+_MODELS = f"At most {limits.COMPARED_MODELS} webs, each in a TOML file."
+_FORECAST_TO = (
+    "Also write forecast.csv, up to this time. It can be past the series by at most "
+    f"{limits.FORECAST_LENGTHS} times its length."
+)
 Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A table with a time column, then one per compartment.")
 ]
@@ -57,14 +61,7 @@ def fit_command(
         float, typer.Option(min=0, help="Ties each initial state to its observation.")
     ] = 0,
     bounds: Annotated[bool, typer.Option(help="Whether parameters and states keep their bounds.")] = True,
-    forecast_to: Annotated[
-        float | None,
-        typer.Option(
-            metavar="TIME",
-            help="Also write forecast.csv, up to this time. It can be past the series by at most "
-            f"{limits.FORECAST_LENGTHS} times its length.",
-        ),
-    ] = None,
+    forecast_to: Annotated[float | None, typer.Option(metavar="TIME", help=_FORECAST_TO)] = None,
 ) -> None:
     """Estimate a web's parameters, with standard errors."""
     adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
@@ -101,20 +98,14 @@ def fit_command(
         tables["forecast.csv"] = _forecast_table(calibration, forecast_to, seed)
     print(calibration.parameters.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False))
     headings = _headings(calibration)
-    output.finish(
-        calibration.result, {name: table.rename(columns=headings) for name, table in tables.items()}
-    )
+    tables = {name: table.rename(columns=headings) for name, table in tables.items()}
+    output.finish(calibration.result, tables)
 
 
 @commands.command("compare")
 def compare_command(
     data: Data,
-    models: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="MODEL...", help=f"At most {limits.COMPARED_MODELS} webs, each in a TOML file."
-        ),
-    ],
+    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help=_MODELS)],
     seed: Seed = 0,
     segment_size: Size = None,
     number: Number = None,
@@ -123,9 +114,7 @@ def compare_command(
     loss: LossOption = "log",
 ) -> None:
     """Fit several webs to the same series, and print them in order of AIC."""
-    if len(models) > limits.COMPARED_MODELS:
-        raise InputError(f"there are {len(models):,} models, and the limit is {limits.COMPARED_MODELS}")
-
+    limits.check_count(len(models), limits.COMPARED_MODELS, "models")
     series, segments = files.read_calibration_series(data), _segments(segment_size, number, listed, overlap)
     webs = {name: files.read_calibration_model(name) for name in models}
     with progress_bar("Fitting") as progress:

@@ -14,6 +14,7 @@ from ecocore.core.errors import InputError
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
 
 _NAMES = "one_species, two_species, age_structured, multi_stanza, ebs, schaefer, fox, pella_tomlinson"
+_PEELS = replace(limits.PEELS, least=0)
 
 Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A registry name, a table, or a folder of long tables.")
@@ -58,13 +59,7 @@ def fit_command(
     match_ecostate: Annotated[bool, typer.Option("--match-ecostate", help="Keep ecostate's slips.")] = False,
     taxon: Taxon = None,
     peels: Annotated[
-        int,
-        counted(
-            replace(limits.PEELS, least=0),
-            "Refit without the last 1 to N years.",
-            "--retrospective",
-            metavar="N",
-        ),
+        int, counted(_PEELS, "Refit without the last 1 to N years.", "--retrospective", metavar="N")
     ] = 0,
     years: Annotated[int, counted(limits.PRODUCTION_YEARS, "The length of a projection.", metavar="N")] = 15,
     catch: Annotated[float | None, typer.Option(min=0, help="Project under this yearly catch.")] = None,
