@@ -1,19 +1,97 @@
-"""The handle on one call in a worker process."""
+"""One call in a worker process, and the handle on it.
 
+Workers are plain subprocesses. Unlike `multiprocessing`, they neither fork nor import the caller's script.
+"""
+
+import atexit
+import contextlib
 import inspect
 import logging
+import os
 import pickle
+import subprocess
+import sys
+import tempfile
 import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
+import psutil
+
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
 from ecocore.core.progress import Progress
-from ecocore.jobs.process import keep_as_spare, take_worker
+from ecocore.jobs.worker import kill_tree
 
 Status = Literal["running", "done", "failed", "cancelled"]
 log = logging.getLogger(__name__)
+_BOOT = (
+    "import sys; sys.path[:0] = sys.argv[2:]; from ecocore.jobs.worker import main; main(int(sys.argv[1]))"
+)
+
+
+def _environment() -> dict[str, str]:
+    # The models run their own threads, and their matrices are too small for BLAS to gain.
+    return {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+
+
+class WorkerProcess:
+    """A Python process that makes one call at a time."""
+
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        self._process = psutil.Popen(
+            [sys.executable, "-c", _BOOT, str(os.getpid()), *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=_environment(),
+        )
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, call: bytes) -> None:
+        pickle.dump((sys.path, os.getcwd(), _environment(), call), self._process.stdin)  # noqa: PTH109
+        self._process.stdin.flush()
+
+    def receive(self) -> tuple[str, Any]:
+        return pickle.load(self._process.stdout)
+
+    def kill(self) -> None:
+        kill_tree(self._process)
+
+    def close(self) -> tuple[int, str]:
+        """End the process. Returns its exit code and what it printed."""
+        self.kill()
+        code = self._process.wait()
+        self._log.seek(0)
+        printed = self._log.read().decode("utf-8", "replace")
+        for stream in (self._process.stdin, self._process.stdout, self._log):
+            with contextlib.suppress(OSError):
+                stream.close()
+        return int(code or 0), printed
+
+
+# One finished worker is kept, so that the next job need not import and load its kernels again.
+_spare: list[WorkerProcess] = []
+_spare_lock = threading.Lock()
+
+
+def _take_worker() -> WorkerProcess:
+    with _spare_lock:
+        if _spare and _spare[0].is_alive():
+            return _spare.pop()
+    _set_spare()
+    return WorkerProcess()
+
+
+@atexit.register
+def _set_spare(worker: WorkerProcess | None = None) -> None:
+    with _spare_lock:
+        previous, _spare[:] = list(_spare), [worker] if worker else []
+    for earlier in previous:
+        earlier.close()
 
 
 class JobFailed(RuntimeError):
@@ -36,7 +114,7 @@ class Job:
         self._listeners: list[Callable[[Job], object]] = []
         self._lock = threading.RLock()
         self._ended = threading.Event()
-        self._worker = take_worker()
+        self._worker = _take_worker()
         threading.Thread(target=self._follow, args=(call,), daemon=True).start()
 
     def __repr__(self) -> str:
@@ -92,11 +170,11 @@ class Job:
         if self.status == "cancelled":
             self._worker.close()
         elif kind == "done":
-            keep_as_spare(self._worker)
+            _set_spare(self._worker)
             self._result = payload
             self._end("done")
         elif kind == "refused":
-            keep_as_spare(self._worker)
+            _set_spare(self._worker)
             self._refusal = payload
             self._end("failed", str(payload))
         elif kind == "raised":

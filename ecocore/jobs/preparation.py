@@ -1,6 +1,5 @@
 """Compile a model's kernels out of the way, once per installation."""
 
-import hashlib
 import platform
 import sys
 from functools import cache
@@ -10,6 +9,7 @@ from pkgutil import resolve_name
 
 from ecocore.core.cache import keep, recall
 from ecocore.core.paths import cache_folder
+from ecocore.core.records import checksum
 
 _LIBRARY = Path(__file__).resolve().parents[1]
 
@@ -22,7 +22,7 @@ def _source_stamps() -> list[tuple[str, int]]:
 def _marker(warm_up: str) -> Path:
     """A file whose name changes with anything that would make numba compile `warm_up` again."""
     identity = repr((warm_up, _source_stamps(), sys.version, version("numba"), platform.node()))
-    return cache_folder() / "kernels" / "ready" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    return cache_folder() / "kernels" / "ready" / checksum(identity.encode())[:16]
 
 
 def is_prepared(warm_up: str) -> bool:

@@ -67,9 +67,8 @@ class Convergence:
 
 def _figures(rhat: float, ess: float) -> str:
     # Rounded against the fit, so that a figure that fails never prints as one that passes.
-    return (
-        f"R-hat up to {np.ceil(round(rhat * 1000, 9)) / 1000:.3f} and at least {int(ess):,} effective draws"
-    )
+    rounded_up = np.ceil(round(rhat * 1000, 9)) / 1000
+    return f"R-hat up to {rounded_up:.3f} and at least {int(ess):,} effective draws"
 
 
 @checks_arguments

@@ -11,18 +11,12 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from ecocore.core import limits
 from ecocore.core.atomic import Parts, swap_files
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 from ecocore.results import unlisted
-from ecocore.results.ownership import (
-    Checksums,
-    Ownership,
-    as_checksums,
-    checksum,
-    file_checksum,
-    is_plain_name,
-    read_json,
-)
+from ecocore.results.ownership import Checksums, Ownership, file_checksum
 
 _RECORD, _RESULT = "run.json", "result.nc"
 _FILES, _OWN_CHECKSUM = "files", "record_sha256"
@@ -39,17 +33,17 @@ class ResultFolder:
 
     def check(self, tables: Iterable[str]) -> None:
         """Refuse now, before the computation, what `write` would refuse after it."""
-        ownership = self._ownership(read_json(self.path / _RECORD), {})
+        ownership = self._ownership(_read_json(self.path / _RECORD), {})
         ownership.require_replaceable(dict.fromkeys([*tables, _RESULT, _RECORD]))
 
     def write(self, record: Mapping[str, Any], result: Parts, tables: Mapping[str, bytes]) -> list[str]:
         """Swap this run in for the earlier one. Returns a warning for each earlier table that had to stay."""
         for name in tables:
-            if not is_plain_name(name) or name.casefold() in (_RECORD, _RESULT):
+            if not _is_plain_name(name) or name.casefold() in (_RECORD, _RESULT):
                 raise InputError(f"a table cannot be called '{name}'.", file=self.path)
         files = {_RESULT: result, **{name: [content] for name, content in tables.items()}}
-        listing = {name: checksum(parts) for name, parts in files.items()}
-        earlier = read_json(self.path / _RECORD)
+        listing = {name: checksum(*parts) for name, parts in files.items()}
+        earlier = _read_json(self.path / _RECORD)
         ownership = self._ownership(earlier, tables)
         ownership.require_replaceable({**listing, _RECORD: None})
 
@@ -70,7 +64,7 @@ class ResultFolder:
         if _OWN_CHECKSUM in record:
             is_intact = record[_OWN_CHECKSUM] == _record_checksum(record)
             own = file_checksum(self.path / _RECORD) if is_intact else None
-            written = as_checksums(record.get(_FILES)) | {_RECORD: own or unlisted.CHANGED}
+            written = _as_checksums(record.get(_FILES)) | {_RECORD: own or unlisted.CHANGED}
         else:
             written = unlisted.result_files(self.path, record, tables)
         return Ownership(self.path, written, self._inputs, self._checksums)
@@ -81,7 +75,7 @@ def _without(record: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _record_checksum(record: Mapping[str, Any]) -> str:
-    return checksum([json.dumps(_without(record, _OWN_CHECKSUM), sort_keys=True).encode()])
+    return checksum(json.dumps(_without(record, _OWN_CHECKSUM), sort_keys=True).encode())
 
 
 def _sealed(record: Mapping[str, Any]) -> bytes:
@@ -122,17 +116,37 @@ def with_list(
 
 
 def _checksums(files: Mapping[str, bytes]) -> Checksums:
-    return {name: checksum([content]) for name, content in files.items()}
+    return {name: checksum(content) for name, content in files.items()}
 
 
 def _read_sets(file: Path) -> dict[str, Checksums]:
     if not os.path.lexists(file):
         return {}
-    record = read_json(file)
+    record = _read_json(file)
     if record.get("format") != FORMAT or not isinstance(record.get("sets"), dict):
         cause = "this list of ecocore's files is damaged, or from a newer ecocore. Delete it, or upgrade."
         raise InputError(cause, file=file)
-    return {name: as_checksums(files) for name, files in record["sets"].items()}
+    return {name: _as_checksums(files) for name, files in record["sets"].items()}
+
+
+def _read_json(file: Path) -> dict[str, Any]:
+    """The object in a file, or an empty one if the file holds anything else."""
+    try:
+        is_plausible = file.is_file() and file.stat().st_size <= limits.FILE_BYTES
+        record = json.loads(file.read_bytes()) if is_plausible else None
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _as_checksums(listing: object) -> Checksums:
+    """The sound entries of a list read from disk. It must never lead out of its folder."""
+    entries = listing.items() if isinstance(listing, dict) else ()
+    return {name: digest for name, digest in entries if _is_plain_name(name) and isinstance(digest, str)}
+
+
+def _is_plain_name(name: str) -> bool:
+    return name not in ("", "..") and Path(name).name == name and "\0" not in name
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:

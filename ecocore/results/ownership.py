@@ -1,15 +1,11 @@
 """Which files of a folder may be replaced or removed."""
 
 import hashlib
-import json
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.atomic import Parts
 from ecocore.core.errors import InputError
 
 Checksums = dict[str, str]
@@ -18,13 +14,6 @@ _MOVE = "Move it, or choose another folder."
 _INPUT = "this is an input, and the output would overwrite it. Choose another folder."
 _FOREIGN = f"the output would overwrite this file, and there is no record that ecocore wrote it. {_MOVE}"
 _EDITED = f"the output would overwrite this file, which has changed since ecocore wrote it. {_MOVE}"
-
-
-def checksum(parts: Parts) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part)
-    return digest.hexdigest()
 
 
 def file_checksum(file: Path) -> str | None:
@@ -36,26 +25,6 @@ def file_checksum(file: Path) -> str | None:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return None
-
-
-def read_json(file: Path) -> dict[str, Any]:
-    """The object in a file, or an empty one if the file holds anything else."""
-    try:
-        is_plausible = file.is_file() and file.stat().st_size <= limits.FILE_BYTES
-        record = json.loads(file.read_bytes()) if is_plausible else None
-    except (OSError, ValueError, RecursionError):
-        return {}
-    return record if isinstance(record, dict) else {}
-
-
-def as_checksums(listing: object) -> Checksums:
-    """The sound entries of a list read from disk. It must never lead out of its folder."""
-    entries = listing.items() if isinstance(listing, dict) else ()
-    return {name: digest for name, digest in entries if is_plain_name(name) and isinstance(digest, str)}
-
-
-def is_plain_name(name: str) -> bool:
-    return name not in ("", "..") and Path(name).name == name and "\0" not in name
 
 
 def is_same_file(first: Path, second: Path) -> bool:

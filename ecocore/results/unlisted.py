@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ecocore.results.ownership import Checksums, checksum, file_checksum
+from ecocore.core.records import checksum
+from ecocore.results.ownership import Checksums, file_checksum
 
 # Stands for the checksum of a file that ecocore wrote, and that is known to have changed.
 CHANGED = "changed"
@@ -87,7 +88,7 @@ def stan_files(folder: Path) -> Checksums:
         values = ["data.json", "labels.json", *(f"inits_{chain}.json" for chain in range(1, 5))]
         starts = {"README.txt": readme, program: b"", **dict.fromkeys(values, b"{")}
         found = _recognised(folder, starts, "labels.json")
-        if program in found and checksum([(folder / program).read_bytes().replace(b"\r\n", b"\n")]) != digest:
+        if program in found and checksum((folder / program).read_bytes().replace(b"\r\n", b"\n")) != digest:
             found[program] = CHANGED
         return found
     return {}

@@ -64,11 +64,9 @@ def _standing(result: Result, record: dict[str, Any]) -> tuple[bool, str]:
         figures = Convergence(**{name: v for name, v in record["convergence"].items() if v is not None})
         return figures.converged, figures.message
     if "converged" in record:
-        converged = bool(record["converged"])
-        return (
-            converged,
-            "The fit converged." if converged else "The fit did not converge. Do not rely on it.",
-        )
+        if record["converged"]:
+            return True, "The fit converged."
+        return False, "The fit did not converge. Do not rely on it."
     if "all_converged" in result.attrs or "converged" in result:
         each = result.attrs["all_converged"] if "all_converged" in result.attrs else result["converged"]
         converged = bool(np.all(each))
