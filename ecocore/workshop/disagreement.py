@@ -64,11 +64,26 @@ def compare_participants(
         raise InputError("This needs revealed answers from at least two participants.")
     priors = [prior, *(solve_all(own, prior, data)[0] for own in answers.values())]
     names, stopwatch = ["the room", *answers], Stopwatch()
+    observed = data.observations.values.reindex(index=data.years, columns=data.variables)
+    attrs = {"data": data.name, "log_scale": int(data.log_scale), "unit": data.unit, "prior": prior.to_toml()}
     bands: list[xr.DataArray] = []
     verdicts: list[Verdict] = []
+
+    def so_far() -> xr.Dataset:
+        done = slice(1, len(bands))
+        variables = {
+            "room": bands[0],
+            "truth": xr.concat(bands[done], "participant"),
+            "observations": (("year", "variable"), observed.to_numpy()),
+            "converged": ("participant", [int(each.converged) for each in verdicts[done]]),
+            "prior": ("participant", [own.to_toml() for own in priors[done]]),
+        }
+        return xr.Dataset(variables, {"participant": names[done]}, attrs)
+
     for place, (name, own) in enumerate(zip(names, priors, strict=True)):
-        partial = _gathered(data, names, priors, bands, verdicts) if place > 1 else None
-        progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
+        progress(
+            Progress(place / len(priors), f"Fitting the prior of {name}", so_far() if place > 1 else None)
+        )
         fitted = ensemble.fit(data, own, seed=seed, **fit_options)
         bands.append(quantiles_of(ensemble.draws_of(fitted)["truth"]))
         verdicts.append(verdict(fitted))
@@ -77,36 +92,14 @@ def compare_participants(
         for name, each in zip(names, verdicts, strict=True)
         if not each.converged
     ]
-    result = _gathered(data, names, priors, bands, verdicts)
     return stamp(
-        result, COMMAND, stopwatch, inputs=data.checksums, settings=fit_options, seed=seed, warnings=warnings
-    )
-
-
-def _gathered(
-    data: EnsembleData,
-    names: list[str],
-    priors: list[Prior],
-    bands: list[xr.DataArray],
-    verdicts: list[Verdict],
-) -> xr.Dataset:
-    done = slice(1, len(bands))
-    observed = data.observations.values.reindex(index=data.years, columns=data.variables)
-    return xr.Dataset(
-        {
-            "room": bands[0],
-            "truth": xr.concat(bands[done], "participant"),
-            "observations": (("year", "variable"), observed.to_numpy()),
-            "converged": ("participant", [int(each.converged) for each in verdicts[done]]),
-            "prior": ("participant", [own.to_toml() for own in priors[done]]),
-        },
-        coords={"participant": names[done]},
-        attrs={
-            "data": data.name,
-            "log_scale": int(data.log_scale),
-            "unit": data.unit,
-            "prior": priors[0].to_toml(),
-        },
+        so_far(),
+        COMMAND,
+        stopwatch,
+        inputs=data.checksums,
+        settings=fit_options,
+        seed=seed,
+        warnings=warnings,
     )
 
 
@@ -122,21 +115,17 @@ def disagreement_table(
     final = result["truth"].isel(year=-1).transpose("quantile", "participant", "variable")
     low, _, medians, _, high = final.to_numpy()
     widths = high - low
-    shift, ratio = (
-        np.ptp(medians, axis=0) / np.median(widths, axis=0),
-        widths.max(axis=0) / widths.min(axis=0),
-    )
+    shift = np.ptp(medians, axis=0) / np.median(widths, axis=0)
+    ratio = widths.max(axis=0) / widths.min(axis=0)
+    matters = (shift > _SHIFT_THAT_MATTERS) | (ratio > _WIDTH_RATIO_THAT_MATTERS)
     amounts = in_units(medians, bool(result.attrs["log_scale"]))
+    spans = [f"{rounded(own.min(), 3)} to {rounded(own.max(), 3)}" for own in amounts.T]
     return pd.DataFrame(
         {
             "Stock": result["variable"].to_numpy(),
-            f"Medians in {int(final['year'])} ({result.attrs['unit']})": [
-                f"{rounded(own.min(), 3)} to {rounded(own.max(), 3)}" for own in amounts.T
-            ],
+            f"Medians in {int(final['year'])} ({result.attrs['unit']})": spans,
             "Their gap, as a share of the band": [f"{value:.0%}" for value in shift],
             "Widest band over narrowest": [f"{value:.1f}" for value in ratio],
-            "Matters": np.where(
-                (shift > _SHIFT_THAT_MATTERS) | (ratio > _WIDTH_RATIO_THAT_MATTERS), "Yes", "No"
-            ),
+            "Matters": np.where(matters, "Yes", "No"),
         }
     )

@@ -188,17 +188,11 @@ def _round(row: sqlite3.Row, judged: list[sqlite3.Row], names: dict[int, str]) -
     wording = json.loads(row["question"])
     question = Question(**{**wording, "limits": tuple(wording["limits"])})
     about = tuple(json.loads(row["about"]))
-    judgements = [
-        Judgement(
-            item["participant"],
-            item["alias"] or names[item["participant"]],
-            Answer(question.key, item["low"], item["best"], item["high"], about, row["horizon"]),
-            item["reason"],
-            item["weight"],
-            item["made"],
-        )
-        for item in judged
-    ]
+    judgements = []
+    for item in judged:
+        person, label = item["participant"], item["alias"] or names[item["participant"]]
+        answer = Answer(question.key, item["low"], item["best"], item["high"], about, row["horizon"])
+        judgements.append(Judgement(person, label, answer, item["reason"], item["weight"], item["made"]))
     # The order of arrival would give away who is behind an alias.
     judgements.sort(key=lambda judgement: (judgement.answer.best, judgement.label))
     return Round(**{**row, "question": question, "about": about}, sealed=tuple(judgements))

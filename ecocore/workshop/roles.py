@@ -1,29 +1,25 @@
 """What a facilitator and a participant may each do to a workshop."""
 
-import hashlib
 import json
 import secrets
-import sqlite3
 from collections.abc import Mapping
 from dataclasses import asdict
+from sqlite3 import Connection
 from string import ascii_uppercase
+
+import numpy as np
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 from ecocore.elicitation import Answer, Question, Solution
 from ecocore.elicitation.question import check_subject
 from ecocore.ensemble import Prior
-from ecocore.workshop.limits import (
-    MAX_NAME,
-    MAX_NOTE,
-    MAX_PARTICIPANTS,
-    MAX_REASON,
-    MAX_WEIGHT,
-    clean_text,
-)
+from ecocore.workshop.limits import MAX_NAME, MAX_NOTE, MAX_PARTICIPANTS, MAX_REASON, MAX_WEIGHT, clean_text
 from ecocore.workshop.minutes import Participant, Round
 from ecocore.workshop.storage.record import Workshop, now, store_blob
 
+Triple = tuple[float, float, float]
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 
@@ -59,7 +55,7 @@ class Seat:
         """Give or change this participant's answer in the open round. It is on disk on return."""
         with self._workshop.writing() as file:
             asked = self._workshop.minutes.round(round_id)
-            _store_judgement(file, asked, self.participant, (low, best, high), reason)
+            _store_judgement(file, asked, self.participant.id, (low, best, high), reason)
 
 
 @checks_arguments
@@ -67,10 +63,6 @@ class Facilitator:
     """The conduct of a meeting, in the order of the SHELF protocol: ask, reveal, weigh, agree.
 
     Every method has written to disk when it returns, or has raised `InputError` and changed nothing.
-
-    >>> from ecocore.workshop import Facilitator, Workshop
-    >>> chair = Facilitator(Workshop())
-    >>> chair.add_note("The 2019 survey was cut short by weather.")
     """
 
     def __init__(self, workshop: Workshop) -> None:
@@ -86,16 +78,14 @@ class Facilitator:
         check_subject(question.key, about, horizon)
         briefing = clean_text(briefing, "briefing", MAX_REASON)
         horizon = horizon if question.key == "stock_movement" else Answer.horizon
-        with self._workshop.writing() as file:
+        with self._workshop.writing():
             rounds = self._workshop.minutes.rounds
             if rounds and rounds[-1].status == "open":
                 raise InputError("A question is still open. Reveal or withdraw it first.")
             topic = (question.key, frozenset(about), horizon)
             number = 1 + sum(past.topic == topic and past.revealed for past in rounds)
-            file.execute(
-                "INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?, ?, 'open')",
-                (json.dumps(asdict(question)), json.dumps(about), horizon, number, briefing, now()),
-            )
+            wording, stocks = json.dumps(asdict(question)), json.dumps(about)
+            _insert(self._workshop, "rounds", wording, stocks, horizon, number, briefing, now(), "open")
         return self._workshop.minutes.rounds[-1]
 
     def answer_for(self, name: str, low: float, best: float, high: float, reason: str = "") -> None:
@@ -104,8 +94,8 @@ class Facilitator:
             asked, person = self._open_round(), _named(self._workshop, name)
             if person and person.token_sha256:
                 raise InputError(f"{person.name} has joined on a device, and only they can answer.")
-            person = person or _add_participant(self._workshop, name, None)
-            _store_judgement(file, asked, person, (low, best, high), reason)
+            person_id = person.id if person else _add_participant(self._workshop, name, None)
+            _store_judgement(file, asked, person_id, (low, best, high), reason)
 
     def reveal(self, *, anonymous: bool = False) -> Round:
         """Close the open round and show its judgements. Aliases are dealt at random in each round."""
@@ -116,10 +106,8 @@ class Facilitator:
             status = "anonymous" if anonymous else "named"
             file.execute("UPDATE rounds SET status = ? WHERE id = ?", (status, asked.id))
             if anonymous:
-                file.executemany(
-                    "UPDATE judgements SET alias = ? WHERE round = ? AND participant = ?",
-                    [(alias, asked.id, person) for person, alias in deal_aliases(asked.answered).items()],
-                )
+                for person, alias in deal_aliases(asked.answered).items():
+                    self._amend(asked.id, person, "alias", alias)
         return self._workshop.minutes.round(asked.id)
 
     def withdraw(self) -> None:
@@ -129,7 +117,7 @@ class Facilitator:
 
     def weigh(self, round_id: int, weights: Mapping[str, float]) -> None:
         """Set weights in a revealed round's pool, by the label under which each judgement is shown."""
-        with self._workshop.writing() as file:
+        with self._workshop.writing():
             shown = {item.label: item for item in self._revealed(round_id).judgements}
             for label, weight in weights.items():
                 if label not in shown:
@@ -138,10 +126,8 @@ class Facilitator:
                     raise InputError(f"A weight lies between 0 and {MAX_WEIGHT:,}.")
             if not any(weights.get(label, item.weight) for label, item in shown.items()):
                 raise InputError("At least one weight must be above 0.")
-            file.executemany(
-                "UPDATE judgements SET weight = ? WHERE round = ? AND participant = ?",
-                [(float(weight), round_id, shown[label].participant) for label, weight in weights.items()],
-            )
+            for label, weight in weights.items():
+                self._amend(round_id, shown[label].participant, "weight", float(weight))
 
     def agree(self, round_id: int, solution: Solution, rationale: str) -> None:
         """Record the answer that the room settled on after a round, the prior solved from it, and why."""
@@ -157,13 +143,10 @@ class Facilitator:
 
     def remove(self, participant_id: int) -> None:
         """Shut someone out. What they said in revealed rounds stays; an answer in the open round goes."""
-        with self._workshop.writing() as file:
-            file.execute("UPDATE participants SET removed = ? WHERE id = ?", (now(), participant_id))
-            file.execute(
-                "DELETE FROM judgements WHERE participant = ?"
-                " AND round IN (SELECT id FROM rounds WHERE status = 'open')",
-                (participant_id,),
-            )
+        is_open = "round IN (SELECT id FROM rounds WHERE status = 'open')"
+        with self._workshop.writing():
+            self._write("UPDATE participants SET removed = ? WHERE id = ?", now(), participant_id)
+            self._write(f"DELETE FROM judgements WHERE participant = ? AND {is_open}", participant_id)
 
     def renew_link(self) -> None:
         """Stop the participants' link from admitting anyone. Those who have joined stay."""
@@ -174,7 +157,7 @@ class Facilitator:
 
     def add_note(self, text: str) -> None:
         text = clean_text(text, "note", MAX_NOTE, required=True)
-        self._write("INSERT INTO notes VALUES (NULL, ?, ?)", text, now())
+        _insert(self._workshop, "notes", text, now())
 
     def remove_note(self, note_id: int) -> None:
         self._write("DELETE FROM notes WHERE id = ?", note_id)
@@ -188,7 +171,7 @@ class Facilitator:
         texts = [clean_text(text, "caption", MAX_REASON) for text in (title, caption, reading)]
         with self._workshop.writing() as file:
             blobs = store_blob(file, picture), store_blob(file, numbers.encode()) if numbers else None
-            file.execute("INSERT INTO pins VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*texts, *blobs, now()))
+            _insert(self._workshop, "pins", *texts, *blobs, now())
 
     def set_caption(self, pin_id: int, caption: str) -> None:
         caption = clean_text(caption, "caption", MAX_REASON)
@@ -199,12 +182,15 @@ class Facilitator:
 
     def _write(self, statement: str, *values: object) -> None:
         with self._workshop.writing() as file:
-            file.execute(statement, values)
+            file.execute(statement, _plain(values))
+
+    def _amend(self, round_id: int, person: int, column: str, value: object) -> None:
+        statement = f"UPDATE judgements SET {column} = ? WHERE round = ? AND participant = ?"
+        self._write(statement, value, round_id, person)
 
     def _store_agreement(self, outcome: tuple[object, ...], prior: Prior, rationale: str) -> None:
         rationale = clean_text(rationale, "rationale", MAX_NOTE, required=True)
-        statement = "INSERT INTO agreements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
-        self._write(statement, *outcome, json.dumps(prior.to_record()), rationale, now())
+        _insert(self._workshop, "agreements", *outcome, json.dumps(prior.to_record()), rationale, now())
 
     def _open_round(self) -> Round:
         current = self._workshop.minutes.current
@@ -228,8 +214,20 @@ def deal_aliases(participants: set[int]) -> dict[int, str]:
     }
 
 
+def _insert(workshop: Workshop, table: str, *values: object) -> int:
+    """Add a row under the next id, and return that."""
+    with workshop.writing() as file:
+        statement = f"INSERT INTO {table} VALUES (NULL{', ?' * len(values)})"
+        return file.execute(statement, _plain(values)).lastrowid or 0
+
+
+def _plain(values: tuple[object, ...]) -> list[object]:
+    """SQLite would take a numpy integer for bytes, which match no id."""
+    return [value.item() if isinstance(value, np.generic) else value for value in values]
+
+
 def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+    return checksum(token.encode(errors="replace"))
 
 
 def _clean_name(name: str) -> str:
@@ -241,24 +239,16 @@ def _named(workshop: Workshop, name: str) -> Participant | None:
     return next((person for person in workshop.minutes.present if person.name.casefold() == folded), None)
 
 
-def _add_participant(workshop: Workshop, name: str, token_sha256: str | None) -> Participant:
-    with workshop.writing() as file:
+def _add_participant(workshop: Workshop, name: str, token_sha256: str | None) -> int:
+    with workshop.writing():
         if len(workshop.minutes.present) >= MAX_PARTICIPANTS:
             raise InputError(f"The room is full: it holds {MAX_PARTICIPANTS} participants.")
         if _named(workshop, name):
             raise InputError("Someone has joined under that name already. Add an initial to yours.")
-        values = _clean_name(name), now(), None, token_sha256
-        added = file.execute("INSERT INTO participants VALUES (NULL, ?, ?, ?, ?)", values)
-    return Participant(added.lastrowid or 0, *values)
+        return _insert(workshop, "participants", _clean_name(name), now(), None, token_sha256)
 
 
-def _store_judgement(
-    file: sqlite3.Connection,
-    asked: Round,
-    person: Participant,
-    values: tuple[float, float, float],
-    reason: str,
-) -> None:
+def _store_judgement(file: Connection, asked: Round, person: int, values: Triple, reason: str) -> None:
     if asked.status != "open":
         raise InputError("This round has closed, so the answer was not saved.")
     answer = Answer(asked.question.key, *values, asked.about, asked.horizon)
@@ -266,5 +256,5 @@ def _store_judgement(
     file.execute(
         "REPLACE INTO judgements (round, participant, low, best, high, reason, made)"
         " VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (asked.id, person.id, *answer.values, clean_text(reason, "reason", MAX_REASON), now()),
+        (asked.id, person, *answer.values, clean_text(reason, "reason", MAX_REASON), now()),
     )

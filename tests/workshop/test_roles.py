@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from ecocore import InputError
@@ -113,3 +116,15 @@ def test_the_rate_limit_refills_with_time():
     assert limit.allows("b")
     clock[0] = 1
     assert [limit.allows("a") for _ in range(3)] == [True, True, False]
+
+
+def test_numbers_from_a_table_serve_as_ids(workshop, chair, gap, seats):
+    revealed = hold_round(chair, gap, seats, [2, 3])
+    chair.weigh(np.int64(revealed.id), {"Participant A": 3})
+    chair.remove(np.int64(seats[2].participant.id))
+    assert [item.weight for item in workshop.minutes.current.judgements] == [3, 1]
+    assert [person.name for person in workshop.minutes.present] == ["Participant A", "Participant B"]
+
+
+def test_a_horizon_may_be_a_numpy_number(chair, gap):
+    assert chair.ask(replace(gap, key="stock_movement"), horizon=np.int64(5)).horizon == 5

@@ -28,9 +28,9 @@ class Recipe:
     caveat: str = ""
 
 
-def _line(command: str, run: Record, options: Mapping[str, Any], out: str) -> str:
+def _line(run: Record, options: Mapping[str, Any], out: str) -> str:
     """An option that is None or False is left out, True is a bare flag, and a list gives several words."""
-    words: list[Any] = ["ecocore", *command.split(), "DATA"]
+    words: list[Any] = ["ecocore", *run["command"].split(), "DATA"]
     for name, value in {**options, "seed": run["seed"], "out": out}.items():
         if value is not None and value is not False:
             words += [f"--{name}", *([] if value is True else value if isinstance(value, list) else [value])]
@@ -60,21 +60,15 @@ def _ensemble(result: Result, run: Record, stem: str) -> Recipe:
         options["max-sweeps"] = settings.get("max_sweeps")
     else:
         options |= {name: settings.get(name) for name in ("years", "draws")}
-    return Recipe(
-        [_line(run["command"], run, options, stem)], {prior: Prior.from_record(settings["prior"]).to_toml()}
-    )
+    return Recipe([_line(run, options, stem)], {prior: Prior.from_record(settings["prior"]).to_toml()})
 
 
 def _disagreement(result: Result, run: Record, stem: str) -> Recipe:
     priors = {f"{stem}-room": result.attrs["prior"]}
     priors |= {f"{stem}-participant-{n}": str(text) for n, text in enumerate(np.asarray(result["prior"]), 1)}
-    return Recipe(
-        [
-            _line("ensemble fit", run, {"prior": f"{name}.toml", "scale": _scale(result)}, name)
-            for name in priors
-        ],
-        {f"{name}.toml": text for name, text in priors.items()},
-    )
+    fit = {**run, "command": "ensemble fit"}
+    lines = [_line(fit, {"prior": f"{name}.toml", "scale": _scale(result)}, name) for name in priors]
+    return Recipe(lines, {f"{name}.toml": text for name, text in priors.items()})
 
 
 def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
@@ -85,18 +79,15 @@ def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
         options["burn-in"] = settings["burn_years"]
     files, caveat = {scenario: json.dumps(settings["scenario"], indent=2)}, ""
     if pedigree := settings.get("edited_pedigree"):
-        files[f"{stem}-pedigree.csv"] = csv_text(
-            frame_from_record(pedigree).rename_axis("Group").reset_index()
-        )
-        caveat = (
-            f"The pedigree was edited. First put {stem}-pedigree.csv in the place of DATA's pedigree file."
-        )
-    return Recipe([_line(run["command"], run, options, stem)], files, caveat)
+        edited = f"{stem}-pedigree.csv"
+        files[edited] = csv_text(frame_from_record(pedigree).rename_axis("Group").reset_index())
+        caveat = f"The pedigree was edited. First put {edited} in the place of DATA's pedigree file."
+    return Recipe([_line(run, options, stem)], files, caveat)
 
 
 def _production(result: Result, run: Record, stem: str) -> Recipe:
     config = f"{stem}-config.toml"
-    return Recipe([_line(run["command"], run, {"config": config}, stem)], {config: _toml(run["settings"])})
+    return Recipe([_line(run, {"config": config}, stem)], {config: _toml(run["settings"])})
 
 
 def _piecewise(result: Result, run: Record, stem: str) -> Recipe:
@@ -118,7 +109,7 @@ def _piecewise(result: Result, run: Record, stem: str) -> Recipe:
     if stage["name"] == "Adam":
         options["optimiser"] = "adam"
         options |= {name.replace("_", "-"): stage[name] for name in ("step", "epochs", "batch_size")}
-    return Recipe([_line(run["command"], run, options, stem)], {model: _toml(settings["model"])})
+    return Recipe([_line(run, options, stem)], {model: _toml(settings["model"])})
 
 
 _RECIPES: dict[str, Callable[[Result, Record, str], Recipe]] = {

@@ -1,24 +1,31 @@
 """The report of a workshop, as one HTML file that needs nothing else."""
 
-import hashlib
+import csv
 import os
+import re
+import zipfile
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.atomic import replacing_file, unwritable
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 from ecocore.core.version import __version__
 from ecocore.ensemble import Prior
 from ecocore.plots import svg
 from ecocore.results.ownership import is_same_file
 from ecocore.workshop.minutes import Minutes, Round
 from ecocore.workshop.reporting import exports
-from ecocore.workshop.reporting.recognition import is_unedited_output, sealed_page
 from ecocore.workshop.reporting.sections import sections
 from ecocore.workshop.reporting.templates import render
 from ecocore.workshop.storage.record import Workshop, now
+
+_DOCTYPE = "<!doctype html>\n"
+_SEAL = re.compile(r"<!-- ecocore sha256 (\w+) -->\n")
+_BYLINE = re.compile(r'<p class="quiet">Begun [^<]* Report written [^<]* by ecocore [^<]*</p>')
 
 
 def _topics(minutes: Minutes) -> list[tuple[list[Round], svg.Axis | None]]:
@@ -49,7 +56,7 @@ def report_html(workshop: Workshop) -> str:
         topics=_topics(minutes),
         agreed=agreed and agreed.to_record(),
         agreed_toml=agreed_toml,
-        agreed_sha256=hashlib.sha256(agreed_toml.encode()).hexdigest(),
+        agreed_sha256=checksum(agreed_toml.encode()),
         sections=sections(workshop),
         judgements_csv=exports.judgements_csv(minutes),
         blob=workshop.blob,
@@ -57,7 +64,9 @@ def report_html(workshop: Workshop) -> str:
         written=now(),
         version=__version__,
     )
-    return sealed_page(page)
+    # The page holds its own checksum, by which a later edit shows.
+    body = page.removeprefix(_DOCTYPE)
+    return f"{_DOCTYPE}<!-- ecocore sha256 {_page_checksum(body)} -->\n{body}"
 
 
 @checks_arguments
@@ -84,9 +93,34 @@ def _require_replaceable(path: Path, workshop: Workshop) -> None:
     if path.is_dir():
         raise InputError("this is a folder. Name a file, such as report.html.", file=path)
     # Programs reserve a name by making an empty file.
-    if not (path.is_file() and (path.stat().st_size == 0 or is_unedited_output(path, exports.COLUMNS))):
-        raise InputError(
-            "this file is not a report or export of ecocore, or it has been edited since. Move it, or give "
-            "the report another name.",
-            file=path,
-        )
+    if not (path.is_file() and (path.stat().st_size == 0 or _is_unedited(path))):
+        cause = "this file is not a report or export of ecocore, or it has been edited since"
+        raise InputError(f"{cause}. Move it, or give the report another name.", file=path)
+
+
+def _is_unedited(file: Path) -> bool:
+    """Whether a file is a report or an export as ecocore wrote it."""
+    try:
+        with file.open("rb") as stream:
+            start = stream.read(len(_DOCTYPE) - 1)
+        if start == _DOCTYPE.strip().encode():
+            return _is_report(file.read_bytes().decode())
+        if start.startswith(b"PK"):
+            return exports.is_unedited_xlsx(file)
+        is_plausible = file.stat().st_size <= limits.FILE_BYTES
+        return is_plausible and exports.is_unedited_csv(file.read_bytes().decode())
+    except (OSError, ValueError, KeyError, csv.Error, zipfile.BadZipFile):
+        return False
+
+
+def _page_checksum(body: str) -> str:
+    # A page that is saved as text on Windows gains carriage returns.
+    return checksum(body.replace("\r", "").encode())
+
+
+def _is_report(page: str) -> bool:
+    body = page.replace("\r", "").removeprefix(_DOCTYPE)
+    if seal := _SEAL.search(body):
+        return seal[1] == _page_checksum(body.removeprefix(seal[0]))
+    # The first release stored no checksum, so its reports are known by their form.
+    return bool(_BYLINE.search(body)) and body.rstrip().endswith("</body>\n</html>")

@@ -50,7 +50,7 @@ class Section:
     unit: str = ""
     key: list[tuple[str, str]] = field(default_factory=list)
     caption: str = ""
-    table: pd.DataFrame | None = None
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def standing(self) -> str:
@@ -65,9 +65,7 @@ class Section:
 
     @property
     def rows(self) -> list[list[str]]:
-        return (
-            [] if self.table is None else [[*map(_cell, row)] for row in self.table.itertuples(index=False)]
-        )
+        return [[*map(_cell, row)] for row in self.table.itertuples(index=False)]
 
 
 def sections(workshop: Workshop) -> list[Section]:
@@ -85,27 +83,19 @@ def _results(state: Mapping[str, Any]) -> Iterator[tuple[Result, str]]:
     for key, value in state.items():
         if isinstance(value, xr.Dataset | xr.DataTree) and "run" in value.attrs:
             stem, _, position = key.rpartition("_")
-            listed = state.get(stem) if position.isdecimal() else None
-            entry = (
-                listed[int(position)] if isinstance(listed, list) and int(position) < len(listed) else None
-            )
+            listed: Any = state.get(stem) if position.isdecimal() else None
+            is_listed = isinstance(listed, list) and int(position) < len(listed)
+            entry = listed[int(position)] if is_listed else None
             yield value, str(entry.get("label") or entry.get("name") or "") if isinstance(entry, dict) else ""
 
 
 def _section(result: Result, label: str, number: int) -> Section:
     run = run_record(result)
     command = run["command"]
-    title = (
-        "Ensemble point estimate" if result.attrs.get("kind") == "point_estimate" else _TITLES.get(command)
-    )
-    title = ": ".join(filter(None, [title or command.capitalize(), label]))
-    section = Section(
-        title,
-        run,
-        verdict(result),
-        recipe_for(result, run, f"result-{number}"),
-        str(result.attrs.get("data", "")),
-    )
+    is_preview = result.attrs.get("kind") == "point_estimate"
+    title = "Ensemble point estimate" if is_preview else _TITLES.get(command, command.capitalize())
+    recipe, data = recipe_for(result, run, f"result-{number}"), str(result.attrs.get("data", ""))
+    section = Section(f"{title}: {label}" if label else title, run, verdict(result), recipe, data)
     if command.startswith("ensemble"):
         section.prior = run["settings"].get("prior")
     if isinstance(result, xr.DataTree):
@@ -125,10 +115,8 @@ def _add_forecast(section: Section, result: xr.DataTree) -> None:
     observed = result["observed_data/observations"] if "observed_data" in result.children else None
     section.panels = svg.ribbon_panels(bands, log_scale=log_scale, observed=observed)  # type: ignore[arg-type]
     section.unit = result.attrs["unit"]
-    section.caption, section.table = (
-        f"In {int(bands['year'][-1])} ({section.unit})",
-        _final_year(bands, log_scale),
-    )
+    section.caption = f"In {int(bands['year'][-1])} ({section.unit})"
+    section.table = _final_year(bands, log_scale)
 
 
 def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
@@ -140,16 +128,14 @@ def _final_year(bands: xr.DataArray, log_scale: bool) -> pd.DataFrame:
 
 def _add_scenarios(section: Section, result: xr.Dataset) -> None:
     log_scale, section.unit = bool(result.attrs["log_scale"]), result.attrs["unit"]
-    names, tables = result["scenario"].to_numpy().tolist(), {}
-    for name in names:
+    tables = {}
+    for name in result["scenario"].to_numpy().tolist():
         # Scenarios may end in different years.
         bands = quantiles_of(result["truth"].sel(scenario=name)).dropna("year")
         panels = svg.ribbon_panels(bands, log_scale=log_scale)
         section.panels += [replace(panel, title=f"{panel.title}: {name}") for panel in panels]
         tables[name, str(int(bands["year"][-1]))] = _final_year(bands, log_scale)
-    section.detail = " ".join(
-        f"{name}: {text}" for name, text in zip(names, result["verdict"].values, strict=True)
-    )
+    section.detail = " ".join(f"{name}: {text}" for name, text in result["verdict"].to_series().items())
     section.caption = f"In the last year ({section.unit})"
     section.table = pd.concat(tables, names=["Scenario", "Year"]).reset_index(["Scenario", "Year"])
 
@@ -167,7 +153,7 @@ def _add_disagreement(section: Section, result: xr.Dataset) -> None:
     section.detail = f"{int(result['converged'].sum())} of the {len(names)} participants' fits converged."
 
 
-def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame | None]:
+def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame]:
     if command == "ecosense" and "response" in result:
         table = foodweb.summarise_response(result)[["q05", "q50", "q95", "chance_of_fall"]]
         table.columns = ["5%", "50%", "95%", "Chance of a fall of over 20%"]
@@ -176,11 +162,9 @@ def _summary(command: str, result: xr.Dataset) -> tuple[str, pd.DataFrame | None
         first, end = result["biomass"].isel(year=0).to_series(), result["end_biomass"].to_series()
         return "Biomass", pd.DataFrame({"First year": first, "End": end}).rename_axis("Group").reset_index()
     if {"estimate", "se"} <= set(result) and result["estimate"].ndim == 1:
-        table = pd.DataFrame(
-            {"Estimate": result["estimate"].to_series(), "Standard error": result["se"].to_series()}
-        )
-        return "Parameters", table.rename_axis("Parameter").reset_index()
-    return "", None
+        columns = {"Estimate": result["estimate"].to_series(), "Standard error": result["se"].to_series()}
+        return "Parameters", pd.DataFrame(columns).rename_axis("Parameter").reset_index()
+    return "", pd.DataFrame()
 
 
 def _cell(value: Any, digits: int = 3) -> str:

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
+from ecocore.core.atomic import unwritable
 from ecocore.core.errors import InputError
 from ecocore.workshop.storage import lock, schema
 from ecocore.workshop.storage.record import open_checked
@@ -50,7 +51,7 @@ class HeldFile:
                 _copy_differences(memory, file)
                 file.commit()
         except sqlite3.Error as error:
-            raise self._unwritable(error) from error
+            raise unwritable(self.path, error) from error
         self._seal, self._status = seal, _status(self.path)
 
     def release(self) -> None:
@@ -64,7 +65,7 @@ class HeldFile:
             _check_writable(self.path)
             self._lock = lock.hold(self.path)
         except OSError as error:
-            raise self._unwritable(error.strerror) from error
+            raise unwritable(self.path, error) from error
 
     def _check(self) -> None:
         """Look again at a file that something else has touched. If its content is the same, carry on."""
@@ -89,12 +90,9 @@ class HeldFile:
                 schema.check_content(file, self.path)
         except (ValueError, TypeError, sqlite3.Error) as error:
             if schema.is_access_fault(error):
-                raise self._unwritable(error) from error
+                raise unwritable(self.path, error) from error
             return False
         return True
-
-    def _unwritable(self, cause: object) -> InputError:
-        return InputError(f"cannot be written ({cause}).", file=self.path)
 
     def _replaced(self) -> InputError:
         return InputError("another program has replaced or changed the file.", file=self.path)
@@ -115,10 +113,8 @@ def _check_writable(path: Path) -> None:
         is_marked = not place.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
         # Windows marks folders that can be written all the same.
         if not os.access(place, os.W_OK) or (is_marked and os.name != "nt"):
-            raise InputError(
-                f"{what} is read-only, so no work can be saved in it. Make it writable, or use a copy.",
-                file=path,
-            )
+            cause = f"{what} is read-only, so no work can be saved in it. Make it writable, or use a copy."
+            raise InputError(cause, file=path)
 
 
 def _copy_differences(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
@@ -130,9 +126,8 @@ def _copy_differences(source: sqlite3.Connection, target: sqlite3.Connection) ->
         marks = ", ".join("?" * len(columns))
         target.executemany(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})", wanted - present)
     # A blob is named by its checksum, so its content need not be compared.
-    wanted, present = (
-        {tuple(row) for row in side.execute("SELECT sha256 FROM blobs")} for side in (source, target)
-    )
+    listing = "SELECT sha256 FROM blobs"
+    wanted, present = ({tuple(row) for row in side.execute(listing)} for side in (source, target))
     target.executemany("DELETE FROM blobs WHERE sha256 = ?", present - wanted)
     for name in wanted - present:
         blob = source.execute("SELECT * FROM blobs WHERE sha256 = ?", name).fetchone()

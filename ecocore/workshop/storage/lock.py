@@ -8,6 +8,7 @@ import errno
 import os
 import struct
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -38,12 +39,8 @@ else:
         fcntl.fcntl(descriptor, _F_OFD_SETLK, flock)
 
 
-class InUse(InputError):
-    """A workshop file that a running server holds."""
-
-
 def hold(path: Path) -> BinaryIO:
-    """Lock a file until the returned handle is closed. Raises `InUse`, or `OSError` if it is read-only."""
+    """Lock a file until the returned handle is closed. Raises `OSError` if it is read-only."""
     handle = path.open("r+b", buffering=0)
     try:
         _lock(handle.fileno())
@@ -51,17 +48,11 @@ def hold(path: Path) -> BinaryIO:
         # Any other error is from a disk that has no locks. There `HeldFile` still notices a second writer.
         if error.errno in (errno.EACCES, errno.EAGAIN):
             handle.close()
-            raise InUse(
-                "this workshop file is in use by an ecocore that is still running. "
-                "Stop that one, or work on a copy of the file.",
-                file=path,
-            ) from None
+            cause = "this workshop file is in use by an ecocore that is still running"
+            raise InputError(f"{cause}. Stop that one, or work on a copy of the file.", file=path) from None
     return handle
 
 
 def refuse_if_held(path: Path) -> None:
-    """Raise `InUse` if a server holds this file."""
-    try:
+    with suppress(OSError):
         hold(path).close()
-    except OSError:
-        return

@@ -1,6 +1,5 @@
 """The workshop file: opening it, writing to it safely, and the state of each page within it."""
 
-import hashlib
 import json
 import os
 import sqlite3
@@ -16,8 +15,9 @@ from typing import Any, Self
 import xarray as xr
 
 from ecocore.core.arguments import checks_arguments
-from ecocore.core.atomic import replacing_file
+from ecocore.core.atomic import replacing_file, unwritable
 from ecocore.core.errors import InputError
+from ecocore.core.records import checksum
 from ecocore.results.record import Result
 from ecocore.results.storage import from_bytes, to_bytes
 from ecocore.workshop.minutes import Minutes, read_minutes
@@ -42,7 +42,7 @@ def now() -> str:
 
 
 def store_blob(file: sqlite3.Connection, content: bytes) -> str:
-    digest = hashlib.sha256(content).hexdigest()
+    digest = checksum(content)
     file.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", (digest, content))
     return digest
 
@@ -137,7 +137,7 @@ class Workshop:
 
     def save_page(self, name: str, state: Mapping[str, Any]) -> None:
         """Replace a page's state: anything that JSON can hold, with xarray results at any depth."""
-        earlier, used, fresh = self._stored.get(name, {}), {}, {}
+        earlier, used, fresh = self._stored.get(name, {}), {}, []
 
         def refer(value: Any) -> Any:
             if not isinstance(value, xr.Dataset | xr.DataTree):
@@ -145,15 +145,14 @@ class Workshop:
             if id(value) in earlier:
                 used[id(value)] = earlier[id(value)]
             elif id(value) not in used:
-                content = to_bytes(value)
-                used[id(value)] = value, hashlib.sha256(content).hexdigest()
-                fresh[id(value)] = content
+                fresh.append(to_bytes(value))
+                used[id(value)] = value, checksum(fresh[-1])
             return {_RESULT: used[id(value)][1]}
 
         text = json.dumps(state, default=refer)
         with self._lock:
             with self.writing() as file:
-                for content in fresh.values():
+                for content in fresh:
                     store_blob(file, content)
                 file.execute(_STORE_PAGE, (name, store_blob(file, text.encode()), now()))
                 file.execute("DELETE FROM results WHERE page = ?", (name,))
@@ -225,7 +224,7 @@ def write_copy(source: sqlite3.Connection, path: Path) -> None:
         with replacing_file(path) as scratch, closing(schema.connect(scratch)) as target:
             source.backup(target)
     except sqlite3.Error as error:
-        raise InputError(f"cannot be written ({error}).", file=path) from error
+        raise unwritable(path, error) from error
 
 
 def open_checked(path: Path) -> sqlite3.Connection:

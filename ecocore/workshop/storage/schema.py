@@ -1,6 +1,5 @@
 """The layout of a workshop file, its migrations, and the checks made before it is trusted."""
 
-import hashlib
 import json
 import sqlite3
 import struct
@@ -8,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ecocore.core.errors import InputError
-from ecocore.core.records import check_format
+from ecocore.core.records import check_format, checksum
 
 APPLICATION_ID = int.from_bytes(b"ecoc")
 
@@ -80,7 +79,7 @@ def migrate(connection: sqlite3.Connection, to: int | None = None) -> None:
 
 def seal(connection: sqlite3.Connection) -> None:
     """Store a checksum of every entry, since SQLite does not notice a changed digit or letter."""
-    connection.execute("REPLACE INTO seal (rowid, sha256) VALUES (1, ?)", (_checksum(connection),))
+    connection.execute("REPLACE INTO seal (rowid, sha256) VALUES (1, ?)", (_entries_checksum(connection),))
 
 
 def seal_of(connection: sqlite3.Connection) -> str:
@@ -93,20 +92,18 @@ def tables(connection: sqlite3.Connection) -> set[str]:
     return {name for (name,) in connection.execute(listing)}
 
 
-def _checksum(connection: sqlite3.Connection) -> str:
+def _entries_checksum(connection: sqlite3.Connection) -> str:
     # A blob is named by its own checksum.
     rows = [
         sorted(json.dumps(tuple(row)) for row in connection.execute(f"SELECT * FROM {name}"))
         for name in sorted(tables(connection) - {"seal", "blobs"})
     ]
-    return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
+    return checksum(json.dumps(rows).encode())
 
 
 def damaged(path: Path | None, cause: object) -> InputError:
-    return InputError(
-        f"this workshop file is damaged ({cause}). It has not been changed; open a copy made earlier.",
-        file=path or "",
-    )
+    advice = "It has not been changed; open a copy made earlier."
+    return InputError(f"this workshop file is damaged ({cause}). {advice}", file=path or "")
 
 
 def is_access_fault(error: Exception) -> bool:
@@ -142,10 +139,10 @@ def check_content(connection: sqlite3.Connection, path: Path) -> None:
             raise damaged(path, "its tables are not those of its format")
     if connection.execute("PRAGMA foreign_key_check").fetchone():
         raise damaged(path, "an entry refers to one that is missing")
-    if seal_of(connection) != _checksum(connection):
+    if seal_of(connection) != _entries_checksum(connection):
         raise damaged(path, "its entries do not match their checksum")
     for digest, content in connection.execute("SELECT sha256, content FROM blobs"):
-        if not isinstance(content, bytes) or hashlib.sha256(content).hexdigest() != digest:
+        if not isinstance(content, bytes) or checksum(content) != digest:
             raise damaged(path, "a stored result or picture does not match its checksum")
 
 

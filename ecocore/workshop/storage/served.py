@@ -43,10 +43,6 @@ def recovery_folder() -> Path:
     return Path(chosen or platformdirs.user_data_path("ecocore", appauthor=False) / "recovery").absolute()
 
 
-def _new_recovery_path() -> Path:
-    return recovery_folder() / f"unsaved-{datetime.now():%Y-%m-%d-%H%M}-{uuid.uuid4().hex[:6]}.ecocore"
-
-
 def leftovers() -> list[Leftover]:
     """The newest first. A file that cannot be read is left where it is."""
     found = []
@@ -151,7 +147,7 @@ class ServedWorkshop(Workshop):
             with suppress(InputError):
                 earlier.update(self._file)
                 return
-        path = _new_recovery_path()
+        path = recovery_folder() / f"unsaved-{datetime.now():%Y-%m-%d-%H%M}-{uuid.uuid4().hex[:6]}.ecocore"
         write_copy(self._file, path)
         self._recovery_file = HeldFile(path)
         if earlier:
