@@ -154,7 +154,7 @@ def test_only_a_recent_cmdstan_is_chosen(no_cmdstan, coins, monkeypatch, tmp_pat
 
 
 def test_bad_settings_are_named(coins, monkeypatch):
-    with pytest.raises(InputError, match="chains: must be at least 2"):
+    with pytest.raises(InputError, match="chains: must be a whole number from 2 to 64"):
         StanSettings(chains=1)
     with pytest.raises(InputError, match="seed: must be a whole number of 0 or more"):
         sample(coins, seed=-1)
