@@ -1,6 +1,5 @@
 """`ecocore ensemble`: the commands that start from data and a prior, then those that question a fit."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,6 +18,7 @@ commands = typer.Typer(help="Combine simulators and observations into one foreca
 
 _TABLES = ("truth.csv", "parameters.csv")
 
+Inputs = tuple["ensemble.EnsembleData", "ensemble.Prior"]
 Data = Annotated[str, typer.Argument(metavar="DATA", help="A registry name, a file or a folder.")]
 Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A fit's output folder, or its result.nc.")]
 PriorFile = Annotated[
@@ -30,15 +30,16 @@ Draws = Annotated[
 ]
 
 
-def _read(data: str, file: Path | None, scale: Any) -> tuple["ensemble.EnsembleData", "ensemble.Prior"]:
+def _read(data: str, file: Path | None, scale: Any) -> Inputs:
     sources = files.read_ensemble(data, scale=scale)
     prior = files.read_prior(file) if file else ensemble.Prior()
     prior.check(sources.variables, file=file or "")
     return sources, prior
 
 
-def _output(out: Path, tables: Iterable[str], data: str, inputs: Any, prior: Path | None) -> Output:
-    return Output(out, tables, *files.files_read(data, inputs[0].checksums), prior)
+def _start(data: str, prior: Path | None, scale: Any, out: Path, *tables: str) -> tuple[Inputs, Output]:
+    inputs = _read(data, prior, scale)
+    return inputs, Output(out, tables, *files.files_read(data, inputs[0].checksums), prior)
 
 
 def _tables(result: Any) -> dict[str, Any]:
@@ -55,9 +56,8 @@ def draw_prior(
     scale: Scale = None,
 ) -> None:
     """Draw the parameters from the prior, and the truth given them and the data."""
-    inputs = _read(data, prior, scale)
+    inputs, output = _start(data, prior, scale, out, *_TABLES)
     ensemble.layout_of(inputs[0]).check_memory(draws)
-    output = _output(out, _TABLES, data, inputs, prior)
     with progress_bar("Drawing from the prior"):
         result = ensemble.sample_prior(*inputs, draws=draws, seed=seed, states=True)
     output.finish(result, _tables(result))
@@ -90,8 +90,7 @@ def run_fit(
         raise InputError(cause)
     if engine == "stan" and max_sweeps:
         raise InputError("--max-sweeps applies only to the fast engine.")
-    inputs = _read(data, prior, scale)
-    output = _output(out, _TABLES, data, inputs, prior)
+    inputs, output = _start(data, prior, scale, out, *_TABLES)
     with progress_bar("Fitting") as progress:
         if point_estimate:
             result = ensemble.point_estimate(*inputs, seed=seed, progress=progress)
@@ -123,10 +122,8 @@ def says(
     seed: Seed = 0,
 ) -> None:
     """What a prior says with no data: how far simulators stray, and how far the truth moves."""
-    inputs = _read(data, prior, scale)
+    inputs, output = _start(data, prior, scale, out, "paths.csv", "quantities.csv")
     ensemble.layout_of(inputs[0]).check_memory(draws, forward=True)
-    output = _output(out, ["paths.csv", "quantities.csv"], data, inputs, prior)
-
     said = analysis.prior_says(*inputs, draws=draws, seed=seed)
     output.finish(said, analysis.saying_tables(said))
 
@@ -136,8 +133,7 @@ def leave_out(
     data: Data, out: Out, prior: PriorFile = None, scale: Scale = None, draws: Draws = None, seed: Seed = 0
 ) -> None:
     """The forecast with each simulator left out in turn."""
-    inputs = _read(data, prior, scale)
-    output = _output(out, ["leave_out.csv"], data, inputs, prior)
+    inputs, output = _start(data, prior, scale, out, "leave_out.csv")
     with progress_bar("Fitting") as progress:
         found = analysis.leave_one_out(*inputs, seed=seed, draws=draws, progress=progress)
     output.finish(found, {"leave_out.csv": analysis.leave_out_table(found)})
@@ -154,8 +150,8 @@ def hindcast(
     seed: Seed = 0,
 ) -> None:
     """Hide the latest observations, and score the ensemble against simpler forecasts of them."""
-    inputs = _read(data, prior, scale)
-    output = _output(out, ["scores.csv", "scores_by_variable.csv", "forecasts.csv"], data, inputs, prior)
+    tables = ("scores.csv", "scores_by_variable.csv", "forecasts.csv")
+    inputs, output = _start(data, prior, scale, out, *tables)
     with progress_bar("Fitting") as progress:
         found = analysis.hindcast(*inputs, years=years, seed=seed, draws=draws, progress=progress)
     output.finish(found, analysis.hindcast_tables(found))
