@@ -43,8 +43,8 @@ class Verdict(Displayed):
 def verdict(result: Any) -> Verdict:
     """Whether any model's result converged, its warnings, and a plain summary.
 
-    >>> from ecocore import production
-    >>> verdict(production.fit(production.example())).converged
+    >>> from ecocore import production, results
+    >>> results.verdict(production.fit(production.example())).converged
     True
     """
     if hasattr(result, "_verdict"):  # how a result that is not xarray answers
