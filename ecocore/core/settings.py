@@ -4,7 +4,7 @@ A subclass of `Settings` is a frozen dataclass whose annotations say what each f
 and converts the values, and its findings are put into a modeller's words here.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import MISSING, fields
 from functools import cache
 from numbers import Real
@@ -21,6 +21,8 @@ from ecocore.core.records import check_format
 from ecocore.core.words import suggestion
 
 _LARGEST = 1e300
+# The place and the cause of each.
+Faults = Iterator[tuple[str, str]]
 
 
 def _number(value: Any) -> Any:
@@ -124,6 +126,12 @@ def conform(kind: Any, value: Any, place: str = "") -> Any:
         return (kind if isinstance(kind, TypeAdapter) else _adapter(kind)).validate_python(value)
     except ValidationError as error:
         raise InputError(list(_problems(error, place))) from None
+
+
+def unknown(place: str, name: str, known: Collection[str], noun: str) -> Faults:
+    """The fault, if there is one, of a setting that refers to some part of a model by name."""
+    if name not in known:
+        yield place, f"'{name}' is not {noun} of this model.{suggestion(name, known)}"
 
 
 class Settings:
