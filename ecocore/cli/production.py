@@ -40,7 +40,7 @@ def _config(name_or_file: str, taxon: str | None = None, match_ecostate: bool = 
 def _check_size(series: "production.ProductionData", model: "production.Config", draws: int = 1) -> None:
     """The model checks this too, but only once its slow imports are done."""
     if isinstance(model, production.MassBalanceConfig):
-        production.require_room(production.bind(model, series).config, draws)
+        production.check_memory(production.bind(model, series).config, draws)
 
 
 def _tables_of_fit(model: "production.Config") -> list[str]:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     )
     from ecocore.production.inference.classic import classic_archive, export_classic
     from ecocore.production.inference.fitting import fit, prior_predictive
-    from ecocore.production.inputs.binding import bind, require_room
+    from ecocore.production.inputs.binding import bind, check_memory
     from ecocore.production.inputs.classic import ClassicConfig
     from ecocore.production.inputs.configs import (
         DEFAULT_MODEL,

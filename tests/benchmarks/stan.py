@@ -83,7 +83,7 @@ def coverage(case, count):
     shares, unconverged, divergent = [], 0, []
     for number in range(count):
         data, config, truth = case(number)
-        fit = fit_classic(data, config, seed=number, workers=1)
+        fit = fit_classic(data, config, seed=number)
         draws = {name: fit["parameter_draws"].sel(parameter=name) for name in ("r", "K", "q", "MSY")}
         draws["last biomass"] = fit["biomass_draws"][:, -1]
         shares.append({name: float((values < truth[name]).mean()) for name, values in draws.items()})

@@ -43,7 +43,7 @@ def stock():
 
 @pytest.fixture(scope="module")
 def fit(stock):
-    return fit_classic(stock[0], ClassicConfig("fox"), backend="stanli")
+    return fit_classic(stock[0], ClassicConfig("fox"))
 
 
 def test_a_known_truth_is_recovered_from_indices_in_any_unit(stock, fit):
@@ -89,7 +89,7 @@ def test_stan_agrees_with_importance_sampling_from_the_prior(model, timing):
     weight = stats.norm.pdf(gap, log_q[:, None], sd[:, None]).prod(axis=1) / proposal.pdf(log_q)
     weight /= weight.sum()
 
-    fit = fit_classic(data, config, backend="stanli")
+    fit = fit_classic(data, config)
     names = ["r", "K", "MSY", "depletion", "process_sd", "observation_sd"]
     ours = np.column_stack([fit["parameter_draws"].sel(parameter=[*names, "q"]), fit["next_biomass_draws"]])
     theirs = np.column_stack([*(np.log(prior[name]) for name in names), log_q, path[:, -1]])
@@ -105,7 +105,7 @@ def test_stan_agrees_with_importance_sampling_from_the_prior(model, timing):
 def test_msy_lies_inside_spicts_interval(shared, name):
     data = ProductionData.from_table(pd.read_csv(shared / f"data/production/polacheck_{name}.csv"))
     spict = pd.read_csv(shared / "reference/ecostate/spict/estimates.csv", index_col=[0, 1]).sort_index()
-    fit = fit_classic(data, ClassicConfig("pella_tomlinson"), backend="stanli")
+    fit = fit_classic(data, ClassicConfig("pella_tomlinson"))
     _, lower, upper = spict.loc[f"polacheck_{name}", "MSYs"]
     assert fit.attrs["converged"]
     assert lower < fit["estimate"].sel(parameter="MSY") < upper
@@ -114,7 +114,7 @@ def test_msy_lies_inside_spicts_interval(shared, name):
 def test_trouble_is_reported_in_words(stock, monkeypatch):
     monkeypatch.setattr(fitting, "_SETTINGS", StanSettings(warmup=200, draws=50, max_draws=50))
     data = series(np.append(np.nan, CATCH[1:]), index=stock[0].index["index"].to_numpy())
-    fit = fit_classic(data, ClassicConfig(k_median=50), backend="stanli")
+    fit = fit_classic(data, ClassicConfig(k_median=50))
     text = " ".join(json.loads(fit.attrs["warnings"]))
     assert not fit.attrs["converged"]
     assert "has not converged after 50 draws a chain. The trouble is" in text
@@ -131,9 +131,23 @@ def test_many_divergences_spoil_a_fit_whose_chains_agree(stock, monkeypatch):
         fitting, "_SETTINGS", StanSettings(warmup=200, draws=100, max_draws=100, adapt_delta=0.2)
     )
     monkeypatch.setattr(fitting, "passes", lambda rhat, ess: True)
-    fit = fit_classic(stock[0], ClassicConfig("fox"), backend="stanli")
+    fit = fit_classic(stock[0], ClassicConfig("fox"))
     assert not fit.attrs["converged"]
     assert "over 0.5% of its draws diverged" in fit.attrs["warnings"]
+
+
+def test_draws_that_replace_those_of_a_failed_back_end_are_judged_afresh(stock, monkeypatch):
+    sample = fitting.stan.sample
+
+    def falling_back(task, *, until, **options):
+        draws = sample(task, **options)
+        stuck = {name: np.ones_like(values) for name, values in draws.variables.items()}
+        assert not until(replace(draws, variables=stuck, backend="cmdstan"))
+        return draws
+
+    monkeypatch.setattr(fitting, "_SETTINGS", StanSettings(warmup=100, draws=50, max_draws=50))
+    monkeypatch.setattr(fitting.stan, "sample", falling_back)
+    assert fit_classic(stock[0], ClassicConfig("fox")).attrs["smallest_ess"] > 0
 
 
 def test_too_short_an_index_is_refused():

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -177,22 +177,15 @@ def retrospective(
     last_years = pd.Index(range(last, last - peels - 1, -1), name="last_year")
     peeled = xr.concat(kept, last_years, join="outer", data_vars="all", combine_attrs="drop")
     series = peeled[["biomass", "fishing"]].to_dataarray("of")
-    revision = (
-        (series / series.isel(last_year=0, drop=True) - 1).sel(year=peeled["last_year"]).drop_vars("year")
-    )
+    change = series / series.isel(last_year=0, drop=True) - 1
+    revision = change.sel(year=peeled["last_year"]).drop_vars("year")
     usable = revision.where(peeled["converged"] & np.isfinite(revision)).isel(last_year=slice(1, None))
     rho = usable.sum("last_year") / usable.count("last_year").where(lambda count: count > 0)
     peeled = peeled.assign(mohns_rho=rho).assign_attrs(model=result.attrs["model"], unit=result.attrs["unit"])
     failed = [str(year) for year in last_years[~peeled["converged"].to_numpy()]]
-    return stamp(
-        peeled,
-        "production retrospective",
-        stopwatch,
-        inputs=data.checksums,
-        settings={**config.to_record(), "peels": peels},
-        seed=seed,
-        warnings=[f"The fit did not converge with data up to {listed(failed)}."] if failed else [],
-    )
+    warnings = [f"The fit did not converge with data up to {listed(failed)}."] if failed else []
+    about: dict[str, Any] = {"inputs": data.checksums, "settings": {**config.to_record(), "peels": peels}}
+    return stamp(peeled, "production retrospective", stopwatch, seed=seed, warnings=warnings, **about)
 
 
 @checks_arguments

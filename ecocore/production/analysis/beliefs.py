@@ -46,8 +46,7 @@ class Belief:
     is_stand_in: bool = False
 
     def natural(self, value: float) -> float:
-        kind = split_name(self.name)[0]
-        return to_natural(kind, value) if kind in _MASS_BALANCE else math.exp(value)
+        return to_natural(split_name(self.name)[0], value)
 
 
 def beliefs(data: ProductionData, config: Config) -> list[Belief]:
@@ -55,10 +54,8 @@ def beliefs(data: ProductionData, config: Config) -> list[Belief]:
     if isinstance(config, ClassicConfig):
         priors = config.resolved(data).priors
         names = [name for name in _CLASSIC if name != "shape" or config.model == "pella_tomlinson"]
-        ends = {name: priors[name].interval(_SHARE) for name in names}
-        return [
-            Belief(name, _CLASSIC[name], math.log(low), math.log(high)) for name, (low, high) in ends.items()
-        ]
+        ends = {name: map(math.log, priors[name].interval(_SHARE)) for name in names}
+        return [Belief(name, _CLASSIC[name], low, high) for name, (low, high) in ends.items()]
     priors = broad_priors(bind(config, data))
     subjects = {split_name(name)[1] for name in priors}
 
@@ -79,7 +76,6 @@ def with_belief(config: Config, name: str, low: float, high: float) -> Config:
     if high > prior.interval(_SHARE)[1]:
         prior = Distribution.from_interval("normal", low, high, _SHARE)
     if isinstance(config, ClassicConfig):
-        return ClassicConfig.from_record(
-            config.to_record() | {f"{name}_median": math.exp(prior.mean), f"{name}_sd": prior.sd}
-        )
+        changed = {f"{name}_median": math.exp(prior.mean), f"{name}_sd": prior.sd}
+        return ClassicConfig.from_record(config.to_record() | changed)
     return replace(config, priors=config.priors | {name: prior})

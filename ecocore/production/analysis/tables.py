@@ -68,9 +68,8 @@ def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 def of_projection(result: xr.Dataset, projection: xr.Dataset) -> pd.DataFrame:
     """The target's biomass, catch and fishing rate by year, and the chance of each Kobe quadrant."""
     stock = projection.sel(taxon=result.attrs["target"])
-    parts = [
-        quantiles(stock[f"{name}_draws"]).add_prefix(f"{name}_") for name in ("biomass", "catch", "fishing")
-    ]
+    series = ("biomass", "catch", "fishing")
+    parts = [quantiles(stock[f"{name}_draws"]).add_prefix(f"{name}_") for name in series]
     is_low = stock["biomass_draws"] < 0.2 * result["reference_draws"].sel(quantity="K")
     parts.append(is_low.mean("draw").to_series().to_frame("p_below_fifth_of_K"))
     if has_msy(result):

@@ -1,5 +1,6 @@
-"""Fit the classic model with Stan and _summarise its draws, or export it."""
+"""Fit the classic model with Stan and summarise its draws, or export it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.numerics import stan
 from ecocore.numerics.diagnostics import rhat_and_ess
 from ecocore.numerics.stan import StanDraws, StanSettings, StanTask
-from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, labelled, stamp_fit
+from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, along, labelled, stamp_fit
 from ecocore.production.inputs.classic import FORMS, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.model.classic import classic_attrs, surplus
@@ -33,13 +34,7 @@ _GROWTH = ["r", "K", "shape", "process_sd"]
 
 
 def fit_classic(
-    data: ProductionData,
-    config: ClassicConfig,
-    *,
-    seed: int = 0,
-    workers: int | None = None,
-    backend: str = "auto",
-    progress: OnProgress = ignore_progress,
+    data: ProductionData, config: ClassicConfig, seed: int = 0, progress: OnProgress = ignore_progress
 ) -> xr.Dataset:
     """Sample the posterior of a state-space Pella-Tomlinson model (after Meyer and Millar 1999).
 
@@ -51,30 +46,24 @@ def fit_classic(
     sample size of 400. If they reach their limit first, the fit has not converged, and a warning names the
     worst quantity. Nor has it if over 0.5% of the draws diverged.
 
-    Estimates are posterior medians on the natural scale. `backend` is "auto", "cmdstan" or "stanli".
+    Estimates are posterior medians on the natural scale.
     """
     config = config.resolved(data)
     stock = data.stock(config.taxon)
-    checks: dict[int, tuple[list[str], np.ndarray, np.ndarray]] = {}
+    checks: dict[tuple[str, int], tuple[list[str], np.ndarray, np.ndarray]] = {}
 
     def diagnosed(draws: StanDraws) -> tuple[list[str], np.ndarray, np.ndarray]:
-        if draws.per_chain not in checks:
+        # Should CmdStan fail part way, the other back end starts afresh.
+        if (key := (draws.backend, draws.per_chain)) not in checks:
             watched = _parameter_draws(draws, stock, config)
             watched |= {f"biomass in {year}": draws["biomass"][..., t] for t, year in enumerate(stock.years)}
-            checks[draws.per_chain] = list(watched), *rhat_and_ess(np.stack(list(watched.values()), axis=-1))
-        return checks[draws.per_chain]
+            checks[key] = list(watched), *rhat_and_ess(np.stack(list(watched.values()), axis=-1))
+        return checks[key]
 
     task = _task(stock, config, seed)
-    stan.prepare(task.program, backend=backend, progress=progress)
+    stan.prepare(task.program, progress=progress)
     stopwatch = Stopwatch()
-    draws = stan.sample(
-        task,
-        seed=seed,
-        workers=workers,
-        backend=backend,
-        until=lambda draws: passes(*diagnosed(draws)[1:]),
-        progress=progress,
-    )
+    draws = stan.sample(task, seed=seed, until=lambda draws: passes(*diagnosed(draws)[1:]), progress=progress)
     names, rhat, ess = diagnosed(draws)
     converged = passes(rhat, ess)
     fit = _summarise(draws, stock, config)
@@ -94,13 +83,11 @@ def fit_classic(
         warnings.append(
             f"The fit has not converged: over {_LARGEST_DIVERGENT_SHARE:.1%} of its draws diverged."
         )
-    warnings += draws.warnings() + _conflicts(fit, config)
+    warnings += [*draws.warnings(), *_conflicts(fit, config)]
     figures = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
     fit.attrs.update(figures, kind="classic", **classic_attrs(config, data))
-    figures["draws_per_chain"] = draws.per_chain
-    return stamp_fit(
-        fit, data, config, stopwatch, seed=seed, warnings=warnings, converged=converged, **figures
-    )
+    outcome = {"warnings": warnings, "converged": converged, **figures, "draws_per_chain": draws.per_chain}
+    return stamp_fit(fit, data, config, stopwatch, seed=seed, **outcome)
 
 
 def _task(stock: ProductionData, config: ClassicConfig, seed: int) -> StanTask:
@@ -144,18 +131,15 @@ def _start(stock: ProductionData, config: ClassicConfig, rng: np.random.Generato
     }
 
 
-def _conflicts(fit: xr.Dataset, config: ClassicConfig) -> list[str]:
+def _conflicts(fit: xr.Dataset, config: ClassicConfig) -> Iterator[str]:
     """A sentence for each estimate that lies far out in the tail of its prior."""
-    sentences = []
     for name, key in {"r": "r", "K": "k", "depletion": "depletion", "process_sd": "process"}.items():
-        prior = config.priors[key]
-        estimate = float(fit["estimate"].sel(parameter=name))
+        prior, estimate = config.priors[key], float(fit["estimate"].sel(parameter=name))
         if abs(prior.score(estimate)) > _CONFLICT_SDS:
-            sentences.append(
+            yield (
                 f"The data pull {name} to {estimate:.3g}, far from its prior median of {prior.centre:.3g}. "
                 "Check that prior against the data."
             )
-    return sentences
 
 
 def _parameter_draws(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -> dict[str, np.ndarray]:
@@ -191,24 +175,23 @@ def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -
 
     path = _pooled(draws["biomass"])[..., None]
     biomass, catch = path[:, :-1], stock.catch.fillna(0).to_numpy()
-    fishing, errors = catch / biomass, _pooled(draws["process_error"])[..., None]
+    fishing, error = catch / biomass, _pooled(draws["process_error"])[..., None]
     q = _pooled(draws["q"])
     fitted = np.median(q[:, None] * biomass * (path[:, 1:] / biomass) ** config.index_timing, axis=0)
     observation_sd = np.exp(np.median(_pooled(draws["log_observation_sd"]), axis=0))
 
     grid = np.linspace(0, np.median(rows["K"]), _CURVE_POINTS)
     yields = np.maximum(surplus(grid[:, None], growth[:, 0], growth[:, 1], growth[:, 2]), 0)
-    curve_lower, curve_upper = np.quantile(yields, central(0.95), axis=1)
+    # The curve with the median K, shape and MSY. A pointwise median would peak below the reported MSY.
+    curve = surplus(grid, np.ones(1), np.median(rows["K"]), np.median(growth[:, 2]))
+    curve = curve * np.median(rows["MSY"]) / curve.max()
+    lowest, highest = np.quantile(yields, central(0.95), axis=1)
 
     variables: Variables = {
-        "estimate": ("parameter", estimate),
-        "se": ("parameter", table.std(axis=0, ddof=1)),
-        "lower": ("parameter", lower),
-        "upper": ("parameter", upper),
+        **along("parameter", estimate=estimate, se=table.std(axis=0, ddof=1), lower=lower, upper=upper),
         "parameter_draws": (("draw", "parameter"), table[kept]),
         "growth_draws": (("draw", "growth"), growth),
-        "biomass": (BY_YEAR, np.median(biomass, axis=0)),
-        "biomass_se": (BY_YEAR, biomass.std(axis=0, ddof=1)),
+        **along(BY_YEAR, biomass=np.median(biomass, axis=0), biomass_se=biomass.std(axis=0, ddof=1)),
         "biomass_draws": (("draw", *BY_YEAR), biomass[kept]),
         "next_biomass_draws": ("draw", path[kept, -1, 0]),
         "fishing": (BY_YEAR, np.median(fishing, axis=0)),
@@ -216,24 +199,13 @@ def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -
         "catch": (BY_YEAR, catch),
         "index_fitted": (("year", "index"), fitted),
         "catchability": ("index", np.median(q, axis=0)),
-        "process_error": (BY_YEAR, np.median(errors, axis=0)),
-        "process_error_se": (BY_YEAR, errors.std(axis=0, ddof=1)),
+        **along(BY_YEAR, process_error=np.median(error, axis=0), process_error_se=error.std(axis=0, ddof=1)),
         "reference": ("quantity", np.median(reference, axis=0)),
         "reference_draws": (("draw", "quantity"), reference[kept]),
-        "curve_biomass": ("point", grid),
-        "curve_yield": ("point", _central_curve(grid, reference, np.median(growth[:, 2]))),
-        "curve_lower": ("point", curve_lower),
-        "curve_upper": ("point", curve_upper),
+        **along("point", curve_biomass=grid, curve_yield=curve, curve_lower=lowest, curve_upper=highest),
     }
     fit = labelled(stock, [config.taxon], variables, observation_sd)
     return fit.assign_coords(parameter=list(rows), quantity=REFERENCES, growth=_GROWTH)
-
-
-def _central_curve(grid: np.ndarray, reference: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The curve with the median K, shape and MSY. A pointwise median would peak below the reported MSY."""
-    capacity, _, msy, *_ = np.median(reference, axis=0)
-    curve = surplus(grid, np.ones(1), capacity, shape)
-    return curve * msy / curve.max()
 
 
 @checks_arguments

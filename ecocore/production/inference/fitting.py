@@ -1,5 +1,7 @@
 """Fit any kind of model, or see what its priors imply."""
 
+from typing import Any
+
 import xarray as xr
 
 from ecocore.core import limits
@@ -41,7 +43,7 @@ def fit(
     """
     config = configuration(config) if isinstance(config, str) else config
     if isinstance(config, ClassicConfig):
-        return fit_classic(data, config, seed=seed, progress=progress)
+        return fit_classic(data, config, seed, progress)
     return fit_mass_balance(data, config, seed, progress)
 
 
@@ -63,13 +65,6 @@ def prior_predictive(
     else:
         warm_up_prior()
         stopwatch, result = Stopwatch(), prior_predictive_mass_balance(data, config, draws, seed)
-    return stamp(
-        result,
-        "production prior",
-        stopwatch,
-        inputs=data.checksums,
-        settings={**config.to_record(), "draws": draws},
-        seed=seed,
-        warnings=data.warnings,
-        impossible_share=result["impossible"].to_numpy().mean(),
-    )
+    settings, share = {**config.to_record(), "draws": draws}, result["impossible"].to_numpy().mean()
+    outcome: dict[str, Any] = {"seed": seed, "warnings": data.warnings, "impossible_share": share}
+    return stamp(result, "production prior", stopwatch, inputs=data.checksums, settings=settings, **outcome)

@@ -15,6 +15,11 @@ BY_YEAR = ("year", "taxon")
 REFERENCES = ["K", "q", "MSY", "B_MSY", "F_MSY"]
 
 
+def along(dimensions: str | tuple[str, ...], **arrays: Any) -> Variables:
+    """Variables that have the same dimensions."""
+    return {name: (dimensions, values) for name, values in arrays.items()}
+
+
 def labelled(data: ProductionData, taxa: list[Any], variables: Variables, index_sd: np.ndarray) -> xr.Dataset:
     """A model's variables, which include `index_fitted`, with the observations and the residuals."""
     by_index, fitted = variables["index_fitted"]

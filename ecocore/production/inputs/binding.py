@@ -45,6 +45,18 @@ class Bound:
     def indices_of(self, group: str) -> list[str]:
         return [name for name, taxon in self.data.index_taxon.items() if taxon == group]
 
+    def index_parameter(self, kind: str, index: str) -> str:
+        """The name of an index's log_q or log_sigma_index: by its group, unless the group has several."""
+        group = self.data.index_taxon[index]
+        if len(self.indices_of(group)) == 1:
+            return f"{kind}[{group}]"
+        return f"{kind}[{index}]" if index.startswith(f"{group}: ") else f"{kind}[{group}: {index}]"
+
+    def index_setting(self, kind: str, index: str) -> float:
+        """An index's q or standard deviation, as the configuration sets it."""
+        group = self.config.groups[self.data.index_taxon[index]]
+        return group.setting("q" if kind == "log_q" else "index_sd", index)
+
 
 def bind(config: MassBalanceConfig, data: ProductionData) -> Bound:
     config = _completed(config, data)
@@ -196,7 +208,7 @@ def _size_faults(bound: Bound) -> Iterator[str]:
         )
 
 
-def require_room(config: MassBalanceConfig, draws: int) -> None:
+def check_memory(config: MassBalanceConfig, draws: int) -> None:
     """Refuse more draws than memory holds. Each has a few copies of the numbers and weights at age."""
     bins = sum(ages.bins for ages in config.populations.values())
     limits.check_memory(draws * 64 * bins, f"{draws:,} draws with {bins:,} age bins", "Ask for fewer draws.")

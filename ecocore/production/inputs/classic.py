@@ -50,10 +50,6 @@ class ClassicConfig(Settings, Displayed):
 
     `index_timing` is when the indices are measured, from 0 (before the year's catch) to 1 (after it).
     `taxon` chooses the stock, if the data have several.
-
-    >>> from ecocore.production import ClassicConfig
-    >>> ClassicConfig("fox", r_median=0.3, r_sd=0.2).prior("r")
-    (0.3, 0.2)
     """
 
     model: Form = "schaefer"

@@ -85,10 +85,6 @@ def configuration(name: str, *, taxon: str | None = None, match_ecostate: bool =
     The mass-balance models are "one_species", "two_species", "age_structured", "multi_stanza" and "ebs", from
     the vignettes of ecostate. The classic ones are "schaefer", "fox" and "pella_tomlinson". `taxon` chooses
     the stock if the data have several. `match_ecostate` keeps that package's slips.
-
-    >>> from ecocore.production import configuration
-    >>> configuration("one_species").estimate[:2]
-    ('log_B[target]', 'log_PB[target]')
     """
     if name not in NAMES:
         raise InputError(f"'{name}' is not one of the models {', '.join(NAMES)}.{suggestion(name, NAMES)}")

@@ -10,7 +10,7 @@ import pandas as pd
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.display import Displayed
-from ecocore.core.errors import Findings, InputError
+from ecocore.core.errors import Findings, InputError, located
 from ecocore.core.frames import as_numbers, label_faults
 from ecocore.core.records import reading_record
 from ecocore.core.words import suggestion
@@ -53,18 +53,17 @@ class ProductionData(Displayed):
             raise InputError("there are no index values", file=self.name)
         is_yearly = years.dtype.kind in "iuf" and (np.diff(years) == 1).all()
         if not (is_yearly and self.index.index.equals(self.catch.index)):
-            cause = "the rows of the catch and of the index must both be every year, first to last"
-            findings.problem(cause, self.name)
+            findings.problem("the rows of the catch and of the index must both be every year, first to last")
         if self.index.columns.tolist() != list(self.index_taxon):
             for cause in label_faults(self.index.columns, self.index_taxon, "column", "in index_taxon"):
-                findings.problem(cause, self.name, "index")
-        for name, table in (("catch", self.catch), ("index", self.index)):
-            if table.to_numpy().dtype != float:
-                object.__setattr__(self, name, table := as_numbers(table, self.name))
-            for column, masses in zip(table.columns.tolist(), table.to_numpy().T, strict=True):
-                label = f"{name} of {column}"
-                _check_masses(masses, table.index, label, name == "catch", self.name, findings)
-        findings.stop_if_any()
+                findings.problem(cause, place="index")
+        with located(self.name):
+            for name, table in (("catch", self.catch), ("index", self.index)):
+                if table.to_numpy().dtype != float:
+                    object.__setattr__(self, name, table := as_numbers(table, self.name))
+                for column, masses in zip(table.columns.tolist(), table.to_numpy().T, strict=True):
+                    _check_range(masses, table.index, f"{name} of {column}", name == "catch", findings)
+            findings.stop_if_any()
 
     @classmethod
     def from_table(
@@ -78,22 +77,16 @@ class ProductionData(Displayed):
         table = _with_plain_headings(table)
         columns = [name for name in table.columns if _NUMBERED_INDEX.fullmatch(name)]
         if "index" not in columns:
-            columns += [
-                name for name in table.columns if _NAMED_INDEX.fullmatch(name) and name not in columns
-            ]
-        _require(table, ["year", "catch", *(columns or ["index"])], file)
-        findings = Findings()
-        years = _years(table["year"], file, findings)
-        masses = pd.DataFrame(
-            {
-                name: _masses(table[name], years, name, name == "catch", file, findings)
-                for name in ["catch", *columns]
-            }
-        )
-        findings.stop_if_any()
-        catch = masses[["catch"]].set_axis([taxon], axis=1)
-        notes = _repeats(years, "year")
-        return cls._aligned(catch, masses[columns], dict.fromkeys(columns, taxon), notes, file, details)
+            columns += [name for name in table if _NAMED_INDEX.fullmatch(name) and name not in columns]
+        with located(file):
+            _require(table, ["year", "catch", *(columns or ["index"])])
+            findings = Findings()
+            years = _years(table["year"], findings)
+            catch = _masses(table["catch"], years, "catch", True, findings).to_frame(taxon)
+            indices = {name: _masses(table[name], years, name, False, findings) for name in columns}
+            findings.stop_if_any()
+            index_taxon, notes = dict.fromkeys(columns, taxon), _repeats(years, "year")
+            return cls(**_aligned(catch, pd.DataFrame(indices), index_taxon, notes, details))
 
     @classmethod
     def from_long(
@@ -111,40 +104,13 @@ class ProductionData(Displayed):
         fields, such as `rates` and `diet`.
         """
         findings = Findings()
-        catches, _, catch_notes = _spread(catch, True, catch_file, findings)
-        indices, index_taxon, index_notes = _spread(index, False, index_file, findings)
+        with findings.collecting(), located(catch_file):
+            catches, _, catch_notes = _spread(catch, is_catch=True)
+        with findings.collecting(), located(index_file):
+            indices, index_taxon, index_notes = _spread(index, is_catch=False)
         findings.stop_if_any()
-        return cls._aligned(catches, indices, index_taxon, catch_notes + index_notes, index_file, details)
-
-    @classmethod
-    def _aligned(
-        cls,
-        catch: pd.DataFrame,
-        index: pd.DataFrame,
-        index_taxon: dict[str, str],
-        notes: list[str],
-        file: object,
-        details: dict[str, Any],
-    ) -> "ProductionData":
-        notes = notes + [
-            f"'{name}' has no values and is left out." for name in index if index[name].isna().all()
-        ]
-        index = index.dropna(axis=1, how="all")
-        if index.empty:
-            raise InputError("there are no index values", file=file)
-        listed = catch.index.union(index.index)
-        first, last = int(listed.min()), int(listed.max())
-        if last - first >= limits.YEARS:
-            raise InputError(
-                f"the years run from {first} to {last}; one of them is probably mistyped", file=file
-            )
-        years = pd.RangeIndex(first, last + 1, name="year")
-        return cls(
-            catch.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
-            index.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
-            {name: index_taxon[name] for name in index.columns},
-            **{**details, "warnings": (*details.get("warnings", ()), *notes)},
-        )
+        with located(index_file):
+            return cls(**_aligned(catches, indices, index_taxon, catch_notes + index_notes, details))
 
     @property
     def years(self) -> range:
@@ -196,9 +162,8 @@ class ProductionData(Displayed):
 
     def _trimmed(self) -> "ProductionData":
         """Without the years at either end that have neither a catch nor an index."""
-        seen = self.index.index[
-            np.isfinite(np.hstack([self.catch.to_numpy(), self.index.to_numpy()])).any(axis=1)
-        ]
+        has_value = np.isfinite(np.hstack([self.catch.to_numpy(), self.index.to_numpy()])).any(axis=1)
+        seen = self.index.index[has_value]
         return self.between(*seen[[0, -1]].tolist() if len(seen) else ())
 
     def missing_catch_warnings(self, *, skip_first_year: bool = False) -> list[str]:
@@ -253,6 +218,27 @@ class ProductionData(Displayed):
         return f"{self.name}, {self.years[0]} to {self.years[-1]}, with catches in {self.unit}", table
 
 
+def _aligned(
+    catch: pd.DataFrame, index: pd.DataFrame, index_taxon: dict[str, str], notes: list[str], details: Any
+) -> dict[str, Any]:
+    """The fields of a `ProductionData`, with one row for every year."""
+    empty = [f"'{name}' has no values and is left out." for name in index if index[name].isna().all()]
+    index = index.dropna(axis=1, how="all")
+    if index.empty:
+        raise InputError("there are no index values")
+    listed = catch.index.union(index.index)
+    first, last = int(listed.min()), int(listed.max())
+    if last - first >= limits.YEARS:
+        raise InputError(f"the years run from {first} to {last}; one of them is probably mistyped")
+    years = pd.RangeIndex(first, last + 1, name="year")
+    return details | {
+        "catch": catch.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
+        "index": index.groupby(level=0).mean().reindex(years).rename_axis(columns=None),
+        "index_taxon": {name: index_taxon[name] for name in index.columns},
+        "warnings": (*details.get("warnings", ()), *notes, *empty),
+    }
+
+
 def _year_ranges(years: list[int]) -> str:
     """Rising years in short: '1990-1992, 1997'."""
     runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
@@ -268,46 +254,42 @@ def _with_plain_headings(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index() if "year" not in table and table.index.name == "year" else table
 
 
-def _require(table: pd.DataFrame, columns: list[str], file: object) -> None:
+def _require(table: pd.DataFrame, columns: list[str]) -> None:
     findings, headings = Findings(), list(table.columns)
     others = [name for name in headings if name not in columns]
     for name in columns:
         if name not in headings:
-            findings.problem(f"there is no column '{name}'.{suggestion(name, others)}", str(file))
+            findings.problem(f"there is no column '{name}'.{suggestion(name, others)}")
         elif headings.count(name) > 1:
-            findings.problem(f"there are two columns named '{name}'", str(file))
+            findings.problem(f"there are two columns named '{name}'")
     findings.stop_if_any()
 
 
-def _years(cells: pd.Series, file: object, findings: Findings) -> pd.Index:
+def _years(cells: pd.Series, findings: Findings) -> pd.Index:
     years = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
     whole = (np.abs(years) < 1e6) & (years == np.round(years))
     for row in np.flatnonzero(~whole):
         cell = cells.iloc[row]
         cause = "the year is missing" if pd.isna(cell) else f"'{cell}' is not a whole year"
-        findings.problem(cause, str(file), f"data row {row + 1}")
+        findings.problem(cause, place=f"data row {row + 1}")
     return pd.Index(np.where(whole, years, 0).astype(int), name="year")
 
 
-def _masses(
-    cells: pd.Series, years: pd.Index, label: str, is_catch: bool, file: object, findings: Findings
-) -> pd.Series:
+def _masses(cells: pd.Series, years: pd.Index, label: str, is_catch: bool, findings: Findings) -> pd.Series:
     masses = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
     for row in np.flatnonzero(np.isnan(masses) & cells.notna()):
         if str(cell := cells.iloc[row]).strip():
-            findings.problem(f"'{cell}' is not a number", str(file), f"{label} in {years[row]}")
-    _check_masses(masses, years, label, is_catch, file, findings)
+            findings.problem(f"'{cell}' is not a number", place=f"{label} in {years[row]}")
+    _check_range(masses, years, label, is_catch, findings)
     return pd.Series(masses, index=years)
 
 
-def _check_masses(
-    masses: np.ndarray, years: pd.Index, label: str, is_catch: bool, file: object, findings: Findings
-) -> None:
+def _check_range(masses: np.ndarray, years: pd.Index, label: str, is_catch: bool, findings: Findings) -> None:
     for row in np.flatnonzero(np.isinf(masses) | (masses < 0 if is_catch else masses <= 0)):
         cause = "the index is zero, and the model needs its logarithm. If it was not measured, leave it empty"
         if mass := masses[row]:
             cause = f"'{mass}' is not a number" if np.isinf(mass) else f"{mass:g} is negative"
-        findings.problem(cause, str(file), f"{label} in {years[row]}")
+        findings.problem(cause, place=f"{label} in {years[row]}")
 
 
 def _repeats(years: pd.Index, label: str) -> list[str]:
@@ -315,16 +297,14 @@ def _repeats(years: pd.Index, label: str) -> list[str]:
     return [f"Repeated rows are averaged: {label} {_year_ranges(repeated)}."] if repeated else []
 
 
-def _spread(
-    table: pd.DataFrame, is_catch: bool, file: object, findings: Findings
-) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
+def _spread(table: pd.DataFrame, is_catch: bool) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     """A long table as one column per series, with each series' taxon and notes on repeated rows."""
-    table = _with_plain_headings(table)
-    _require(table, ["year", "taxon", "mass"], file)
-    years = _years(table["year"], file, findings)
+    table, findings = _with_plain_headings(table), Findings()
+    _require(table, ["year", "taxon", "mass"])
+    years = _years(table["year"], findings)
     taxa = table["taxon"].fillna("").astype(str).str.strip()
     for row in np.flatnonzero(taxa == ""):
-        findings.problem("the taxon is missing", str(file), f"data row {row + 1}")
+        findings.problem("the taxon is missing", place=f"data row {row + 1}")
     names = taxa
     if "survey" in table and not is_catch:
         surveys = table["survey"].fillna("").astype(str).str.strip()
@@ -332,7 +312,8 @@ def _spread(
     columns, notes = {}, []
     for name in names.unique():
         rows = (names == name).to_numpy()
-        masses = _masses(table["mass"][rows], years[rows], name, is_catch, file, findings)
+        masses = _masses(table["mass"][rows], years[rows], name, is_catch, findings)
         columns[name] = masses.groupby(level=0).mean()
         notes += _repeats(years[rows], f"{'catch' if is_catch else 'index'} of {name} in")
+    findings.stop_if_any()
     return pd.DataFrame(columns, dtype=float), dict(zip(names, taxa, strict=True)), notes

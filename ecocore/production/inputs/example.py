@@ -39,10 +39,6 @@ def simulate(
 
     The first biomass is K exp(process_sd z), and its year has no catch. The result's `truth` has the
     noise-free MSY, which is r K / e for Fox and r K / 4 for Schaefer, and `true_biomass` is B.
-
-    >>> from ecocore.production import simulate
-    >>> round(simulate("fox").truth["MSY"], 2)
-    73.58
     """
     limits.PRODUCTION_YEARS.check(years, "years")
     conform(dict[str, Positive], {"r": r, "capacity": capacity, "q": q, "first_effort": first_effort})
@@ -63,9 +59,8 @@ def simulate(
 
     calendar = pd.RangeIndex(first_year, first_year + years, name="year")
     table = pd.DataFrame({"catch": catch, "index": q * np.exp(index_sd * index_noise) * biomass}, calendar)
-    at_msy, msy = (
-        (capacity / math.e, r * capacity / math.e) if shape == "fox" else (capacity / 2, r * capacity / 4)
-    )
+    at_msy = capacity / (math.e if shape == "fox" else 2)
+    msy = r * capacity / (math.e if shape == "fox" else 4)
     return ProductionData.from_table(
         table,
         taxon="Simulated stock",

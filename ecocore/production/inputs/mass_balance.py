@@ -1,7 +1,7 @@
 """What a mass-balance model consists of: its groups, its age structure, and what is estimated."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +16,7 @@ from ecocore.core.errors import Findings, located
 from ecocore.core.frames import name_faults
 from ecocore.core.settings import (
     AS_WRITTEN,
+    Faults,
     Name,
     Number,
     Positive,
@@ -25,9 +26,10 @@ from ecocore.core.settings import (
     Whole,
     conform,
     entries,
+    unknown,
     within,
 )
-from ecocore.core.words import listed, suggestion
+from ecocore.core.words import listed
 
 FORMAT = 1
 MODEL = "mass_balance"
@@ -39,15 +41,12 @@ OBSERVATION_KINDS = ("log_q", "log_sigma_index", "log_sigma_catch")
 _KINDS = RATE_KINDS + ERROR_KINDS + OBSERVATION_KINDS
 LINK = " > "
 
-DEFAULT_VULNERABILITY = 2.0
-DEFAULT_OBSERVATION_SD = 0.1
-
 # Numbers stay as written because a stored fit is matched to its model by the text of the model's record.
 _Size = Annotated[Positive, Field(lt=1e100), AS_WRITTEN]
 _Share = Annotated[Share, AS_WRITTEN]
 _AboveOne = Annotated[Number, Field(gt=1, lt=1e100), AS_WRITTEN]
 _Sd = Annotated[Number, Field(ge=1e-4, le=100), AS_WRITTEN]
-Faults = Iterator[tuple[str, str]]
+_Age = Annotated[Whole, within(limits.Count(1, limits.AGE_BINS))]
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -66,14 +65,8 @@ def from_natural(kind: str, value: float) -> float:
 
 
 def _one_or_by_name(kind: Any) -> PlainValidator:
-    return PlainValidator(
-        lambda given: conform(dict[str, kind] if isinstance(given, Mapping) else kind, given)
-    )
-
-
-def _unknown(place: str, name: str, known: Collection[str], noun: str = "a group") -> Faults:
-    if name not in known:
-        yield place, f"'{name}' is not {noun} of this model.{suggestion(name, known)}"
+    by_name = dict[str, kind]
+    return PlainValidator(lambda given: conform(by_name if isinstance(given, Mapping) else kind, given))
 
 
 @dataclass(frozen=True)
@@ -87,17 +80,18 @@ class Group(Settings):
     EE: _Share | None = None
     U: _Share | None = None
     diet: dict[str, Annotated[Number, Field(ge=0, lt=1e100), AS_WRITTEN]] | None = None
-    vulnerability: Annotated[float | dict[str, float], _one_or_by_name(_AboveOne)] = DEFAULT_VULNERABILITY
+    vulnerability: Annotated[float | dict[str, float], _one_or_by_name(_AboveOne)] = 2.0
     delta: Annotated[Number, Field(ge=-20, le=20), AS_WRITTEN] = 0.0
     tau: _Sd | None = None
     consumption_sd: _Sd | None = None
     q: Annotated[float | dict[str, float], _one_or_by_name(_Size)] = 1.0
-    index_sd: Annotated[float | dict[str, float], _one_or_by_name(_Sd)] = DEFAULT_OBSERVATION_SD
-    catch_sd: _Sd = DEFAULT_OBSERVATION_SD
+    index_sd: Annotated[float | dict[str, float], _one_or_by_name(_Sd)] = 0.1
+    catch_sd: _Sd = 0.1
 
-    def vulnerability_of(self, prey: str) -> float:
-        given = self.vulnerability
-        return given.get(prey, DEFAULT_VULNERABILITY) if isinstance(given, dict) else given
+    def setting(self, key: Literal["vulnerability", "q", "index_sd"], name: str) -> float:
+        """A setting for one prey or index. Those that a table leaves out have the default."""
+        given = getattr(self, key)
+        return given.get(name, getattr(Group, key)) if isinstance(given, dict) else given
 
 
 @dataclass(frozen=True)
@@ -107,9 +101,7 @@ class Population(Settings):
     `stanzas` gives each one's upper age, and is kept in rising order. By default the oldest is `leading`.
     """
 
-    stanzas: Annotated[
-        dict[str, Annotated[Whole, within(limits.Count(1, limits.AGE_BINS))]], Field(min_length=1)
-    ]
+    stanzas: Annotated[dict[str, _Age], Field(min_length=1)]
     K: Annotated[Number, Field(ge=1e-3, le=10), AS_WRITTEN]
     leading: str = ""
     d: Annotated[Number, Field(ge=0.1, le=0.9)] = 2 / 3
@@ -132,14 +124,12 @@ class Population(Settings):
 
     def _faults(self) -> Faults:
         if self.leading:
-            yield from _unknown("leading", self.leading, self.stanzas, "a stanza")
+            yield from unknown("leading", self.leading, self.stanzas, "a stanza")
         if len(set(self.stanzas.values())) < len(self.stanzas):
             yield "", "two stanzas have the same upper age"
         if min(self.stanzas.values()) * self.steps_per_year < 2:
-            yield (
-                "",
-                "the first stanza needs two age bins, since the first weighs nothing. Raise steps_per_year",
-            )
+            cause = "the first stanza needs two age bins, since the first weighs nothing"
+            yield "", f"{cause}. Raise steps_per_year"
         if self.bins > limits.AGE_BINS:
             yield "", f"the oldest age times steps_per_year is above the limit of {limits.AGE_BINS} bins"
         if (self.maturity_weight is None) == (self.maturity_age is None):
@@ -213,13 +203,11 @@ class MassBalanceConfig(Settings, Displayed):
 
     @property
     def error_sds(self) -> dict[str, float | None]:
+        groups, populations = self.groups.items(), self.populations.items()
         return {
-            **{f"log_tau[{name}]": group.tau for name, group in self.groups.items()},
-            **{f"log_sigma_consumption[{name}]": group.consumption_sd for name, group in self.groups.items()},
-            **{
-                f"log_sigma_recruitment[{name}]": ages.recruitment_sd
-                for name, ages in self.populations.items()
-            },
+            **{f"log_tau[{name}]": group.tau for name, group in groups},
+            **{f"log_sigma_consumption[{name}]": group.consumption_sd for name, group in groups},
+            **{f"log_sigma_recruitment[{name}]": ages.recruitment_sd for name, ages in populations},
         }
 
     @property
@@ -245,12 +233,9 @@ class MassBalanceConfig(Settings, Displayed):
         given = entries(record, FORMAT, "configuration", file)
         given.pop("model", None)
         groups = list(given["groups"]) if isinstance(given.get("groups"), Mapping) else []
-        defaults = {
-            "name": PurePath(str(file)).stem or "custom",
-            "target": groups[-1] if groups else "target",
-        }
+        name, target = PurePath(str(file)).stem or "custom", groups[-1] if groups else "target"
         with located(file):
-            return conform(cls, defaults | given)
+            return conform(cls, {"name": name, "target": target} | given)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         groups = pd.DataFrame(map(vars, self.groups.values()), list(self.groups))
@@ -260,7 +245,7 @@ class MassBalanceConfig(Settings, Displayed):
     def _faults(self) -> Faults:
         if self.years and self.years[0] >= self.years[1]:
             yield "years", f"must be the first and last year, such as [1982, 2021], not {list(self.years)}"
-        yield from _unknown("target", self.target, self.groups)
+        yield from unknown("target", self.target, self.groups, "a group")
         yield from (("groups", cause) for cause in name_faults(list(self.groups), "group"))
         yield from (("populations", cause) for cause in name_faults(list(self.populations), "population"))
         for name, group in self.groups.items():
@@ -268,24 +253,22 @@ class MassBalanceConfig(Settings, Displayed):
                 yield f"groups.{name}", f"a group's name cannot contain '{LINK}'"
             for key, by_prey in (("diet", group.diet), ("vulnerability", group.vulnerability)):
                 for prey in by_prey if isinstance(by_prey, dict) else ():
-                    yield from _unknown(f"groups.{name}.{key}", prey, self.groups)
+                    yield from unknown(f"groups.{name}.{key}", prey, self.groups, "a group")
         for name, ages in self.populations.items():
             yield from self._stanza_faults(f"populations.{name}", ages)
         for name in dict.fromkeys(self.estimate):
             yield from self._estimate_faults(f"estimate, {name}", name)
         for name in self.priors:
-            yield from _unknown("priors", name, self.estimate, "an estimated parameter")
+            yield from unknown("priors", name, self.estimate, "an estimated parameter")
 
     def _stanza_faults(self, place: str, ages: Population) -> Faults:
         for stanza in ages.stanzas:
-            yield from _unknown(place, stanza, self.groups)
+            yield from unknown(place, stanza, self.groups, "a group")
             if self.population_of(stanza) is not ages:
                 yield place, f"'{stanza}' is already a stanza of another population"
             if stanza != ages.leading and (group := self.groups.get(stanza)) and (group.B or group.QB):
-                yield (
-                    f"groups.{stanza}",
-                    f"B and QB follow from those of the leading stanza, '{ages.leading}'",
-                )
+                cause = f"B and QB follow from those of the leading stanza, '{ages.leading}'"
+                yield f"groups.{stanza}", cause
 
     def _estimate_faults(self, place: str, name: str) -> Faults:
         kind, subject = split_name(name)
@@ -296,10 +279,10 @@ class MassBalanceConfig(Settings, Displayed):
         elif kind not in _KINDS:
             yield place, f"'{kind}' is not one of {', '.join(_KINDS)}"
         elif kind == "log_sigma_recruitment":
-            yield from _unknown(place, subject, self.populations, "a population")
+            yield from unknown(place, subject, self.populations, "a population")
         else:
             for group in subject.split(LINK, 1) if kind == "xi" else [subject]:
-                yield from _unknown(place, group, self.groups)
+                yield from unknown(place, group, self.groups, "a group")
             ages = self.population_of(subject)
             if kind in ("log_B", "log_QB") and ages and subject != ages.leading:
                 yield place, f"it follows from that of the leading stanza, '{ages.leading}'"

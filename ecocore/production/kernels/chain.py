@@ -40,17 +40,17 @@ class Chain:
         lengths = np.array([len(rows) for rows in ops])
         which = [tapes.index(tape) for tape, _ in calls]
         counts = lengths[which]
-        self._ops, self._terms = np.concatenate(ops), np.concatenate(terms)
-        self._calls = np.column_stack([(lengths.cumsum() - lengths)[which], counts, counts.cumsum() - counts])
-        self._wiring = np.zeros((len(calls), max(tape.port_count for tape in tapes)), dtype=np.uint32)
-        for row, (tape, wired) in zip(self._wiring, calls, strict=True):
+        extents = np.column_stack([(lengths.cumsum() - lengths)[which], counts, counts.cumsum() - counts])
+        wiring = np.zeros((len(calls), max(tape.port_count for tape in tapes)), dtype=np.uint32)
+        for row, (tape, wired) in zip(wiring, calls, strict=True):
             for name, ports in tape.ports.items():
                 row[ports] = wired[name]
-        self._cost, self._first_call = cost.ravel(), first_call
+        partial = np.zeros((counts.sum(), 4))
+        self._program = np.concatenate(ops), np.concatenate(terms), extents, wiring, partial
+        self._cost, self._first_call, self._call_count = cost.ravel(), first_call, len(calls)
         self.size = len(first_call)
         self.slots = np.array(slots.initial)
         self._value = np.zeros(lengths.max())
-        self._partial = np.zeros((counts.sum(), 4))
         self._adjoint = np.zeros(counts.sum())
         self._tangent = lane_zeros(lengths.max(), width=replay.LANES)
         self._change = lane_zeros(lengths.max(), width=replay.LANES)
@@ -58,13 +58,11 @@ class Chain:
     def evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """J and its gradient."""
         self.slots[: self.size] = x
-        replay.evaluate(
-            self._ops, self._terms, self._calls, self._wiring, self.slots, self._value, self._partial
-        )
+        replay.evaluate(self._program, self.slots, self._value)
         slot_adjoint = np.zeros(len(self.slots))
         slot_adjoint[self._cost] = 1.0
         self._adjoint[:] = 0.0
-        replay.pull_back(self._ops, self._calls, self._wiring, self._partial, self._adjoint, slot_adjoint)
+        replay.pull_back(self._program, self._adjoint, slot_adjoint)
         return float(self.slots[self._cost].sum()), slot_adjoint[: self.size]
 
     def hessian(self) -> np.ndarray:
@@ -84,20 +82,15 @@ class Chain:
         curvature, seed = np.zeros_like(self._adjoint), np.zeros_like(self._adjoint)
         for _, start, slot_tangent in self._tangents(directions):
             self._pull_back_tangents(start, slot_tangent, curvature, seed)
-        program = self._calls, self._wiring, self._partial
         slot_curvature, gradient = np.zeros((2, len(self.slots)))
-        replay.push_curvature(
-            self._ops, self._terms, *program, self._adjoint, curvature, slot_curvature, seed
-        )
-        replay.pull_back(self._ops, *program, seed, gradient)
+        replay.push_curvature(self._program, self._adjoint, curvature, slot_curvature, seed)
+        replay.pull_back(self._program, seed, gradient)
         return gradient[: self.size]
 
     def slot_derivatives(self, directions: np.ndarray) -> np.ndarray:
         """The derivative of every slot along each column of `directions`."""
-        blocks = [
-            tangent[:, : columns.stop - columns.start] for columns, _, tangent in self._tangents(directions)
-        ]
-        return np.hstack(blocks)
+        blocks = [slot_tangent for _, _, slot_tangent in self._tangents(directions)]
+        return np.hstack(blocks)[:, : directions.shape[1]]
 
     def _tangents(self, directions: np.ndarray) -> Iterator[tuple[slice, int, np.ndarray]]:
         """For each block of directions: its columns, the first call it affects and the slots' tangents."""
@@ -106,23 +99,17 @@ class Chain:
             start = int(self._first_call[block.any(axis=1).argmax()])
             slot_tangent = np.zeros((len(self.slots), replay.LANES))
             slot_tangent[: self.size, : block.shape[1]] = block
-            self._push_forward(start, len(self._calls), slot_tangent)
+            replay.push_forward(self._program, start, self._call_count, slot_tangent, self._tangent)
             yield slice(first, first + block.shape[1]), start, slot_tangent
-
-    def _push_forward(self, start: int, stop: int, slot_tangent: np.ndarray) -> None:
-        replay.push_forward(
-            self._ops, self._calls, self._wiring, self._partial, start, stop, slot_tangent, self._tangent
-        )
 
     def _pull_back_tangents(
         self, start: int, slot_tangent: np.ndarray, curvature: np.ndarray, seed: np.ndarray
     ) -> np.ndarray:
         slot_change = np.zeros_like(slot_tangent)
-        program = self._ops, self._terms, self._calls, self._wiring, self._partial, self._adjoint
-        for call in reversed(range(start, len(self._calls))):
+        for call in reversed(range(start, self._call_count)):
             # Recomputing one call's tangents is quicker than fetching every call's from memory.
-            self._push_forward(call, call + 1, slot_tangent)
+            replay.push_forward(self._program, call, call + 1, slot_tangent, self._tangent)
             replay.pull_back_tangents(
-                *program, call, self._tangent, self._change, slot_change, curvature, seed
+                self._program, self._adjoint, call, self._tangent, self._change, slot_change, curvature, seed
             )
         return slot_change

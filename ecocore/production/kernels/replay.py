@@ -1,7 +1,8 @@
 """The kernels that replay recorded operations. They are the same for every model, so they compile once.
 
-Row k of `ops` is (code, left, right), and row k of `terms` is (a, b, c, d). The operation's operands are
-x = a·left + b and y = c·right + d. An input or output has its port in place of `right`.
+A program is (ops, terms, calls, wiring, partial). Row k of `ops` is (code, left, right), and row k of `terms`
+is (a, b, c, d). The operation's operands are x = a·left + b and y = c·right + d. An input or output has its
+port in place of `right`.
 
 A chain is a list of calls. Row i of `calls` is (first op, number of ops, first node), and `wiring[i]`
 maps the call's ports to slots, through which the calls pass values to each other.
@@ -22,6 +23,8 @@ LANES = 32
 _VECTORISE = {"reassoc", "contract"}
 
 Array = np.ndarray
+# A plain tuple, since numba takes longer to recognise a named one.
+Program = tuple[Array, Array, Array, Array, Array]
 
 
 @kernel
@@ -55,14 +58,13 @@ def _higher_derivatives(code: int, x: float, exponent: float, first: float) -> t
 
 
 @kernel
-def evaluate(
-    ops: Array, terms: Array, calls: Array, wiring: Array, slots: Array, value: Array, partial: Array
-) -> None:
+def evaluate(program: Program, slots: Array, value: Array) -> None:
     """Fill the output slots. `partial` gets each node's derivatives in its operand nodes.
 
     Its columns are d/dleft and d/dright. A function of one argument has its second and third derivatives
     in columns 2 and 3.
     """
+    ops, terms, calls, wiring, partial = program
     for call in range(len(calls)):
         first, base = calls[call, 0], calls[call, 2]
         for k in range(calls[call, 1]):
@@ -89,10 +91,9 @@ def evaluate(
 
 
 @kernel
-def pull_back(
-    ops: Array, calls: Array, wiring: Array, partial: Array, adjoint: Array, slot_adjoint: Array
-) -> None:
+def pull_back(program: Program, adjoint: Array, slot_adjoint: Array) -> None:
     """Reverse mode: carry the seeds in `adjoint` (by node) and `slot_adjoint` back to the inputs."""
+    ops, _, calls, wiring, partial = program
     for call in range(len(calls) - 1, -1, -1):
         first, base = calls[call, 0], calls[call, 2]
         for k in range(calls[call, 1] - 1, 0, -1):
@@ -109,17 +110,9 @@ def pull_back(
 
 
 @kernel(fastmath=_VECTORISE)
-def push_forward(
-    ops: Array,
-    calls: Array,
-    wiring: Array,
-    partial: Array,
-    start: int,
-    stop: int,
-    slot_tangent: Array,
-    tangent: Array,
-) -> None:
+def push_forward(program: Program, start: int, stop: int, slot_tangent: Array, tangent: Array) -> None:
     """Forward mode in `LANES` directions, through the calls from `start` to `stop`."""
+    ops, _, calls, wiring, partial = program
     lanes = tangent.shape[1]
     for call in range(start, stop):
         first, base = calls[call, 0], calls[call, 2]
@@ -141,11 +134,7 @@ def push_forward(
 
 @kernel(fastmath=_VECTORISE)
 def pull_back_tangents(
-    ops: Array,
-    terms: Array,
-    calls: Array,
-    wiring: Array,
-    partial: Array,
+    program: Program,
     adjoint: Array,
     call: int,
     tangent: Array,
@@ -159,6 +148,7 @@ def pull_back_tangents(
     `change` must be zero on entry, and is left so. Unless they are empty, `curvature` gains each
     operation's second derivative along the directions, summed, and `seed` the local parts of the third.
     """
+    ops, terms, calls, wiring, partial = program
     lanes = tangent.shape[1]
     first, base = calls[call, 0], calls[call, 2]
     for position in range(calls[call, 1] - 1, 0, -1):
@@ -213,17 +203,10 @@ def pull_back_tangents(
 
 @kernel
 def push_curvature(
-    ops: Array,
-    terms: Array,
-    calls: Array,
-    wiring: Array,
-    partial: Array,
-    adjoint: Array,
-    curvature: Array,
-    slot_curvature: Array,
-    seed: Array,
+    program: Program, adjoint: Array, curvature: Array, slot_curvature: Array, seed: Array
 ) -> None:
     """Carry the second derivatives in `curvature` forward, and add their effect on the adjoints to `seed`."""
+    ops, terms, calls, wiring, partial = program
     for call in range(len(calls)):
         first, base = calls[call, 0], calls[call, 2]
         for k in range(1, calls[call, 1]):

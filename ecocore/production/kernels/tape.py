@@ -36,12 +36,8 @@ class Tape:
     def outputs(self, name: str, values: Iterable[Scalar]) -> None:
         self.ports.setdefault(name, [])
         for value in values:
-            if isinstance(value, Recorded):
-                self.record(
-                    replay.OUTPUT, self.node_of(value), self._new_port(name), value.scale, value.offset
-                )
-            else:
-                self.record(replay.OUTPUT, 0, self._new_port(name), 0.0, value)
+            value = value if isinstance(value, Recorded) else Recorded(self, 0, scale=0.0, offset=value)
+            self.record(replay.OUTPUT, self.node_of(value), self._new_port(name), value.scale, value.offset)
 
     def record(
         self, code: int, left: int, right: int, a: float = 0.0, b: float = 0.0, c: float = 0.0, d: float = 0.0
@@ -140,10 +136,8 @@ class BatchFunction:
     def __init__(self, tape: Tape) -> None:
         self._ops, self._terms = tape.arrays()
         # Renumbered so that each group of ports is a slice, and results need no copying.
-        ends = np.cumsum([len(ports) for ports in tape.ports.values()])
-        self._ports = {
-            name: slice(end - len(tape.ports[name]), end) for name, end in zip(tape.ports, ends, strict=True)
-        }
+        ends = np.cumsum([0, *map(len, tape.ports.values())])
+        self._ports = dict(zip(tape.ports, map(slice, ends[:-1], ends[1:]), strict=True))
         self._port_count = tape.port_count
         is_port = np.isin(self._ops[:, 0], (replay.INPUT, replay.OUTPUT))
         self._ops[is_port, 2] = np.argsort(np.concatenate(list(tape.ports.values())))[self._ops[is_port, 2]]

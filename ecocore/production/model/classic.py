@@ -69,12 +69,9 @@ def prior_predictive_classic(
         "next_biomass": biomass[-1],
         **reference_points(*growth),
     }
-    return xr.Dataset(
-        {"biomass_draws": (("draw", "year"), np.transpose(biomass[:-1]))}
-        | {name: ("draw", values) for name, values in per_draw.items()},
-        coords={"year": list(stock.years)},
-        attrs=classic_attrs(config, data),
-    )
+    paths = {"biomass_draws": (("draw", "year"), np.transpose(biomass[:-1]))}
+    variables = paths | {name: ("draw", values) for name, values in per_draw.items()}
+    return xr.Dataset(variables, coords={"year": list(stock.years)}, attrs=classic_attrs(config, data))
 
 
 def project_classic(
@@ -84,9 +81,8 @@ def project_classic(
 
     A stock that cannot supply the catch gives all that it has, and is zero from then on.
     """
-    r, capacity, shape, process_sd = (
-        fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"]).to_numpy().T
-    )
+    growth = fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"])
+    r, capacity, shape, process_sd = growth.to_numpy().T
     biomass = fit["next_biomass_draws"].to_numpy()
     history = []
     for z in np.random.default_rng(seed).standard_normal((years, biomass.size)):

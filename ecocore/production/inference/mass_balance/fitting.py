@@ -32,7 +32,6 @@ _LONGEST_STEP = 1.5
 _FURTHEST = 15.0
 # On a log scale, a 95% interval that spans more than eight powers of ten either way is no estimate.
 _UNDETERMINED_SE = 10.0
-_DRAWS = 1000
 _VAGUE_SE = 2.0
 _POOR_FIT = 2.0
 _DIED_OUT = 0.01
@@ -50,7 +49,7 @@ def fit_mass_balance(
         likelihood = Likelihood(bound)
         optimum = _optimise(likelihood, progress)
         progress(Progress(None, "Working out reference points"))
-        fit = summarise(optimum, _DRAWS, seed)
+        fit = summarise(optimum, seed)
 
     warnings = [optimum.trouble] if optimum.trouble else []
     notes, mode = list(_notes(fit, bound)), optimum.mode
@@ -154,9 +153,8 @@ def _judged(mode: Mode, steps: int) -> Optimum:
 
 def _degenerate(mode: Mode) -> str:
     """The deviations for which Laplace's approximation is breaking down, if any."""
-    return " and ".join(
-        name for name, ratio in mode.variance_ratios.items() if ratio > _LARGEST_VARIANCE_RATIO
-    )
+    ratios = mode.variance_ratios
+    return " and ".join(name for name in ratios if ratios[name] > _LARGEST_VARIANCE_RATIO)
 
 
 def _leading(names: list[str], direction: np.ndarray) -> str:
@@ -168,7 +166,7 @@ def _leading(names: list[str], direction: np.ndarray) -> str:
 def _why_no_start(likelihood: Likelihood) -> str:
     config = likelihood.bound.config
     turnover = {
-        name: (group.PB or 0.0) / (group.vulnerability_of(name) if group.type == "producer" else 1.0)
+        name: (group.PB or 0.0) / (group.setting("vulnerability", name) if group.type == "producer" else 1.0)
         for name, group in config.groups.items()
     }
     fastest = max(turnover, key=turnover.__getitem__)

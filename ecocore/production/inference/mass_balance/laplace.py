@@ -81,10 +81,7 @@ class Mode:
         estimated = dict(zip(likelihood.names, np.exp(self.theta), strict=True))
         variance = np.diag(self.inverse)[likelihood.error_slots[1:] - len(self.theta)].max(axis=0)
         sds = {name: sd for name, sd in config.error_sds.items() if sd} | estimated
-        return {
-            name: largest / np.square(sds[name])
-            for name, largest in zip(config.errors, variance, strict=True)
-        }
+        return {name: variance[i] / np.square(sds[name]) for i, name in enumerate(config.errors)}
 
     def moved(self, step: np.ndarray) -> "Mode | None":
         """The mode at θ + step."""

@@ -6,14 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ecocore.core.distributions import normal_reach
-from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, labelled
+from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, along, labelled
 from ecocore.production.inference.mass_balance.laplace import Optimum
-from ecocore.production.inputs.mass_balance import split_name
 from ecocore.production.model.mass_balance.dynamics import age_positions
 from ecocore.production.model.mass_balance.equilibrium import Equilibrium
-from ecocore.production.model.mass_balance.likelihood import index_parameter, index_setting
-from ecocore.production.model.mass_balance.yields import Curve, Estimate, one_year_curve, sustainable_curve
+from ecocore.production.model.mass_balance.yields import one_year_curve, sustainable_curve
 
+_DRAWS = 1000
 _Z_95 = normal_reach(0.95)
 _ERROR_VARIABLES = {
     "log_tau": ("process_error", "taxon"),
@@ -28,7 +27,7 @@ class _Linearised:
     x varies as S δθ with δθ ~ N(0, V), plus v's own error with covariance H⁻¹. Without a V all is NaN.
     """
 
-    def __init__(self, optimum: Optimum, draws: int, seed: int) -> None:
+    def __init__(self, optimum: Optimum, seed: int) -> None:
         mode, count = optimum.mode, len(optimum.mode.theta)
         self.likelihood, self.theta, chain = mode.likelihood, mode.theta, mode.likelihood.chain
         self.bound, self.config = self.likelihood.bound, self.likelihood.bound.config
@@ -41,11 +40,8 @@ class _Linearised:
             root[count:, count:] = np.linalg.cholesky(mode.inverse)
             self.loadings = chain.slot_derivatives(root)
         # In opposite pairs, so that the median of the draws is the estimate.
-        half = np.random.default_rng(seed).standard_normal(((draws + 1) // 2, chain.size))
-        self.normals = np.stack([half, -half], axis=1).reshape(-1, chain.size)[:draws]
-
-    def se(self, slots: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self.loadings[slots], axis=-1)
+        half = np.random.default_rng(seed).standard_normal((_DRAWS // 2, chain.size))
+        self.normals = np.stack([half, -half], axis=1).reshape(_DRAWS, chain.size)
 
     def log_loadings(self, slots: np.ndarray) -> np.ndarray:
         return self.loadings[slots] / self.value[slots, None]
@@ -57,9 +53,9 @@ class _Linearised:
         return median * np.exp(self.deviations(log_loadings))
 
 
-def summarise(optimum: Optimum, draws: int, seed: int) -> xr.Dataset:
+def summarise(optimum: Optimum, seed: int) -> xr.Dataset:
     """All the numbers of a fit. Draws of positive quantities are normal on the log scale."""
-    fit = _Linearised(optimum, draws, seed)
+    fit = _Linearised(optimum, seed)
     balance = Equilibrium(fit.config, dict(zip(fit.likelihood.names, fit.theta.tolist(), strict=True)))
     variables = _parameters(fit) | _series(fit) | _balance(balance) | _errors(fit)
     variables |= _indices(fit, variables["biomass"][1])
@@ -76,10 +72,7 @@ def _parameters(fit: _Linearised) -> Variables:
     return {
         "parameter": ("parameter", names),
         "parameter_2": ("parameter_2", names),
-        "estimate": ("parameter", theta),
-        "se": ("parameter", se),
-        "lower": ("parameter", theta - _Z_95 * se),
-        "upper": ("parameter", theta + _Z_95 * se),
+        **along("parameter", estimate=theta, se=se, lower=theta - _Z_95 * se, upper=theta + _Z_95 * se),
         "covariance": (("parameter", "parameter_2"), loadings @ loadings.T),
         "parameter_draws": (("draw", "parameter"), theta + fit.deviations(loadings)),
     }
@@ -98,8 +91,7 @@ def _series(fit: _Linearised) -> Variables:
     fishing_draws = np.tile(fishing, (len(fit.normals), 1, 1))
     fishing_draws[..., fished] = fit.log_normal_draws(fishing[:, fished], fit.loadings[log_fishing])
     return {
-        "biomass": (BY_YEAR, biomass),
-        "biomass_se": (BY_YEAR, biomass * np.linalg.norm(loadings, axis=-1)),
+        **along(BY_YEAR, biomass=biomass, biomass_se=biomass * np.linalg.norm(loadings, axis=-1)),
         "biomass_draws": (("draw", *BY_YEAR), fit.log_normal_draws(biomass, loadings)),
         "fishing": (BY_YEAR, fishing),
         "fishing_draws": (("draw", *BY_YEAR), fishing_draws),
@@ -125,31 +117,25 @@ def _indices(fit: _Linearised, biomass: np.ndarray) -> Variables:
     bound, indices = fit.bound, fit.bound.data.index_taxon
     natural = dict(zip(fit.likelihood.names, np.exp(fit.theta), strict=True))
     q, sd = (
-        np.array(
-            [natural.get(index_parameter(bound, kind, i), index_setting(bound, kind, i)) for i in indices]
-        )
+        np.array([natural.get(bound.index_parameter(kind, i), bound.index_setting(kind, i)) for i in indices])
         for kind in ("log_q", "log_sigma_index")
     )
     fitted = q * biomass[:, [list(fit.config.groups).index(group) for group in indices.values()]]
-    return {
-        "catchability": ("index", q),
-        "index_sd": ("index", sd),
-        "index_fitted": (("year", "index"), fitted),
-    }
+    return along("index", catchability=q, index_sd=sd) | along(("year", "index"), index_fitted=fitted)
 
 
 def _errors(fit: _Linearised) -> Variables:
     likelihood, config, variables = fit.likelihood, fit.config, Variables()
     for kind, (variable, dimension) in _ERROR_VARIABLES.items():
         subjects = list(config.groups if dimension == "taxon" else config.populations)
-        found = {
-            split_name(name)[1]: i for i, name in enumerate(config.errors) if split_name(name)[0] == kind
-        }
+        found = [subject for subject in subjects if f"{kind}[{subject}]" in config.errors]
         value, se = np.full((2, len(likelihood.has_error), len(subjects)), np.nan)
-        for subject, i in found.items():
-            years, column = likelihood.has_error[:, i], subjects.index(subject)
+        for subject in found:
+            i, column = config.errors.index(f"{kind}[{subject}]"), subjects.index(subject)
+            years = likelihood.has_error[:, i]
             slots = likelihood.error_slots[years, i]
-            value[years, column], se[years, column] = fit.value[slots], fit.se(slots)
+            value[years, column] = fit.value[slots]
+            se[years, column] = np.linalg.norm(fit.loadings[slots], axis=-1)
         if found or kind == "log_tau":
             variables |= {variable: (("year", dimension), value), f"{variable}_se": (("year", dimension), se)}
     return variables
@@ -165,39 +151,28 @@ def _reference_points(fit: _Linearised, catchability: np.ndarray) -> Variables:
     points: dict[str, Any] = dict.fromkeys(REFERENCES, (np.nan, unknown))
     points["K"] = fit.value[capacity], fit.log_loadings(capacity)
     for index in bound.indices_of(config.target)[:1]:
-        name = index_parameter(bound, "log_q", index)
+        name = bound.index_parameter("log_q", index)
         loadings = fit.loadings[names.index(name)] if name in names else np.zeros_like(unknown)
         points["q"] = catchability[list(bound.data.index_taxon).index(index)], loadings
 
-    def band(yields: Estimate) -> np.ndarray:
-        width = _Z_95 * np.linalg.norm(yields.log_gradient @ spread, axis=1)
-        return yields.value * np.exp(np.outer([-1, 1], np.minimum(width, 50)))
-
     curve = sustainable_curve(config, theta)
-    lower, upper = band(curve.yields)
-    variables = {
-        "curve_biomass": ("point", curve.biomass),
-        "curve_yield": ("point", curve.yields.value),
-        "curve_lower": ("point", lower),
-        "curve_upper": ("point", upper),
-    }
+    width = _Z_95 * np.linalg.norm(curve.yields.log_gradient @ spread, axis=1)
+    lower, upper = curve.yields.value * np.exp(np.outer([-1, 1], np.minimum(width, 50)))
+    variables = along("point", curve_biomass=curve.biomass, curve_yield=curve.yields.value)
+    variables |= along("point", curve_lower=lower, curve_upper=upper)
     if curve.depletion_at_peak is not None:
         variables["depletion_at_msy"] = ("taxon", curve.depletion_at_peak)
-    curves: list[Curve] = [curve]
+    peaks = dict(curve.peak)
     if config.population_of(config.target) is None:
-        curves.append(one_year := one_year_curve(config, theta))
+        one_year = one_year_curve(config, theta)
+        peaks |= one_year.peak
         variables["one_year_biomass"] = ("one_year_point", one_year.biomass)
         variables["one_year_production"] = ("one_year_point", one_year.yields.value)
-    points |= {
-        name: (peak.value, peak.log_gradient @ spread) for each in curves for name, peak in each.peak.items()
-    }
+    points |= {name: (peak.value, peak.log_gradient @ spread) for name, peak in peaks.items()}
     values, loadings = (np.array(column, dtype=float) for column in zip(*points.values(), strict=True))
-    return variables | {
-        "quantity": ("quantity", list(points)),
-        "reference": ("quantity", values),
-        "reference_log_se": ("quantity", np.linalg.norm(loadings, axis=1)),
-        "reference_draws": (("draw", "quantity"), fit.log_normal_draws(values, loadings)),
-    }
+    log_se, draws = np.linalg.norm(loadings, axis=1), fit.log_normal_draws(values, loadings)
+    variables |= along("quantity", quantity=list(points), reference=values, reference_log_se=log_se)
+    return variables | along(("draw", "quantity"), reference_draws=draws)
 
 
 def _ages(fit: _Linearised, balance: Equilibrium) -> Variables:
@@ -221,10 +196,7 @@ def _ages(fit: _Linearised, balance: Equilibrium) -> Variables:
     return {
         "population": ("population", list(positions)),
         "age": ("age", all_ages),
-        "numbers": ((*by_year, "age"), at_age[0]),
-        "weight": ((*by_year, "age"), at_age[1]),
-        "mean_age": (by_year, means[0]),
-        "mean_age_se": (by_year, errors[0]),
-        "mean_weight": (by_year, means[1]),
-        "mean_weight_se": (by_year, errors[1]),
+        **along((*by_year, "age"), numbers=at_age[0], weight=at_age[1]),
+        **along(by_year, mean_age=means[0], mean_age_se=errors[0]),
+        **along(by_year, mean_weight=means[1], mean_weight_se=errors[1]),
     }

@@ -41,22 +41,19 @@ class Dynamics:
     """The foraging-arena dynamics of a complete configuration, at the given parameters."""
 
     def __init__(self, config: MassBalanceConfig, parameters: ByName) -> None:
-        self.config, self._parameters = config, parameters
+        self.config, self.parameters = config, parameters
         self.equilibrium = balance = Equilibrium(config, parameters)
         self.error_sds = [estimated_or(parameters, name, config.error_sds[name]) for name in config.errors]
         self._links = [(prey, predator) for predator, diet in balance.diet.items() for prey in diet]
         self._predation = {link: balance.flow(*link) / balance.biomass[link[0]] for link in self._links}
         self._removal = dict(balance.other_mortality)
-        self._detritus = next(
-            (name for name, group in config.groups.items() if group.type == "detritus"), None
-        )
-        if self._detritus:
+        for name in (name for name, group in config.groups.items() if group.type == "detritus"):
             flows = self._flows(dict.fromkeys(config.groups, 1.0), {})
-            self._removal[self._detritus] += flows.gain[self._detritus] - flows.mortality[self._detritus]
+            self._removal[name] += flows.gain[name] - flows.mortality[name]
 
     def first_state(self) -> Vector:
         groups = self.config.groups
-        state = [exp(estimated_or(self._parameters, f"delta[{name}]", groups[name].delta)) for name in groups]
+        state = [exp(estimated_or(self.parameters, f"delta[{name}]", groups[name].delta)) for name in groups]
         for ages in self.equilibrium.ages.values():
             state += ages.numbers + ages.weights[1:]
         return state
@@ -101,9 +98,9 @@ class Dynamics:
 
     def _vulnerability(self, prey: str, predator: str) -> Scalar:
         for name in (f"xi[{prey}{LINK}{predator}]", f"xi[{predator}]"):
-            if name in self._parameters:
-                return 1 + exp(self._parameters[name])
-        return self.config.groups[predator].vulnerability_of(prey)
+            if name in self.parameters:
+                return 1 + exp(self.parameters[name])
+        return self.config.groups[predator].setting("vulnerability", prey)
 
     def _pressure(self, prey: str, predator: str, b: Scalar) -> Scalar:
         """X b / (X − 1 + b): how hard a predator at relative biomass b feeds, against 1 at equilibrium."""

@@ -6,6 +6,7 @@ weights per asymptotic weight.
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,9 +36,7 @@ class AgeStructure:
         self.appetite = self._by_stanza(self.numbers, self._appetites(self.weights))
 
         self._retained = 1 - 3 * population.K / per_year
-        self._growth = [
-            new - self._retained * old for old, new in zip(self.weights, self.weights[1:], strict=False)
-        ]
+        self._growth = [new - self._retained * old for old, new in pairwise(self.weights)]
         # ecostate lets the plus group go on growing, so that its equilibrium drifts.
         self._growth.append(self._growth[-1] if match_ecostate else (1 - self._retained) * self.weights[-1])
 
@@ -89,10 +88,8 @@ class AgeStructure:
         return {name: sum(numbers[a] * per_fish[a] for a in bins) for name, bins in self._bins.items()}
 
     def _spawning_output(self, numbers: list[Scalar], weights: list[Scalar]) -> Scalar:
-        slope = self.population.maturity_slope
-        eggs = [
-            w / (1 + exp(slope * (self._mature - w))) if slope else ramp(w - self._mature) for w in weights
-        ]
+        slope, mature = self.population.maturity_slope, self._mature
+        eggs = [w / (1 + exp(slope * (mature - w))) if slope else ramp(w - mature) for w in weights]
         return sum(n * each for n, each in zip(numbers, eggs, strict=True))
 
 
@@ -113,19 +110,15 @@ class Equilibrium:
             for name, group in groups.items()
             if group.diet
         }
-        self.production = {
-            name: estimated_or(parameters, f"log_PB[{name}]", groups[name].PB) for name in groups
-        }
-        self.consumption = {
-            name: estimated_or(parameters, f"log_QB[{name}]", groups[name].QB) for name in self.diet
-        }
+
+        def by_group(kind: str, names: Iterable[str]) -> dict[str, Scalar]:
+            given = {name: getattr(groups[name], kind.removeprefix("log_")) for name in names}
+            return {name: estimated_or(parameters, f"{kind}[{name}]", given[name]) for name in given}
+
         known = [name for name in groups if config.has_known_biomass(name)]
-        self.biomass = {name: estimated_or(parameters, f"log_B[{name}]", groups[name].B) for name in known}
-        self.efficiency = {
-            name: estimated_or(parameters, f"EE[{name}]", groups[name].EE)
-            for name in groups
-            if name not in known
-        }
+        self.production, self.consumption = by_group("log_PB", groups), by_group("log_QB", self.diet)
+        self.biomass = by_group("log_B", known)
+        self.efficiency = by_group("EE", (name for name in groups if name not in known))
         self.ages = {
             name: AgeStructure(population, self.production, config.match_ecostate)
             for name, population in config.populations.items()
@@ -141,9 +134,7 @@ class Equilibrium:
 
     def trophic_levels(self) -> dict[str, float]:
         names = list(self.production)
-        shares = np.array(
-            [[self.diet.get(predator, {}).get(prey, 0.0) for prey in names] for predator in names]
-        )
+        shares = [[self.diet.get(predator, {}).get(prey, 0.0) for prey in names] for predator in names]
         levels = np.linalg.lstsq(np.eye(len(names)) - shares, np.ones(len(names)))[0]
         return dict(zip(names, levels.tolist(), strict=True))
 

@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from ecocore.production.inputs.binding import bind, require_room
+from ecocore.production.inputs.binding import bind, check_memory
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import MassBalanceConfig
 from ecocore.production.kernels.tape import SHARED, BatchFunction, Tape
@@ -44,18 +45,14 @@ class Forward:
         year.outputs("catch", [fishing[name] * mean_biomass[name] * unfished[name] for name in fished])
         self._setup, self._year = BatchFunction(setup), BatchFunction(year)
         is_own = [error == f"log_tau[{name}]" for name in fished for error in config.errors]
-        self._own_error = np.reshape(is_own, (len(fished), len(config.errors))).astype(float)
+        self.own_error = np.reshape(is_own, (len(fished), len(config.errors))).astype(float)
 
     def setup(self, theta: np.ndarray) -> list[np.ndarray]:
         """From the dynamic parameters: the rates for `year`, B̄, the first state and the errors' sds."""
         return self._setup(theta.shape[1], [SHARED, "unfished", "state", "error_sd"], theta=theta)
 
     def year(
-        self,
-        rates: np.ndarray,
-        state: np.ndarray,
-        fishing: np.ndarray | float,
-        errors: np.ndarray | float = 0.0,
+        self, rates: np.ndarray, state: np.ndarray, fishing: ArrayLike, errors: ArrayLike = 0.0
     ) -> list[np.ndarray]:
         """The next state and the catches."""
         inputs = {SHARED: rates, "before": state, "fishing": fishing, "errors": errors}
@@ -63,28 +60,30 @@ class Forward:
         # A group that has all but vanished must not underflow to 0, since the age step divides by it.
         return [np.maximum(after, _VANISHED, out=after, where=after >= 0), catch]
 
-    def guess_fishing(
-        self, wanted: np.ndarray, unfished: np.ndarray, state: np.ndarray, errors: np.ndarray
-    ) -> np.ndarray:
-        """The rates that would take the `wanted` catches if process error were the only other change."""
-        available = state[self.fished_rows] * unfished[self.fished_rows]
-        return rate_removing(wanted / available * np.exp(-0.5 * self._own_error @ errors))
 
-    def year_with_catch(
-        self,
-        rates: np.ndarray,
-        state: np.ndarray,
-        errors: np.ndarray,
-        wanted: np.ndarray,
-        fishing: np.ndarray,
-        tolerance: float,
-    ) -> list[np.ndarray]:
-        """The next state, the catches, and the fishing rates that take the `wanted` catches.
+class _Run:
+    """Draws of a model on their way through the years, from their dynamic parameters `theta`."""
 
-        `fishing` is the first guess, and stands where `wanted` is NaN. No rate passes `HIGHEST_FISHING`.
+    def __init__(self, model: Forward, theta: np.ndarray, random: np.random.Generator) -> None:
+        self._model, self._random = model, random
+        self._rates, self.unfished, self.state, self._error_sd = model.setup(theta)
+
+    @property
+    def relative_biomass(self) -> np.ndarray:
+        return self.state[: len(self.unfished)]
+
+    def advance(self, wanted: np.ndarray, fishing: ArrayLike, tolerance: float) -> list[np.ndarray]:
+        """Go on a year, with fresh errors. Returns the catches and the rates, none above `HIGHEST_FISHING`.
+
+        The rates are those that take the `wanted` catches, and `fishing` where those are NaN.
         """
-        fishing = fishing.copy()
-        after, catch = self.year(rates, state, fishing, errors)
+        model, rates, state = self._model, self._rates, self.state
+        errors = self._error_sd * self._random.standard_normal(self._error_sd.shape)
+        # The first guess is right if process error is the only other change.
+        available = state[model.fished_rows] * self.unfished[model.fished_rows]
+        guess = _rate_removing(wanted / available * np.exp(-0.5 * model.own_error @ errors))
+        fishing = np.where(np.isnan(wanted), fishing, guess)
+        self.state, catch = model.year(rates, state, fishing, errors)
         for _ in range(_CATCH_ROUNDS):
             is_exhausted = (fishing >= HIGHEST_FISHING) & (catch < wanted)
             is_off = (np.abs(catch - wanted) > tolerance * wanted) & ~is_exhausted
@@ -92,15 +91,13 @@ class Forward:
             if not len(redo):
                 break
             # The catch is close to proportional to the share of the stock that fishing removes.
-            better = rate_removing(-np.expm1(-fishing[is_off]) * wanted[is_off] / catch[is_off])
-            fishing[is_off] = better
-            after[:, redo], catch[:, redo] = self.year(
-                rates[:, redo], state[:, redo], fishing[:, redo], errors[:, redo]
-            )
-        return [after, catch, fishing]
+            fishing[is_off] = _rate_removing(-np.expm1(-fishing[is_off]) * wanted[is_off] / catch[is_off])
+            again = (each[:, redo] for each in (rates, state, fishing, errors))
+            self.state[:, redo], catch[:, redo] = model.year(*again)
+        return [catch, fishing]
 
 
-def rate_removing(share: np.ndarray) -> np.ndarray:
+def _rate_removing(share: np.ndarray) -> np.ndarray:
     """The fishing rate that would alone remove this share of a stock in a year, up to `HIGHEST_FISHING`."""
     return np.minimum(-np.log1p(-np.clip(share, 0.0, 0.999)), HIGHEST_FISHING)
 
@@ -125,31 +122,24 @@ def prior_predictive_mass_balance(
 ) -> xr.Dataset:
     """The target's biomass under the observed catches, with the parameters drawn from `broad_priors`."""
     bound = bind(config, data)
-    require_room(config, draws)
-    config, priors = bound.config, broad_priors(bound).values()
-    model, random = forward_model(config, bound.fished), np.random.default_rng(seed)
-    drawn = [prior.at(random.standard_normal(draws)) for prior in priors]
-    theta = np.reshape(drawn, (len(priors), draws))
-    rates, unfished, state, error_sd = model.setup(theta)
+    check_memory(config, draws)
+    priors, random = broad_priors(bound).values(), np.random.default_rng(seed)
+    theta = np.reshape([prior.at(random.standard_normal(draws)) for prior in priors], (len(priors), draws))
+    run = _Run(forward_model(bound.config, bound.fished), theta, random)
     target = list(config.groups).index(config.target)
-    possible = _is_sound(unfished)
-    biomass = [np.where(possible, state[target] * unfished[target], 0.0)]
+    possible, capacity = _is_sound(run.unfished), run.unfished[target]
+    biomass = [np.where(possible, run.state[target] * capacity, 0.0)]
     for catch in bound.catch[1:]:
         wanted = catch[:, None] * possible
-        errors = error_sd * random.standard_normal(error_sd.shape)
-        guess = model.guess_fishing(wanted, unfished, state, errors)
-        state, taken, _ = model.year_with_catch(rates, state, errors, wanted, guess, _PRIOR_TOLERANCE)
-        possible &= _is_sound(state[: len(unfished)]) & (taken >= (1 - _PRIOR_TOLERANCE) * wanted).all(axis=0)
-        biomass.append(np.where(possible, state[target] * unfished[target], 0.0))
-    return xr.Dataset(
-        {
-            "biomass_draws": (("draw", "year"), np.transpose(biomass)),
-            "impossible": ("draw", ~possible),
-            "K": ("draw", unfished[target]),
-        },
-        coords={"year": list(bound.data.years)},
-        attrs=bound.attrs,
-    )
+        taken, _ = run.advance(wanted, 0.0, _PRIOR_TOLERANCE)
+        possible &= _is_sound(run.relative_biomass) & (taken >= (1 - _PRIOR_TOLERANCE) * wanted).all(axis=0)
+        biomass.append(np.where(possible, run.state[target] * capacity, 0.0))
+    variables = {
+        "biomass_draws": (("draw", "year"), np.transpose(biomass)),
+        "impossible": ("draw", ~possible),
+        "K": ("draw", capacity),
+    }
+    return xr.Dataset(variables, coords={"year": list(bound.data.years)}, attrs=bound.attrs)
 
 
 @np.errstate(all="ignore")
@@ -160,25 +150,19 @@ def project_mass_balance(
     config = MassBalanceConfig.from_record(json.loads(fit.attrs["config"]))
     groups, draws = list(config.groups), fit.sizes["draw"]
     last_fishing = fit["fishing_draws"].isel(year=-1).to_numpy().T
-    fished = [
-        name for name, rate in zip(groups, last_fishing, strict=True) if name == config.target or rate.any()
-    ]
-    model, random = forward_model(config, fished), np.random.default_rng(seed)
+    fished = [name for i, name in enumerate(groups) if name == config.target or last_fishing[i].any()]
+    model = forward_model(config, fished)
     theta = fit["parameter_draws"].sel(parameter=config.dynamic_parameters).to_numpy().T
-    rates, unfished, _, error_sd = model.setup(theta)
-    state, effort = fit["last_state_draws"].to_numpy().T, last_fishing[model.fished_rows]
+    run = _Run(model, theta, np.random.default_rng(seed))
+    run.state, effort = fit["last_state_draws"].to_numpy().T, last_fishing[model.fished_rows]
     target, wanted = fished.index(config.target), np.full(effort.shape, np.nan)
-    wanted[target] = np.nan if catch is None else catch
+    wanted[target], effort[target] = catch, fishing  # None becomes NaN
     biomass, taken, rate = np.zeros((3, years, len(groups), draws))
     is_sound = np.ones(draws, dtype=bool)
     for year in range(years):
-        errors = error_sd * random.standard_normal(error_sd.shape)
-        effort[target] = (
-            fishing if catch is None else model.guess_fishing(wanted, unfished, state, errors)[target]
-        )
-        state, catches, effort = model.year_with_catch(rates, state, errors, wanted, effort, tolerance=1e-4)
-        is_sound &= _is_sound(state[: len(groups)])
-        biomass[year] = np.where(is_sound, state[: len(groups)] * unfished, 0.0)
+        catches, effort = run.advance(wanted, effort, tolerance=1e-4)
+        is_sound &= _is_sound(run.relative_biomass)
+        biomass[year] = np.where(is_sound, run.relative_biomass * run.unfished, 0.0)
         taken[year, model.fished_rows] = np.where(is_sound, catches, 0.0)
         rate[year, model.fished_rows] = np.nan_to_num(effort, nan=HIGHEST_FISHING)
     return np.stack([biomass, taken, rate]), int((~is_sound).sum())

@@ -4,19 +4,13 @@ Below it are their starting values, which follow the scale of the data, and stan
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from ecocore.core.distributions import Distribution
 from ecocore.core.errors import InputError
 from ecocore.production.inputs.binding import Bound
-from ecocore.production.inputs.mass_balance import (
-    DEFAULT_OBSERVATION_SD,
-    LINK,
-    from_natural,
-    split_name,
-)
+from ecocore.production.inputs.mass_balance import LINK, from_natural, split_name
 from ecocore.production.kernels.chain import Call, Chain, Slots
 from ecocore.production.kernels.tape import SHARED, Scalar, Tape, exp, log
 from ecocore.production.model.mass_balance.dynamics import Dynamics
@@ -42,21 +36,6 @@ def _normal_cost(residual: Scalar, log_sd: Scalar) -> Scalar:
     return 0.5 * standard * standard + log_sd + HALF_LOG_TWO_PI
 
 
-def index_parameter(bound: Bound, kind: str, index: str) -> str:
-    """The name of an index's log_q or log_sigma_index: by its group, unless the group has several."""
-    group = bound.data.index_taxon[index]
-    if len(bound.indices_of(group)) == 1:
-        return f"{kind}[{group}]"
-    return f"{kind}[{index}]" if index.startswith(f"{group}: ") else f"{kind}[{group}: {index}]"
-
-
-def index_setting(bound: Bound, kind: str, index: str) -> float:
-    """An index's q or standard deviation, as the configuration sets it."""
-    group = bound.config.groups[bound.data.index_taxon[index]]
-    given, default = (group.q, 1.0) if kind == "log_q" else (group.index_sd, DEFAULT_OBSERVATION_SD)
-    return given.get(index, default) if isinstance(given, dict) else given
-
-
 def _parameters(bound: Bound) -> dict[str, Distribution | None]:
     """Each entry of θ, with its prior."""
     priors: dict[str, Distribution | None] = {}
@@ -64,11 +43,11 @@ def _parameters(bound: Bound) -> dict[str, Distribution | None]:
         kind, group = split_name(name)
         prior = bound.config.priors.get(name)
         if kind == "log_q":
-            priors |= {index_parameter(bound, kind, index): prior for index in bound.indices_of(group)}
+            priors |= {bound.index_parameter(kind, index): prior for index in bound.indices_of(group)}
         elif kind == "log_sigma_index":
             for index in bound.indices_of(group):
-                about_setting = _normal(math.log(index_setting(bound, kind, index)), _INDEX_SD_SPREAD)
-                priors[index_parameter(bound, kind, index)] = prior or about_setting
+                about_setting = _normal(math.log(bound.index_setting(kind, index)), _INDEX_SD_SPREAD)
+                priors[bound.index_parameter(kind, index)] = prior or about_setting
         elif kind == "log_sigma_catch":
             priors[name] = prior or _normal(math.log(bound.config.groups[group].catch_sd), _CATCH_SD_SPREAD)
         else:
@@ -146,7 +125,7 @@ class Likelihood:
         first.outputs("state", state)
         errors = first.inputs("errors", len(config.errors))
         process = _process_cost(dynamics, errors) if config.match_ecostate else 0.0
-        first.outputs("cost", [self._index_cost(first, dynamics, parameters, state), 0.0, process])
+        first.outputs("cost", [self._index_cost(first, dynamics, state), 0.0, process])
 
         later = Tape(first)
         errors = later.inputs("errors", len(config.errors))
@@ -163,14 +142,12 @@ class Likelihood:
             residual = log_catch[i] - log_fishing[i] - log(mean_biomass[name]) - log(unfished[name])
             log_sd = parameters.get(f"log_sigma_catch[{name}]", math.log(config.groups[name].catch_sd))
             catch_cost += has_catch[i] * _normal_cost(residual, log_sd)
-        index_cost = self._index_cost(later, dynamics, parameters, state)
+        index_cost = self._index_cost(later, dynamics, state)
         later.outputs("cost", [index_cost, catch_cost, _process_cost(dynamics, errors)])
         return first, later
 
-    def _index_cost(
-        self, tape: Tape, dynamics: Dynamics, parameters: Mapping[str, Scalar], state: list[Scalar]
-    ) -> Scalar:
-        bound = self.bound
+    def _index_cost(self, tape: Tape, dynamics: Dynamics, state: list[Scalar]) -> Scalar:
+        bound, parameters = self.bound, dynamics.parameters
         log_biomass = {
             name: log(relative) + log(dynamics.equilibrium.biomass[name])
             for name, relative in zip(bound.config.groups, state, strict=False)
@@ -181,9 +158,7 @@ class Likelihood:
         cost = tape.inputs("zero", 1)[0] * sum(log_biomass.values())
         for i, (index, group) in enumerate(indices.items()):
             log_q, log_sd = (
-                parameters.get(
-                    index_parameter(bound, kind, index), math.log(index_setting(bound, kind, index))
-                )
+                parameters.get(bound.index_parameter(kind, index), math.log(bound.index_setting(kind, index)))
                 for kind in ("log_q", "log_sigma_index")
             )
             cost += has_index[i] * _normal_cost(log_index[i] - log_q - log_biomass[group], log_sd)
@@ -236,9 +211,8 @@ def dynamic_starts(bound: Bound) -> list[dict[str, float]]:
             raise InputError(f"the balance gives '{name}' a biomass of {biomass:.3g}", file=config.name)
     if not scales or not bound.fished:
         return [values]
-    multiple = min(
-        unfished[name] / largest for name, largest in zip(bound.fished, bound.catch.max(axis=0), strict=True)
-    )
+    largest_catch = dict(zip(bound.fished, bound.catch.max(axis=0), strict=True))
+    multiple = min(unfished[name] / catch for name, catch in largest_catch.items())
     shifts = [math.log(wanted / multiple) for wanted in _CATCH_MULTIPLES]
     if all(name in config.priors or _known_scale(bound, split_name(name)[1]) for name in scales):
         shifts.insert(0, 0.0)
@@ -262,7 +236,7 @@ def _known_scale(bound: Bound, group: str) -> float | None:
     """A group's biomass as configured, or else as shown by an index of known catchability."""
     indices = bound.indices_of(group)
     if bound.config.groups[group].B is None and indices and f"log_q[{group}]" not in bound.config.estimate:
-        return float(bound.data.index[indices[0]].max()) / index_setting(bound, "log_q", indices[0])
+        return float(bound.data.index[indices[0]].max()) / bound.index_setting("log_q", indices[0])
     return bound.config.groups[group].B
 
 
@@ -276,7 +250,7 @@ def _configured(bound: Bound, name: str) -> float:
     prey, _, predator = subject.rpartition(LINK)
     group = config.groups[predator]
     if kind == "xi":
-        return from_natural(kind, group.vulnerability_of(prey or predator))
+        return from_natural(kind, group.setting("vulnerability", prey or predator))
     return group.delta if kind == "delta" else from_natural(kind, getattr(group, kind.removeprefix("log_")))
 
 
@@ -289,9 +263,9 @@ def _completed(likelihood: Likelihood, values: dict[str, float]) -> np.ndarray:
         observed = bound.data.index[index].to_numpy()
         seen = np.isfinite(observed)
         level = np.quantile(observed[seen], 0.85)
-        values[index_parameter(bound, "log_q", index)] = math.log(level / unfished[group])
-        log_sd = math.log(index_setting(bound, "log_sigma_index", index))
-        values[index_parameter(bound, "log_sigma_index", index)] = log_sd
+        values[bound.index_parameter("log_q", index)] = math.log(level / unfished[group])
+        log_sd = math.log(bound.index_setting("log_sigma_index", index))
+        values[bound.index_parameter("log_sigma_index", index)] = log_sd
         depletion[group] = np.interp(years, years[seen], observed[seen] / level)
     x = np.zeros(likelihood.chain.size)
     for i, group in enumerate(bound.fished):

@@ -64,15 +64,13 @@ def sustainable_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
 
     biomass, top, peak = depletion * unfished[target][:, None], int(catch[0].argmax()), {}
     if collapses or top < len(fishing) - 1:
-        effort = np.broadcast_to(fishing, catch.shape)
-        msy, at_biomass, at_rate = _peaks(top, catch, biomass, effort)
-        peak = {"MSY": msy, "B_MSY": at_biomass, "F_MSY": at_rate}
+        at_peak = _peaks(top, catch, biomass, np.broadcast_to(fishing, catch.shape))
+        peak = dict(zip(("MSY", "B_MSY", "F_MSY"), at_peak, strict=True))
     # The band is at fixed depletion, since near collapse the yield at a fixed rate is wildly uncertain.
     level = Estimate.from_steps(catch - np.gradient(catch[0], depletion[0]) * (depletion - depletion[0]))
     ends = (0, int(collapses))
-    yields = Estimate(
-        np.pad(level.value, ends)[::-1], np.pad(np.nan_to_num(level.log_gradient), (ends, (0, 0)))[::-1]
-    )
+    log_gradient = np.pad(np.nan_to_num(level.log_gradient), (ends, (0, 0)))
+    yields = Estimate(np.pad(level.value, ends)[::-1], log_gradient[::-1])
     others = None
     if peak:
         others = np.array([np.interp(peak["F_MSY"].value, fishing, row) for row in state[: len(unfished)]])
@@ -91,10 +89,8 @@ def one_year_curve(config: MassBalanceConfig, theta: np.ndarray) -> Curve:
     grid = end * np.arange(1, _ONE_YEAR_POINTS + 1) / _ONE_YEAR_POINTS
     state = np.repeat(_unfished_state(model, theta), len(grid), axis=1)
     state[target] = grid / capacity[0]
-    change = (
-        np.array([model.year(each, state, 0.0)[0][target] for each in rates.T[..., None]]) - state[target]
-    )
-    production = change * capacity[:, None]
+    after = np.array([model.year(each, state, 0.0)[0][target] for each in rates.T[..., None]])
+    production = (after - state[target]) * capacity[:, None]
     top, peak = int(np.nan_to_num(production[0]).argmax()), {}
     if 0 < top < len(grid) - 1:
         highest, at_biomass = _peaks(top, production, state[target] * capacity[:, None])
@@ -179,13 +175,10 @@ def _peaks(top: int, height: np.ndarray, *positions: np.ndarray) -> list[Estimat
     origin, width = positions[0][:, top, None], np.ptp(positions[0][:, near], axis=1, keepdims=True)
     found = []
     for row, x in enumerate((positions[0][:, near] - origin) / width):
-        fits = np.polyfit(
-            x, np.column_stack([values[row, near] for values in (height, *positions)]), len(x) - 1
-        )
-        derivative, at = np.polyder(fits[:, 0]), 0.0
+        columns = np.column_stack([values[row, near] for values in (height, *positions)])
+        fits = np.polyfit(x, columns, len(x) - 1)
+        first, second, at = np.polyder(fits[:, 0]), np.polyder(fits[:, 0], 2), 0.0
         for _ in range(5):
-            at = np.clip(
-                at - np.polyval(derivative, at) / np.polyval(np.polyder(derivative), at), x.min(), x.max()
-            )
+            at = float(np.clip(at - np.polyval(first, at) / np.polyval(second, at), x.min(), x.max()))
         found.append(np.polyval(fits, at))
     return [Estimate.from_steps(column) for column in np.transpose(found)]
