@@ -121,7 +121,10 @@ def test_a_web_survives_toml_and_json(seed, size):
 @pytest.mark.parametrize(
     ("link", "message"),
     [
-        ({"prey": "Hair"}, "web.toml, link 1: there is no compartment 'Hair'. Did you mean 'Hare'"),
+        (
+            {"prey": "Hair"},
+            "web.toml, link 1: 'Hair' is not a compartment of this model. Did you mean 'Hare'",
+        ),
         ({"h": 1}, "link 1, h: there is no such setting. Did you mean 'H'"),
         ({"q": "fast"}, "link 1, q.value: must be a finite number"),
         ({"q": -1}, "q21: -1 is outside its bounds"),
@@ -155,7 +158,7 @@ def test_the_faults_of_a_file_are_reported_together():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"links": [(1, 0), (2, 7)]}, "link 2: there is no compartment 'number 7'"),
+        ({"links": [(1, 0), (2, 7)]}, "link 2: 'number 7' is not a compartment"),
         ({"compartments": ["Hare", "hare", "time"]}, r"listed twice\n.*kept for a column"),
         ({"competition": []}, "parameters: this web's must be, in order, H21, H32, q21"),
         ({"initial": {"Predatr": 1}}, "initial: .*Did you mean 'Predator'"),

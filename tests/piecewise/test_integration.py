@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from ecocore import InputError
 from ecocore.piecewise import Equation, Parameter, WebModel, three_species_chain
-from ecocore.piecewise.model.ode import Accuracy
+from ecocore.piecewise.model.ode import Accuracy, Schedule
 from tests.piecewise.models import TRUE_CHAIN, chain_slope, dense_slope, random_web
 
 START = [0.77, 0.060, 0.945]
@@ -20,7 +20,7 @@ CHECK_VALUES = {
 }
 CHAIN_EQUATION = Equation(chain_slope, TRUE_CHAIN.compartments, TRUE_CHAIN.parameters)
 TIMES, OFFSETS = np.array([0, 0.4, 1.5, 1.5, 2.0, 2.1, 3.0]), np.array([0, 3, 7])
-TIGHT = Accuracy(tolerance=1e-11)
+TIGHT = Schedule(TIMES, OFFSETS, Accuracy(tolerance=1e-11))
 
 
 def theta_of(model):
@@ -57,10 +57,10 @@ def test_any_web_follows_its_equations(seed, size):
 def test_every_sensitivity_matches_differences(seed, size):
     model, initial = random_web(seed, size), np.random.default_rng(seed).uniform(0.2, 2, (2, size))
     theta = theta_of(model)
-    exact = model._solve(theta, initial, TIMES, OFFSETS, TIGHT, np.arange(len(theta)))
+    exact = model._solve(theta, initial, TIGHT, np.arange(len(theta)))
     for entry, nudge in enumerate(1e-5 * np.eye(len(theta) + size), 1):
         above, below = (
-            model._solve(theta + side[:-size], initial + side[-size:], TIMES, OFFSETS, TIGHT)[..., 0]
+            model._solve(theta + side[:-size], initial + side[-size:], TIGHT)[..., 0]
             for side in (nudge, -nudge)
         )
         assert_allclose(exact[..., entry], (above - below) / 2e-5, rtol=1e-5, atol=1e-6)
@@ -76,14 +76,7 @@ def with_math(t, u, p):
 
 @pytest.mark.parametrize(("slope", "error"), [(chain_slope, 1e-9), (with_abs, 1e-7), (with_math, 1e-7)])
 def test_an_equation_has_the_sensitivities_of_the_same_web(slope, error):
-    arguments = (
-        theta_of(TRUE_CHAIN),
-        np.array([START, [0.4, 0.2, 0.8]]),
-        TIMES,
-        OFFSETS,
-        TIGHT,
-        np.arange(8),
-    )
+    arguments = theta_of(TRUE_CHAIN), np.array([START, [0.4, 0.2, 0.8]]), TIGHT, np.arange(8)
     equation = Equation(slope, TRUE_CHAIN.compartments, TRUE_CHAIN.parameters)
     assert_allclose(equation._solve(*arguments), TRUE_CHAIN._solve(*arguments), atol=error, rtol=0)
 
@@ -93,7 +86,7 @@ def test_an_equation_may_depend_on_time_and_sum_over_its_states():
         return [p["a"] * np.cos(t), np.sum(u) - u[1]]
 
     model = Equation(slope, ["x", "y"], [Parameter("a", 2)])
-    paths = model._solve(np.array([2.0]), np.zeros((2, 2)), TIMES, OFFSETS, TIGHT, np.array([0]))
+    paths = model._solve(np.array([2.0]), np.zeros((2, 2)), TIGHT, np.array([0]))
     began = np.repeat([0, 1.5], [3, 4])
     assert_allclose(paths[:, 0, 0], 2 * (np.sin(TIMES) - np.sin(began)), atol=1e-9)
     by_a = np.cos(began) - np.cos(TIMES) - (TIMES - began) * np.sin(began)

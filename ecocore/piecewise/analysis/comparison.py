@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core.progress import OnProgress, ignore_progress, stage
 from ecocore.piecewise.inference.calibration import Calibration
 from ecocore.piecewise.inference.fitting import fit
 from ecocore.piecewise.inputs.series import TimeSeries
@@ -55,10 +55,7 @@ def fit_and_compare(
     """Fit each model with the same options of `fit`. The table of `compare` gains each fit's notes."""
     fits: dict[str, Calibration] = {}
     for name, model in models.items():
-
-        def report(within: Progress, name: str = name) -> None:
-            progress(Progress((len(fits) + (within.fraction or 0)) / len(models), f"Fitting {name}"))
-
+        report = stage(progress, len(fits), len(models), f"Fitting {name}")
         try:
             fits[name] = fit(series, model, progress=report, **options)
         except InputError as error:

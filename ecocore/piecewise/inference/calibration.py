@@ -18,7 +18,7 @@ from ecocore.core.words import counted, suggestion
 from ecocore.piecewise.inference.summary import ESTIMATES, VAGUE
 from ecocore.piecewise.inputs.series import TimeSeries, check_reach
 from ecocore.piecewise.model.objective import Bounds
-from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel, rising_times
+from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel, Schedule, rising_times
 from ecocore.results.record import Stopwatch, stamp_derived
 from ecocore.results.verdicts import Verdict, verdict
 
@@ -82,7 +82,8 @@ class Calibration(Displayed, Generic[Model]):
         ]
         times, counts = np.concatenate(grids), [len(grid) for grid in grids]
         initial = self.result["fitted"].values[firsts]
-        paths = self.model._solve(self.model._values(), initial, times, np.cumsum([0, *counts]), _FOR_PATHS)
+        schedule = Schedule(times, np.cumsum([0, *counts]), _FOR_PATHS)
+        paths = self.model._solve(self.model._values(), initial, schedule)
         return self._table(times, paths[:, :, 0], np.repeat(firsts, counts))
 
     def forecast(
@@ -150,7 +151,7 @@ class Calibration(Displayed, Generic[Model]):
         for parameters, initial in zip(*_sample(self.result, segments[used], draws, seed), strict=True):
             theta[free] = parameters
             try:
-                solved = self.model._solve(theta, initial, grid, offsets, _FOR_PATHS)
+                solved = self.model._solve(theta, initial, Schedule(grid, offsets, _FOR_PATHS))
                 yield np.delete(solved[:, :, 0], offsets[:-1], axis=0)
             except IntegrationFailure:
                 yield None

@@ -19,13 +19,12 @@ from ecocore.piecewise.inference.optimisers import Adam, LevenbergMarquardt, Opt
 from ecocore.piecewise.inference.search import Search, starting_values
 from ecocore.piecewise.inference.summary import summarise
 from ecocore.piecewise.inference.uncertainty import assess
-from ecocore.piecewise.inputs.options import Segments, check_search
-from ecocore.piecewise.inputs.parameters import Limit, Parameter
+from ecocore.piecewise.inputs.options import Limit, Parameter, Segments, check_search
 from ecocore.piecewise.inputs.series import Example, TimeSeries
 from ecocore.piecewise.kernels.normal_equations import accumulate
 from ecocore.piecewise.model.objective import Bounds, Objective
 from ecocore.piecewise.model.observations import Observations
-from ecocore.piecewise.model.ode import Accuracy, Equation
+from ecocore.piecewise.model.ode import Accuracy, Equation, Schedule
 from ecocore.piecewise.model.web import WebModel, three_species_chain
 from ecocore.results.record import Stopwatch, stamp
 
@@ -104,14 +103,9 @@ def fit(
     stopwatch = Stopwatch()
     rng = np.random.default_rng(seed)
     values = starting_values(observations, starts, rng)
-    objective = Objective(
-        observations,
-        segmentation,
-        *_bounds(observations, values[0], (lowest, highest), use_bounds),
-        Accuracy(tolerance),
-        initial_penalty,
-        noise or 0.1 * observations.misfit_scale,
-    )
+    bounds = _bounds(observations, values[0], (lowest, highest), use_bounds)
+    sigma = noise or 0.1 * observations.misfit_scale
+    objective = Objective(observations, segmentation, Accuracy(tolerance), initial_penalty, sigma, *bounds)
     _check_size(objective)
     search = Search(rng, progress)
     best = search.best(objective, values, stages, short_first)
@@ -141,13 +135,9 @@ def fit(
         "tolerance": tolerance,
     }
     inputs = {name: digest for one in observations.series for name, digest in one.checksums.items()}
-    outcome: dict[str, Any] = {
-        "warnings": notes,
-        "loss": descent.evaluation.loss,
-        "converged": descent.converged,
-    }
+    outcome: dict[str, Any] = {"warnings": notes, "loss": best.loss, "converged": descent.converged}
     stamp(result, "piecewise fit", stopwatch, inputs=inputs, settings=settings, seed=seed, **outcome)
-    search.tell(1.0, f"The best loss is {descent.evaluation.loss:.4g}")
+    search.tell(1.0, f"The best loss is {best.loss:.4g}")
     found = zip(observations.free_parameters, best.parameters.tolist(), strict=True)
     fitted = model._with({parameter.name: _estimated(parameter, value) for parameter, value in found})
     return Calibration(fitted, observations.series, result)
@@ -189,19 +179,16 @@ def _check_size(objective: Objective) -> None:
 
 def _bounds(
     observations: Observations, start: np.ndarray, state_bounds: tuple[float, float], use_bounds: bool
-) -> tuple[Bounds, Bounds]:
+) -> list[Bounds]:
     free, level = observations.free_parameters, observations.level
     if not use_bounds:
-        parameters, states = (
-            Bounds(np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)) for n in (len(free), len(level))
-        )
-        return parameters, states
+        return [Bounds(np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)) for n in (len(free), len(level))]
     lower, upper = np.array([p.lower for p in free], float), np.array([p.upper for p in free], float)
     # A lognormal prior rules out the other sign.
     sign = np.array([p.prior.centre if p.prior and p.prior.family == "lognormal" else 0 for p in free])
     lower[(sign > 0) & (lower < 0)] = upper[(sign < 0) & (upper > 0)] = 0
     lowest, highest = (np.full(len(level), bound) for bound in state_bounds)
-    return Bounds(lower, upper, np.where(start != 0, np.abs(start), 1)), Bounds(lowest, highest, level)
+    return [Bounds(lower, upper, np.where(start != 0, np.abs(start), 1)), Bounds(lowest, highest, level)]
 
 
 @cache
@@ -209,6 +196,6 @@ def warm_up() -> None:
     """Compile, or load from the cache, everything that a fit of a food web uses."""
     import_module("scipy.special")
     model, offsets = three_species_chain(), np.array([0, 2])
-    theta = np.ones(len(model.parameters))
-    paths = model._solve(theta, np.ones((1, 3)), np.array([0.0, 0.1]), offsets, Accuracy(), np.arange(1))
+    schedule = Schedule(np.array([0.0, 0.1]), offsets, Accuracy())
+    paths = model._solve(np.ones(len(model.parameters)), np.ones((1, 3)), schedule, np.arange(1))
     accumulate(paths, np.ones((2, 3)), np.ones((2, 3)), offsets, np.zeros((1, 5, 5)))

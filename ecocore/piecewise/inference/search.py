@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,6 @@ from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel
 HISTORY_COLUMNS = ("start", "step", "segment_size", "loss")
 
 _SCOUT = LevenbergMarquardt(iterations=40, tolerance=1e-4)
-_SCOUT_ACCURACY = Accuracy(tolerance=1e-4, max_steps=100)
 _FINALISTS = 3
 _SPREAD = 5.0
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -44,9 +43,8 @@ def starting_values(observations: Observations, count: int, rng: np.random.Gener
     The others take turns to scatter the model's values by up to five times, and to guess afresh.
     """
     model = observations.model
-    given = np.array(
-        [p.prior.centre if p.value is None and p.prior else p.value for p in model.parameters], float
-    )
+    centres = [parameter.prior.centre if parameter.prior else np.nan for parameter in model.parameters]
+    given = np.where(np.isnan(observations.theta), centres, observations.theta)
     negative = np.array([parameter.upper <= 0 for parameter in model.parameters], bool)
     positive = np.array([parameter.lower >= 0 for parameter in model.parameters], bool)
     starts = []
@@ -56,7 +54,7 @@ def starting_values(observations: Observations, count: int, rng: np.random.Gener
         if guess is not None:
             guess = np.where(negative, -np.abs(guess), np.where(positive, np.abs(guess), guess))
             values = np.where(np.isnan(given) | bool(start % 2), guess, values)
-        starts.append(values[model._free()])
+        starts.append(values[observations.free])
     return np.array(starts)
 
 
@@ -70,14 +68,12 @@ def rough_guess(series: Sequence[TimeSeries], model: OdeModel, seed: int) -> Ode
     )
 
 
-def shorter_sizes(observations: Observations, longest: int) -> list[int]:
+def _shorter_sizes(observations: Observations, longest: int) -> Iterator[int]:
     """Sizes that lead up to `longest`. The first has some four observations for each unknown state."""
     size = max(4, math.ceil(3.5 / observations.seen.mean()))
-    sizes = []
     while size < longest:
-        sizes.append(size)
+        yield size
         size *= 3
-    return sizes
 
 
 class Search:
@@ -94,11 +90,10 @@ class Search:
         self, objective: Objective, starts: np.ndarray, stages: Sequence[Optimiser], short_first: bool
     ) -> Candidate:
         observations = objective.observations
-        sizes = shorter_sizes(observations, objective.segments.longest) if short_first else []
-        if not sizes and len(starts) > _FINALISTS and isinstance(stages[0], LevenbergMarquardt):
+        sizes = _shorter_sizes(observations, objective.segments.longest) if short_first else []
+        segmentations = [objective.segments.recut(size) for size in sizes]
+        if not segmentations and len(starts) > _FINALISTS and isinstance(stages[0], LevenbergMarquardt):
             segmentations = [objective.segments]
-        else:
-            segmentations = [objective.segments.recut(size) for size in sizes]
         candidates = [Candidate(start, values, observations.filled) for start, values in enumerate(starts)]
         total = len(starts) + len(segmentations) * min(len(starts), _FINALISTS)
 
@@ -113,7 +108,7 @@ class Search:
             if not isinstance(stages[0], LevenbergMarquardt):
                 advice = f"a smaller step, {advice}"
             series = observations.series[observations.owner[objective.segments.rows[failure.point]]]
-            raise InputError(f"{objective.explain(failure)}. Try {advice}", file=series.label)
+            raise InputError(f"{objective.schedule.explain(failure)}. Try {advice}", file=series.label)
         return min(finished, key=lambda candidate: candidate.loss)
 
     def _round(
@@ -141,11 +136,9 @@ class Search:
         for stage in stages:
             descent = stage._descend(objective, point, self.rng, report)
             point = descent.point
-        states = candidate.states.copy()
-        states[objective.segments.rows] = descent.evaluation.paths[:, :, 0]
-        states[objective.segments.first_rows] = descent.evaluation.paths[
-            objective.segments.offsets[:-1], :, 0
-        ]
+        states, segments, path = candidate.states.copy(), objective.segments, descent.evaluation.paths[..., 0]
+        states[segments.rows] = path
+        states[segments.first_rows] = path[segments.offsets[:-1]]
         return Candidate(candidate.start, descent.evaluation.parameters, states, descent)
 
     def tell(self, fraction: float, message: str) -> None:
@@ -156,7 +149,7 @@ class Search:
 def _scouting_accuracy(observations: Observations) -> Accuracy:
     gaps = np.diff(observations.times)[np.diff(observations.owner) == 0]
     unevenness = min(gaps.max() / np.median(gaps), 50)
-    return replace(_SCOUT_ACCURACY, max_steps=int(_SCOUT_ACCURACY.max_steps * unevenness))
+    return Accuracy(tolerance=1e-4, max_steps=int(100 * unevenness))
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:

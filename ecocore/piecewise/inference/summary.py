@@ -32,10 +32,6 @@ def summarise(
     estimates, notes = _estimates(names, objective, descent, uncertainty)
     derivative = np.where(np.isnan(estimates[0]), np.nan, evaluation.parameter_derivative)
     parameters, states = objective.split(descent.point)
-    parameter_bounds, state_bounds = (
-        np.array([bounds.lower, bounds.upper, bounds.scale])
-        for bounds in (objective.parameter_bounds, objective.state_bounds)
-    )
     square = ("parameter", "parameter_2")
     variables = {
         **{name: ("parameter", column) for name, column in zip(ESTIMATES, estimates, strict=True)},
@@ -54,15 +50,15 @@ def summarise(
         # For forecasts: the estimates on the optimiser's scale, their covariance's roots, and the maps back.
         "parameter_centre": ("parameter", parameters),
         "parameter_root": (square, uncertainty.root),
-        "parameter_bounds": (("lower_upper_scale", "parameter"), parameter_bounds),
+        "parameter_bounds": (("lower_upper_scale", "parameter"), objective.parameter_bounds.stacked),
         "state_centre": (("initial_state", "compartment"), states),
         "state_root": (("initial_state", "compartment", "error"), uncertainty.state_root),
-        "state_bounds": (("lower_upper_scale", "compartment"), state_bounds),
+        "state_bounds": (("lower_upper_scale", "compartment"), objective.state_bounds.stacked),
     }
     coords = {
         **dict.fromkeys(square, names),
         "compartment": list(observations.model.compartments),
-        "time": ("point", objective.times),
+        "time": ("point", objective.schedule.times),
         "segment": ("point", segments.numbers + 1),
         "series": ("point", series[observations.owner[segments.rows]]),
     }
@@ -150,7 +146,7 @@ def _log_evidence(objective: Objective, descent: Descent, uncertainty: Uncertain
         return math.nan
     values, normal, states = evaluation.parameters, evaluation.normal, objective.split(descent.point)[1]
     variance, state_variance = uncertainty.noise**2, 4.0
-    centre = objective.state_bounds.to_unbounded(objective.state_bounds.inside(observations.level))
+    centre = objective.state_bounds.to_unbounded(observations.level)
 
     log_joint = (
         -(evaluation.misfit / variance + objective.seen.sum() * (_LOG_TWO_PI + math.log(variance))) / 2

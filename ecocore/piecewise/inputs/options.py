@@ -1,19 +1,60 @@
-"""How a fit cuts its series into segments, and the limit on its search."""
+"""What a user sets for a fit: each parameter, the segments, and the size of the search."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import PlainValidator
 
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
+from ecocore.core.distributions import Distribution
 from ecocore.core.errors import InputError
-from ecocore.core.settings import Settings, Whole, within
-from ecocore.piecewise.inputs.parameters import Limit
+from ecocore.core.settings import Faults, Name, Number, Settings, Whole, conform, within
 
 DEFAULT_SIZE = 11
+
+
+def _limit(value: Any) -> float:
+    """A number that may be infinite. JSON has no infinity, so a record spells it."""
+    return float(value) if str(value) in ("inf", "-inf") else conform(Number, value)
+
+
+Limit = Annotated[float, PlainValidator(_limit)]
+
+
+@dataclass(frozen=True)
+class Parameter(Settings):
+    """One parameter. `value` is where the search starts or, if `fixed`, what the parameter is held at.
+
+    A food web takes a start from the data when `value` is None. An estimate stays strictly between
+    `lower` and `upper`.
+    """
+
+    name: Name
+    value: Number | None = None
+    fixed: bool = False
+    lower: Limit = -math.inf
+    upper: Limit = math.inf
+    prior: Distribution | None = None
+
+    def _faults(self) -> Faults:
+        bounds, prior = f"its bounds, {self.lower:g} and {self.upper:g}", self.prior
+        if not self.lower < self.upper:
+            yield self.name, f"the lower bound, {self.lower:g}, must be below the upper, {self.upper:g}"
+        elif prior and prior.family == "lognormal" and (self.upper if prior.centre > 0 else -self.lower) <= 0:
+            yield self.name, f"{bounds}, rule out the sign of its lognormal prior"
+        elif self.value is None:
+            if self.fixed:
+                yield self.name, "a fixed parameter needs a value"
+        elif not self.lower <= self.value <= self.upper:
+            yield self.name, f"{self.value:g} is outside {bounds}"
+        elif not self.fixed and self.value in (self.lower, self.upper):
+            yield self.name, f"a search cannot start on one of {bounds}: start between them, or fix it there"
+        elif not self.fixed and prior and math.isinf(prior.score(self.value)):
+            yield self.name, f"{self.value:g} does not have the sign of its lognormal prior"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +77,7 @@ class Segments(Settings):
     overlap: bool = True
     _labels: ClassVar = {"size": "segment size", "number": "number of segments"}
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def _faults(self) -> Faults:
         if sum(choice is not None for choice in (self.size, self.number, self.listed)) > 1:
             yield "", "give the segments by size, by number or as a list, but only one of these"
         for first, last in self.listed or ():

@@ -18,7 +18,7 @@ from ecocore.core.settings import NotNegative, conform
 
 FORMAT = 1
 EXAMPLE_NAME = "three-species-chain"
-_MOST_PROBLEMS = 10
+PROBLEMS_SHOWN = 10
 
 
 @checks_arguments
@@ -54,7 +54,7 @@ class TimeSeries(Displayed):
             raise InputError("times must be numbers, such as decimal years, not dates", file=self.label)
         object.__setattr__(self, "values", values)
         if problems := self._problems():
-            raise InputError(problems[:_MOST_PROBLEMS])
+            raise InputError(problems[:PROBLEMS_SHOWN])
 
     @property
     def times(self) -> np.ndarray:

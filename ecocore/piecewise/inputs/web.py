@@ -1,7 +1,7 @@
 """The description of a food web: its compartments, pairs and parameters, and its form in a TOML file."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, Self
@@ -13,12 +13,22 @@ from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import Distribution
 from ecocore.core.errors import Findings, InputError, located
-from ecocore.core.settings import Name, Number, Positive, Settings, Switch, Whole, conform, entries
-from ecocore.core.words import listed, suggestion
-from ecocore.piecewise.inputs.parameters import Limit, Parameter
+from ecocore.core.settings import (
+    Faults,
+    Name,
+    Number,
+    Positive,
+    Settings,
+    Switch,
+    Whole,
+    conform,
+    entries,
+    unknown,
+)
+from ecocore.core.words import listed
+from ecocore.piecewise.inputs.options import Limit, Parameter
 
 FORMAT = 1
-Faults = Iterator[tuple[str, str]]
 
 ENDS = {"link": ("predator", "prey"), "competition": ("on", "by")}
 # In the order in which parameters are listed, and in which the kernel takes them.
@@ -74,15 +84,10 @@ def _structure_faults(names: Sequence[str], pairs: Mapping[str, Sequence[tuple[s
     for kind in ENDS:
         first_at: dict[tuple[str, str], int] = {}
         for number, pair in enumerate(pairs[kind], 1):
-            yield from _unknown(f"{kind} {number}", pair, names)
+            for name in pair:
+                yield from unknown(f"{kind} {number}", name, names, "a compartment")
             if first_at.setdefault(pair, number) < number:
                 yield f"{kind} {number}", f"'{pair[0]}' and '{pair[1]}' are already paired"
-
-
-def _unknown(place: str, given: Sequence[str], names: Sequence[str]) -> Faults:
-    for name in given:
-        if name not in names:
-            yield place, f"there is no compartment '{name}'.{suggestion(name, names)}"
 
 
 @dataclass(frozen=True)
@@ -157,7 +162,8 @@ class WebDescription(Settings):
 
     def _faults(self) -> Faults:
         yield from _structure_faults(self.compartments, self._named_pairs())
-        yield from _unknown("initial", list(self.initial), self.compartments)
+        for name in self.initial:
+            yield from unknown("initial", name, self.compartments, "a compartment")
         if [parameter.name for parameter in self.parameters] != list(self._slots()):
             yield "parameters", f"this web's must be, in order, {listed(self._slots(), most=20)}"
         for parameter in self.parameters:

@@ -6,6 +6,7 @@ those of the computed path, not an approximation to them.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,22 +27,17 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 _VANISHING = -200.0
 
 
-@kernel
-def _growth_rates(
-    log_u: np.ndarray,
-    theta: np.ndarray,
-    entry: np.ndarray,
-    links: np.ndarray,
-    competition: np.ndarray,
-    u: np.ndarray,
-    food: np.ndarray,
-    rate: np.ndarray,
-) -> None:
-    """Write d ln u/dt into `rate`. `u` and `food` are scratch space.
+class Web(NamedTuple):
+    theta: np.ndarray  # H, q, r, A, K, c and W in turn
+    entry: np.ndarray  # the place in a row of each one's derivative, or 0 if it is fixed
+    links: np.ndarray
+    competition: np.ndarray
 
-    `theta` holds H, q, r, A, K, c and W in turn. `entry` gives the place in a row of each one's derivative,
-    or 0 if it is fixed.
-    """
+
+@kernel
+def _growth_rates(web: Web, log_u: np.ndarray, u: np.ndarray, food: np.ndarray, rate: np.ndarray) -> None:
+    """Write d ln u/dt into `rate`. `u` and `food` are scratch space."""
+    theta, entry, links, competition = web
     size, width = log_u.shape
     first_q = len(links)
     first_r = 2 * first_q
@@ -152,23 +148,13 @@ def _store(state: np.ndarray, path: np.ndarray) -> bool:
 
 
 @kernel
-def integrate(
-    theta: np.ndarray,
-    entry: np.ndarray,
-    links: np.ndarray,
-    competition: np.ndarray,
-    initial: np.ndarray,
-    times: np.ndarray,
-    offsets: np.ndarray,
-    tolerance: float,
-    max_steps: int,
-    paths: np.ndarray,
-) -> int:
+def integrate(web: Web, initial: np.ndarray, schedule: tuple[Any, ...], paths: np.ndarray) -> int:
     """Fill `paths` (time, compartment, entry) with u and its derivatives.
 
     Segment k starts from `initial[k]` and covers `times[offsets[k]:offsets[k + 1]]`. Returns -1, or the index
     of the first time that could not be reached in `max_steps` steps from the one before.
     """
+    times, offsets, (tolerance, max_steps) = schedule
     _, size, width = paths.shape
     state, trial = np.empty((size, width)), np.empty((size, width))
     u, food = np.empty((size, width)), np.empty((size, width))
@@ -183,7 +169,7 @@ def integrate(
             state[i, 0] = math.log(initial[segment, i])
             if width > 1:
                 state[i, width - size + i] = 1.0 / initial[segment, i]
-        _growth_rates(state, theta, entry, links, competition, u, food, rates[0])
+        _growth_rates(web, state, u, food, rates[0])
 
         wanted = math.inf
         for point in range(first, offsets[segment + 1]):
@@ -197,7 +183,7 @@ def integrate(
                 step = remaining / max(1.0, np.ceil(remaining / wanted))
                 for stage in range(6):
                     _advance(state, rates, stage, step, trial)
-                    _growth_rates(trial, theta, entry, links, competition, u, food, rates[stage + 1])
+                    _growth_rates(web, trial, u, food, rates[stage + 1])
                 error = _step_error(rates, step) / tolerance
                 wanted = step * min(5.0, max(0.2, 0.9 * (error + 1e-10) ** -0.2))
                 if error <= 1:

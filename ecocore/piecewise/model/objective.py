@@ -4,13 +4,12 @@ The vector holds the free parameters, then the initial state of each segment in 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ecocore.piecewise.kernels.normal_equations import NormalEquations, accumulate
 from ecocore.piecewise.model.observations import Observations, Segmentation
-from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, describe_failure
+from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, Schedule
 
 
 class Bounds:
@@ -22,19 +21,18 @@ class Bounds:
 
     def __init__(self, lower: np.ndarray, upper: np.ndarray, scale: np.ndarray) -> None:
         self.lower, self.upper, self.scale = lower, upper, scale
+        self.stacked = np.array([lower, upper, scale])  # as a result stores them
         self.below, self.above = np.isfinite(lower), np.isfinite(upper)
         self.bounded = self.below | self.above
         self._both = self.below & self.above
         self._anchor = np.where(self.below, lower, np.where(self.above, upper, 0))
         self._side = np.where(self.below, 1.0, -1.0)
 
-    def inside(self, x: np.ndarray) -> np.ndarray:
-        """Move any value that is on or past a bound to a little way inside it."""
+    def to_unbounded(self, x: np.ndarray) -> np.ndarray:
+        """z. Any value that is on or past a bound is first moved a little way inside it."""
         margin = np.minimum(0.01 * self.scale, 0.05 * (self.upper - self.lower))
         x = np.where(x <= self.lower, self.lower + margin, x)
-        return np.where(x >= self.upper, self.upper - margin, x)
-
-    def to_unbounded(self, x: np.ndarray) -> np.ndarray:
+        x = np.where(x >= self.upper, self.upper - margin, x)
         gap_below = np.where(self.below, x - self.lower, 1)
         gap_above = np.where(self.above, self.upper - x, 1)
         return np.where(self.bounded, np.log(gap_below / gap_above), x / self.scale)
@@ -56,9 +54,8 @@ class Bounds:
         An estimate next to a bound has a vast error in z that means only a modest one in x.
         """
         x, derivative = self.to_natural(z)
-        return np.where(
-            linear, np.clip(x + derivative * shift, self.lower, self.upper), self.to_natural(z + shift)[0]
-        )
+        along_tangent = np.clip(x + derivative * shift, self.lower, self.upper)
+        return np.where(linear, along_tangent, self.to_natural(z + shift)[0])
 
 
 @dataclass(frozen=True)
@@ -80,47 +77,28 @@ class Evaluation:
     state_derivative: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass
 class Objective:
     """Σ (T(û) − T(y))² + w Σ (x_k − y)² − 2σ² ln prior, with w the `initial_penalty` and σ the `noise`."""
 
     observations: Observations
     segments: Segmentation
-    parameter_bounds: Bounds
-    state_bounds: Bounds
     accuracy: Accuracy
     initial_penalty: float
     noise: float
+    parameter_bounds: Bounds
+    state_bounds: Bounds
 
-    @cached_property
-    def free(self) -> np.ndarray:
-        return np.flatnonzero(self.observations.model._free())
-
-    @cached_property
-    def _given(self) -> np.ndarray:
-        return self.observations.model._values()
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        return self.observations.times[self.segments.rows]
-
-    @cached_property
-    def seen(self) -> np.ndarray:
-        return self.observations.seen[self.segments.rows]
-
-    @cached_property
-    def _target(self) -> np.ndarray:
-        return self.observations.transformed[self.segments.rows]
+    def __post_init__(self) -> None:
+        observations, rows = self.observations, self.segments.rows
+        self.free = observations.free
+        self.seen, self._target = observations.seen[rows], observations.transformed[rows]
+        self.schedule = Schedule(observations.times[rows], self.segments.offsets, self.accuracy)
 
     def pack(self, parameters: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The vector for these free parameters, given a state for every row of the observations."""
-        initial = self.state_bounds.inside(states[self.segments.first_rows])
-        return np.concatenate(
-            [
-                self.parameter_bounds.to_unbounded(self.parameter_bounds.inside(parameters)),
-                self.state_bounds.to_unbounded(initial).ravel(),
-            ]
-        )
+        initial = self.state_bounds.to_unbounded(states[self.segments.first_rows])
+        return np.concatenate([self.parameter_bounds.to_unbounded(parameters), initial.ravel()])
 
     def split(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return point[: len(self.free)], point[len(self.free) :].reshape(len(self.segments), -1)
@@ -146,9 +124,9 @@ class Objective:
         parameters, parameter_derivative = self.parameter_bounds.to_natural(unbounded_parameters)
         initial, state_derivative = self.state_bounds.to_natural(unbounded_states)
         offsets, loss = self.segments.offsets, self.observations.loss
-        theta = self._given.copy()
+        theta = self.observations.theta.copy()
         theta[self.free] = parameters
-        paths = self.observations.model._solve(theta, initial, self.times, offsets, self.accuracy, self.free)
+        paths = self.observations.model._solve(theta, initial, self.schedule, self.free)
         states = 1 + len(parameters)
         products = np.zeros((len(initial), paths.shape[2], paths.shape[2]))
         with np.errstate(all="ignore"):
@@ -189,7 +167,3 @@ class Objective:
         products[:, 0, 0] += (weight * gap**2).sum(axis=1)
         products[:, 0, states:] += weight * gap
         products[:, diagonal, diagonal] += weight
-
-    def explain(self, failure: IntegrationFailure) -> str:
-        first = self.segments.offsets[self.segments.numbers[failure.point]]
-        return describe_failure(self.times, failure.point, first)

@@ -10,10 +10,8 @@ import numpy as np
 from ecocore.core.errors import InputError, Problem
 from ecocore.core.words import suggestion
 from ecocore.piecewise.inputs.options import Segments
-from ecocore.piecewise.inputs.series import TimeSeries
+from ecocore.piecewise.inputs.series import PROBLEMS_SHOWN, TimeSeries
 from ecocore.piecewise.model.ode import OdeModel
-
-_MOST_PROBLEMS = 10
 
 
 @dataclass(frozen=True)
@@ -63,51 +61,34 @@ def match_columns(series: TimeSeries, compartments: Sequence[str]) -> tuple[list
         for column, i in zip(columns, found, strict=True)
         if i is None or found.count(i) > 1
     ]
-    raise InputError(problems[:_MOST_PROBLEMS])
+    raise InputError(problems[:PROBLEMS_SHOWN])
 
 
-@dataclass(frozen=True)
 class Segmentation:
     """Segment k covers the rows `rows[offsets[k]:offsets[k + 1]]` of the observations."""
 
-    rows: np.ndarray
-    offsets: np.ndarray
-
-    @classmethod
-    def of(cls, segments: Sequence[Sequence[int]]) -> "Segmentation":
-        return cls(np.concatenate(segments), np.cumsum([0, *map(len, segments)]))
+    def __init__(self, segments: Sequence[Sequence[int]]) -> None:
+        lengths = [len(rows) for rows in segments]
+        self.rows, self.offsets = np.concatenate(segments), np.cumsum([0, *lengths])
+        self.first_rows, self.longest = self.rows[self.offsets[:-1]], max(lengths)
+        self.numbers = np.repeat(np.arange(len(lengths)), lengths)  # the segment of each entry of `rows`
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
     def subset(self, batch: np.ndarray) -> "Segmentation":
-        return Segmentation.of([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
+        return Segmentation([self.rows[self.offsets[k] : self.offsets[k + 1]].tolist() for k in batch])
 
     def recut(self, size: int) -> "Segmentation":
         """The same rows in segments of another size. A stretch that was left out stays out."""
         joined = np.zeros(self.rows.max() + 2, dtype=int)
         joined[np.delete(self.rows, self.offsets[:-1])] = 1
-        stretches = np.flatnonzero(np.diff(joined)).reshape(-1, 2)
-        return Segmentation.of(
-            [
-                range(first + rows.start, first + rows.stop)
-                for first, last in stretches
-                for rows in Segments(size=size).cut(np.arange(first, last + 1))
-            ]
-        )
-
-    @cached_property
-    def first_rows(self) -> np.ndarray:
-        return self.rows[self.offsets[:-1]]
-
-    @cached_property
-    def numbers(self) -> np.ndarray:
-        """The segment of each entry of `rows`."""
-        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
-
-    @property
-    def longest(self) -> int:
-        return int(np.diff(self.offsets).max())
+        cuts = [
+            range(first + rows.start, first + rows.stop)
+            for first, last in np.flatnonzero(np.diff(joined)).reshape(-1, 2)
+            for rows in Segments(size=size).cut(np.arange(first, last + 1))
+        ]
+        return Segmentation(cuts)
 
 
 class Observations:
@@ -118,6 +99,7 @@ class Observations:
             raise InputError("there is no series to fit")
         self.series, self.model, self.loss = tuple(series), model, LOSSES[loss]
         self.free_parameters = [parameter for parameter in model.parameters if not parameter.fixed]
+        self.theta, self.free = model._values(), np.flatnonzero(model._free())
         self.notes: list[str] = []
         self.times = np.concatenate([one.times for one in series])
         self.edges = np.cumsum([0, *(len(one.times) for one in series)])
@@ -139,7 +121,7 @@ class Observations:
                 series.label,
                 f"time {series.times[i]:g}, column '{columns[j]}'",
             )
-            for i, j in np.argwhere(~np.isnan(given) & ~self.loss.admits(given))[:_MOST_PROBLEMS]
+            for i, j in np.argwhere(~np.isnan(given) & ~self.loss.admits(given))[:PROBLEMS_SHOWN]
         ]
         if problems:
             raise InputError(problems)
@@ -158,7 +140,7 @@ class Observations:
                 raise InputError(f"the segment from time {first:g} to {last:g} has fewer than two rows")
         if not cuts:
             raise InputError("the list of segments is empty")
-        return Segmentation.of(cuts)
+        return Segmentation(cuts)
 
     @cached_property
     def level(self) -> np.ndarray:
@@ -172,10 +154,8 @@ class Observations:
     @cached_property
     def filled(self) -> np.ndarray:
         """A first guess at every state: the observation, or a line between its neighbours."""
-        stated = zip(self.model.compartments, self.level, strict=True)
-        filled = np.tile(
-            [self.model.initial.get(name, level) for name, level in stated], (len(self.times), 1)
-        )
+        stated = map(self.model.initial.get, self.model.compartments, self.level)
+        filled = np.tile(list(stated), (len(self.times), 1))
         for first, last in pairwise(self.edges):
             times = self.times[first:last]
             for i, seen in enumerate(self.seen[first:last].T):

@@ -2,10 +2,10 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,17 @@ from pydantic import Field
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.display import Displayed
 from ecocore.core.errors import InputError
-from ecocore.core.settings import Name, Number, Positive, Settings, conform
+from ecocore.core.settings import Faults, Name, Number, Positive, Settings, conform
 from ecocore.core.words import listed, suggestion
-from ecocore.piecewise.inputs.parameters import Parameter
+from ecocore.piecewise.inputs.options import Parameter
 
+Derivative = Callable[..., np.ndarray]
 _UNHURRIED = 1_000_000
 _IMAGINARY_STEP = 1e-30
 _DIFFERENCE_STEP = 1e-6
 
 
-@dataclass(frozen=True)
-class Accuracy:
+class Accuracy(NamedTuple):
     """The relative error allowed in one step, and the most steps between two times."""
 
     tolerance: float = 1e-7
@@ -36,6 +36,23 @@ class IntegrationFailure(Exception):
 
     def __init__(self, point: int) -> None:
         self.point = point
+
+
+class Schedule(NamedTuple):
+    """Where paths are wanted, and how accurately. Segment k covers `times[offsets[k]:offsets[k + 1]]`."""
+
+    times: np.ndarray
+    offsets: np.ndarray
+    accuracy: Accuracy
+
+    def explain(self, failure: IntegrationFailure) -> str:
+        time = self.times[failure.point]
+        if failure.point in self.offsets:
+            return f"the integration cannot start at time {time:g}: every abundance must be above zero"
+        return (
+            f"the integration failed between times {self.times[failure.point - 1]:g} and {time:g}: "
+            "an abundance grows without limit, vanishes, or changes too fast to follow"
+        )
 
 
 class OdeModel(Settings, Displayed, ABC):
@@ -83,15 +100,9 @@ class OdeModel(Settings, Displayed, ABC):
 
     @abstractmethod
     def _solve(
-        self,
-        theta: np.ndarray,
-        initial: np.ndarray,
-        times: np.ndarray,
-        offsets: np.ndarray,
-        accuracy: Accuracy,
-        free: np.ndarray | None = None,
+        self, theta: np.ndarray, initial: np.ndarray, schedule: Schedule, free: np.ndarray | None = None
     ) -> np.ndarray:
-        """Follow segment k from `initial[k]` through `times[offsets[k]:offsets[k + 1]]`.
+        """Follow each segment k of the schedule from `initial[k]`.
 
         The result has axes (time, compartment, entry). Entry 0 is u. If `free` indexes some of `theta`, the
         derivatives by those follow, and then the derivatives by the segment's initial state.
@@ -120,10 +131,11 @@ class OdeModel(Settings, Displayed, ABC):
         start, moments = np.array([initial], dtype=float), rising_times(times)
         if start.shape != (1, len(self.compartments)):
             raise InputError(f"give an initial value for each of {', '.join(self.compartments)}")
+        schedule = Schedule(moments, np.array([0, len(moments)]), accuracy)
         try:
-            paths = self._solve(self._values(), start, moments, np.array([0, len(moments)]), accuracy)
+            paths = self._solve(self._values(), start, schedule)
         except IntegrationFailure as failure:
-            raise InputError(describe_failure(moments, failure.point, first=0)) from None
+            raise InputError(schedule.explain(failure)) from None
         return pd.DataFrame(paths[:, :, 0], pd.Index(moments, name="time"), list(self.compartments))
 
 
@@ -133,15 +145,6 @@ def rising_times(times: Any) -> np.ndarray:
         if moments.ndim == 1 and moments.size and np.isfinite(moments).all() and (np.diff(moments) > 0).all():
             return moments
     raise InputError("the times must be finite and in increasing order")
-
-
-def describe_failure(times: np.ndarray, point: int, first: int) -> str:
-    if point == first:
-        return f"the integration cannot start at time {times[point]:g}: every abundance must be above zero"
-    return (
-        f"the integration failed between times {times[point - 1]:g} and {times[point]:g}: "
-        "an abundance grows without limit, vanishes, or changes too fast to follow"
-    )
 
 
 @dataclass(frozen=True)
@@ -167,7 +170,7 @@ class Equation(OdeModel):
     name: str = field(default="Equation", kw_only=True)
     initial: dict[str, Number] = field(default_factory=dict, kw_only=True)
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def _faults(self) -> Faults:
         for names in (self.compartments, [parameter.name for parameter in self.parameters]):
             yield from (("", f"'{name}' is listed twice") for name in names if names.count(name) > 1)
         if unset := [parameter.name for parameter in self.parameters if parameter.value is None]:
@@ -219,21 +222,15 @@ class Equation(OdeModel):
         return np.allclose(exact, differenced, rtol=1e-5, atol=1e-8 * np.abs(single).max())
 
     def _solve(
-        self,
-        theta: np.ndarray,
-        initial: np.ndarray,
-        times: np.ndarray,
-        offsets: np.ndarray,
-        accuracy: Accuracy,
-        free: np.ndarray | None = None,
+        self, theta: np.ndarray, initial: np.ndarray, schedule: Schedule, free: np.ndarray | None = None
     ) -> np.ndarray:
         u, thetas = initial.T[:, :, None], theta[:, None]
         with np.errstate(all="ignore"):
-            probe = (times[offsets[:-1], None], u, thetas)
+            probe = (schedule.times[schedule.offsets[:-1], None], u, thetas)
             at_once = self._agrees_at_once(*probe, imaginary=False)
             derivative = self._at_once if at_once else self._in_turn
             if free is None:
-                return _follow(derivative, u, thetas, times, offsets, accuracy)
+                return _follow(derivative, u, thetas, schedule)
 
             size = len(u)
             directions = np.eye(len(theta) + size)[:, [*free, *range(len(theta), len(theta) + size)]]
@@ -244,32 +241,23 @@ class Equation(OdeModel):
                 scale = np.concatenate([np.abs(theta), np.abs(initial).mean(axis=0)])
                 steps = _DIFFERENCE_STEP * np.where(scale > 0, scale, 1) @ directions
                 nudges = np.hstack([0 * directions[:, :1], steps * directions, -steps * directions])
-            paths = _follow(
-                derivative, u + nudges[-size:, None], thetas + nudges[:-size], times, offsets, accuracy
-            )
+            paths = _follow(derivative, u + nudges[-size:, None], thetas + nudges[:-size], schedule)
         if exact:
             return np.concatenate([paths[..., :1].real, paths.imag / _IMAGINARY_STEP], axis=2)
         above, below = np.split(paths[..., 1:], 2, axis=2)
         return np.concatenate([paths[..., :1], (above - below) / (2 * steps)], axis=2)
 
 
-def _follow(
-    derivative: Callable[..., np.ndarray],
-    initial: np.ndarray,
-    theta: np.ndarray,
-    times: np.ndarray,
-    offsets: np.ndarray,
-    accuracy: Accuracy,
-) -> np.ndarray:
+def _follow(derivative: Derivative, initial: np.ndarray, theta: np.ndarray, schedule: Schedule) -> np.ndarray:
     """Take all segments across their first interval together, then across their second, and so on."""
+    times, offsets, accuracy = schedule
     paths = np.empty((len(times), len(initial), initial.shape[2]), dtype=initial.dtype)
     paths[offsets[:-1]] = initial.transpose(1, 0, 2)
     lengths = np.diff(offsets)
     for position in range(1, lengths.max()):
         points = offsets[:-1][lengths > position] + position
         u = paths[points - 1].transpose(1, 0, 2)
-        start, end = times[points - 1, None], times[points, None]
-        u, arrived = _cross(derivative, u, theta, start, end - start, accuracy)
+        u, arrived = _cross(derivative, u, theta, times[[points - 1, points]], accuracy)
         if not arrived:
             sizes = np.nan_to_num(np.abs(u), nan=np.inf).max(axis=(0, 2))
             raise IntegrationFailure(int(points[sizes.argmax()]))
@@ -278,15 +266,12 @@ def _follow(
 
 
 def _cross(
-    derivative: Callable[..., np.ndarray],
-    u: np.ndarray,
-    theta: np.ndarray,
-    start: np.ndarray,
-    span: np.ndarray,
-    accuracy: Accuracy,
+    derivative: Derivative, u: np.ndarray, theta: np.ndarray, ends: np.ndarray, accuracy: Accuracy
 ) -> tuple[np.ndarray, bool]:
     """Integrate over the share of each interval that has passed, so that uneven intervals end together."""
     from scipy.integrate import DOP853
+
+    start, span = ends[0, :, None], (ends[1] - ends[0])[:, None]
 
     def scaled(share: float, flat: np.ndarray) -> np.ndarray:
         return (span * derivative(start + share * span, flat.reshape(u.shape), theta)).ravel()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecocore.core.errors import InputError
 from ecocore.piecewise.inputs.web import ENDS, WebDescription
-from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel
+from ecocore.piecewise.model.ode import IntegrationFailure, OdeModel, Schedule
 
 # Gains and losses nearly cancel, so a compartment turns over several times faster than it is seen to change.
 _TURNOVER_PER_CHANGE = 4.0
@@ -40,32 +40,21 @@ class WebModel(WebDescription, OdeModel):
     """
 
     @cached_property
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        links, competition = (
-            np.array(p, dtype=np.int64).reshape(-1, 2) for p in (self.links, self.competition)
-        )
-        return links, competition
+    def _pairs(self) -> list[np.ndarray]:
+        return [np.array(pairs, dtype=np.int64).reshape(-1, 2) for pairs in (self.links, self.competition)]
 
     def _solve(
-        self,
-        theta: np.ndarray,
-        initial: np.ndarray,
-        times: np.ndarray,
-        offsets: np.ndarray,
-        accuracy: Accuracy,
-        free: np.ndarray | None = None,
+        self, theta: np.ndarray, initial: np.ndarray, schedule: Schedule, free: np.ndarray | None = None
     ) -> np.ndarray:
         # Reading a model file should not cost the import of numba.
-        from ecocore.piecewise.kernels.integration import integrate
+        from ecocore.piecewise.kernels.integration import Web, integrate
 
         size = len(self.compartments)
         entry = np.zeros(len(theta), dtype=np.int64)
         if free is not None:
             entry[free] = np.arange(1, len(free) + 1)
-        paths = np.empty((len(times), size, 1 if free is None else 1 + len(free) + size))
-        failed_at = integrate(
-            theta, entry, *self._pairs, initial, times, offsets, accuracy.tolerance, accuracy.max_steps, paths
-        )
+        paths = np.empty((len(schedule.times), size, 1 if free is None else 1 + len(free) + size))
+        failed_at = integrate(Web(theta, entry, *self._pairs), initial, schedule, paths)
         if failed_at >= 0:
             raise IntegrationFailure(failed_at)
         return paths
@@ -91,9 +80,8 @@ class WebModel(WebDescription, OdeModel):
         balancing = (eaten > 0) & ~fixed[-size - len(prey) : len(fixed) - len(prey)]
         efficiency = np.where(balancing, level * turnover / np.where(eaten > 0, eaten, 1), efficiency)
 
-        attack = (
-            turnover[predator] * (1 + saturation) / (np.where(efficiency > 0, efficiency, 1)[predator] * food)
-        )
+        usable = np.where(efficiency > 0, efficiency, 1)[predator] * food
+        attack = turnover[predator] * (1 + saturation) / usable
         handling = saturation / (attack * food)
         predation = np.bincount(prey, attack * weight / (1 + saturation) * level[predator], size)
         rivals = np.bincount(crowded, minlength=size)
@@ -123,14 +111,13 @@ def three_species_chain() -> WebModel:
 
 def food_chain(compartments: tuple[str, ...], name: str = "Food chain") -> WebModel:
     """Each compartment eats the one before it, and the first crowds itself."""
-    return WebModel.from_record(
-        {
-            "name": name,
-            "compartment": [{"name": compartment} for compartment in compartments],
-            "link": [{"predator": predator, "prey": prey} for prey, predator in pairwise(compartments)],
-            "competition": [{"on": compartments[0], "by": compartments[0]}],
-        }
-    )
+    record = {
+        "name": name,
+        "compartment": [{"name": compartment} for compartment in compartments],
+        "link": [{"predator": predator, "prey": prey} for prey, predator in pairwise(compartments)],
+        "competition": [{"on": compartments[0], "by": compartments[0]}],
+    }
+    return WebModel.from_record(record)
 
 
 def add_compartment(model: WebModel, name: str) -> WebModel:
