@@ -11,7 +11,6 @@ from pydantic import PlainValidator
 from ecocore.core import limits
 from ecocore.core.arguments import checks_arguments
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import InputError
 from ecocore.core.settings import Faults, Name, Number, Settings, Whole, conform, within
 
 DEFAULT_SIZE = 11
@@ -93,8 +92,7 @@ class Segments(Settings):
                 range(np.searchsorted(times, first), np.searchsorted(times, last, side="right"))
                 for first, last in sorted(self.listed)
             ]
-            if sum(map(len, spans)) > limits.CELLS:
-                raise InputError(f"the listed segments pass the limit of {limits.CELLS:,} rows in all")
+            limits.check_count(sum(map(len, spans)), limits.CELLS, "rows in the listed segments")
             return [rows for rows in spans if len(rows) > 1]
         size = self.size or DEFAULT_SIZE
         if self.number is not None:
@@ -113,8 +111,5 @@ class Segments(Settings):
 def check_search(starts: int, iterations: int) -> None:
     """The loss after every step of every start is kept, so their product is limited."""
     limits.STARTS.check(starts, "starts")
-    if starts * iterations > limits.ITERATIONS_OF_ALL_STARTS:
-        raise InputError(
-            f"{starts:,} starts of {iterations:,} epochs or iterations each are more than the limit of "
-            f"{limits.ITERATIONS_OF_ALL_STARTS:,} in all"
-        )
+    what = f"steps, from {starts:,} starts of {iterations:,} epochs or iterations each,"
+    limits.check_count(starts * iterations, limits.ITERATIONS_OF_ALL_STARTS, what)

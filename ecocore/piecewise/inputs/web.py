@@ -74,8 +74,7 @@ def _structure_faults(names: Sequence[str], pairs: Mapping[str, Sequence[tuple[s
     """The faults in the compartments, and in the pairs of their names under each kind of `ENDS`."""
     if not names:
         yield "", "a web needs at least one [[compartment]]"
-    if len(names) > limits.VARIABLES:
-        raise InputError(f"a web can have at most {limits.VARIABLES} compartments")
+    limits.check_count(len(names), limits.VARIABLES, "compartments")
     for i, name in enumerate(names):
         if name.casefold() in map(str.casefold, names[:i]):
             yield f"compartment {i + 1}", f"'{name}' is listed twice"
