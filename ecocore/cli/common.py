@@ -11,10 +11,10 @@ from rich import progress as rich_progress
 from rich.console import Console
 
 from ecocore import results
+from ecocore.core import OnProgress, Progress, ignore_progress
 from ecocore.core.atomic import check_folder
 from ecocore.core.limits import Count
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.results.folders import ResultFolder
+from ecocore.results import ResultFolder
 
 
 def _writable(folder: Path) -> Path:

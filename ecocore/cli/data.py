@@ -9,9 +9,8 @@ import typer
 
 from ecocore import files
 from ecocore.cli.common import Out, Scale, progress_bar
+from ecocore.core import InputError, counted, suggestion
 from ecocore.core.atomic import replacing_file
-from ecocore.core.errors import InputError
-from ecocore.core.words import counted, suggestion
 
 commands = typer.Typer(help="List, fetch, check and convert inputs.", no_args_is_help=True)
 

@@ -8,11 +8,10 @@ import typer
 
 from ecocore import ensemble, files, results
 from ecocore.cli.common import Out, Output, Scale, Seed, counted, progress_bar
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 from ecocore.core.records import checksum
 from ecocore.ensemble import analysis
-from ecocore.results.ownership import is_same_file
+from ecocore.results import is_same_file
 
 commands = typer.Typer(help="Combine simulators and observations into one forecast.", no_args_is_help=True)
 

@@ -9,8 +9,7 @@ import typer
 
 from ecocore import core, files, piecewise
 from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 
 commands = typer.Typer(help="Calibrate a food web to time series.", no_args_is_help=True)
 

@@ -8,8 +8,7 @@ import typer
 
 from ecocore import files, production, results
 from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
 

@@ -12,7 +12,7 @@ from typing import NoReturn
 import typer
 
 import ecocore
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 # Each names a module here that has a Typer app called `commands`.
 _COMMANDS = ("serve", "data", "ensemble", "foodweb", "ecosense", "production", "piecewise", "report")

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import typer
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.core.paths import APP
 
 commands = typer.Typer()

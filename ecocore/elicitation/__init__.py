@@ -7,7 +7,7 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.elicitation.concordance import warm_up
     from ecocore.elicitation.pooling import Pool, pool
-    from ecocore.elicitation.question import MAX_HORIZON, Answer, Question, questions
+    from ecocore.elicitation.question import MAX_HORIZON, Answer, Question, check_subject, questions, rounded
     from ecocore.elicitation.solving import Solution, implied, solve, solve_all
     from ecocore.elicitation.words import absurdities, consequence, read_back
 else:

@@ -15,7 +15,7 @@ from scipy.special import betaincinv
 from ecocore import ensemble
 from ecocore.elicitation.question import PROBABILITIES
 from ecocore.elicitation.translators import LOPSIDED, Subject, Translator
-from ecocore.ensemble.inputs.hyperparameters import OTHERS
+from ecocore.ensemble import OTHERS
 from ecocore.numerics.compiled import kernel
 
 _CELLS = 1024

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
+from ecocore.core import Displayed, InputError, checks_arguments
 from ecocore.core.settings import Number, conform
 from ecocore.elicitation.question import PROBABILITIES, Answer, Question, answer_table
 

@@ -11,14 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
+from ecocore.core import Displayed, InputError, checks_arguments, counted
 from ecocore.core.distributions import LEVELS
-from ecocore.core.errors import InputError
 from ecocore.core.limits import HORIZON
 from ecocore.core.settings import Name, Number, Settings, Whole, conform, entries, within
-from ecocore.core.words import counted
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble import EnsembleData
 
 FORMAT = 1
 # The low end, the best guess and the high end.

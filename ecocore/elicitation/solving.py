@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
+from ecocore.core import Displayed, InputError, checks_arguments
 from ecocore.elicitation.concordance import SharedSign
 from ecocore.elicitation.question import (
     QUESTION_KEYS,

@@ -13,13 +13,10 @@ import numpy as np
 from scipy.optimize import brentq, least_squares, minimize_scalar
 from scipy.special import betainc, betaincinv, expit, gammaincinv, ndtr, ndtri
 
+from ecocore.core import InputError, suggestion
 from ecocore.core.distributions import normal_reach
-from ecocore.core.errors import InputError
-from ecocore.core.words import suggestion
 from ecocore.elicitation.question import PROBABILITIES
-from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.inputs.hyperparameters import OTHERS
-from ecocore.ensemble.inputs.prior import resolve
+from ecocore.ensemble import OTHERS, EnsembleData, Prior, resolve
 
 TOLERANCE = 0.1
 LOPSIDED = "The model's priors cannot lean that far to one side of the best guess."

@@ -4,13 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtri, stdtrit
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments
 from ecocore.elicitation.question import PROBABILITIES, rounded
 from ecocore.elicitation.solving import implied, question_for
 from ecocore.elicitation.translators import Subject
-from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.analysis.truth import check_year
+from ecocore.ensemble import EnsembleData, Prior, check_year
 
 _ABSURD_FACTOR = 100
 

@@ -7,18 +7,27 @@ from ecocore.core.lazy import on_first_use
 if TYPE_CHECKING:
     from ecocore.ensemble import analysis
     from ecocore.ensemble.analysis.tables import parameter_table, truth_table
+    from ecocore.ensemble.analysis.truth import check_year, quantiles_of
     from ecocore.ensemble.inference.point_estimate import point_estimate
     from ecocore.ensemble.inference.prior_views import draw_parameters, sample_prior, simulate_prior
     from ecocore.ensemble.inference.results import draws_of
     from ecocore.ensemble.inference.sampler import fit
     from ecocore.ensemble.inference.stan_engine import export_stan, fit_with_stan, stan_archive
     from ecocore.ensemble.inference.warm_up import warm_up_prior
-    from ecocore.ensemble.inputs.data import EnsembleData, Source, example
+    from ecocore.ensemble.inputs.data import (
+        EnsembleData,
+        Source,
+        example,
+        observed_years,
+        source_from_record,
+        source_to_record,
+        up_to,
+    )
     from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, Prior, resolve
     from ecocore.ensemble.model.conditional import conditional_truth, log_likelihood
     from ecocore.ensemble.model.layout import layout_of
-    from ecocore.results.convergence import Convergence, convergence
+    from ecocore.results.chains import Convergence, convergence
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError, located
+from ecocore.core import Findings, InputError, limits, located
 from ecocore.core.settings import Settings, conform, entries
 from ecocore.ensemble.inputs.data import FORMAT
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, Candidate

@@ -6,8 +6,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core import Findings, InputError, Problem, limits
 from ecocore.files.formats import layouts, workbook
 from ecocore.files.formats.delimited import read_delimited
 from ecocore.files.formats.document import ZIP_MARK, Document, decompressed, load, members

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecocore.core.errors import InputError
-from ecocore.core.words import quoted, suggestion
+from ecocore.core import InputError, quoted, suggestion
 from ecocore.files.catalog import registry
 from ecocore.files.discovery import Candidate, Discovery, File, files_at
 from ecocore.files.formats.document import Document, Location, load

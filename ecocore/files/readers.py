@@ -10,11 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ecocore import ensemble, foodweb, piecewise, production
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import Findings, InputError, Problem
-from ecocore.core.words import counted, quoted
+from ecocore.core import Displayed, Findings, InputError, Problem, checks_arguments, counted, limits, quoted
 from ecocore.files.building import build
 from ecocore.files.discovery import Candidate, Discovery
 from ecocore.files.inputs.scale import Scale, ScaleQuestion

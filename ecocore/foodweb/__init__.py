@@ -17,7 +17,19 @@ if TYPE_CHECKING:
     from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
     from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
     from ecocore.foodweb.inputs.settings import EcosenseSettings, check_room_for_runs
-    from ecocore.foodweb.inputs.web import FoodWeb, example
+    from ecocore.foodweb.inputs.web import (
+        DETRITUS,
+        FLEET,
+        GROUP_COLUMNS,
+        IMPORT,
+        PEDIGREE_COLUMNS,
+        PRODUCER,
+        SPECIES_COLUMNS,
+        STANZA_COLUMNS,
+        TABLES,
+        FoodWeb,
+        example,
+    )
     from ecocore.foodweb.model.balance import Balance, balance
     from ecocore.foodweb.model.simulation import drift, simulate, warm_up
 else:

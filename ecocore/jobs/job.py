@@ -18,9 +18,7 @@ from typing import Any, Literal
 
 import psutil
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import Progress
+from ecocore.core import InputError, Progress, checks_arguments
 from ecocore.jobs.worker import kill_tree
 
 Status = Literal["running", "done", "failed", "cancelled"]

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import psutil
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 _PARENT_CHECK_SECONDS = 0.5
 

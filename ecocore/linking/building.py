@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core import frames, limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError, Problem
+from ecocore.core import InputError, Problem, checks_arguments, frames, limits, quoted, suggestion
 from ecocore.core.settings import Number, Positive, conform
-from ecocore.core.words import quoted, suggestion
-from ecocore.ensemble.inputs.data import EnsembleData, Source
+from ecocore.ensemble import EnsembleData, Source
 from ecocore.linking.simulators import ABSORBED, Link, Match, fingerprint, standardised
 
 _FEW_DRAWS = 30

@@ -3,16 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, ignore_progress
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress, limits
 from ecocore.foodweb import Scenario, WebEnsemble, run_scenario
 from ecocore.linking.simulators import spawning_name, standardised
-from ecocore.piecewise import Calibration
-from ecocore.piecewise.inference.calibration import earliest_time
+from ecocore.piecewise import Calibration, earliest_time
 from ecocore.production import biomass_draws
-from ecocore.results.verdicts import verdict
+from ecocore.results import verdict
 
 _MOST_TIMES = 2000
 

@@ -8,14 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ecocore import ensemble
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, ignore_progress, stage
-from ecocore.core.words import quoted, suggestion
-from ecocore.ensemble.inputs.data import EnsembleData, observed_years, up_to
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress, quoted, stage, suggestion
+from ecocore.ensemble import EnsembleData, observed_years, up_to
 from ecocore.linking.simulators import Link
-from ecocore.results.record import Stopwatch, run_record, stamp
-from ecocore.results.verdicts import verdict
+from ecocore.results import Stopwatch, run_record, stamp, verdict
 
 
 @checks_arguments

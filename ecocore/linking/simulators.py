@@ -17,15 +17,12 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, PlainValidator
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError, located
+from ecocore.core import Displayed, InputError, checks_arguments, listed, located
 from ecocore.core.records import reading_record
 from ecocore.core.settings import AS_WRITTEN, Name, Positive, Settings, conform
-from ecocore.core.words import listed
-from ecocore.ensemble.inputs.data import Source, source_from_record, source_to_record
+from ecocore.ensemble import Source, source_from_record, source_to_record
 from ecocore.files.inputs import writing
-from ecocore.results.verdicts import Verdict
+from ecocore.results import Verdict
 
 FORMAT = 1
 ABSORBED: Literal["absorbed"] = "absorbed"

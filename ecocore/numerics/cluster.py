@@ -10,8 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-from ecocore.core.errors import InputError
-from ecocore.core.progress import without_logging
+from ecocore.core import InputError, without_logging
 
 T = TypeVar("T")
 

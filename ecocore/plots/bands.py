@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ecocore.core.distributions import LEVELS, QUANTILES
-from ecocore.ensemble.analysis import quantiles_of
+from ecocore.ensemble import quantiles_of
 
 
 def band_of(draws: xr.DataArray) -> pd.DataFrame:

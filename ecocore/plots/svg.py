@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ecocore.elicitation import Pool, Question
-from ecocore.elicitation.question import rounded
+from ecocore.elicitation import Pool, Question, rounded
 from ecocore.ensemble import EnsembleData
 from ecocore.plots.axes import Axis, in_units
 

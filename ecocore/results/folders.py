@@ -11,9 +11,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from ecocore.core import limits
+from ecocore.core import InputError, limits
 from ecocore.core.atomic import Parts, swap_files
-from ecocore.core.errors import InputError
 from ecocore.core.records import checksum
 from ecocore.results import unlisted
 from ecocore.results.ownership import Checksums, Ownership, file_checksum

@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 import xarray as xr
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 _ENGINE: Any = "h5netcdf" if find_spec("h5py") and find_spec("h5netcdf") else "netcdf4"
 # netCDF-C is not thread-safe.

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 Checksums = dict[str, str]
 

@@ -14,8 +14,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments
 from ecocore.core.version import __version__
 
 FORMAT = 1

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments
 from ecocore.core.frames import csv_text
 from ecocore.core.records import check_format
 from ecocore.results import netcdf

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
-from ecocore.results.convergence import Convergence
+from ecocore.core import Displayed, InputError
+from ecocore.results.chains import Convergence
 from ecocore.results.record import Result, run_record
 
 NOTHING_TO_CONVERGE = "This is not a fit, so it has nothing to converge."

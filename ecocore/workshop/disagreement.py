@@ -9,16 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from ecocore import ensemble
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.elicitation import Answer, solve_all
-from ecocore.elicitation.question import rounded
-from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.analysis import quantiles_of
+from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress
+from ecocore.elicitation import Answer, rounded, solve_all
+from ecocore.ensemble import EnsembleData, Prior, quantiles_of
 from ecocore.plots.axes import in_units
-from ecocore.results import Verdict, verdict
-from ecocore.results.record import Holding, Stopwatch, stamp
+from ecocore.results import Holding, Stopwatch, Verdict, stamp, verdict
 from ecocore.workshop.minutes import Minutes
 
 COMMAND = "workshop disagreement"

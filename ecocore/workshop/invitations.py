@@ -10,8 +10,7 @@ import logging
 import secrets
 from typing import Literal
 
-from ecocore.core import cache
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, cache
 from ecocore.core.paths import cache_folder
 from ecocore.workshop.minutes import Minutes
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 MAX_PARTICIPANTS = 60
 MAX_NAME = 60

@@ -8,9 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
-from ecocore.core.words import counted
+from ecocore.core import Displayed, InputError, counted
 from ecocore.elicitation import Answer, Pool, Question, pool
 
 

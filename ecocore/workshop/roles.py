@@ -9,11 +9,9 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments
 from ecocore.core.records import checksum
-from ecocore.elicitation import Answer, Question, Solution
-from ecocore.elicitation.question import check_subject
+from ecocore.elicitation import Answer, Question, Solution, check_subject
 from ecocore.ensemble import Prior
 from ecocore.workshop.limits import MAX_NAME, MAX_NOTE, MAX_PARTICIPANTS, MAX_REASON, MAX_WEIGHT, clean_text
 from ecocore.workshop.minutes import Participant, Round

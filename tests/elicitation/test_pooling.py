@@ -25,7 +25,9 @@ def test_one_judgement_pools_to_itself(key, points):
 
 def test_the_pool_is_the_weighted_mixture():
     first, second = stats.lognorm(0.3, scale=2), stats.lognorm(0.8, scale=9)
-    answers = [Answer("model_memory", *law.ppf([0.05, 0.5, 0.95])) for law in (first, second)]
+    answers = [
+        Answer("model_memory", *distribution.ppf([0.05, 0.5, 0.95])) for distribution in (first, second)
+    ]
     pooled = pool(answers, MEMORY, weights=[3, 1])
     years = np.array([0, 0.5, 2, 5, 40, *pooled.answer.values])
     mixture = 0.75 * first.cdf(years) + 0.25 * second.cdf(years)

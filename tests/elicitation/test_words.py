@@ -52,7 +52,7 @@ def test_worked_examples_have_the_stated_chances():
         {"shared_long_term.sd": 0.5, "truth.step_covariance.df": 6, "truth.step_covariance.scale": 0.1}
     )
     # With ν − d + 1 = 5 degrees of freedom, ten steps are Student's t with scale² = 10 Ψ / 5.
-    laws = {"shared_bias": stats.norm(0, 0.5), "stock_movement": stats.t(5, scale=np.sqrt(0.2))}
-    for key, law in laws.items():
-        low, high = map(rounded, 1e5 * np.exp(law.ppf([0.05, 0.95])))
+    distributions = {"shared_bias": stats.norm(0, 0.5), "stock_movement": stats.t(5, scale=np.sqrt(0.2))}
+    for key, distribution in distributions.items():
+        low, high = map(rounded, 1e5 * np.exp(distribution.ppf([0.05, 0.95])))
         assert f"between {low} tonnes and {high} tonnes" in consequence(prior, DATA, key)

@@ -26,9 +26,9 @@ def source(name, values, variance=1e-4):
 
 
 def test_the_normal_crps_is_its_defining_integral():
-    law, outcome = stats.norm(1, 2), 2.5
-    below = integrate.quad(lambda x: law.cdf(x) ** 2, -np.inf, outcome)[0]
-    above = integrate.quad(lambda x: law.sf(x) ** 2, outcome, np.inf)[0]
+    distribution, outcome = stats.norm(1, 2), 2.5
+    below = integrate.quad(lambda x: distribution.cdf(x) ** 2, -np.inf, outcome)[0]
+    above = integrate.quad(lambda x: distribution.sf(x) ** 2, outcome, np.inf)[0]
     assert crps_of_normal(1, 2, outcome) == pytest.approx(below + above)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 from ecocore.core.distributions import LEVELS
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
 from ecocore.ensemble.analysis.truth import check_year, pooled, posterior_of

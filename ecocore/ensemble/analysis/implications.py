@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, checks_arguments
 from ecocore.core.distributions import LEVELS
-from ecocore.core.errors import InputError
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
 from ecocore.ensemble.analysis.truth import quantiles_of
 from ecocore.ensemble.inference.prior_views import simulate_prior
@@ -21,7 +20,7 @@ from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import layout_of
 from ecocore.ensemble.model.prior_draws import draw_parameter_arrays
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 # What the prior says with no data, by the name that `simulate_prior` gives to each.
 WITHOUT_DATA = ("truth", "discrepancy", "shared_discrepancy", "simulator_gap")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 from ecocore.core.distributions import LEVELS
 from ecocore.ensemble.analysis.truth import pooled, posterior_of
 from ecocore.ensemble.inference.results import EnsembleResult

@@ -8,11 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress, limits, stage
 from ecocore.core.distributions import LEVELS
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, ignore_progress, stage
 from ecocore.core.settings import Settings
 from ecocore.ensemble.analysis.truth import contrast, pooled, truth_quantiles
 from ecocore.ensemble.inference.results import draws_of
@@ -20,8 +17,7 @@ from ecocore.ensemble.inference.sampler import fit
 from ecocore.ensemble.inference.warm_up import warm_up
 from ecocore.ensemble.inputs.data import EnsembleData, observed_years, up_to
 from ecocore.ensemble.inputs.prior import Prior, resolve
-from ecocore.results.record import Stopwatch, stamp
-from ecocore.results.verdicts import verdict
+from ecocore.results import Stopwatch, stamp, verdict
 
 ENSEMBLE, MEAN, RANDOM_WALK = "Ensemble", "Mean of the simulators", "Random walk"
 CORRECTIONS = ("bias_removed", "raw")

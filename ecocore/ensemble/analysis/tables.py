@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 from ecocore.core.distributions import QUANTILES
 from ecocore.ensemble.analysis.parameters import LABELS
 from ecocore.ensemble.inference.results import EnsembleResult, draws_of, parameter_draws

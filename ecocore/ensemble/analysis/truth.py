@@ -9,11 +9,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, checks_arguments, suggestion
 from ecocore.core.distributions import LEVELS
-from ecocore.core.errors import InputError
 from ecocore.core.settings import Number, Positive, Share, Whole, conform
-from ecocore.core.words import suggestion
 from ecocore.ensemble.inference.results import EnsembleResult, draws_of
 from ecocore.ensemble.inputs.data import EnsembleData
 

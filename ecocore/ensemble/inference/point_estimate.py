@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.chain_state import ChainState
 from ecocore.ensemble.inference.warm_up import PREPARING, warm_up
@@ -21,7 +20,7 @@ from ecocore.ensemble.model.layout import TRUTH, Arrays, Layout, Term
 from ecocore.ensemble.model.state_space import Measurements, all_measurements
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.numerics.lanes import WIDTH
-from ecocore.results.record import Stopwatch
+from ecocore.results import Stopwatch
 
 _STEP_LENGTHS = np.array([0.001, 0.02, 0.15, 0.4, 0.7, 1.0, 1.5, 2.5])
 _MOST_ITERATIONS, _MEMORY, _PATIENCE, _SMALLEST_GAIN = 600, 40, 10, 0.01

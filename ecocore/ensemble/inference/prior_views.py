@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.warm_up import warm_up_prior
 from ecocore.ensemble.inputs.data import EnsembleData
@@ -11,7 +11,7 @@ from ecocore.ensemble.inputs.prior import Prior
 from ecocore.ensemble.model.conditional import draw_given_parameters, stationary_covariance
 from ecocore.ensemble.model.layout import DIMENSIONS, Arrays, Layout
 from ecocore.ensemble.model.prior_draws import covariance_root, draw_parameter_arrays, normals
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 _FORWARD_STREAM = 2000
 

@@ -9,16 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments, limits
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.model.layout import DIMENSIONS, MEMBER_DIMENSION, Arrays, Layout, layout_of
 from ecocore.ensemble.model.log_prior import log_prior_by_part
 from ecocore.numerics.diagnostics import rhat_and_ess
-from ecocore.results.convergence import Convergence, convergence
-from ecocore.results.record import Holding, Stopwatch, stamp
+from ecocore.results import Convergence, Holding, Stopwatch, convergence, stamp
 
 EnsembleResult = Annotated[xr.DataTree, Holding("an ensemble's fit or prior draws", ("posterior", "prior"))]
 _WIDEST_RATIO = 1e14

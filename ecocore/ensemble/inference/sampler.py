@@ -7,10 +7,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress, limits
 from ecocore.core.distributions import central
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.sweep import Chains, working_bytes
 from ecocore.ensemble.inference.warm_up import PREPARING, warm_up
@@ -21,8 +19,7 @@ from ecocore.numerics.blas import one_blas_thread
 from ecocore.numerics.diagnostics import quick_rhat, rhat_and_ess
 from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import Team, thread_count
-from ecocore.results.convergence import LARGEST_RHAT, Convergence, passes
-from ecocore.results.record import Stopwatch
+from ecocore.results import LARGEST_RHAT, Convergence, Stopwatch, passes
 
 _REPORTED_LEVELS = sorted({level for share in (0, 0.5, 0.8, 0.9, 0.95) for level in central(share)})
 _MOST_KEPT = 512

@@ -11,16 +11,14 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import block_diag
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import OnProgress, checks_arguments, ignore_progress, limits
 from ecocore.core.paths import STAN
-from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior
 from ecocore.numerics import stan
 from ecocore.numerics.stan import StanDraws, StanSettings, StanTask
-from ecocore.results.record import Stopwatch
+from ecocore.results import Stopwatch
 
 PROGRAM = STAN / "ensemble.stan"
 # In the order of the program's codes, which start at 1.

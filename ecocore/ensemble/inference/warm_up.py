@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ecocore.core.progress import Progress
+from ecocore.core import Progress
 from ecocore.ensemble.inference.sweep import Chains
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.ensemble.model.conditional import draw_given_parameters

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames, limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError, Problem
+from ecocore.core import (
+    Displayed,
+    InputError,
+    Problem,
+    checks_arguments,
+    counted,
+    frames,
+    limits,
+    listed,
+    quoted,
+)
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
-from ecocore.core.words import counted, listed, quoted
 
 FORMAT = 1
 _LAST_YEAR = 9999

@@ -6,9 +6,8 @@ from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic_core import core_schema
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, suggestion
 from ecocore.core.settings import Settings
-from ecocore.core.words import suggestion
 from ecocore.ensemble.inputs.hyperparameters import ByPair, ByVariable, Form, SignedByPair, SignedByVariable
 
 

@@ -13,9 +13,8 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from pydantic_core import core_schema
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, suggestion
 from ecocore.core.settings import Number, Positive, conform
-from ecocore.core.words import suggestion
 
 OTHERS = "*"
 # For each extent, how deeply its lists or tables may be nested, and the same in words.

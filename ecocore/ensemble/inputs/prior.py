@@ -9,9 +9,7 @@ import pandas as pd
 import tomli_w
 from pydantic import BeforeValidator
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed, as_table
-from ecocore.core.errors import Findings, InputError, located
+from ecocore.core import Displayed, Findings, InputError, as_table, checks_arguments, located
 from ecocore.core.settings import Settings, conform, entries
 from ecocore.ensemble.inputs.families import (
     AR,

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments
 from ecocore.ensemble.inputs.data import EnsembleData
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.kernels.kalman import System, differentiate, new_likelihood, run_filter
@@ -16,7 +15,7 @@ from ecocore.ensemble.model.state_space import Measurements, Smoother, all_measu
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import share_out
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 _STATE_STREAM = 1000
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecocore.core import limits
-from ecocore.core.errors import InputError, Problem
+from ecocore.core import InputError, Problem, limits
 from ecocore.ensemble.inputs.data import EnsembleData
 
 Arrays = dict[str, np.ndarray]

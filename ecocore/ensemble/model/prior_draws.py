@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.ensemble.inputs import families
 from ecocore.ensemble.inputs.prior import ResolvedPrior
 from ecocore.ensemble.kernels.correlation_chain import Chain, run_chain

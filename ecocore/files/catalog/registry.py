@@ -7,13 +7,10 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import Displayed, InputError, checks_arguments, quoted, suggestion
 from ecocore.core.cache import read, write
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
 from ecocore.core.paths import ASSETS, EXAMPLES, cache_folder
 from ecocore.core.records import checksum
-from ecocore.core.words import quoted, suggestion
 from ecocore.files.formats.names import key
 
 

@@ -11,7 +11,7 @@ from ecocore.core.frames import csv_text, workbook
 from ecocore.files.catalog.registry import fetch
 from ecocore.files.inputs import writing
 from ecocore.files.readers import read_ensemble, read_foodweb, read_production_series
-from ecocore.results.folders import zipped
+from ecocore.results import zipped
 
 _sea = partial(read_ensemble, "marrow-sea")
 _web = partial(read_foodweb, "marrow-web")

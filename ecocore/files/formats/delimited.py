@@ -6,8 +6,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError
+from ecocore.core import Findings, InputError, limits
 from ecocore.files.formats.document import Document
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.numerals import is_number

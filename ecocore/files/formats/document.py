@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 from ecocore.core.records import checksum
 
 ZIP_MARK = b"PK\x03\x04"

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ecocore.core.errors import Findings, InputError
+from ecocore.core import Findings, InputError
 from ecocore.files.formats.layouts import ensemble_role, is_long
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.numerals import Exact

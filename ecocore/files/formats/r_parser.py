@@ -10,8 +10,7 @@ import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType
 from rdata.parser._xdr import ParserXDR
 
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 
 _INTEGER = struct.Struct(">i")
 _NUMERIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)

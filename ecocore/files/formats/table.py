@@ -7,9 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError, Problem
-from ecocore.core.words import quoted
+from ecocore.core import Findings, InputError, Problem, limits, quoted
 from ecocore.files.formats.names import key
 from ecocore.files.formats.numerals import MISSING_CODES, Notation, is_missing, is_number
 

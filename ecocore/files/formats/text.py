@@ -5,7 +5,7 @@ import locale
 import re
 from contextlib import suppress
 
-from ecocore.core.errors import Findings, InputError
+from ecocore.core import Findings, InputError
 from ecocore.files.formats.document import Document
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError
+from ecocore.core import Findings, InputError, limits
 from ecocore.files.formats.document import Document
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.numerals import Exact

@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
-from ecocore.core import frames, limits
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.words import quoted
+from ecocore.core import Findings, InputError, frames, limits, quoted
 from ecocore.files.formats.document import Document
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.numerals import Notation
 from ecocore.files.formats.table import Table
 from ecocore.files.formats.text import decode
 from ecocore.files.inputs.rpath import WebTables, checked_web
-from ecocore.foodweb.inputs.web import (
+from ecocore.foodweb import (
     DETRITUS,
     FLEET,
     IMPORT,

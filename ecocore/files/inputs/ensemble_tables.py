@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecocore.core import limits
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.words import quoted
+from ecocore.core import Findings, InputError, limits, quoted
 from ecocore.files.formats.layouts import SOURCE, VALUE, VARIABLE, YEAR
 from ecocore.files.formats.names import Spellings
 from ecocore.files.formats.numerals import is_missing, is_number

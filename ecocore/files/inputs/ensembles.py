@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames, limits
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.words import quoted, suggestion
-from ecocore.ensemble.inputs.data import EnsembleData, Source
+from ecocore.core import Findings, InputError, frames, limits, quoted, suggestion
+from ecocore.ensemble import EnsembleData, Source
 from ecocore.files.formats.layouts import OBSERVATIONS, ensemble_role, is_long
 from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.table import Table, relocating

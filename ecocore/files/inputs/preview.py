@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecocore.core import counted, listed
 from ecocore.core.records import flattened
-from ecocore.core.words import counted, listed
 from ecocore.files.inputs.writing import ensemble_tables, foodweb_tables, with_row_names
 from ecocore.foodweb import balance
 

@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames, limits
-from ecocore.core.errors import Findings, InputError, Problem
-from ecocore.core.words import quoted, suggestion
+from ecocore.core import Findings, InputError, Problem, frames, limits, quoted, suggestion
 from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.numerals import is_missing
 from ecocore.files.formats.table import Table, relocating
-from ecocore.foodweb.inputs.web import (
+from ecocore.foodweb import (
     DETRITUS,
     FLEET,
     GROUP_COLUMNS,

@@ -6,9 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames
-from ecocore.core.errors import Findings, InputError, Problem
-from ecocore.core.words import quoted
+from ecocore.core import Findings, InputError, Problem, frames, quoted
 from ecocore.files.formats.table import relocate
 from ecocore.files.inputs.ensemble_tables import Errors, Output
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames, limits
-from ecocore.core.errors import Findings, InputError
-from ecocore.core.words import quoted, suggestion
+from ecocore.core import Findings, InputError, frames, limits, quoted, suggestion
 from ecocore.files.formats.layouts import TIME
 from ecocore.files.formats.names import Names, Spellings, key
 from ecocore.files.formats.numerals import is_missing

@@ -6,10 +6,7 @@ import tomllib
 from collections import Counter
 from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.words import quoted
+from ecocore.core import InputError, checks_arguments, limits, quoted
 from ecocore.ensemble import Prior
 from ecocore.files.formats.document import Document, Location, load, refuse_if_large
 from ecocore.files.formats.names import tidy

@@ -7,19 +7,18 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments, quoted
 from ecocore.core.frames import csv_text
-from ecocore.core.words import quoted
-from ecocore.ensemble.inputs.data import FORMAT, EnsembleData, Source
+from ecocore.ensemble import EnsembleData, Source
+from ecocore.ensemble.inputs.data import FORMAT
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, files_at
 from ecocore.files.formats import layouts
 from ecocore.files.formats.document import Location
 from ecocore.files.formats.names import key
 from ecocore.files.inputs.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.inputs.scale import looks_like_tonnes
-from ecocore.foodweb.inputs.web import PEDIGREE_COLUMNS, FoodWeb
-from ecocore.results.folders import ExportFolder
+from ecocore.foodweb import PEDIGREE_COLUMNS, FoodWeb
+from ecocore.results import ExportFolder
 
 _UNFIT_FOR_A_FILE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]+|_{2,}')
 _SPECIES_HEADINGS = ("StGroupNum", "StanzaGroup", "nstanzas", "VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")

@@ -9,12 +9,9 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits
 from ecocore.core.distributions import LEVELS, QUANTILES
-from ecocore.core.errors import InputError
 from ecocore.core.frames import frame_to_record
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.settings import NotNegative, Number, conform
 from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
 from ecocore.foodweb.inference.sampling import starting_pedigree
@@ -25,7 +22,7 @@ from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.model.simulation import run_cautions, run_failure
 from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import on_threads, thread_count
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 RESPONSES = {"burn-in": "response", "unperturbed": "response_to_unperturbed"}
 _MOST_WEBS_PER_PIECE = 256

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
+from ecocore.core import (
+    Displayed,
+    InputError,
+    OnProgress,
+    Progress,
+    checks_arguments,
+    ignore_progress,
+    listed,
+)
 from ecocore.core.limits import MOST_BYTES, WEBS, check_memory
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.core.words import listed
 from ecocore.foodweb.inference.sampling import (
     CHUNK,
     DEFAULT_PEDIGREE_NOTE,
@@ -35,8 +39,7 @@ from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.parameters import Model, build_model
 from ecocore.numerics.cluster import on_cluster
 from ecocore.numerics.parallel import on_threads
-from ecocore.results.record import Stopwatch, stamp
-from ecocore.results.verdicts import Verdict, verdict
+from ecocore.results import Stopwatch, Verdict, stamp, verdict
 
 _DEFAULT_DRAWS = 1000
 _DEFAULT_DRAWS_TO_KEEP = 200_000

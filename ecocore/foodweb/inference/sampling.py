@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecocore.core.errors import Findings
+from ecocore.core import Findings
 from ecocore.core.frames import as_numbers
 from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.settings import EcosenseSettings

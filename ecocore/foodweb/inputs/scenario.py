@@ -7,10 +7,16 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import Findings, InputError, located
+from ecocore.core import (
+    Displayed,
+    Findings,
+    InputError,
+    checks_arguments,
+    counted,
+    limits,
+    located,
+    suggestion,
+)
 from ecocore.core.settings import (
     Name,
     NotNegative,
@@ -23,7 +29,6 @@ from ecocore.core.settings import (
     entries,
     within,
 )
-from ecocore.core.words import counted, suggestion
 from ecocore.foodweb.inputs.settings import BiomassLimits
 from ecocore.foodweb.inputs.web import FLEET, FoodWeb
 

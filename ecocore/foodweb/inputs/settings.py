@@ -6,8 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator
 
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
+from ecocore.core import Displayed, InputError
 from ecocore.core.limits import BURN_YEARS, MOST_BYTES, check_memory
 from ecocore.core.settings import Number, Settings, Whole, conform, entries, within
 

@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import frames, limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import Findings, InputError, Problem
+from ecocore.core import (
+    Displayed,
+    Findings,
+    InputError,
+    Problem,
+    checks_arguments,
+    counted,
+    frames,
+    limits,
+    suggestion,
+)
 from ecocore.core.frames import cell_problems, place
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
-from ecocore.core.words import counted, suggestion
 
 FORMAT = 1
 TABLES = ("groups", "fates", "landings", "discards", "diet", "pedigree", "stanza_groups", "stanzas")

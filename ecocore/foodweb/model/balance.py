@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError, Problem
-from ecocore.core.words import listed
+from ecocore.core import Displayed, InputError, Problem, checks_arguments, listed
 from ecocore.foodweb.inputs.web import FoodWeb
 from ecocore.foodweb.model.stanzas import AgeStructure, age_structures
 
 if TYPE_CHECKING:
-    from ecocore.results.verdicts import Verdict
+    from ecocore.results import Verdict
 
 _DEFAULT_DETRITUS_TURNOVER = 0.5
 _ROUNDING = 1e-6
@@ -60,7 +57,7 @@ class Balance(Displayed):
         return pd.concat([eaten, self.web.landings + self.web.discards], axis=1)
 
     def _verdict(self) -> "Verdict":
-        from ecocore.results.verdicts import Verdict  # which loads xarray, and a balance need not wait for it
+        from ecocore.results import Verdict
 
         standing = f"does not balance at {listed(self.faults)}" if self.faults else "balances"
         return Verdict(True, [*self.web.notes, *self.warnings], f"The web {standing}.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.foodweb.inputs.scenario import FIELDS, Edit, Scenario
 from ecocore.foodweb.model.parameters import Model
 

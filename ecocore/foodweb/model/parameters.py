@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.foodweb.inputs.scenario import (
     EVERY,
     FIELDS,

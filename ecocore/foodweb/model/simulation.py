@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
-from ecocore.core.words import listed
+from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress, listed
 from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.inputs.web import example
@@ -18,8 +16,7 @@ from ecocore.foodweb.model.balance import Balance, balance
 from ecocore.foodweb.model.engine import Batch, Engine
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
 from ecocore.foodweb.model.parameters import FAST_LOSS, build_model
-from ecocore.results.record import Stopwatch, stamp
-from ecocore.results.verdicts import verdict
+from ecocore.results import Stopwatch, stamp, verdict
 
 _MONTHS_PER_REPORT = 1200
 _DRIFT_YEARS = 50

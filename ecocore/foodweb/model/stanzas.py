@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.foodweb.inputs.web import FoodWeb
 
 _AGE_LIMIT = 6000

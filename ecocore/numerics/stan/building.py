@@ -9,10 +9,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ecocore.core import cache
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, OnProgress, Progress, cache, ignore_progress, without_logging
 from ecocore.core.paths import cache_folder
-from ecocore.core.progress import OnProgress, Progress, ignore_progress, without_logging
 from ecocore.core.records import checksum
 from ecocore.numerics.stan import installation
 from ecocore.numerics.stan.task import StanError

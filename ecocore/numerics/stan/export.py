@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecocore.numerics.stan.task import StanTask
-from ecocore.results.convergence import LARGEST_RHAT, LEAST_ESS
-from ecocore.results.folders import STAN_EXPORT, ExportFolder, with_list, zipped
+from ecocore.results import LARGEST_RHAT, LEAST_ESS, STAN_EXPORT, ExportFolder, with_list, zipped
 
 _README = """\
 {name}.stan is the program and data.json its data. inits_*.json hold each chain's starting values.

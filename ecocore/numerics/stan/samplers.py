@@ -17,7 +17,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ecocore.core.progress import OnProgress, Progress
+from ecocore.core import OnProgress, Progress
 from ecocore.numerics.stan.building import quietly
 from ecocore.numerics.stan.installation import dotted
 from ecocore.numerics.stan.task import STATISTICS, Adaptation, StanDraws, StanError, StanTask

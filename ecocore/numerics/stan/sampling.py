@@ -8,9 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
+from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress
 from ecocore.core.settings import conform
 from ecocore.numerics.parallel import thread_count
 from ecocore.numerics.stan import building, installation

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ecocore.core import limits
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, limits
 from ecocore.core.settings import Number, Settings, Whole, within
 
 # ArviZ's names for Stan's sampler columns.

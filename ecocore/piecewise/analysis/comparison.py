@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, ignore_progress, stage
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress, stage
 from ecocore.piecewise.inference.calibration import Calibration
 from ecocore.piecewise.inference.fitting import fit
 from ecocore.piecewise.inputs.series import TimeSeries

@@ -9,18 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
+from ecocore.core import Displayed, InputError, checks_arguments, counted, limits, suggestion
 from ecocore.core.distributions import QUANTILES_95
-from ecocore.core.errors import InputError
-from ecocore.core.words import counted, suggestion
 from ecocore.piecewise.inference.summary import ESTIMATES, VAGUE
 from ecocore.piecewise.inputs.series import TimeSeries, check_reach
 from ecocore.piecewise.model.objective import Bounds
 from ecocore.piecewise.model.ode import Accuracy, IntegrationFailure, OdeModel, Schedule, rising_times
-from ecocore.results.record import Stopwatch, stamp_derived
-from ecocore.results.verdicts import Verdict, verdict
+from ecocore.results import Stopwatch, Verdict, stamp_derived, verdict
 
 Model = TypeVar("Model", bound=OdeModel)
 _FOR_PATHS = Accuracy(tolerance=1e-7, max_steps=50_000)

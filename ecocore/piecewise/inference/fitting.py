@@ -10,9 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, ignore_progress
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress
 from ecocore.core.settings import NotNegative, Number, Positive, conform
 from ecocore.piecewise.inference.calibration import Calibration
 from ecocore.piecewise.inference.optimisers import Adam, LevenbergMarquardt, Optimiser
@@ -26,7 +24,7 @@ from ecocore.piecewise.model.objective import Bounds, Objective
 from ecocore.piecewise.model.observations import Observations
 from ecocore.piecewise.model.ode import Accuracy, Equation, Schedule
 from ecocore.piecewise.model.web import WebModel, three_species_chain
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 DEFAULT_STARTS = 16
 _MOST_NUMBERS = 2e8

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress
+from ecocore.core import InputError, OnProgress, Progress
 from ecocore.piecewise.inference.optimisers import Descent, LevenbergMarquardt, Optimiser
 from ecocore.piecewise.inputs.series import TimeSeries
 from ecocore.piecewise.model.objective import Objective

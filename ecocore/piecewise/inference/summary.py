@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ecocore.core import listed
 from ecocore.core.distributions import central
-from ecocore.core.words import listed
 from ecocore.piecewise.inference.optimisers import Descent
 from ecocore.piecewise.inference.search import HISTORY_COLUMNS
 from ecocore.piecewise.inference.uncertainty import Uncertainty, non_identifiable_sets

@@ -8,8 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments, limits
 from ecocore.core.distributions import Distribution
 from ecocore.core.settings import Faults, Name, Number, Settings, Whole, conform, within
 

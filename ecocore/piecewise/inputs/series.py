@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError, Problem
+from ecocore.core import Displayed, InputError, Problem, checks_arguments, limits
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
 from ecocore.core.settings import NotNegative, conform

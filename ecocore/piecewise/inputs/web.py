@@ -9,10 +9,8 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import Findings, InputError, checks_arguments, limits, listed, located
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import Findings, InputError, located
 from ecocore.core.settings import (
     Faults,
     Name,
@@ -25,7 +23,6 @@ from ecocore.core.settings import (
     entries,
     unknown,
 )
-from ecocore.core.words import listed
 from ecocore.piecewise.inputs.options import Limit, Parameter
 
 FORMAT = 1

@@ -7,8 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecocore.core.errors import InputError, Problem
-from ecocore.core.words import suggestion
+from ecocore.core import InputError, Problem, suggestion
 from ecocore.piecewise.inputs.options import Segments
 from ecocore.piecewise.inputs.series import PROBLEMS_SHOWN, TimeSeries
 from ecocore.piecewise.model.ode import OdeModel

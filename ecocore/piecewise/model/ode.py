@@ -11,11 +11,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import InputError
+from ecocore.core import Displayed, InputError, checks_arguments, listed, suggestion
 from ecocore.core.settings import Faults, Name, Number, Positive, Settings, conform
-from ecocore.core.words import listed, suggestion
 from ecocore.piecewise.inputs.options import Parameter
 
 Derivative = Callable[..., np.ndarray]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.piecewise.inputs.web import ENDS, WebDescription
 from ecocore.piecewise.model.ode import IntegrationFailure, OdeModel, Schedule
 

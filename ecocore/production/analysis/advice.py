@@ -9,21 +9,16 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits, listed
 from ecocore.core.distributions import central, normal_reach
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress, ignore_progress
 from ecocore.core.settings import NotNegative, conform
-from ecocore.core.words import listed
 from ecocore.production.inference.fitting import fit
 from ecocore.production.inference.labelled import REFERENCES
 from ecocore.production.inputs.configs import parse_config
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.model.classic import project_classic
 from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, project_mass_balance
-from ecocore.results.record import Holding, Stopwatch, stamp, stamp_derived
-from ecocore.results.verdicts import verdict
+from ecocore.results import Holding, Stopwatch, stamp, stamp_derived, verdict
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
 COMPARED = ["q", "K", "MSY"]

@@ -7,7 +7,7 @@ import xarray as xr
 from ecocore.core.distributions import QUANTILES_95
 from ecocore.production.analysis.advice import has_msy, reference_points, stock_status
 from ecocore.production.inputs.mass_balance import split_name, to_natural
-from ecocore.results.convergence import LARGEST_RHAT
+from ecocore.results import LARGEST_RHAT
 
 _NATURAL_NAMES = {"xi": "X", "delta": "first_depletion"}
 

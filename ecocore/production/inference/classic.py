@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress
 from ecocore.core.distributions import central
-from ecocore.core.errors import InputError
 from ecocore.core.paths import STAN
-from ecocore.core.progress import OnProgress, ignore_progress
 from ecocore.numerics import stan
 from ecocore.numerics.diagnostics import rhat_and_ess
 from ecocore.numerics.stan import StanDraws, StanSettings, StanTask
@@ -19,8 +17,7 @@ from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables
 from ecocore.production.inputs.classic import FORMS, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.model.classic import classic_attrs, surplus
-from ecocore.results.convergence import LARGEST_RHAT, LEAST_ESS, passes
-from ecocore.results.record import Stopwatch
+from ecocore.results import LARGEST_RHAT, LEAST_ESS, Stopwatch, passes
 
 # A dense metric follows the ridge between r, K and the states. Short steps keep divergences rare where the
 # process error is small.

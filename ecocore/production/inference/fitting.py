@@ -4,9 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.progress import OnProgress, ignore_progress
+from ecocore.core import OnProgress, checks_arguments, ignore_progress, limits
 from ecocore.production.inference.classic import fit_classic
 from ecocore.production.inference.mass_balance.fitting import fit_mass_balance
 from ecocore.production.inputs.classic import ClassicConfig
@@ -15,7 +13,7 @@ from ecocore.production.inputs.data import ProductionData
 from ecocore.production.kernels.warm_up import warm_up_prior
 from ecocore.production.model.classic import prior_predictive_classic
 from ecocore.production.model.mass_balance.forward import prior_predictive_mass_balance
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 
 @checks_arguments

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ecocore.production.inputs.configs import Config
 from ecocore.production.inputs.data import ProductionData
-from ecocore.results.record import Stopwatch, stamp
+from ecocore.results import Stopwatch, stamp
 
 Variables = dict[str, tuple[Any, Any]]
 BY_YEAR = ("year", "taxon")

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import limits
-from ecocore.core.errors import InputError, Problem, located
+from ecocore.core import InputError, Problem, limits, located, quoted, suggestion
 from ecocore.core.settings import conform
-from ecocore.core.words import quoted, suggestion
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import LINK, Group, MassBalanceConfig, split_name
 
@@ -18,7 +16,7 @@ FEWEST_INDEX_YEARS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class BoundModel:
     """A complete configuration, and the data under its groups' names. `stock` is the target's own name."""
 
     config: MassBalanceConfig
@@ -58,10 +56,10 @@ class Bound:
         return group.setting("q" if kind == "log_q" else "index_sd", index)
 
 
-def bind(config: MassBalanceConfig, data: ProductionData) -> Bound:
+def bind(config: MassBalanceConfig, data: ProductionData) -> BoundModel:
     config = _completed(config, data)
     data, stock = _under_group_names(config, data)
-    bound = Bound(config, _modelled_part(config, data), stock)
+    bound = BoundModel(config, _modelled_part(config, data), stock)
     problems = [Problem(cause, data.name) for cause in _series_faults(bound)]
     if problems:
         raise InputError(problems)
@@ -170,7 +168,7 @@ def _modelled_part(config: MassBalanceConfig, data: ProductionData) -> Productio
     return data if is_fished.all() else replace(data, catch=data.catch.loc[:, is_fished])
 
 
-def _series_faults(bound: Bound) -> Iterator[str]:
+def _series_faults(bound: BoundModel) -> Iterator[str]:
     config, data = bound.config, bound.data
     measured = int(data.index.notna().any(axis=1).sum())
     if measured < FEWEST_INDEX_YEARS:
@@ -190,7 +188,7 @@ def _series_faults(bound: Bound) -> Iterator[str]:
                     yield f"'{index}' is not an index of '{name}'.{suggestion(index, known)}"
 
 
-def _size_faults(bound: Bound) -> Iterator[str]:
+def _size_faults(bound: BoundModel) -> Iterator[str]:
     config, years = bound.config, len(bound.data.years)
     parts = len(config.groups) + sum(len(group.diet or ()) for group in config.groups.values())
     unknowns = years * (len(config.errors) + len(bound.fished))

@@ -7,10 +7,8 @@ from typing import Annotated, Any, Literal, get_args
 import pandas as pd
 from pydantic import AfterValidator, Field
 
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
+from ecocore.core import Displayed, InputError, checks_arguments, located
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import InputError, located
 from ecocore.core.settings import Number, Positive, Settings, Share, conform, entries
 from ecocore.production.inputs.data import ProductionData
 

@@ -6,11 +6,9 @@ from typing import Any, Literal
 
 import tomli_w
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, checks_arguments, located, suggestion
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import InputError, located
 from ecocore.core.settings import conform
-from ecocore.core.words import suggestion
 from ecocore.production.inputs.classic import FORMS, ClassicConfig
 from ecocore.production.inputs.mass_balance import MODEL, MassBalanceConfig
 

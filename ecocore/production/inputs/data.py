@@ -7,13 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.display import Displayed
-from ecocore.core.errors import Findings, InputError, located
+from ecocore.core import Displayed, Findings, InputError, checks_arguments, limits, located, suggestion
 from ecocore.core.frames import as_numbers, label_faults
 from ecocore.core.records import reading_record
-from ecocore.core.words import suggestion
 
 FORMAT = 1
 TARGET = "target"

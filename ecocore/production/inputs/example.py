@@ -8,9 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
-from ecocore.core.errors import InputError
+from ecocore.core import InputError, checks_arguments, limits
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.settings import NotNegative, Positive, Whole, conform
 from ecocore.production.inputs.data import ProductionData

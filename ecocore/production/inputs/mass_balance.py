@@ -9,10 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, PlainValidator
 
-from ecocore.core import limits
-from ecocore.core.display import Displayed
+from ecocore.core import Displayed, Findings, limits, listed, located
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import Findings, located
 from ecocore.core.frames import name_faults
 from ecocore.core.settings import (
     AS_WRITTEN,
@@ -29,7 +27,6 @@ from ecocore.core.settings import (
     unknown,
     within,
 )
-from ecocore.core.words import listed
 
 FORMAT = 1
 MODEL = "mass_balance"

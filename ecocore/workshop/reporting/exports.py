@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 from ecocore.core.frames import csv_text, workbook
 from ecocore.core.records import checksum
 from ecocore.workshop.minutes import Minutes

@@ -11,7 +11,7 @@ import tomli_w
 
 from ecocore.core.frames import csv_text, frame_from_record
 from ecocore.ensemble import Prior
-from ecocore.results.record import Result
+from ecocore.results import Result
 from ecocore.workshop import disagreement
 
 Record = Mapping[str, Any]

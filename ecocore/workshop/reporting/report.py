@@ -8,15 +8,13 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from ecocore.core import limits
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, checks_arguments, limits
 from ecocore.core.atomic import replacing_file, unwritable
-from ecocore.core.errors import InputError
 from ecocore.core.records import checksum
 from ecocore.core.version import __version__
 from ecocore.ensemble import Prior
 from ecocore.plots import svg
-from ecocore.results.ownership import is_same_file
+from ecocore.results import is_same_file
 from ecocore.workshop.minutes import Minutes, Round
 from ecocore.workshop.reporting import exports
 from ecocore.workshop.reporting.sections import sections

@@ -10,12 +10,11 @@ import xarray as xr
 from ecocore import ensemble, foodweb
 from ecocore.core.distributions import LEVELS
 from ecocore.core.records import flattened
-from ecocore.elicitation.question import rounded
-from ecocore.ensemble.analysis import quantiles_of
+from ecocore.elicitation import rounded
+from ecocore.ensemble import quantiles_of
 from ecocore.plots import palette, svg
 from ecocore.plots.axes import in_units
-from ecocore.results.record import Result, run_record
-from ecocore.results.verdicts import NOTHING_TO_CONVERGE, Verdict, verdict
+from ecocore.results import NOTHING_TO_CONVERGE, Result, Verdict, run_record, verdict
 from ecocore.workshop import disagreement
 from ecocore.workshop.reporting.recipes import Recipe, recipe_for
 from ecocore.workshop.storage.record import Workshop

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from ecocore.core.paths import ASSETS
-from ecocore.elicitation.question import rounded
+from ecocore.elicitation import rounded
 from ecocore.plots import palette, svg
 
 

@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
+from ecocore.core import InputError
 from ecocore.core.atomic import unwritable
-from ecocore.core.errors import InputError
 from ecocore.workshop.storage import lock, schema
 from ecocore.workshop.storage.record import open_checked
 

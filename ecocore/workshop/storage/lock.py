@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 
 _LOCKED_BYTE = 2**40
 

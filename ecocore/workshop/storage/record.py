@@ -14,12 +14,10 @@ from typing import Any, Self
 
 import xarray as xr
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import InputError, checks_arguments
 from ecocore.core.atomic import replacing_file, unwritable
-from ecocore.core.errors import InputError
 from ecocore.core.records import checksum
-from ecocore.results.record import Result
-from ecocore.results.storage import from_bytes, to_bytes
+from ecocore.results import Result, from_bytes, to_bytes
 from ecocore.workshop.minutes import Minutes, read_minutes
 from ecocore.workshop.storage import lock, schema
 

@@ -6,7 +6,7 @@ import struct
 from contextlib import closing
 from pathlib import Path
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.core.records import check_format, checksum
 
 APPLICATION_ID = int.from_bytes(b"ecoc")

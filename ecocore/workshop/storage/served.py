@@ -14,7 +14,7 @@ from typing import Self
 
 import platformdirs
 
-from ecocore.core.errors import InputError
+from ecocore.core import InputError
 from ecocore.workshop.minutes import read_minutes
 from ecocore.workshop.storage import lock, schema
 from ecocore.workshop.storage.held_file import HeldFile

@@ -7,19 +7,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ecocore.core.errors import InputError
-from ecocore.core.progress import OnProgress, Progress
+from ecocore.core import InputError, OnProgress, Progress
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.production.inference.labelled import stamp_fit
 from ecocore.production.inference.mass_balance.laplace import Mode, Optimum, find_mode, positive_inverse
 from ecocore.production.inference.mass_balance.summary import summarise
-from ecocore.production.inputs.binding import Bound, bind
+from ecocore.production.inputs.binding import BoundModel, bind
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import MODEL, MassBalanceConfig
 from ecocore.production.kernels.warm_up import warm_up
 from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING
 from ecocore.production.model.mass_balance.likelihood import Likelihood, starting_points
-from ecocore.results.record import Stopwatch
+from ecocore.results import Stopwatch
 
 # Newton decrements: the squared distance from the optimum in standard errors.
 _CONVERGED = 1e-10
@@ -181,14 +180,14 @@ def _why_no_start(likelihood: Likelihood) -> str:
     )
 
 
-def _data_warnings(bound: Bound) -> Iterator[str]:
+def _data_warnings(bound: BoundModel) -> Iterator[str]:
     data = replace(bound.data, catch=bound.data.catch.rename(columns={bound.config.target: bound.stock}))
     yield from data.missing_catch_warnings(skip_first_year=True)
     if not bound.fished:
         yield "No modelled group has a catch after the first year, so nothing is fished."
 
 
-def _notes(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
+def _notes(fit: xr.Dataset, bound: BoundModel) -> Iterator[str]:
     """What is normal for this model, but might surprise."""
     if (bound.data.catch.iloc[0] > 0).any():
         yield f"The catch of {bound.data.years[0]} is not used: the model starts at the end of that year."
@@ -199,7 +198,7 @@ def _notes(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
         yield "F_MSY follows from rates that this model holds fixed, so its interval has no width."
 
 
-def _fit_warnings(fit: xr.Dataset, bound: Bound) -> Iterator[str]:
+def _fit_warnings(fit: xr.Dataset, bound: BoundModel) -> Iterator[str]:
     for name, efficiency in fit["equilibrium"].sel(rate="EE").to_series().items():
         if efficiency > 1 + 1e-9:
             yield (

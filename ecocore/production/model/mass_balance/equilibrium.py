@@ -10,8 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecocore.core.errors import InputError
-from ecocore.core.words import quoted
+from ecocore.core import InputError, quoted
 from ecocore.production.inputs.mass_balance import MassBalanceConfig, Population
 from ecocore.production.kernels.tape import Scalar, exp, ramp
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from ecocore.core import InputError
 from ecocore.core.distributions import Distribution
-from ecocore.core.errors import InputError
-from ecocore.production.inputs.binding import Bound
+from ecocore.production.inputs.binding import BoundModel
 from ecocore.production.inputs.mass_balance import LINK, from_natural, split_name
 from ecocore.production.kernels.chain import Call, Chain, Slots
 from ecocore.production.kernels.tape import SHARED, Scalar, Tape, exp, log
@@ -36,7 +36,7 @@ def _normal_cost(residual: Scalar, log_sd: Scalar) -> Scalar:
     return 0.5 * standard * standard + log_sd + HALF_LOG_TWO_PI
 
 
-def _parameters(bound: Bound) -> dict[str, Distribution | None]:
+def _parameters(bound: BoundModel) -> dict[str, Distribution | None]:
     """Each entry of θ, with its prior."""
     priors: dict[str, Distribution | None] = {}
     for name in bound.config.estimate:
@@ -62,7 +62,7 @@ class Likelihood:
     deviation or fishing rate that the model lacks lie beyond x, and hold 0.
     """
 
-    def __init__(self, bound: Bound) -> None:
+    def __init__(self, bound: BoundModel) -> None:
         self.bound, config = bound, bound.config
         self.priors = _parameters(bound)
         self.names = list(self.priors)
@@ -199,7 +199,7 @@ def _process_cost(dynamics: Dynamics, errors: list[Scalar]) -> Scalar:
     return sum(_normal_cost(error, log(sd)) for error, sd in zip(errors, dynamics.error_sds, strict=True))
 
 
-def dynamic_starts(bound: Bound) -> list[dict[str, float]]:
+def dynamic_starts(bound: BoundModel) -> list[dict[str, float]]:
     """Values for the parameters that move biomass, likeliest first. They differ in the overall scale."""
     config = bound.config
     values = {name: _configured(bound, name) for name in config.dynamic_parameters}
@@ -219,7 +219,7 @@ def dynamic_starts(bound: Bound) -> list[dict[str, float]]:
     return [values | {name: values[name] + shift for name in scales} for shift in shifts]
 
 
-def broad_priors(bound: Bound) -> dict[str, Distribution]:
+def broad_priors(bound: BoundModel) -> dict[str, Distribution]:
     """A prior for each parameter that moves biomass: its own, or a broad one about its starting value."""
     return {
         name: bound.config.priors.get(name) or _normal(value, _BROAD_SD.get(split_name(name)[0], 1.0))
@@ -232,7 +232,7 @@ def starting_points(likelihood: Likelihood) -> list[np.ndarray]:
     return [_completed(likelihood, values) for values in dynamic_starts(likelihood.bound)]
 
 
-def _known_scale(bound: Bound, group: str) -> float | None:
+def _known_scale(bound: BoundModel, group: str) -> float | None:
     """A group's biomass as configured, or else as shown by an index of known catchability."""
     indices = bound.indices_of(group)
     if bound.config.groups[group].B is None and indices and f"log_q[{group}]" not in bound.config.estimate:
@@ -240,7 +240,7 @@ def _known_scale(bound: Bound, group: str) -> float | None:
     return bound.config.groups[group].B
 
 
-def _configured(bound: Bound, name: str) -> float:
+def _configured(bound: BoundModel, name: str) -> float:
     config = bound.config
     kind, subject = split_name(name)
     if name in config.error_sds:

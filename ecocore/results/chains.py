@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ecocore.core.arguments import checks_arguments
+from ecocore.core import checks_arguments
 
 # Vehtari et al. (2021), Bayesian Analysis 16: 667-718.
 LARGEST_RHAT = 1.01
