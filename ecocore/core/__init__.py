@@ -14,6 +14,6 @@ if TYPE_CHECKING:
     from ecocore.core.paths import ASSETS
     from ecocore.core.progress import OnProgress, Progress, ignore_progress, stage, without_logging
     from ecocore.core.records import reading_record
-    from ecocore.core.words import counted, listed, quoted, suggestion
+    from ecocore.core.words import counted, listed, quoted, suggestion, with_article
 else:
     __getattr__, __dir__ = on_first_use(__name__)

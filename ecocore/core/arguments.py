@@ -14,6 +14,7 @@ import numpy as np
 from ecocore.core import limits
 from ecocore.core.errors import InputError
 from ecocore.core.progress import SteadyProgress
+from ecocore.core.words import with_article
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,7 +73,7 @@ def _check(parameter: inspect.Parameter, value: Any) -> None:
     elif parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
         return
     elif not _fits(value, kind | None if name == "progress" else kind, name):
-        shown = repr(value) if np.isscalar(value) or value is None else f"a {type(value).__name__}"
+        shown = repr(value) if np.isscalar(value) or value is None else with_article(type(value).__name__)
         raise InputError(f"must be {_in_words(kind)}, not {shown:.60}.", place=name)
 
 
@@ -111,5 +112,4 @@ def _in_words(annotation: Any) -> str:
         return f"a list whose every item is {_in_words(parts[0])}"
     if kind in _STAND_INS:
         return _STAND_INS[kind][1]
-    name = getattr(kind, "__name__", "value")
-    return f"{'an' if name[0] in 'AEIOU' else 'a'} {name}"
+    return with_article(getattr(kind, "__name__", "value"))

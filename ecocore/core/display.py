@@ -32,17 +32,23 @@ class Displayed:
         heading, table = self._heading_and_table()
         if table.empty:
             return heading
-        text = table.to_string(max_rows=_MOST_ROWS, max_cols=_MOST_COLUMNS, float_format="{:.4g}".format)
+        text = table.to_string(max_rows=_MOST_ROWS, max_cols=_MOST_COLUMNS, float_format=_number)
         return f"{heading}\n{text}"
 
     def _repr_html_(self) -> str:
         heading, table = self._heading_and_table()
-        html = table.to_html(max_rows=_MOST_ROWS, float_format="{:.4g}".format, border=0)
+        html = table.to_html(max_rows=_MOST_ROWS, float_format=_number, border=0)
         return f"<p><strong>{escape(heading)}</strong></p>{'' if table.empty else html}"
 
 
 def as_table(values: Mapping[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame({"": [_brief(value) for value in values.values()]}, index=list(values))
+    texts = [_brief(value) for value in values.values()]
+    # pandas would align text on the right.
+    return pd.DataFrame({"": [text.ljust(max(map(len, texts))) for text in texts]}, index=list(values))
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _brief(value: Any) -> str:

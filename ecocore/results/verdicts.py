@@ -1,21 +1,23 @@
 """Whether a result can be relied on, asked in one way of every model."""
 
 from dataclasses import dataclass
+from html import escape
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ecocore.core import Displayed, InputError
+from ecocore.core import InputError, with_article
 from ecocore.results.chains import Convergence
 from ecocore.results.record import Result, run_record
 
 NOTHING_TO_CONVERGE = "This is not a fit, so it has nothing to converge."
+_MOST_LINES = 30
 
 
 @dataclass(frozen=True)
-class Verdict(Displayed):
+class Verdict:
     """What to know before trusting a result.
 
     `converged` is False for a fit that did not converge, a run that blew up or stopped early, and the
@@ -35,8 +37,15 @@ class Verdict(Displayed):
     def __str__(self) -> str:
         return "\n".join(self.lines)
 
-    def _display(self) -> tuple[str, pd.DataFrame]:
-        return self.summary, pd.DataFrame({"warnings": self.lines[1:]}, index=range(1, len(self.lines)))
+    def __repr__(self) -> str:
+        sentences = [f"Verdict(converged={self.converged}): {self.summary}", *self.lines[1:]]
+        lines = [line for each in sentences for line in wrap(each, 100, subsequent_indent="  ")]
+        rest = ["… See `warnings` for the rest."] if len(lines) > _MOST_LINES else []
+        return "\n".join(lines[:_MOST_LINES] + rest)
+
+    def _repr_html_(self) -> str:
+        summary, *warnings = map(escape, self.lines)
+        return f"<p><strong>{summary}</strong></p><ul>{''.join(f'<li>{each}</li>' for each in warnings)}</ul>"
 
 
 def verdict(result: Any) -> Verdict:
@@ -49,7 +58,9 @@ def verdict(result: Any) -> Verdict:
     if hasattr(result, "_verdict"):  # how a result that is not xarray answers
         return result._verdict()
     if not isinstance(result, xr.Dataset | xr.DataTree):
-        raise InputError(f"must be the result of a model, not a {type(result).__name__}.", place="result")
+        raise InputError(
+            f"must be the result of a model, not {with_article(type(result).__name__)}.", place="result"
+        )
     record = run_record(result)
     converged, summary = _standing(result, record)
     return Verdict(converged, record["warnings"], summary)

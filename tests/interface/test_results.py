@@ -90,3 +90,9 @@ def test_names_stay_text_in_a_notebook():
     for data in (sea(), web(), stock(), made("piecewise.example").series):
         html = replace(data, name=name)._repr_html_()
         assert "&lt;img" in html and not re.search("<img", html)
+
+
+def test_a_verdict_with_many_warnings_prints_briefly_and_as_text():
+    verdict = results.Verdict(False, [f"<b>{number}</b> " + "word " * 60 for number in range(50)], "Poor.")
+    assert len(repr(verdict).splitlines()) <= 40 and "converged=False" in repr(verdict)
+    assert str(verdict).count("<b>") == verdict._repr_html_().count("&lt;b&gt;") == 50
