@@ -41,10 +41,3 @@ def admitted() -> bool:
     context = pn.state.curdoc.session_context if pn.state.curdoc else None
     # `panel serve` also runs the script for itself, with no visitor.
     return context is None or context.request is None or is_local(context.request)
-
-
-def refusal() -> Any:
-    return pn.pane.Str(
-        "ecocore answers only on the computer that runs it, at localhost.\n"
-        "To let others take part, start it with: ecocore serve --share"
-    )

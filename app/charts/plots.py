@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,12 @@ const sparse = at([1]).filter((tick) => Math.round(Math.log10(tick)) % stride ==
 return ratio_digits.map(at).find((ticks) => ticks.length <= most) ?? sparse
 """
 _VALUE = "return Number.isFinite(value) ? value.toLocaleString('en', {maximumSignificantDigits: 3}) : '–'"
+
+
+class Series(NamedTuple):
+    label: str
+    colour: str
+    values: pd.DataFrame
 
 
 def figure(

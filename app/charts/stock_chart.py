@@ -17,7 +17,7 @@ from ..framework.page import Component
 from ..framework.state import Workspace
 from .chart import Chart
 from .intervals import interval_rows
-from .plots import Lines, Points, Ribbon, empty_source, figure, grid, ratio_ticks, set_range
+from .plots import Lines, Points, Ribbon, Series, empty_source, figure, grid, ratio_ticks, set_range
 
 _MOST_COLUMNS = 4
 _PANEL_HEIGHT, _WORDS_HEIGHT = 130, 90
@@ -34,15 +34,6 @@ class Layer:
     filled: bool = True
     sets_axis: bool = True
     median: bool = True
-
-
-@dataclass(frozen=True)
-class Series:
-    """A line in every panel, from a frame of years by variables on the model's scale."""
-
-    label: str
-    colour: str
-    values: pd.DataFrame
 
 
 def simulator_colours(data: EnsembleData) -> dict[str, str]:
@@ -165,7 +156,7 @@ class StockChart(Component):
         self.show_series([Series(source.label, colours[source.name], source.values) for source in sources])
 
     def show_series(self, series: list[Series]) -> None:
-        """Draw these lines in place of the simulators' outputs."""
+        """Draw a line in every panel for each frame of years by variables, in place of the simulators'."""
         variables = list(self.panels)
         self._series = [
             Series(line.label, line.colour, line.values.reindex(index=self._years, columns=variables))

@@ -31,11 +31,12 @@ def remembering(function: Callable[..., T]) -> Callable[..., T]:
     """`function`, but called again only when its arguments differ from the last."""
     last: tuple[tuple[Any, ...], T] | None = None
 
-    def call(*arguments: Any) -> T:
+    def call(*arguments: Any, **options: Any) -> T:
         nonlocal last
         known = last  # which another thread may replace meanwhile
-        if known is None or not are_same(known[0], arguments):
-            known = last = arguments, function(*arguments)
+        inputs = (*arguments, *options.keys(), *options.values())
+        if known is None or not are_same(known[0], inputs):
+            known = last = inputs, function(*arguments, **options)
         return known[1]
 
     return call

@@ -100,10 +100,11 @@ class Computed:
     def is_current(self) -> bool:
         return self.inputs is self._asked
 
-    def update(self, *inputs: Any) -> None:
+    def update(self, *arguments: Any, **options: Any) -> None:
+        inputs = (*arguments, *options.keys(), *options.values())
         if not are_same(self._asked, inputs):
             self._asked, self.error = inputs, ""
-            self._latest.request(lambda: (inputs, self._function(*inputs)))
+            self._latest.request(lambda: (inputs, self._function(*arguments, **options)))
 
     def clear(self) -> None:
         self._latest.drop()

@@ -140,6 +140,3 @@ class Workspace(param.Parameterized):
             del self._states[kind.key]
             raise
         del self._waiting_records[kind.key]
-
-
-WORKSPACE = Workspace()

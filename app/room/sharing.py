@@ -1,5 +1,6 @@
 """Where participants find the server."""
 
+import re
 import socket
 from dataclasses import dataclass
 from ipaddress import ip_address
@@ -8,19 +9,7 @@ import psutil
 
 from ecocore.workshop import Invitations, Minutes
 
-_VIRTUAL = (
-    "docker",
-    "br-",
-    "veth",
-    "virbr",
-    "vmnet",
-    "vbox",
-    "virtualbox",
-    "vmware",
-    "utun",
-    "tun",
-    "bridge",
-)
+_VIRTUAL = re.compile("docker|br-|veth|virbr|vmnet|vbox|virtualbox|vmware|utun|tun|bridge", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,7 @@ def network_addresses() -> list[str]:
     """This computer's IPv4 addresses, with the one that a room is likeliest to reach first."""
     states = psutil.net_if_stats()
     found = [
-        (ip_address(entry.address), name.lower().startswith(_VIRTUAL))
+        (ip_address(entry.address), bool(_VIRTUAL.match(name)))
         for name, entries in psutil.net_if_addrs().items()
         for entry in entries
         if entry.family == socket.AF_INET and (name not in states or states[name].isup)

@@ -15,7 +15,7 @@ from ecocore import InputError
 from ecocore.workshop import Facilitator, Leftover, ServedWorkshop, leftovers
 
 from ..framework import loop
-from ..framework.state import WORKSPACE, Record, Workspace
+from ..framework.state import Record, Workspace
 from ..framework.task import Task, compiling
 
 CONCORDANCE_KERNEL = "ecocore.elicitation:warm_up"
@@ -233,4 +233,4 @@ def _write(workshop: ServedWorkshop, records: dict[str, Record]) -> Failures:
     return failures
 
 
-DESK = Desk(WORKSPACE)
+DESK = Desk(Workspace())

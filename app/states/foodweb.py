@@ -10,7 +10,6 @@ import xarray as xr
 
 from ecocore import InputError
 from ecocore.core import frame_from_record, frame_to_record
-from ecocore.files import read_foodweb
 from ecocore.foodweb import (
     RESPONSES,
     Balance,
@@ -20,6 +19,7 @@ from ecocore.foodweb import (
     WebEnsemble,
     balance,
     draw_webs,
+    example,
     response_gap,
     run_scenario,
     starting_pedigree,
@@ -72,7 +72,7 @@ class FoodWebState(State):
         self.result_of: Callable[[Scenario], xr.Dataset] = _no_webs
         self.drawing.param.watch(self._take_webs, "result")
         self.param.watch(self._revise, [*_RECIPE, "plan"])
-        self.set_web(read_foodweb(_EXAMPLE), source=_EXAMPLE)
+        self.set_web(example(), source=_EXAMPLE)
 
     @property
     def web(self) -> FoodWeb:

@@ -72,10 +72,6 @@ class ForecastState(State):
         self.fitting.param.watch(self._keep_finished, "status")
 
     @property
-    def is_out_of_date(self) -> bool:
-        return self.fitting.is_out_of_date(self.priors.inputs)
-
-    @property
     def fit(self) -> Outcome | None:
         return self._outcome(self.fitting)
 

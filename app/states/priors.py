@@ -8,8 +8,7 @@ import param
 
 from ecocore import InputError, elicitation
 from ecocore.elicitation import Answer
-from ecocore.ensemble import EnsembleData, Prior
-from ecocore.files import read_ensemble
+from ecocore.ensemble import EnsembleData, Prior, example
 
 from ..framework.inputs import digest
 from ..framework.state import Record, State, Workspace
@@ -71,7 +70,7 @@ class PriorState(State):
     notice = param.String(doc="What a change of data did to the prior.")
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, data=read_ensemble("marrow-sea"))
+        super().__init__(workspace, data=example())
         self._past: list[_Step] = []
         self._future: list[_Step] = []
         self._gesture: object = None

@@ -71,7 +71,7 @@ class ProductionState(State):
         self.fitting, self.peeling = self.new_task(derived=True), self.new_task()
         # Each stored fit, with its model's settings as they read when the workshop was opened.
         self._restored: dict[Fitted, str] = {}
-        self._project = remembering(_project)
+        self._project = remembering(production.project)
         self._running: tuple[str, str] | None = None
         self.fitting.param.watch(self._after_fit, "status")
 
@@ -172,7 +172,7 @@ class ProductionState(State):
         """The chosen fit carried on under the chosen rule, if it has draws."""
         if (fit := self.fit) is None or not production.has_uncertainty(fit):
             return None
-        return self._project(fit, self.rule, self.amount(fit), self.horizon)
+        return self._project(fit, years=self.horizon, **{self.rule: self.amount(fit)})
 
     def simulator_draws(self) -> xr.DataArray | None:
         """Biomass (draw, year, group) of the fit and projection now shown, if they are current."""
@@ -264,8 +264,3 @@ class ProductionState(State):
         else:
             # Changes made meanwhile waited for this fit, since cancelling it would have cost its warm worker.
             self.keep_up()
-
-
-def _project(fit: xr.Dataset, rule: str, amount: float, years: int) -> xr.Dataset:
-    catch, fishing = (amount, None) if rule == "catch" else (None, amount)
-    return production.project(fit, years=years, catch=catch, fishing=fishing)

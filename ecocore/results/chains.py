@@ -65,10 +65,13 @@ class Convergence:
         return f"The fit did not converge: the truth did, but the parameters have {parameters}. {needed}"
 
 
+def rounded_up(rhat: Any) -> Any:
+    """To three decimals, so that an R-hat just past the limit never reads as within it."""
+    return np.ceil(np.round(1000 * rhat, 9)) / 1000
+
+
 def _figures(rhat: float, ess: float) -> str:
-    # Rounded against the fit, so that a figure that fails never prints as one that passes.
-    rounded_up = np.ceil(round(rhat * 1000, 9)) / 1000
-    return f"R-hat up to {rounded_up:.3f} and at least {int(ess):,} effective draws"
+    return f"R-hat up to {rounded_up(rhat):.3f} and at least {int(ess):,} effective draws"
 
 
 @checks_arguments

@@ -1,7 +1,6 @@
 """Boxplots over the webs, and the view of every group's response and its chance of falling."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from ecocore.results import run_record
 
 from ...charts.chart import Chart, stacked
 from ...charts.plots import (
+    Series,
     add_hover,
     empty_source,
     figure,
@@ -42,16 +42,9 @@ _NOTICEABLE = 0.05
 _CHANCE = "@chance_of_fall{0%}"
 
 
-@dataclass(frozen=True, eq=False)
-class BoxSeries:
-    """`table` has a row for each category, and the columns of `QUANTILES`."""
-
-    label: str
-    colour: str
-    table: pd.DataFrame
-
-
 class Boxes:
+    """Each series has a row for each category, and the columns of `QUANTILES`."""
+
     def __init__(
         self,
         name: str,
@@ -95,14 +88,14 @@ class Boxes:
         add_hover(plot, column, rows | (extra_hover or {}), point_policy="follow_mouse")
         on_tap(plot, [column], "category", on_click)
 
-    def show(self, categories: Sequence[str], series: Sequence[BoxSeries]) -> None:
+    def show(self, categories: Sequence[str], series: Sequence[Series]) -> None:
         width = 0.76 / max(1, len(series))
         parts = []
         for position, one in enumerate(series):
             left = np.arange(len(categories)) + 0.12 + position * width
             place = {"left": left, "right": left + 0.9 * width, "x": left + 0.45 * width}
             names = {"category": list(categories), "series": one.label, "colour": one.colour}
-            parts.append(one.table.reindex(list(categories)).assign(**place, **names))
+            parts.append(one.values.reindex(list(categories)).assign(**place, **names))
         table = pd.concat(parts) if parts else pd.DataFrame(columns=list(self.source.data), dtype=float)
         floor, ceiling = self._limits(table)
         table = table.assign(floor=floor, ceiling=ceiling)
@@ -139,7 +132,7 @@ class Responses(WebView):
         self.search = self.bind(text_input("Name has", width=110, margin=OPTION_MARGIN))
         self.fall = self.choice("Fall of over", _FALLS, value=0.2, width=105)
         self.log = self.switch("Log axis")
-        self._series: list[BoxSeries] = []
+        self._series: list[Series] = []
         self._arrange, self.chart = remembering(self._make_plots), Chart(self.workspace)
         self.controls = self.runs.controls
         options = row(self.relative_to, self.order, self.filter, self.search, self.fall, self.log)
@@ -152,7 +145,7 @@ class Responses(WebView):
             o.label: summarise_response(o.result, relative_to=relative_to, fall=self.fall.value)
             for o in outcomes
         }
-        self._series = [BoxSeries(o.label, o.colour, tables[o.label]) for o in outcomes]
+        self._series = [Series(o.label, o.colour, tables[o.label]) for o in outcomes]
         self.chart.numbers = partial(stacked, tables, "scenario")
         groups = self._groups()
         self.boxes.show(groups, self._series)
@@ -187,7 +180,7 @@ class Responses(WebView):
     def _groups(self) -> list[str]:
         if not self._series:
             return []
-        current, balanced = self._series[0].table, self.state.balanced
+        current, balanced = self._series[0].values, self.state.balanced
         keys = {
             "Fall to rise": current["q50"],
             "Trophic level": -balanced.table["TL"].reindex(current.index),
@@ -198,7 +191,7 @@ class Responses(WebView):
         if self.filter.value == "Fished groups":
             groups = groups[groups.isin(fished_groups(balanced))]
         elif self.filter.value == "Those that move":
-            medians = pd.concat([series.table["q50"] for series in self._series], axis=1).loc[groups]
+            medians = pd.concat([series.values["q50"] for series in self._series], axis=1).loc[groups]
             groups = groups[((medians - 1).abs() > _NOTICEABLE).any(axis=1).to_numpy()]
         return [group for group in groups if self.search.value.strip().casefold() in group.casefold()]
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ecocore.foodweb import RESPONSES, Scenario, WebEnsemble, response_curve
+from ecocore.foodweb import RESPONSES, response_curve
 from ecocore.plots import band_of, palette
 
 from ...charts.chart import Chart, stacked
@@ -126,7 +126,7 @@ class FishingCurve(WebView):
         self.highest = self.choice("From none up to", {f"{n} times": n for n in (2, 4, 8)}, value=4)
         self.group = self.choice("Group to watch")
         self.relative_to = self.choice("Relative to", RELATIVE_TO)
-        self._curve = self.computed(_response_curve)
+        self._curve = self.computed(response_curve)
         self._plots, self.ribbons, self.charts = {}, {}, {}
         key = [("Retained webs", palette.POSTERIOR, "band"), ("Today's fishing", palette.NEUTRAL, "dashed")]
         for name in ("biomass", "catch"):
@@ -151,7 +151,8 @@ class FishingCurve(WebView):
         if state.webs is None or not fished:
             self._curve.clear()
         else:
-            self._curve.update(state.webs, state.scenario, self.fished.value, self.highest.value)
+            levels = (self.highest.value * _LEVELS).tolist()
+            self._curve.update(state.webs, self.fished.value, levels, scenario=state.scenario)
         self._show_curves(self._curve.value)
         if not fished:
             self.notice.show("Nothing is fished in this web, so there is no fishing to multiply.")
@@ -181,7 +182,3 @@ class FishingCurve(WebView):
             f"In year {years}. Each level replaces the scenario's multiplier of fishing {whose}. "
             "Its other changes apply."
         )
-
-
-def _response_curve(webs: WebEnsemble, scenario: Scenario, fished: str, highest: int) -> xr.Dataset:
-    return response_curve(webs, fished, (highest * _LEVELS).tolist(), scenario=scenario)

@@ -15,7 +15,6 @@ from ecocore.core import QUANTILES
 from ecocore.files import foodweb_files
 from ecocore.foodweb import (
     DEFAULT_PEDIGREE_NOTE,
-    Balance,
     EcosenseSettings,
     WebEnsemble,
     draw_parameters,
@@ -26,7 +25,7 @@ from ecocore.plots import palette
 from ecocore.results import verdict, zipped
 
 from ...charts.chart import Chart, stacked
-from ...charts.plots import add_hover, empty_source, figure
+from ...charts.plots import Series, add_hover, empty_source, figure
 from ...framework.inputs import remembering
 from ...framework.page import Component, Page
 from ...framework.state import Workspace
@@ -35,7 +34,7 @@ from ...widgets.controls import COMPACT, button, download_button, fold, int_inpu
 from ...widgets.layout import SCROLLS, column, row
 from ...widgets.text import Heading, Hint, Notice
 from .builder import SLIDER
-from .responses import WHISKERS, Boxes, BoxSeries
+from .responses import WHISKERS, Boxes
 from .view import WebView
 
 EVERY_GROUP = "Every group"
@@ -164,7 +163,7 @@ class Uncertainty(WebView):
         self.quantity = self.choice("Spread of", names, width=300)
         self.editor = UncertaintyControls(self.page, self.state, self._turn_to)
         self.bind(self.editor.group)
-        self._cautions, self._drawn = Hint(), self.computed(_draw_parameters)
+        self._cautions, self._drawn = Hint(), self.computed(draw_parameters)
         self._arrange, self.chart = remembering(self._make_plot), Chart(self.workspace)
         self.failures = _Failures(self.workspace)
         heading = Heading("Worth knowing about these webs", margin=(0, 10))
@@ -174,7 +173,7 @@ class Uncertainty(WebView):
 
     def refresh(self) -> None:
         state, webs = self.state, self.state.webs
-        self._drawn.update(state.balanced, state.settings, state.seed, state.pedigree)
+        self._drawn.update(state.balanced, state.settings, seed=state.seed, pedigree=state.pedigree)
         self.notice.error(self._drawn.error)
         self._show_spread()
         self.failures.show(webs, self.standing)
@@ -204,12 +203,12 @@ class Uncertainty(WebView):
             samples.append(("Kept by the burn-in", palette.POSTERIOR, webs.parameters))
         feeder = self._feeder()
         series = [
-            BoxSeries(label, colour, _spread(sample, quantity, feeder))
+            Series(label, colour, _spread(sample, quantity, feeder))
             for label, colour, sample in samples
             if sample is not None
         ]
-        self.boxes.show(list(series[0].table.index) if series else [], series)
-        self.chart.numbers = stacked({one.label: one.table for one in series}, "sample", "Group")
+        self.boxes.show(list(series[0].values.index) if series else [], series)
+        self.chart.numbers = stacked({one.label: one.values for one in series}, "sample", "Group")
         hint = "Click a box to edit that group." if len(samples) > 1 else "Draw webs to see what is kept."
         self.chart.param.update(
             title=f"Diet of {feeder}" if quantity == "Diet" else _QUANTITIES[quantity][0],
@@ -227,12 +226,6 @@ class Uncertainty(WebView):
     def _choose(self, group: str) -> None:
         if group in self.state.balanced.groups:
             self.editor.group.value = group
-
-
-def _draw_parameters(
-    balanced: Balance, settings: EcosenseSettings, seed: int, pedigree: pd.DataFrame
-) -> xr.Dataset:
-    return draw_parameters(balanced, settings, seed=seed, pedigree=pedigree)
 
 
 def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:

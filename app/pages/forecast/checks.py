@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecocore.ensemble.analysis import ENSEMBLE, RANDOM_WALK, flat, traces
 from ecocore.plots import palette
-from ecocore.results import LARGEST_RHAT, LEAST_ESS
+from ecocore.results import LARGEST_RHAT, LEAST_ESS, rounded_up
 
 from ...charts.chart import Chart
 from ...charts.plots import Lines, figure
@@ -93,11 +93,6 @@ def _score_table(scores: xr.Dataset) -> pd.DataFrame:
     return table.sort_values("CRPS against the ensemble's")
 
 
-def _rounded_up(rhat: Any) -> Any:
-    """As in the verdict, so that an R-hat just past the limit never reads as within it."""
-    return np.ceil(np.round(1000 * rhat, 9)) / 1000
-
-
 class Sampler(AnalysisView):
     """Can we trust the sampler?"""
 
@@ -139,14 +134,14 @@ class Sampler(AnalysisView):
         self.traces.show(np.arange(chosen.sizes["draw"]), chosen["trace"].to_numpy(), *look)
         middles = (np.arange(chosen.sizes["bin"]) + 0.5) * 100 / chosen.sizes["bin"]
         self.ranks.show(middles, 100 * chosen["ranks"].to_numpy() / chosen.sizes["draw"], *look)
-        rhat, ess = _rounded_up(float(chosen["rhat"])), np.floor(float(chosen["ess_bulk"]))
+        rhat, ess = rounded_up(float(chosen["rhat"])), np.floor(float(chosen["ess_bulk"]))
         self.trace_chart.title = str(chosen["label"].item()).replace("_", " ")
         self.rank_chart.title = f"Ranks (R-hat {rhat:.3f}, ESS {ess:,.0f})"
         for chart, name in ((self.trace_chart, "trace"), (self.rank_chart, "ranks")):
             chart.flag, chart.numbers = flag, partial(flat, chosen[name])
 
         groups = rows.groupby("quantity", sort=False)
-        largest, smallest = _rounded_up(groups["rhat"].max()), groups["ess_bulk"].min() // 1
+        largest, smallest = rounded_up(groups["rhat"].max()), groups["ess_bulk"].min() // 1
         summary = pd.DataFrame({"Largest R-hat": largest, "Smallest ESS": smallest})
         good = (largest <= LARGEST_RHAT) & (smallest >= LEAST_ESS)
         summary.insert(0, "Quantity", summary.index.str.replace("_", " "))

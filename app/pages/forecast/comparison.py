@@ -8,7 +8,7 @@ import panel as pn
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.ensemble.analysis import compare_fits, quantiles_of
+from ecocore.ensemble.analysis import compare_fits, quantiles_of, truth_quantiles
 from ecocore.plots import palette
 from ecocore.results import zipped
 
@@ -22,7 +22,7 @@ from ...widgets.controls import TaskControls, button, checkbox, download_button,
 from ...widgets.layout import column, filling_row, place, row
 from ...widgets.text import Heading, Hint, Notice, Table
 from ...widgets.verdicts import NOT_CONVERGED, OUT_OF_DATE, badge, show_verdict
-from .view import ForecastView, remembered_quantiles
+from .view import ForecastView
 
 _LAYERS = {"first": Layer("", palette.COMPARISON), "second": Layer("", palette.POSTERIOR)}
 _COLOURS = (palette.POSTERIOR, palette.COMPARISON)
@@ -43,7 +43,7 @@ class Comparison(ForecastView):
         self._widgets = [*self.menus, self.name, self._adopt]
         self._choices = column()
         self.controls = [self._choices, self.name_notice, self.differences]
-        self._quantiles = [remembered_quantiles(), remembered_quantiles()]
+        self._quantiles = [remembering(truth_quantiles), remembering(truth_quantiles)]
         self._changes = remembering(self._change_table)
 
     def refresh(self) -> None:
@@ -66,7 +66,8 @@ class Comparison(ForecastView):
             return
         self.stocks.arrange(self.scale(second.inputs.data))
         for layer, fit, quantiles in zip(_LAYERS, fits, self._quantiles, strict=True):
-            self.stocks.show(layer, quantiles(fit.result, self.display.probabilities), label=fit.label)
+            truth = quantiles(fit.result, probabilities=self.display.probabilities)
+            self.stocks.show(layer, truth, label=fit.label)
         self.stocks.fit_axes()
         unsure = [fit.label for fit in fits if badge(fit.result)]
         self.stocks.chart.param.update(

@@ -23,13 +23,14 @@ from ecocore.plots import palette
 
 from ...charts.plots import mark_level
 from ...charts.stock_chart import Layer, StockChart
+from ...framework.inputs import remembering
 from ...states.priors import REFINED_DRAWS, Inputs
 from ...widgets.controls import COMPACT, checkbox, number_input, switcher
 from ...widgets.ensemble import display_controls, title_of
 from ...widgets.layout import column, row
 from ...widgets.text import Hint, Notice, Table, percent
 from ...widgets.verdicts import badge
-from .view import ForecastView, remembered_quantiles
+from .view import ForecastView
 
 _LAYERS = {
     "prior": Layer("Prior predictive", palette.PRIOR, filled=False, sets_axis=False, median=False),
@@ -45,7 +46,7 @@ class Overview(ForecastView):
         self.whole_prior = self.bind(pmui.Switch(label="Zoom out to the whole prior", **COMPACT))
         self.outputs = self.bind(pmui.Switch(label="Show the simulators", value=True, **COMPACT))
         self.controls = [*display_controls(self.page), self.outputs, self.whole_prior]
-        self._quantiles, self._predicted = remembered_quantiles(), self.computed(_prior_predictive)
+        self._quantiles, self._predicted = remembering(truth_quantiles), self.computed(_prior_predictive)
         self._framing: Any = None
         self.reveal(self.stocks)
         self.watch(self.state.fitting, "progress")
@@ -78,7 +79,7 @@ class Overview(ForecastView):
             return state.priors.inputs, None, "Forecast", "Not fitted yet"
         label = "Quick preview" if outcome.is_estimate else "Forecast"
         flag = badge(outcome.result, outcome.out_of_date)
-        return outcome.inputs, self._quantiles(outcome.result, probabilities), label, flag
+        return outcome.inputs, self._quantiles(outcome.result, probabilities=probabilities), label, flag
 
 
 def _prior_predictive(inputs: Inputs, probabilities: tuple[float, ...]) -> xr.DataArray:
@@ -104,7 +105,7 @@ class Chances(ForecastView):
         hint = Hint("Type a level, or drag its line. Ticked stocks count in the joint chances.")
         self.controls = [self.span, self.years, self.year, hint, self._rows, self.level_notice]
         self._shades: list[BoxAnnotation] = []
-        self._quantiles = remembered_quantiles()
+        self._quantiles = remembering(truth_quantiles)
         self._chances: xr.Dataset | None = None
         self._dragged: dict[str, float] = {}
         self._placed: dict[str, float] = {}
@@ -118,7 +119,7 @@ class Chances(ForecastView):
             self._furnish(data)
         levels, (first, last) = self._levels(data), self._years(data)
         self._show_inputs(levels, first, last)
-        self.stocks.show("truth", self._quantiles(outcome.result, self.display.probabilities))
+        self.stocks.show("truth", self._quantiles(outcome.result, probabilities=self.display.probabilities))
         on_model_scale = {name: np.log(level) if data.log_scale else level for name, level in levels.items()}
         self.stocks.fit_axes(shrink=False, include=on_model_scale)
 

@@ -1,17 +1,14 @@
 """What the Forecast page's tabs have in common."""
 
-from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
 from ecocore import ensemble
 from ecocore.ensemble import EnsembleData
-from ecocore.ensemble.analysis import truth_quantiles
 from ecocore.plots import Scale
 from ecocore.results import verdict
 
-from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...framework.task import Task
 from ...states.display import Display
@@ -72,7 +69,3 @@ class AnalysisView(ForecastView):
                 "These are rough: the truth converged, but not every parameter. "
                 "To sharpen them, choose “Run until” under Engine and fit again."
             )
-
-
-def remembered_quantiles() -> Callable[[xr.DataTree, tuple[float, ...]], xr.DataArray]:
-    return remembering(lambda result, probabilities: truth_quantiles(result, probabilities=probabilities))

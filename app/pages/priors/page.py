@@ -1,11 +1,9 @@
 """The Priors page."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from ecocore import InputError
-from ecocore.core import limits
+from ecocore.core import limits, located
 from ecocore.files import Document, read_prior
 
 from ...framework.page import Page
@@ -74,8 +72,6 @@ class PriorsPage(Page):
     def _read_upload(self, documents: Sequence[Document]) -> None:
         (document,) = documents
         prior = read_prior(document)
-        try:
+        with located(document.name):
             self.state.set_prior(prior)
-        except InputError as error:
-            raise InputError([replace(problem, file=document.name) for problem in error.problems]) from None
         self.file_notice.show(f"Loaded {document.name}.", "success")

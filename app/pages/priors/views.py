@@ -18,7 +18,8 @@ from ecocore.plots import Scale, palette
 
 from ...charts.chart import Chart
 from ...charts.intervals import PART_OPTIONS, READING, IntervalChart, show_parameters
-from ...charts.stock_chart import Layer, Series, StockChart, simulator_colours
+from ...charts.plots import Series
+from ...charts.stock_chart import Layer, StockChart, simulator_colours
 from ...framework.inputs import remembering
 from ...framework.latest import AtRest, Latest
 from ...framework.page import Page

@@ -6,7 +6,8 @@ from ecocore.ensemble import EnsembleData
 from ecocore.plots import Scale, palette
 from ecocore.workshop import disagreement_table, personal_answers
 
-from ...charts.stock_chart import Layer, Series, StockChart
+from ...charts.plots import Series
+from ...charts.stock_chart import Layer, StockChart
 from ...states.forecast import DisagreementState
 from ...widgets.controls import TaskControls
 from ...widgets.text import Hint, Table, Text

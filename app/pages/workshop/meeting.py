@@ -4,9 +4,8 @@ from functools import cache, partial
 
 import panel as pn
 
-from ecocore import elicitation
+from ecocore import elicitation, ensemble
 from ecocore.elicitation import MAX_HORIZON
-from ecocore.files import read_ensemble
 from ecocore.workshop import MAX_NAME, MAX_REASON, Facilitator, Minutes, Round, Workshop
 
 from ...framework.inputs import remembering
@@ -149,7 +148,7 @@ def example_minutes() -> Minutes:
     """A fictional round, shown until a real one has been held."""
     with Workshop() as workshop:
         chair = Facilitator(workshop)
-        chair.ask(elicitation.questions(read_ensemble("marrow-sea"))["shared_bias"])
+        chair.ask(elicitation.questions(ensemble.example())["shared_bias"])
         for judgement in _EXAMPLE:
             chair.answer_for(*judgement)
         chair.reveal()
