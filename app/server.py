@@ -142,9 +142,8 @@ def _listen(port: int, address: str | None, routes: list[Any]) -> Any:
         )
     except OSError as error:
         if error.errno in (errno.EADDRINUSE, errno.EACCES) or address is None:
-            raise InputError(
-                f"Cannot listen on port {port} ({error.strerror}). Try another --port."
-            ) from error
+            cause = f"Cannot listen on port {port} ({error.strerror}). Try another --port."
+            raise InputError(cause) from error
         raise _not_our_address(address) from error
 
 

@@ -58,9 +58,8 @@ class Chart(ChartFrame):
         self.numbers = numbers
         fills = {"sizing_mode": "stretch_both", "min_height": 240}
         size = {"sizing_mode": "stretch_width"} if "height" in params else fills
-        super().__init__(
-            body=self._holder, **{"margin": (4, 6), "styles": {"min-width": "0"}, **size, **params}
-        )
+        look = {"margin": (4, 6), "styles": {"min-width": "0"}, **size, **params}
+        super().__init__(body=self._holder, **look)
         self.show(pn.Spacer() if plots is None else plots)
 
     def show(self, plots: Any) -> None:

@@ -1,6 +1,7 @@
 """Bokeh figures, and layers whose data are written directly so that they can follow a slider."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -50,18 +51,16 @@ def figure(
     *, title: str = "", x_label: str = "Year", y_label: str = "", log_y: bool = False, **options: Any
 ) -> plotting.figure:
     """A figure that fills its place. Drag zooms to a box, and a double click undoes it."""
-    plot = plotting.figure(
-        **{
-            # Bokeh would otherwise read $$…$$ in a user's name as TeX.
-            "title": models.Title(text=models.PlainText(title), text_font_size="13px") if title else None,
-            "y_axis_type": "log" if log_y else "auto",
-            "sizing_mode": "stretch_both",
-            "tools": [models.BoxZoomTool()],
-            "toolbar_location": None,
-            "outline_line_color": None,
-            **options,
-        }
-    )
+    usual = {
+        # Bokeh would otherwise read $$…$$ in a user's name as TeX.
+        "title": models.Title(text=models.PlainText(title), text_font_size="13px") if title else None,
+        "y_axis_type": "log" if log_y else "auto",
+        "sizing_mode": "stretch_both",
+        "tools": [models.BoxZoomTool()],
+        "toolbar_location": None,
+        "outline_line_color": None,
+    }
+    plot = plotting.figure(**usual | options)
     plot.xaxis.axis_label, plot.yaxis.axis_label = models.PlainText(x_label), models.PlainText(y_label)
     plot.axis.axis_label_text_font_style = "normal"
     plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = "12px"
@@ -136,9 +135,7 @@ def grid(plots: Sequence[Any], columns: int | None = None) -> models.GridBox:
 
 def add_hover(plot: Any, renderer: Any, rows: dict[str, str], **options: Any) -> None:
     """Show the columns named in `rows` on hover. Name a numeric one "@column{number}" to round it."""
-    rounded = {
-        word.partition("{")[0] for text in rows.values() for word in text.split() if "{number}" in word
-    }
+    rounded = re.findall(r"(\S+)\{number\}", " ".join(rows.values()))
     formatters = dict.fromkeys(rounded, models.CustomJSHover(code=_VALUE))
     plot.add_tools(
         models.HoverTool(renderers=[renderer], tooltips=list(rows.items()), formatters=formatters, **options)
@@ -190,9 +187,8 @@ class Lines:
         self.source = empty_source("xs", "ys", "colour", "label", name=name)
         self.renderer = plot.multi_line("xs", "ys", line_color="colour", source=self.source, **style)
         if hover:
-            add_hover(
-                plot, self.renderer, {"Line": "@label", "At": "$snap_x{0.[00]}", "Value": "$snap_y{number}"}
-            )
+            rows = {"Line": "@label", "At": "$snap_x{0.[00]}", "Value": "$snap_y{number}"}
+            add_hover(plot, self.renderer, rows)
 
     def show(self, x: ArrayLike, ys: Any, colours: str | Sequence[str], labels: Sequence[str] = ()) -> None:
         """`ys` has a row for each line. NaN leaves a gap."""

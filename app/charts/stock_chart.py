@@ -65,13 +65,8 @@ class StockPanel:
         self.lines = Lines(self.plot, hover=True, line_width=1.1, line_alpha=0.8)
         self.ribbons = {}
         for key, layer in layers.items():
-            ribbon = Ribbon(
-                self.plot,
-                layer.colour,
-                label=layer.label,
-                filled=layer.filled,
-                name=f"{name} {key} {variable}",
-            )
+            source = f"{name} {key} {variable}"
+            ribbon = Ribbon(self.plot, layer.colour, label=layer.label, filled=layer.filled, name=source)
             ribbon.renderers[-1].visible, self.ribbons[key] = layer.median, ribbon
         self.draws = empty_source("x", "y")
         self.draws_line = self.plot.line("x", "y", source=self.draws, line_width=0.8, line_alpha=0.55)
@@ -235,9 +230,8 @@ class StockChart(Component):
         for line in self._series:
             by_colour.setdefault(line.colour, []).append(line.label)
         for colour, labels in by_colour.items():
-            key.append(
-                (labels[0] if len(labels) == 1 else f"{labels[0]} and {len(labels) - 1} more", colour, "line")
-            )
+            words = labels[0] if len(labels) == 1 else f"{labels[0]} and {len(labels) - 1} more"
+            key.append((words, colour, "line"))
         self.chart.key = key
 
 

@@ -92,18 +92,15 @@ class LinkForm:
         self.year = number_box("is the year", offer.year or usual_year, **_TIGHT)
         self.pace = number_box("Time in a year", 1, **_TIGHT)
         factor = 1 if unit == wanted else offer.factors.get(wanted)
-        self.factor = number_box(
-            f"How many {wanted or 'units'} is 1 {unit or 'unit of the model'}?", factor, **_TIGHT
-        )
+        question = f"How many {wanted or 'units'} is 1 {unit or 'unit of the model'}?"
+        self.factor = number_box(question, factor, **_TIGHT)
         return [row(self.time, self.year, self.pace), Hint(offer.hint), row(self.factor)]
 
     def _choices(self) -> list[Any]:
-        self.changes_only = checkbox(
-            "Draws differ in level: count only their changes as error", value=self._offer.changes_only
-        )
-        self.fitted = checkbox(
-            "The model was fitted to these same observations", value=bool(self._draws.attrs.get("fitted"))
-        )
+        label = "Draws differ in level: count only their changes as error"
+        self.changes_only = checkbox(label, value=self._offer.changes_only)
+        fitted = bool(self._draws.attrs.get("fitted"))
+        self.fitted = checkbox("The model was fitted to these same observations", value=fitted)
         first = not any(entry.origin == self._origin.key for entry in self.state.entries)
         self.in_main = checkbox("Use it in the main forecast", value=first)
         return [self.changes_only, self.fitted, self.in_main]
@@ -123,11 +120,9 @@ class LinkForm:
 
     def _remembered(self) -> dict[str, Any]:
         names = ("name", "absorb", "time", "year", "pace", "factor", "changes_only", "fitted")
-        return (
-            {name: getattr(self, name) for name in names}
-            | {f"group of {stock}": menu for stock, menu in self.groups.items()}
-            | {f"share of {stock}": box for stock, box in self.shares.items()}
-        )
+        groups = {f"group of {stock}": menu for stock, menu in self.groups.items()}
+        shares = {f"share of {stock}": box for stock, box in self.shares.items()}
+        return {name: getattr(self, name) for name in names} | groups | shares
 
     def _build(self, *, absorb: bool) -> Link:
         matches = []

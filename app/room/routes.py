@@ -207,11 +207,8 @@ class _Forecast(_Answering):
         if not (ready and self.room.forecasts.allows(self.person.id)):
             return {"later": True}
         priors = self.desk.workspace.get(PriorState)
-        return {
-            "html": await self.apart(
-                self.room.forecaster, room_views.forecast, answer, priors.prior, priors.data
-            )
-        }
+        arguments = answer, priors.prior, priors.data
+        return {"html": await self.apart(self.room.forecaster, room_views.forecast, *arguments)}
 
 
 def _for_participants(error: InputError) -> str:

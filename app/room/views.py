@@ -79,9 +79,8 @@ def meaning(question: Question, answer: Answer, prior: Prior, data: EnsembleData
 
 
 def forecast(answer: Answer, prior: Prior, data: EnsembleData) -> str:
-    drawn = ensemble.sample_prior(
-        data, elicitation.solve(answer, prior, data).prior, draws=_FORECAST_DRAWS, workers=1
-    )
+    solved = elicitation.solve(answer, prior, data).prior
+    drawn = ensemble.sample_prior(data, solved, draws=_FORECAST_DRAWS, workers=1)
     bands = svg.future_of(quantiles_of(ensemble.draws_of(drawn)["truth"]), data)
     if bands.sizes["year"] < 2:
         return ""

@@ -123,9 +123,8 @@ class CalibrationState(State):
         return table if len(self.series) > 1 else table.drop(columns="series")
 
     def series_shown(self, calibration: Calibration) -> TimeSeries:
-        return next(
-            (one for one in calibration.series if one.name == self.shown_series), calibration.series[0]
-        )
+        shown = (one for one in calibration.series if one.name == self.shown_series)
+        return next(shown, calibration.series[0])
 
     def forecast_end(self, series: TimeSeries) -> float:
         return float(series.times[-1] + self.horizon / 100 * (series.times[-1] - series.times[0]))
@@ -263,9 +262,8 @@ class CalibrationState(State):
         return piecewise.Adam(step=self.step, epochs=self.epochs, batch_size=self.batch_size)
 
     def _contenders(self) -> dict[str, WebModel]:
-        return {CURRENT_WEB: self.model} | {
-            name: web for name, web in self.rivals.items() if web != self.model
-        }
+        others = {name: web for name, web in self.rivals.items() if web != self.model}
+        return {CURRENT_WEB: self.model} | others
 
     def _change_model(self, model: WebModel, **others: Any) -> None:
         if model != self.model:

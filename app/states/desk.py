@@ -76,9 +76,8 @@ class Desk(param.Parameterized):
             workspace.restore({name: workshop.load_page(name) or {} for name in workshop.pages})
             self.save_now()
             if self._failures or not self.workshop.is_on_disk:
-                raise InputError(
-                    "The present work is on no disk, and would be lost. First save it elsewhere."
-                )
+                cause = "The present work is on no disk, and would be lost. First save it elsewhere."
+                raise InputError(cause)
         except InputError:
             workshop.close()
             raise
@@ -167,9 +166,8 @@ class Desk(param.Parameterized):
         chart, refusal = event.new, ""
         try:
             with self.facilitating() as chair:
-                chair.pin(
-                    chart.title, chart.png, caption=chart.caption, reading=chart.reading, numbers=chart.csv
-                )
+                words = {"caption": chart.caption, "reading": chart.reading, "numbers": chart.csv}
+                chair.pin(chart.title, chart.png, **words)
         except InputError as error:
             refusal = f"The chart was not pinned: {error}"
         self.param.update(pins_tried=self.pins_tried + 1, pin_refusal=refusal)

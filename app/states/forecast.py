@@ -146,9 +146,8 @@ class ForecastState(State):
         )
 
     def write(self) -> Record:
-        record: Record = {
-            "kept": [{"label": f.label, "named": f.named, **f.inputs.to_record()} for f in self.kept]
-        }
+        kept = [{"label": f.label, "named": f.named, **f.inputs.to_record()} for f in self.kept]
+        record: Record = {"kept": kept}
         for name, storable in self._storable.items():
             if (task := getattr(self, name)).result is not None:
                 record |= {name: storable(task.result), f"{name}_inputs": task.result_inputs.to_record()}
@@ -209,9 +208,8 @@ class DisagreementState(State):
 
     def inputs(self, minutes: Minutes) -> str:
         """A digest of everything that the comparison depends on."""
-        answers = {
-            name: [item.to_record() for item in own] for name, own in personal_answers(minutes).items()
-        }
+        personal = personal_answers(minutes)
+        answers = {name: [item.to_record() for item in own] for name, own in personal.items()}
         return digest([self.priors.inputs.to_record(), answers])
 
     def start(self, minutes: Minutes) -> None:

@@ -55,17 +55,13 @@ class Change:
 
     @property
     def moved(self) -> dict[str, float]:
-        return {
-            name: getattr(self, name)
-            for name, lever in LEVERS.items()
-            if getattr(self, name) != lever.neutral
-        }
+        values = {name: getattr(self, name) for name in LEVERS}
+        return {name: value for name, value in values.items() if value != LEVERS[name].neutral}
 
     def about(self, subject: str, balanced: Balance) -> "Change":
         """The same change to something else, as far as it applies."""
-        kept: dict[str, Any] = {
-            name: value for name, value in self.moved.items() if name in levers_of(subject, balanced)
-        }
+        levers = levers_of(subject, balanced)
+        kept: dict[str, Any] = {name: value for name, value in self.moved.items() if name in levers}
         return Change(subject, self.years, **kept)
 
     def words(self, years: int) -> str:
@@ -172,10 +168,6 @@ def example_plan(balanced: Balance) -> Plan:
     if "Marrow cod" in balanced.groups:
         # From 2026 to 2060, where the Marrow Sea's simulators end.
         return Plan(35, (Change("Marrow cod", (1, 35), fishing=2.0),))
-    fished = fished_groups(balanced)
-    change = (
-        Change(fished[0], (1, 50), fishing=2.0)
-        if fished
-        else Change(PRIMARY_PRODUCTION, (1, 50), production=0.9)
-    )
-    return Plan(50, (change,))
+    if fished := fished_groups(balanced):
+        return Plan(50, (Change(fished[0], (1, 50), fishing=2.0),))
+    return Plan(50, (Change(PRIMARY_PRODUCTION, (1, 50), production=0.9),))

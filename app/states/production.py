@@ -49,9 +49,7 @@ class ProductionState(State):
     configs = param.Dict(doc="Each model's settings, by its name.")
     originals = param.Dict(doc="The user's own models as they were loaded, to go back to.")
     model = param.String(default=production.DEFAULT_MODEL)
-    taxon = param.String(
-        default=None, allow_None=True, doc="The stock for one-stock models, if there are several."
-    )
+    taxon = param.String(None, doc="The stock for one-stock models, if there are several.")
     fits = param.Dict(doc="A `Fitted` for each model fitted to these data.")
     failures = param.Dict(doc="For a model whose last fit could not be made: its settings, and why.")
     queue = param.List(doc="The model being fitted, and those that wait their turn.")
@@ -65,9 +63,8 @@ class ProductionState(State):
 
     def __init__(self, workspace: Workspace) -> None:
         configs = {name: configuration(name) for name in production.NAMES}
-        super().__init__(
-            workspace, data=production.example(), configs=configs, originals={}, fits={}, failures={}
-        )
+        data = production.example()
+        super().__init__(workspace, data=data, configs=configs, originals={}, fits={}, failures={})
         self.fitting, self.peeling = self.new_task(derived=True), self.new_task()
         # Each stored fit, with its model's settings as they read when the workshop was opened.
         self._restored: dict[Fitted, str] = {}
@@ -152,9 +149,8 @@ class ProductionState(State):
     def start_retrospective(self) -> None:
         if self.fit is None or self.is_out_of_date(self.model):
             raise InputError("Fit the model first.")
-        self.peeling.start(
-            production.retrospective, self.data, self.fit, peels=self.peels, inputs=self._inputs(self.model)
-        )
+        inputs = self._inputs(self.model)
+        self.peeling.start(production.retrospective, self.data, self.fit, peels=self.peels, inputs=inputs)
 
     @property
     def is_retrospective_out_of_date(self) -> bool:
@@ -216,9 +212,8 @@ class ProductionState(State):
         self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
 
     def _for_data(self, config: Config) -> Config:
-        return (
-            production.with_options(config, taxon=self.taxon) if self.is_about_one_stock(config) else config
-        )
+        applies = self.is_about_one_stock(config)
+        return production.with_options(config, taxon=self.taxon) if applies else config
 
     def _original(self, model: str) -> Config:
         return self.originals.get(model) or configuration(model)

@@ -187,9 +187,8 @@ class SimulatorState(State):
 
     def out_of_date(self) -> list[Entry]:
         """The links whose source has changed since they were made."""
-        stamps = {
-            key: ORIGINS[key](self.workspace).stamp() for key in {entry.origin for entry in self.entries}
-        }
+        origins = {entry.origin for entry in self.entries}
+        stamps = {key: ORIGINS[key](self.workspace).stamp() for key in origins}
         return [
             entry
             for entry in self.entries
@@ -221,9 +220,7 @@ class SimulatorState(State):
         old = self.namesake(entry.link)
         data = without_links(self.priors.data, [old.link] if old else [])
         self._set_data(self._joined(data, entry.link) if in_main_forecast else data)
-        entries = (
-            [entry if other is old else other for other in self.entries] if old else [*self.entries, entry]
-        )
+        entries = [entry if other is old else other for other in self.entries] + ([] if old else [entry])
         compared = dict.fromkeys([*self.compared, *filter(None, [entry.link.scenario])])
         self.param.update(entries=entries, compared=list(compared)[-2:])
 
@@ -243,9 +240,8 @@ class SimulatorState(State):
             raise InputError("No link names a scenario yet.")
         data, links = self.own_data, [entry.link for entry in self.compared_entries]
         options = {"scenarios": self.compared, "other_forecasts": self.other_forecasts, "seed": seed}
-        self.fitting.start(
-            linking.fit_scenarios, data, links, self.priors.prior, inputs=self.inputs, **options
-        )
+        prior = self.priors.prior
+        self.fitting.start(linking.fit_scenarios, data, links, prior, inputs=self.inputs, **options)
 
     def write(self) -> Record:
         fit = {} if self.fitting.result is None else self.fitting.to_record("scenarios")
@@ -253,10 +249,8 @@ class SimulatorState(State):
 
     def read(self, record: Record, **plain: Any) -> None:
         entries = [
-            Entry(
-                Link.from_record(entry["link"]), ORIGINS[entry["origin"]].key, entry["stamp"], entry["form"]
-            )
-            for entry in record["links"]
+            Entry(Link.from_record(each["link"]), ORIGINS[each["origin"]].key, each["stamp"], each["form"])
+            for each in record["links"]
         ]
         self.param.update(entries=entries, **plain)
         self.fitting.restore(record, "scenarios")

@@ -99,9 +99,8 @@ class Notice(_Markup):
 
     def _html(self) -> str:
         role = "alert" if self.severity == "error" else "status"
-        return (
-            self.message and f'<div class="notice {self.severity}" role="{role}">{escape(self.message)}</div>'
-        )
+        html = f'<div class="notice {self.severity}" role="{role}">{escape(self.message)}</div>'
+        return self.message and html
 
 
 def percent(chance: float) -> str:
@@ -132,9 +131,8 @@ class Table(_Markup):
         rows = []
         for label, *values in self.frame.itertuples():
             texts = [_cell(value, name, self.formats) for name, value in zip(columns, values, strict=True)]
-            rows.append(
-                ('<tr class="marked">' if label in self.marked else "<tr>") + cells("td", texts) + "</tr>"
-            )
+            start = '<tr class="marked">' if label in self.marked else "<tr>"
+            rows.append((start) + cells("td", texts) + "</tr>")
         head = cells("th", [str(column) for column in columns])
         return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
 

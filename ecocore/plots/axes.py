@@ -68,12 +68,10 @@ class Scale:
         """A difference on the model's scale, in words that suit the data."""
         if np.isnan(difference):
             return "–"
+        if self.data.log_scale and abs(difference) < 0.7:
+            return f"{np.expm1(difference):+.0%}"
         if self.data.log_scale:
-            return (
-                f"{np.expm1(difference):+.0%}"
-                if abs(difference) < 0.7
-                else f"×{number(np.exp(difference), 2)}"
-            )
+            return f"×{number(np.exp(difference), 2)}"
         return f"{'+' if difference > 0 else ''}{number(difference, 2)} {self.data.unit}".strip()
 
 

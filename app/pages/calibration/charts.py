@@ -29,9 +29,8 @@ _MOST_PER_CENT = 200
 class WebDiagram:
     def __init__(self, workspace: Workspace, **layout: int) -> None:
         self.show = remembering(self._draw)
-        self._plot = plot = figure(
-            x_label="", x_range=Range1d(-0.5, 0.7), y_range=Range1d(0, 1), min_border=0
-        )
+        x_range = Range1d(-0.5, 0.7)
+        self._plot = plot = figure(x_label="", x_range=x_range, y_range=Range1d(0, 1), min_border=0)
         plot.axis.visible = plot.grid.visible = False
         self.nodes = empty_source("x", "y", "name", "colour", "crowded", name="web nodes")
         self.links = empty_source("x_start", "y_start", "x_end", "y_end")
@@ -41,9 +40,8 @@ class WebDiagram:
         words = {"x_offset": 14, "text_baseline": "middle", "text_font_size": "13px"}
         plot.text("x", "y", text="name", text_color=palette.INK, source=self.nodes, **words)
         add_hover(plot, discs, {"Compartment": "@name", "Crowded by": "@crowded"})
-        self.chart = Chart(
-            workspace, plot, title="The web", reading="Arrows run from the eaten to the eater.", **layout
-        )
+        reading = "Arrows run from the eaten to the eater."
+        self.chart = Chart(workspace, plot, title="The web", reading=reading, **layout)
 
     def _draw(self, model: WebModel) -> None:
         names = model.compartments
@@ -56,15 +54,13 @@ class WebDiagram:
         if any(row[i] - row[j] > 1 and x[i] == x[j] for i, j in model.links):
             # An omnivore's arrow would otherwise hide behind the chain that it skips.
             x += 0.15 * (row % 2 - 0.5)
+        crowders = ([names[j] for on, j in model.competition if on == i] for i in range(len(y)))
         self.nodes.data = {
             "x": x,
             "y": y,
             "name": [f"{number}  {name}" for number, name in enumerate(names, 1)],
             "colour": list(map(palette.member_colour, range(len(names)))),
-            "crowded": [
-                ", ".join(names[j] for on, j in model.competition if on == i) or "nothing"
-                for i in range(len(y))
-            ],
+            "crowded": [", ".join(others) or "nothing" for others in crowders],
         }
         eater, eaten = np.array([pair for pair in model.links if pair[0] != pair[1]], int).reshape(-1, 2).T
         self.links.data = {
@@ -73,11 +69,8 @@ class WebDiagram:
             for end, share in (("start", _CLEARANCE), ("end", 1 - _CLEARANCE))
         }
         set_range(self._plot.y_range, 0.7, y.max() + 0.3)
-        rows = [
-            (names[i], relation, names[j])
-            for relation, pairs in (("eats", model.links), ("is crowded by", model.competition))
-            for i, j in pairs
-        ]
+        relations = {"eats": model.links, "is crowded by": model.competition}
+        rows = [(names[i], relation, names[j]) for relation, pairs in relations.items() for i, j in pairs]
         self.chart.numbers = pd.DataFrame(rows, columns=["compartment", "relation", "other"])
 
 
@@ -89,14 +82,8 @@ def _with_gaps(table: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
 
 class _Panel:
     def __init__(self, compartment: str, x_range: Range1d, x_label: str, name: str) -> None:
-        self.plot = plot = figure(
-            title=compartment,
-            x_label=x_label,
-            y_label="Abundance",
-            x_range=x_range,
-            y_range=Range1d(0, 1),
-            min_border_left=64,
-        )
+        frame = {"x_range": x_range, "y_range": Range1d(0, 1), "min_border_left": 64}
+        self.plot = plot = figure(title=compartment, x_label=x_label, y_label="Abundance", **frame)
         plot.yaxis.ticker.desired_num_ticks = 3
         self.ribbon = Ribbon(plot, palette.POSTERIOR, name=f"{name} ribbon {compartment}")
         self.observed = Points(plot, palette.OBSERVED, size=5, name=f"{name} observed {compartment}")
@@ -169,13 +156,8 @@ class LossChart:
         plot.line("step", "loss", source=self._others, color=palette.NEUTRAL, line_alpha=0.7)
         line = plot.line("step", "loss", source=self.best, color=palette.POSTERIOR, line_width=2.5)
         add_hover(plot, line, {"Loss": "@loss{number}", "Segment size": "@segment_size"}, mode="vline")
-        self.chart = Chart(
-            workspace,
-            plot,
-            title="The loss as it falls",
-            reading="The distance from the data. If it stays high, the search is stuck.",
-            **layout,
-        )
+        reading = "The distance from the data. If it stays high, the search is stuck."
+        self.chart = Chart(workspace, plot, title="The loss as it falls", reading=reading, **layout)
 
     def show(self, history: pd.DataFrame, best_start: int) -> None:
         self.chart.numbers = history
@@ -200,9 +182,8 @@ class EstimatesChart:
     """Intervals as a percentage of the truth or, where that is unknown, of the estimate."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._plot = plot = figure(
-            x_label="", x_range=Range1d(-1, 1), y_range=Range1d(1, 0), min_border_left=16
-        )
+        x_range = Range1d(-1, 1)
+        self._plot = plot = figure(x_label="", x_range=x_range, y_range=Range1d(1, 0), min_border_left=16)
         plot.yaxis.visible = plot.grid.visible = False
         plot.xaxis.formatter = CustomJSTickFormatter(code="return (tick > 0 ? '+' : '') + tick + '%'")
         plot.xaxis.ticker.desired_num_ticks = 5

@@ -50,22 +50,18 @@ class EditorView(CalibrationView):
         self.structure_notice, self.parameter_notice = Notice(), Notice()
         self.undo = button("Undo the last edit", self.state.undo)
         self.controls = [self.undo]
-        forms = pn.Column(
-            *self._structure_form(), *self._parameter_form(), width=470, sizing_mode="stretch_height"
-        )
-        self.results = [filling_row(forms, filling_column(self.diagram.chart, self.table))]
+        forms = [*self._structure_form(), *self._parameter_form()]
+        left = pn.Column(*forms, width=470, sizing_mode="stretch_height")
+        self.results = [filling_row(left, filling_column(self.diagram.chart, self.table))]
 
     def _structure_form(self) -> list[Any]:
         self.new_name, self.doomed = text_input("New compartment"), select("Compartment")
-        self.first, self.relation, self.second = (
-            self.bind(menu, self._label_toggle)
-            for menu in (select("This one"), select("Relation", _RELATIONS), select("That one"))
-        )
+        menus = select("This one"), select("Relation", _RELATIONS), select("That one")
+        self.first, self.relation, self.second = (self.bind(menu, self._label_toggle) for menu in menus)
 
         def action(label: str, change: Callable[[WebModel], WebModel]) -> pmui.Button:
-            return button(
-                label, partial(self._apply, change, self.structure_notice), width=90, align="center"
-            )
+            apply = partial(self._apply, change, self.structure_notice)
+            return button(label, apply, width=90, align="center")
 
         self.add = action("Add", lambda web: add_compartment(web, self.new_name.value))
         self.remove = action("Remove", lambda web: remove_compartment(web, self.doomed.value))
@@ -111,9 +107,8 @@ class EditorView(CalibrationView):
         self._label_toggle()
         self._show_parameter()
         notable = [p for p in model.parameters if not (p.fixed and p.value == 1 and p.name[0] in "KcW")]
-        self.table.frame = pd.DataFrame(
-            [(p.name, meanings[p.name], _in_words(p)) for p in notable], columns=["", "Parameter", "Setting"]
-        )
+        rows = [(p.name, meanings[p.name], _in_words(p)) for p in notable]
+        self.table.frame = pd.DataFrame(rows, columns=["", "Parameter", "Setting"])
 
     def _pair(self) -> tuple[str, str, str]:
         return self.relation.value, self.first.value, self.second.value
@@ -135,16 +130,11 @@ class EditorView(CalibrationView):
         self.centre.value, self.sd.value = (as_text(prior.centre), as_text(prior.sd)) if prior else ("", "")
 
     def _with_parameter(self, model: WebModel) -> WebModel:
-        entry: dict[str, Any] = {
-            key: read_number(box) for key, box in self.numbers.items() if box.value.strip()
-        }
-        entry["fixed"] = self.fixed.value
+        filled = {key: read_number(box) for key, box in self.numbers.items() if box.value.strip()}
+        entry: dict[str, Any] = {**filled, "fixed": self.fixed.value}
         if family := self.family.value:
-            entry["prior"] = {
-                "family": family,
-                "centre": require_number(self.centre),
-                "sd": require_number(self.sd),
-            }
+            centre, sd = require_number(self.centre), require_number(self.sd)
+            entry["prior"] = {"family": family, "centre": centre, "sd": sd}
         return set_parameter(model, self.parameter.value, entry)
 
     def _apply(self, change: Callable[[WebModel], WebModel], notice: Notice) -> None:

@@ -75,17 +75,12 @@ class CalibrationPage(Page):
         state, self.file_notice = self.state, Notice()
         self.model_upload = Upload("Upload a web", self._read_web, self.file_notice, limits.SETTINGS_BYTES)
         hint = "A series has a time column, then a column for each compartment. Cells may be empty."
-        return fold(
-            "Files",
-            Hint(hint),
-            download_button("Download this series", "series.csv", state.series_table),
-            download_button(
-                "Download this web", "model.toml", lambda: tomli_w.dumps(state.model.to_record())
-            ),
-            self.model_upload,
-            self.file_notice,
-            button("Back to the example", state.use_example),
+        series = download_button("Download this series", "series.csv", state.series_table)
+        web = download_button(
+            "Download this web", "model.toml", lambda: tomli_w.dumps(state.model.to_record())
         )
+        back = button("Back to the example", state.use_example)
+        return fold("Files", Hint(hint), series, web, self.model_upload, self.file_notice, back)
 
     def _expert_controls(self) -> Any:
         declared = self.state.param

@@ -126,9 +126,8 @@ class ForecastView(CalibrationView):
         elif forecast.value is not None:
             self._show_forecast(*forecast.inputs[:2], forecast.value)
             failed = forecast.value.attrs["failed_draws"]
-            self.notice.warn(
-                f"{failed} of {_FORECAST_DRAWS} draws ran away, and are left out." * bool(failed)
-            )
+            warning = f"{failed} of {_FORECAST_DRAWS} draws ran away, and are left out."
+            self.notice.warn(warning if failed else "")
 
 
 def _forecast(calibration: Calibration, series: TimeSeries, end: float) -> xr.Dataset:

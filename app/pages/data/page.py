@@ -65,9 +65,8 @@ class DataPage(Page):
             "Add or replace a file", amend, self.picker.notice, limits.UNPACKED_BYTES, multiple=True
         )
         self._checking = TaskControls(self, state.checking, "Try again", lambda: state.look_at(state.source))
-        self._rescale = button(
-            "Change the answer about tonnes", lambda: state.look_at(state.source), variant="text"
-        )
+        label = "Change the answer about tonnes"
+        self._rescale = button(label, lambda: state.look_at(state.source), variant="text")
         self.use = button("Use this", self._use, primary=True)
         self.export = download_button("Save", "data.zip", self._exported)
         self.views, self.results = Views(self, VIEWS), filling_column(styles=SCROLLS)
@@ -76,9 +75,8 @@ class DataPage(Page):
         reading = [self.picker, self.input, self._origin, self.amend, self._checking]
         using = [self.naming, self.use, self.notice, self._rescale, self.export]
         helping = [Heading("Your own files"), Hint(_OWN_FILES)]
-        self.layout = beside(
-            [*reading, *using, *helping, fold("Templates to fill in", *templates)], [self.results]
-        )
+        controls = [*reading, *using, *helping, fold("Templates to fill in", *templates)]
+        self.layout = beside(controls, [self.results])
         self.param.watch(self._look_again, "shown")
         self.watch(state.checking, ["status", "result"], self._show)
         self.follow(state, ["source", "position"], self._show)
@@ -113,9 +111,8 @@ class DataPage(Page):
         self.notice.clear()
         label = f"Use this on {DESTINATIONS[found.kind].pages}" if found else "Use this"
         name, sound_kind = found.name if found else "", found.kind if found and state.first_look else ""
-        self.use.param.update(
-            label=label, disabled=not sound_kind, visible=not state.source.startswith(IN_USE)
-        )
+        self.use.param.update(label=label, disabled=not sound_kind)
+        self.use.visible = not state.source.startswith(IN_USE)
         self.naming.param.update(value=name, visible=state.source == UPLOADS and sound_kind in NAMED_KINDS)
         self.export.visible = sound_kind in _EXPORTS
         if self.export.visible:

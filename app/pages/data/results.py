@@ -53,9 +53,8 @@ def _sound(state: DataState, found: Checked, report: Report, views: Views) -> li
     first_look = state.first_look
     assert first_look is not None
     noun = NOUNS[found.kind]
-    verdict = Notice(
-        message=f"{noun[0].upper()}{noun[1:]}, with no problems. {first_look.summary}", severity="success"
-    )
+    message = f"{noun[0].upper()}{noun[1:]}, with no problems. {first_look.summary}"
+    verdict = Notice(message=message, severity="success")
     warnings = list(found.notes)
     if len(warnings) > _NOTES_IN_VIEW:
         warnings[_NOTES_IN_VIEW - 1 :] = [f"{len(warnings) - _NOTES_IN_VIEW + 1} more under Files and notes."]
@@ -136,9 +135,8 @@ VIEWS = {"Plot": Plot, "Tables": Tables, "Files and notes": Provenance}
 def _series_chart(preview: Preview, name: str, workspace: Workspace) -> Chart:
     labels = list(dict.fromkeys(label for panel in preview.panels.values() for label in panel))
     colours = {label: palette.member_colour(i) for i, label in enumerate(x for x in labels if x != OBSERVED)}
-    plots = [
-        _panel(title, panel, preview, colours) for title, panel in list(preview.panels.items())[:_MOST_PANELS]
-    ]
+    shown = list(preview.panels.items())[:_MOST_PANELS]
+    plots = [_panel(title, panel, preview, colours) for title, panel in shown]
     key = [("Observed", palette.OBSERVED, "point")] if OBSERVED in labels else []
     key += [(label, colour, "line") for label, colour in colours.items()]
     reading = "The values as they were read. Look for a series on the wrong scale, a stray point or a gap."
@@ -163,9 +161,8 @@ def _panel(title: str, panel: pd.DataFrame, preview: Preview, colours: dict[str,
         plot.y_range.start = 0
     if drawn := [label for label in panel if label != OBSERVED]:
         # Joined across gaps, since several series seldom share their times.
-        filled = (
-            panel[drawn].interpolate("index", limit_area="inside") if OBSERVED not in panel else panel[drawn]
-        )
+        values = panel[drawn]
+        filled = values if OBSERVED in panel else values.interpolate("index", limit_area="inside")
         lines = Lines(plot, hover=True, line_width=1.8, name="preview lines")
         lines.show(panel.index, filled.to_numpy().T, [colours[label] for label in drawn], drawn)
     if OBSERVED in panel:
@@ -190,7 +187,6 @@ def _web_chart(groups: pd.DataFrame, y_label: str, name: str, workspace: Workspa
         plot.xaxis.visible = False
     plot.xgrid.visible = False
     reading = "Living groups, top predators first, on a log axis. Biomass usually rises to the right."
-    key = [
-        (label, colour, "point") for label, colour in _STANDINGS.items() if label in set(groups["standing"])
-    ]
+    present = set(groups["standing"])
+    key = [(label, colour, "point") for label, colour in _STANDINGS.items() if label in present]
     return Chart(workspace, plot, title=name, reading=reading, key=key, numbers=groups)

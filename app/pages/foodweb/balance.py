@@ -74,10 +74,10 @@ class BalanceTable(WebView):
     def refresh(self) -> None:
         balanced = self.state.balanced
         table = balanced.table.loc[balanced.groups, list(_HEADINGS)].rename(columns=_HEADINGS)
-        given = balanced.web.groups.loc[balanced.groups, ["Biomass", "PB", "EE"]]
-        table["Solved for"] = [
-            ", ".join(row.index[row]).replace("PB", "P/B") for _, row in given.isna().iterrows()
-        ]
+        given = balanced.web.groups.loc[balanced.groups, ["Biomass", "PB", "EE"]].rename(
+            columns={"PB": "P/B"}
+        )
+        table["Solved for"] = [", ".join(row.index[row]) for _, row in given.isna().iterrows()]
         table.insert(0, "Group", table.index)
         if balanced.faults:
             table["Why it does not balance"] = [balanced.faults.get(group, "") for group in table.index]
@@ -87,10 +87,8 @@ class BalanceTable(WebView):
             self.notice.show(f"All {len(table)} groups balance.", "success")
         self.table.param.update(frame=table, marked=list(balanced.faults))
         warning = drift_warning(balanced)
-        self.drift.show(
-            warning or "The web is at rest: with no forcing, no group drifts.",
-            "warning" if warning else "success",
-        )
+        at_rest = "The web is at rest: with no forcing, no group drifts."
+        self.drift.show(warning or at_rest, "warning" if warning else "success")
         self._notes.show("\n".join(balanced.web.notes))
 
 
@@ -103,27 +101,19 @@ class Diagram(WebView):
         self.links = empty_source("x0", "y0", "x1", "y1", "width", "alpha", name="links")
         thread = {"line_width": "width", "alpha": "alpha", "color": palette.NEUTRAL}
         plot.segment("x0", "y0", "x1", "y1", source=self.links, **thread)
-        self.nodes = empty_source(
-            "x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE", name="nodes"
-        )
+        columns = ("x", "y", "size", "colour", "alpha", "name", "Biomass", "TL", "EE")
+        self.nodes = empty_source(*columns, name="nodes")
         dots = plot.scatter("x", "y", size="size", color="colour", alpha="alpha", source=self.nodes)
-        look = {
-            "text_font_size": "12px",
-            "text_baseline": "middle",
-            "x_offset": 11,
-            "text_color": palette.INK,
-        }
-        names = plot.text("x", "y", "name", text_alpha="alpha", source=self.nodes, **look)
+        look = {"text_font_size": "12px", "text_baseline": "middle", "text_color": palette.INK}
+        names = plot.text("x", "y", "name", x_offset=11, text_alpha="alpha", source=self.nodes, **look)
         facts = {"Biomass": "@Biomass{number}", "Trophic level": "@TL{0.00}", "EE": "@EE{0.00}"}
         add_hover(plot, dots, {"Group": "@name", **facts})
         on_tap(plot, [dots, names], "name", self._follow)
-        self.chart = Chart(
-            self.workspace,
-            plot,
-            title="Who eats whom",
-            reading="Larger dots hold more biomass. Lines join a feeder to prey that is over 5% of its "
-            "diet. Click a group to follow it. Crowded groups are nudged up or down.",
+        reading = (
+            "Larger dots hold more biomass. Lines join a feeder to prey that is over 5% of its "
+            "diet. Click a group to follow it. Crowded groups are nudged up or down."
         )
+        self.chart = Chart(self.workspace, plot, title="Who eats whom", reading=reading)
         self._eats, self._eaten = (Table(formats={"Share": ".1%"}) for _ in range(2))
         self._hint = Hint()
         self.controls = [self.group, self._hint, self._eats, self._eaten]
@@ -148,12 +138,10 @@ class Diagram(WebView):
         }
         near = nodes.index.isin([chosen, *shown["prey"], *shown["taker"]]) | (not following)
         self.nodes.data = nodes.assign(alpha=np.where(near, 1.0, 0.2), name=nodes.index).to_dict("list")
-        self.chart.key = [
-            (kind, colour, "point") for kind, colour in _KINDS.items() if colour in set(nodes["colour"])
-        ]
-        self._hint.text = (
-            "" if following else "Choose one to see all that it eats, and all that eats or catches it."
-        )
+        present = set(nodes["colour"])
+        self.chart.key = [(kind, colour, "point") for kind, colour in _KINDS.items() if colour in present]
+        hint = "Choose one to see all that it eats, and all that eats or catches it."
+        self._hint.text = "" if following else hint
         self._eats.frame = _largest(eats, "prey", "It takes")
         self._eaten.frame = _largest(eaten, "taker", "It is taken by")
 
@@ -169,9 +157,8 @@ def _lay_out(balanced: Balance) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _flows(balanced: Balance) -> pd.DataFrame:
     matrix = balanced.flows
     prey, taker = np.nonzero(matrix.to_numpy() > 0)
-    flows = pd.DataFrame(
-        {"prey": matrix.index[prey], "taker": matrix.columns[taker], "flow": matrix.to_numpy()[prey, taker]}
-    )
+    ends = {"prey": matrix.index[prey], "taker": matrix.columns[taker]}
+    flows = pd.DataFrame({**ends, "flow": matrix.to_numpy()[prey, taker]})
     return flows.assign(share=flows["flow"] / flows.groupby("taker")["flow"].transform("sum"))
 
 
@@ -188,9 +175,8 @@ def _nodes(balanced: Balance, flows: pd.DataFrame) -> pd.DataFrame:
         "Consumer",
     )
     biomass = table["Biomass"].clip(lower=0)
-    size = np.where(
-        table["Type"] == 3, 12, 5 + 15 * (biomass / biomass[table["Type"] < 2].max()).clip(upper=1) ** 0.25
-    )
+    sizes = 5 + 15 * (biomass / biomass[table["Type"] < 2].max()).clip(upper=1) ** 0.25
+    size = np.where(table["Type"] == 3, 12, sizes)
     nodes = table[["Biomass", "TL", "EE"]].assign(size=size, colour=[_KINDS[kind] for kind in kinds])
     return nodes.join(_positions(table["TL"], flows))
 
@@ -207,9 +193,8 @@ def _positions(levels: pd.Series, flows: pd.DataFrame) -> pd.DataFrame:
         if len(diet):
             middle = np.average([placed[prey][0] for prey in diet["prey"]], weights=diet["share"])
         else:
-            middle = (_WIDTH - width) * (
-                (bottom.get_loc(name) + 0.5) / len(bottom) if name in bottom else 0.5
-            )
+            share = (bottom.get_loc(name) + 0.5) / len(bottom) if name in bottom else 0.5
+            middle = (_WIDTH - width) * (share)
         ys = level + line * lifts
         cost = np.abs(xs - middle) + 500 * np.abs(lifts) + 1e6 * (xs + width > _WIDTH + 20)
         for x, y, other_width in placed.values():

@@ -98,9 +98,8 @@ class ScenarioBuilder(Component):
     def _add(self) -> None:
         plan, balanced = self._state.plan, self._state.balanced
         used = {change.subject for change in plan.changes}
-        subject = next(
-            (name for name in (*balanced.fleets, *balanced.groups) if name not in used), PRIMARY_PRODUCTION
-        )
+        unused = (name for name in (*balanced.fleets, *balanced.groups) if name not in used)
+        subject = next(unused, PRIMARY_PRODUCTION)
         self._chosen = len(plan.changes)
         self._state.plan = plan.with_change(self._chosen, Change(subject, (1, plan.years)))
 
@@ -155,15 +154,12 @@ class ScenarioBuilder(Component):
     def _show_saved(self) -> None:
         state = self._state
 
-        def line(name: str) -> pn.Row:
+        def line(name: str, plan: Plan) -> pn.Row:
             shown = checkbox(name, value=name in state.compared, margin=(0, 0, 0, 14))
             self._page.bind(shown, lambda: state.compare(name, shown.value))
-            reopen = icon_button(
-                "edit", "Open this scenario", lambda: setattr(state, "plan", state.saved[name])
-            )
-            return row(
-                shown, reopen, icon_button("delete", "Delete this scenario", partial(state.forget, name))
-            )
+            reopen = icon_button("edit", "Open this scenario", partial(setattr, state, "plan", plan))
+            delete = icon_button("delete", "Delete this scenario", partial(state.forget, name))
+            return row(shown, reopen, delete)
 
         heading = [Hint("Tick saved scenarios to compare them.", margin=(0, 10))]
-        self._saved.objects = [*heading, *map(line, state.saved)] if state.saved else []
+        self._saved.objects = [*heading, *map(line, state.saved, state.saved.values())] if state.saved else []

@@ -56,14 +56,8 @@ class Boxes:
         extra_hover: dict[str, str] | None = None,
     ) -> None:
         self._log = log
-        self.plot = plot = figure(
-            x_label="",
-            y_label=y_label,
-            log_y=log,
-            x_range=FactorRange(""),
-            y_range=Range1d(0.5, 2),
-            min_border_left=LEFT_BORDER,
-        )
+        frame = {"x_range": FactorRange(""), "y_range": Range1d(0.5, 2), "min_border_left": LEFT_BORDER}
+        self.plot = plot = figure(x_label="", y_label=y_label, log_y=log, **frame)
         plot.xaxis.update(axis_label=None, major_label_orientation=0.95, major_label_standoff=2)
         plot.xgrid.visible = False
         if log:
@@ -141,10 +135,8 @@ class Responses(WebView):
     def refresh(self) -> None:
         relative_to, outcomes = self.relative_to.value, self.runs.responses
         self._arrange(relative_to, self.log.value)
-        tables = {
-            o.label: summarise_response(o.result, relative_to=relative_to, fall=self.fall.value)
-            for o in outcomes
-        }
+        summarise = partial(summarise_response, relative_to=relative_to, fall=self.fall.value)
+        tables = {outcome.label: summarise(outcome.result) for outcome in outcomes}
         self._series = [Series(o.label, o.colour, tables[o.label]) for o in outcomes]
         self.chart.numbers = partial(stacked, tables, "scenario")
         groups = self._groups()
@@ -160,15 +152,12 @@ class Responses(WebView):
 
     def _make_plots(self, relative_to: str, log: bool) -> None:
         hover = {"Chance of the fall": _CHANCE, "Webs counted": "@runs"}
-        self.boxes = Boxes(
-            "responses", RESPONSE_AXES[relative_to], self.runs.show_group, log=log, extra_hover=hover
-        )
-        self._chances = empty_source(
-            "left", "right", "chance_of_fall", "colour", "category", "series", name="chances"
-        )
-        self._chance_plot = plot = figure(
-            x_range=self.boxes.plot.x_range, y_range=Range1d(0, 1.05), min_border_left=LEFT_BORDER, tools=[]
-        )
+        y_label = RESPONSE_AXES[relative_to]
+        self.boxes = Boxes("responses", y_label, self.runs.show_group, log=log, extra_hover=hover)
+        columns = ("left", "right", "chance_of_fall", "colour", "category", "series")
+        self._chances = empty_source(*columns, name="chances")
+        frame = {"x_range": self.boxes.plot.x_range, "y_range": Range1d(0, 1.05)}
+        self._chance_plot = plot = figure(min_border_left=LEFT_BORDER, tools=[], **frame)
         plot.xaxis.visible = plot.xgrid.visible = False
         plot.yaxis.update(ticker=FixedTicker(ticks=[0, 0.5, 1]), formatter=NumeralTickFormatter(format="0%"))
         bars = plot.quad("left", "right", "chance_of_fall", 0, color="colour", source=self._chances)
@@ -200,9 +189,7 @@ class Responses(WebView):
             return "No group passes the filter."
         failed = sum(run_record(outcome.result)["failed_runs"] for outcome in self.runs.responses)
         counted = f"{failed} failed runs are left out." if failed else "No run failed."
-        moving = (
-            f" Shown: medians that move by over {_NOTICEABLE:.0%}." if self.filter.value == FILTERS[1] else ""
-        )
+        moving = f" Shown: medians that move by over {_NOTICEABLE:.0%}." * (self.filter.value == FILTERS[1])
         return (
             f"1 is no change. {WHISKERS} The bars on top give the chance of falling by over "
             f"{self.fall.value:.0%}. Click a box to follow that group over time. {counted}{moving}"

@@ -78,11 +78,8 @@ class Trajectories(WebView):
         self.log = self.switch("Log axis")
         self.biomass, self.catch = _Panel(self.workspace, "biomass"), _Panel(self.workspace, "catch")
         self.controls = self.runs.controls
-        self.results = [
-            row(self.group, self.relative, self.spawners, self.single_webs, self.log),
-            self.runs.notice,
-            filling_row(self.biomass.chart, self.catch.chart),
-        ]
+        options = row(self.group, self.relative, self.spawners, self.single_webs, self.log)
+        self.results = [options, self.runs.notice, filling_row(self.biomass.chart, self.catch.chart)]
 
     def refresh(self) -> None:
         balanced = self.state.balanced
@@ -98,11 +95,9 @@ class Trajectories(WebView):
         thin = f" Thin lines are {_SINGLE_WEBS} single webs." if self.single_webs.value else ""
         self.biomass.chart.reading = f"In June of each year. {_WEB_BANDS}{thin}"
         unfished = unchanged is not None and not unchanged.catch.sel(group=group).any()
-        self.catch.chart.reading = "Landings and discards together. " + (
-            "Nothing is caught without a change."
-            if unfished
-            else "Dashes enclose 9 in 10 webs of each other scenario."
-        )
+        dashes = "Dashes enclose 9 in 10 webs of each other scenario."
+        remark = "Nothing is caught without a change." if unfished else dashes
+        self.catch.chart.reading = f"Landings and discards together. {remark}"
 
     def _show(self, panel: _Panel, variable: str, which: dict[str, str], unit: str) -> None:
         outcomes, unchanged = list(self.runs.outcomes), self.runs.unchanged
@@ -136,11 +131,8 @@ class FishingCurve(WebView):
             self.ribbons[name] = Ribbon(plot, palette.POSTERIOR, name=f"{name} curve")
             self._plots[name], self.charts[name] = plot, Chart(self.workspace, plot, key=key)
         self.controls = self.runs.controls
-        self.results = [
-            row(self.fished, self.highest, self.group, self.relative_to),
-            self.notice,
-            filling_row(*self.charts.values()),
-        ]
+        options = row(self.fished, self.highest, self.group, self.relative_to)
+        self.results = [options, self.notice, filling_row(*self.charts.values())]
 
     def refresh(self) -> None:
         state, balanced = self.state, self.state.balanced

@@ -137,9 +137,8 @@ class UncertaintyControls(Component):
         self._state.settings = replace(self._state.settings, **{name: value})
 
     def _reset(self) -> None:
-        self._state.param.update(
-            pedigree=starting_pedigree(self._state.balanced), settings=EcosenseSettings()
-        )
+        pedigree = starting_pedigree(self._state.balanced)
+        self._state.param.update(pedigree=pedigree, settings=EcosenseSettings())
 
     def _show(self) -> None:
         state, settings = self._state, self._state.settings
@@ -188,9 +187,8 @@ class Uncertainty(WebView):
 
     def _make_plot(self, quantity: str) -> None:
         reference = None if quantity in ("Diet", *_BY_LINK) else 1.0
-        self.boxes = Boxes(
-            "spread", _QUANTITIES[quantity][1], self._choose, log=quantity in _BY_LINK, reference=reference
-        )
+        y_label = _QUANTITIES[quantity][1]
+        self.boxes = Boxes("spread", y_label, self._choose, log=quantity in _BY_LINK, reference=reference)
         self.chart.show(self.boxes.plot)
 
     def _show_spread(self) -> None:
@@ -236,9 +234,8 @@ def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:
             prey = str(sample["prey"].values[link])
             columns[prey] = columns.get(prey, 0) + sample["diet"].values[:, link]
     elif quantity in _BY_LINK:
-        columns = {
-            str(name): sample[quantity].values[:, feeders == name].ravel() for name in pd.unique(feeders)
-        }
+        values = sample[quantity].values
+        columns = {str(name): values[:, feeders == name].ravel() for name in pd.unique(feeders)}
     else:
         columns = dict(sample[quantity].dropna("group").to_pandas().items())
     rows = {name: quantiles(pd.Series(values).to_numpy()) for name, values in columns.items()}

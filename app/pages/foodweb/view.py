@@ -99,9 +99,8 @@ class WebView(View):
         return self.bind(select(label, options, **{"margin": OPTION_MARGIN} | params))
 
     def switch(self, label: str, width: int = 110, value: bool = False) -> pmui.Switch:
-        return self.bind(
-            pmui.Switch(label=label, value=value, size="small", width=width, margin=(14, 0, 0, 14))
-        )
+        switch = pmui.Switch(label=label, value=value, size="small", width=width, margin=(14, 0, 0, 14))
+        return self.bind(switch)
 
     @property
     def standing(self) -> str:

@@ -58,9 +58,8 @@ class Hindcast(ForecastView):
         task = self.state.hindcasting
         self.rival.visible = self.corrected.visible = task.result is not None
         if task.result is None:
-            self.explain_absence(
-                "Press “Run the hindcast” to hide the latest observations and forecast them."
-            )
+            hint = "Press “Run the hindcast” to hide the latest observations and forecast them."
+            self.explain_absence(hint)
             return
         data, stocks = task.result_inputs.data, self.stocks
         scores = task.result.sel(correction="bias_removed" if self.corrected.value else "raw", drop=True)
@@ -106,17 +105,10 @@ class Sampler(AnalysisView):
         rank_plot.y_range.start = 0
         self.traces = Lines(trace_plot, hover=True, name="traces", line_width=0.8, line_alpha=0.7)
         self.ranks = Lines(rank_plot, hover=True, name="ranks", line_width=1.5)
-        self.trace_chart = Chart(
-            self.workspace,
-            trace_plot,
-            reading="Each colour is a chain. They should overlap in one level, fuzzy band, with no drift.",
-        )
-        self.rank_chart = Chart(
-            self.workspace,
-            rank_plot,
-            title="Ranks",
-            reading="Each chain should stay near 5%. One that slopes has explored a different region.",
-        )
+        about_traces = "Each colour is a chain. They should overlap in one level, fuzzy band, with no drift."
+        self.trace_chart = Chart(self.workspace, trace_plot, reading=about_traces)
+        about_ranks = "Each chain should stay near 5%. One that slopes has explored a different region."
+        self.rank_chart = Chart(self.workspace, rank_plot, title="Ranks", reading=about_ranks)
         self._charts = filling_row(self.trace_chart, self.rank_chart)
         self.table = Table(formats={"Largest R-hat": ".3f", "Smallest ESS": ",.0f"})
 

@@ -33,9 +33,8 @@ class Comparison(ForecastView):
     """Two of the kept fits."""
 
     def build(self) -> None:
-        self.stocks = StockChart(
-            self.workspace, _LAYERS, "compared", simulators=False, title="Two fits side by side"
-        )
+        title = "Two fits side by side"
+        self.stocks = StockChart(self.workspace, _LAYERS, "compared", simulators=False, title=title)
         self.menus = [self.bind(select(label), self._choose) for label in ("Pink fit", "Blue fit")]
         self.name = self.bind(text_input("Rename the blue fit"), self._rename)
         self.name_notice, self.differences, self.changes = Notice(), Hint(), Table()
@@ -50,9 +49,8 @@ class Comparison(ForecastView):
         state = self.state
         place(self._choices, *(self._widgets if len(state.compared) >= 2 else []))
         if len(state.compared) < 2:
-            self.explain_absence(
-                "Every fit is kept. Fit, change the prior or the data, and fit again to compare them."
-            )
+            hint = "Every fit is kept. Fit, change the prior or the data, and fit again to compare them."
+            self.explain_absence(hint)
             return
         fits = first, second = [state.find(label) for label in state.compared]
         for menu, fit in zip(self.menus, fits, strict=True):
@@ -83,9 +81,8 @@ class Comparison(ForecastView):
             ["Median", *map(scale.change, last["shift"].to_numpy())],
             ["Width of the 90% band", *(f"{ratio - 1:+.0%}" for ratio in last["width_ratio"].to_numpy())],
         ]
-        return pd.DataFrame(
-            rows, columns=[f"From pink to blue, in {int(last['year'])}", *last["variable"].to_numpy()]
-        )
+        headings = [f"From pink to blue, in {int(last['year'])}", *last["variable"].to_numpy()]
+        return pd.DataFrame(rows, columns=headings)
 
     def _choose(self) -> None:
         with self.name_notice.catching():
@@ -103,9 +100,8 @@ class Comparison(ForecastView):
 def describe_differences(first: KeptFit, second: KeptFit) -> str:
     lines = []
     if not first.inputs.has_data_of(second.inputs):
-        sources = [
-            ", ".join(source.label for source in fit.inputs.data.simulators) for fit in (first, second)
-        ]
+        simulators = (fit.inputs.data.simulators for fit in (first, second))
+        sources = [", ".join(source.label for source in own) for own in simulators]
         lines.append("The data differ." if sources[0] == sources[1] else f"Simulators: {' → '.join(sources)}")
     lines += _changed_entries(first.inputs.prior.to_record(), second.inputs.prior.to_record())
     if (engines := [fit.result.attrs["engine"] for fit in (first, second)])[0] != engines[1]:
@@ -138,13 +134,12 @@ def stale_link_notice(page: Page) -> Notice:
 
     def show() -> None:
         with notice.catching():
-            notice.warn(
-                "\n".join(
-                    f"{OUT_OF_DATE}: {entry.link.label}. Its model on the {DATA[entry.origin].pages} page "
-                    "has changed, so use it as a simulator again."
-                    for entry in state.out_of_date()
-                )
+            lines = (
+                f"{OUT_OF_DATE}: {entry.link.label}. Its model on the {DATA[entry.origin].pages} page "
+                "has changed, so use it as a simulator again."
+                for entry in state.out_of_date()
             )
+            notice.warn("\n".join(lines))
 
     page.follow(page.workspace, "changes", show)
     return notice
@@ -208,9 +203,8 @@ class Scenarios(ForecastView):
             self.explain_absence("No link names a scenario, so there is nothing to set side by side.")
         elif links.fitting.result is None:
             running = links.fitting.is_running
-            self.explain_absence(
-                "Fitting…" if running else "Press “Fit the scenarios” to fit the ensemble under each."
-            )
+            hint = "Fitting…" if running else "Press “Fit the scenarios” to fit the ensemble under each."
+            self.explain_absence(hint)
         else:
             self._draw(links.fitting.result)
 
@@ -230,9 +224,8 @@ class Scenarios(ForecastView):
         data = self.state.priors.data
         fitted_to = (bool(result.attrs["log_scale"]), set(result["variable"].values))
         if fitted_to != (data.log_scale, set(data.variables)):
-            self.explain_absence(
-                "The scenarios were fitted to other data. Link them again, and fit.", "warning"
-            )
+            warning = "The scenarios were fitted to other data. Link them again, and fit."
+            self.explain_absence(warning, "warning")
             return
         quantiles = self._quantiles(result, self.display.probabilities)
         names = [name for name in self.links.compared if name in quantiles]

@@ -109,9 +109,8 @@ class PowerScaling(AnalysisView):
         matters = sensitivity.index[sensitivity.max(axis="columns") > SENSITIVE].tolist()
         frame = sensitivity.copy()
         frame.insert(0, f"Sensitivity (above {SENSITIVE} matters)", frame.index, allow_duplicates=True)
-        self.table.param.update(
-            frame=frame, marked=matters, formats=dict.fromkeys(sensitivity.columns, ".3f")
-        )
+        formats = dict.fromkeys(sensitivity.columns, ".3f")
+        self.table.param.update(frame=frame, marked=matters, formats=formats)
         finding = f"No part of the prior has much sway over the forecast for {year}."
         if matters:
             finding = f"The forecast for {year} is sensitive to: {'; '.join(matters).lower()}."
@@ -169,9 +168,8 @@ class LeaveOneOut(ForecastView):
         }
         reading = "The forecast leans on a simulator whose absence moves or widens its 50% and 90% bands."
         self.stocks = StockChart(self.workspace, layers, "left out", reading=reading)
-        self.run = TaskControls(
-            self.page, self.state.leaving_out, "Refit without each", self.state.start_leaving_out
-        )
+        state = self.state
+        self.run = TaskControls(self.page, state.leaving_out, "Refit without each", state.start_leaving_out)
         self.left_out = self.bind(select("Show the forecast without"))
         self.table, self._warnings = Table(), Notice()
         hint = Hint("Each cell gives the change in the median, then in the width of the 90% band.")
@@ -182,9 +180,8 @@ class LeaveOneOut(ForecastView):
         task = self.state.leaving_out
         self.left_out.visible = task.result is not None
         if (refits := task.result) is None:
-            self.explain_absence(
-                "Press “Refit without each” to see the forecast with each simulator left out."
-            )
+            hint = "Press “Refit without each” to see the forecast with each simulator left out."
+            self.explain_absence(hint)
             return
         data = task.result_inputs.data
         offer(self.left_out, list(simulator_colours(data)))

@@ -64,9 +64,8 @@ class Overview(ForecastView):
         stocks.show("prior", prior, sets_axis=self.whole_prior.value or truth is None)
         stocks.fit_axes(afresh=afresh)
         self._framing = framing
-        reading = (
-            f"Where the real stocks were and will be. {self.display.band_reading} Dashes are the prior's."
-        )
+        bands = self.display.band_reading
+        reading = f"Where the real stocks were and will be. {bands} Dashes are the prior's."
         stocks.chart.param.update(title=f"{label}: {title_of(inputs.data)}", reading=reading, flag=flag)
 
     def _subject(self) -> tuple[Inputs, xr.DataArray | None, str, str]:
@@ -141,9 +140,8 @@ class Chances(ForecastView):
         self.reveal(self.stocks, self.joint)
 
     def _levels(self, data: EnsembleData) -> dict[str, float]:
-        chosen = {
-            name: level for name, level in self.display.levels.items() if level > 0 or not data.log_scale
-        }
+        levels = self.display.levels
+        chosen = {name: level for name, level in levels.items() if level > 0 or not data.log_scale}
         return {name: chosen.get(name, lowest) for name, lowest in self._lowest.items()}
 
     def _years(self, data: EnsembleData) -> tuple[int, int]:
@@ -157,10 +155,8 @@ class Chances(ForecastView):
         self._lowest = lowest_levels(data)
         self.lines, self.boxes, self.counted, self._shades = {}, {}, {}, []
         for name, panel in self.stocks.panels.items():
-            look = {"line_color": palette.TROUBLE, "line_width": 3}
-            line = self.lines[name] = mark_level(
-                panel.plot, None, editable=True, name=f"level {name}", **look
-            )
+            look = {"line_color": palette.TROUBLE, "line_width": 3, "editable": True}
+            line = self.lines[name] = mark_level(panel.plot, None, name=f"level {name}", **look)
             line.on_change("location", partial(self._note_drag, name))
             shade = BoxAnnotation(fill_color=palette.NEUTRAL, fill_alpha=0.2, line_alpha=0, level="underlay")
             panel.plot.add_layout(shade)
@@ -232,7 +228,6 @@ class Chances(ForecastView):
 def _joint_table(chances: xr.Dataset, stocks: int, one_year: bool) -> pd.DataFrame:
     in_one_year = {"at_least_one": JOINT_EVENTS["at_least_one"], "each": "All of them"}
     events = in_one_year if one_year else JOINT_EVENTS
-    cells = {
-        label: percent(float(chances["joint_chance"].sel(event=event))) for event, label in events.items()
-    }
+    joint = chances["joint_chance"]
+    cells = {label: percent(float(joint.sel(event=event))) for event, label in events.items()}
     return pd.DataFrame([{"Below their lines": f"The {stocks} ticked stocks", **cells}])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ecocore import ensemble
+from ecocore.ensemble import parameter_table, stan_archive, truth_table
 from ecocore.results import to_bytes
 
 from ...framework.page import Page
@@ -73,13 +73,11 @@ class ForecastPage(Page):
             return outcome.result
 
         def stan_files() -> bytes:
-            return ensemble.stan_archive(self.state.priors.data, self.state.priors.prior)
+            return stan_archive(self.state.priors.data, self.state.priors.prior)
 
         self._result_buttons = [
-            download_button("The truth (CSV)", "truth.csv", lambda: ensemble.truth_table(result())),
-            download_button(
-                "The parameters (CSV)", "parameters.csv", lambda: ensemble.parameter_table(result())
-            ),
+            download_button("The truth (CSV)", "truth.csv", lambda: truth_table(result())),
+            download_button("The parameters (CSV)", "parameters.csv", lambda: parameter_table(result())),
             download_button("Every draw (netCDF, for ArviZ)", "result.nc", lambda: to_bytes(result())),
         ]
         self.stan_export = download_button("The Stan program with its data", "ensemble-stan.zip", stan_files)

@@ -61,10 +61,8 @@ class AnalysisView(ForecastView):
 
     def warn_if_rough(self, outcome: Outcome) -> None:
         """For a chart of parameters, which converge later than the truth."""
-        if (
-            verdict(outcome.result).converged
-            and not ensemble.convergence(outcome.result).parameters_converged
-        ):
+        result = outcome.result
+        if verdict(result).converged and not ensemble.convergence(result).parameters_converged:
             self.notice.warn(
                 "These are rough: the truth converged, but not every parameter. "
                 "To sharpen them, choose “Run until” under Engine and fit again."

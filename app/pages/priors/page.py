@@ -44,9 +44,8 @@ class PriorsPage(Page):
         download = download_button("Download this prior", "prior.toml", lambda: state.prior.to_toml())
         more = fold("Files and display", download, self.upload, self.file_notice, *display_controls(self))
         self.views = Views(self, VIEWS)
-        self.layout = beside(
-            [self.picker, self.mode, history, self._notice, self._editor, more], self.views.results
-        )
+        controls = [self.picker, self.mode, history, self._notice, self._editor, more]
+        self.layout = beside(controls, self.views.results)
 
         # The picture first: its thread then works while the controls catch up.
         self.watch(state, ["data", "prior", "pinned"], self.views.refresh)

@@ -52,12 +52,8 @@ class PlainQuestions(Component):
         self.best = page.bind(pmui.FloatSlider(label="Best guess", **slider), self._drag_best)
         self.range = page.bind(pmui.RangeSlider(label="Range (9 in 10 sure)", **slider), self._drag_range)
         self._dragging = False
-        self.typed = [
-            page.bind(
-                number_input(label, margin=(6, 4)), self._type_best if label == "Best" else self._type_range
-            )
-            for label in ("Low", "Best", "High")
-        ]
+        typing = {"Low": self._type_range, "Best": self._type_best, "High": self._type_range}
+        self.typed = [page.bind(number_input(label, margin=(6, 4)), act) for label, act in typing.items()]
         self.outcome, self.notice = Table(), Notice()
         self._at_rest = AtRest(page, self.refresh)
         self._text = Heading()

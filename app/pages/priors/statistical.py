@@ -1,7 +1,7 @@
 """The statistical controls: every family of every part, and each hyperparameter for all stocks or a few."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -171,16 +171,8 @@ class StatisticalControls(Component):
             page.bind(dial.box, partial(self._change, dial, typed=True))
         self.notice, self._uneven = Notice(), Hint()
         self._distribution = Hint(margin=(4, 10, 8, 10))
-        self.layout = column(
-            self.part,
-            self.section,
-            self.family,
-            self._distribution,
-            self.about,
-            *self.dials,
-            self.notice,
-            self._uneven,
-        )
+        menus = [self.part, self.section, self.family, self._distribution, self.about]
+        self.layout = column(*menus, *self.dials, self.notice, self._uneven)
 
     def refresh(self) -> None:
         with self.notice.catching():
@@ -225,9 +217,7 @@ class StatisticalControls(Component):
         if hyperparameter.name == "df":
             return len(variables), 100 + 10 * len(variables)
         if hyperparameter.extent == "matrix" and len(hyperparameter.about) == 2:
-            diagonal = [
-                Hyperparameter(hyperparameter.path, "matrix", True, (name,)) for name in hyperparameter.about
-            ]
+            diagonal = [replace(hyperparameter, about=(name,)) for name in hyperparameter.about]
             bound = 0.95 * math.sqrt(math.prod(h.values(self._state.prior, variables)[0] for h in diagonal))
             return -bound, bound
         return _LIMITS.get(hyperparameter.name, _USUAL_LIMITS)

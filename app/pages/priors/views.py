@@ -84,9 +84,8 @@ class PriorView(View):
 
     def refresh(self) -> None:
         state, display = self.state, self.display
-        request = Request(
-            state.data, state.prior, state.pinned, self.choice(), display.probabilities, display.scale
-        )
+        look = display.probabilities, display.scale
+        request = Request(state.data, state.prior, state.pinned, self.choice(), *look)
         if request != self._request:
             self._request = request
             self._refined.drop()
@@ -254,9 +253,8 @@ class Parameters(PriorView):
         series = {"Prior": (palette.PRIOR, current)}
         if picture.pinned:
             series["Pinned prior"] = palette.COMPARISON, picture.pinned[1]
-        show_parameters(
-            self.intervals, labels, series, Scale(picture.request.data, picture.request.scale, gaps=True)
-        )
+        scale = Scale(picture.request.data, picture.request.scale, gaps=True)
+        show_parameters(self.intervals, labels, series, scale)
 
 
 VIEWS = {"Predicted truth": PredictedTruth, "What the prior says": WhatThePriorSays, "Parameters": Parameters}

@@ -76,14 +76,12 @@ class YieldView(FitView):
         self._one_year.clear()
         curves = {"steady": curve}
         if "one_year_biomass" in result:
-            one_year = pd.DataFrame(
-                {"biomass": result["one_year_biomass"], "yield": result["one_year_production"]}
-            )
+            biomass, growth = result["one_year_biomass"], result["one_year_production"]
+            one_year = pd.DataFrame({"biomass": biomass, "yield": growth})
             curves["one year"] = growing = one_year[one_year["yield"] >= 0]
-            self._one_year.show(
-                growing["biomass"], [growing["yield"]], palette.COMPARISON, ["One year's growth"]
-            )
-            key.append(("One year's growth", palette.COMPARISON, "dashed"))
+            label = "One year's growth"
+            self._one_year.show(growing["biomass"], [growing["yield"]], palette.COMPARISON, [label])
+            key.append((label, palette.COMPARISON, "dashed"))
             if result.sizes["taxon"] > 1:
                 reading += (
                     " The dashed curve gives the other groups no time to adjust, so it is no steady yield."
@@ -136,24 +134,20 @@ class StatusView(FitView):
             self._labels[quadrant] = Label(x=0, y=0, text_align=side, text_baseline=end, **offsets, **_BOLD)
             plot.add_layout(self._labels[quadrant])
         self._cloud = empty_source("x", "y")
-        plot.scatter(
-            "x", "y", source=self._cloud, color=palette.POSTERIOR, alpha=0.18, size=5, line_color=None
-        )
+        marks = {"x": "x", "y": "y", "color": palette.POSTERIOR}
+        plot.scatter(source=self._cloud, alpha=0.18, size=5, line_color=None, **marks)
         self._path = empty_source("year", "x", "y", "size", "text", name="kobe")
-        plot.line("x", "y", source=self._path, color=palette.POSTERIOR, line_width=1.5)
-        points = plot.scatter(
-            "x", "y", size="size", source=self._path, color=palette.POSTERIOR, line_color="white"
-        )
+        plot.line(source=self._path, line_width=1.5, **marks)
+        points = plot.scatter(source=self._path, size="size", line_color="white", **marks)
         words = {"x_offset": 8, "y_offset": -6, "text_font_size": "12px", "text_color": palette.INK}
         plot.text("x", "y", "text", source=self._path, **words)
         add_hover(plot, points, {"Year": "@year", "B / BMSY": "@x{number}", "F / FMSY": "@y{number}"})
         self._answer = Title()
-        self._chart = self.chart(
-            plot,
-            title="Kobe plot",
-            reading="The line is the stock's path through the years. The cloud shows where it may be in the "
-            "last year, and each corner gives the chance of being there.",
+        reading = (
+            "The line is the stock's path through the years. The cloud shows where it may be in the "
+            "last year, and each corner gives the chance of being there."
         )
+        self._chart = self.chart(plot, title="Kobe plot", reading=reading)
 
     def show(self, result: xr.Dataset) -> None:
         try:

@@ -37,16 +37,10 @@ class BiomassView(FitView):
         self._simulated = self.computed(partial(prior_predictive, draws=PRIOR_DRAWS))
         self._show_prior = remembering(self._paint_prior)
         before, after = self._figures()
-        self._prior_chart = Chart(
-            self.workspace,
-            before,
-            title="What the priors imply",
-            key=[("Prior", palette.PRIOR, "band"), ("Catch", palette.OBSERVED, "line")],
-        )
-        self.fit_chart = self.chart(
-            after,
-            reading="Points are the index, rescaled to biomass. Bands are the 50% and 90% intervals.",
-        )
+        key = [("Prior", palette.PRIOR, "band"), ("Catch", palette.OBSERVED, "line")]
+        self._prior_chart = Chart(self.workspace, before, title="What the priors imply", key=key)
+        reading = "Points are the index, rescaled to biomass. Bands are the 50% and 90% intervals."
+        self.fit_chart = self.chart(after, reading=reading)
         self.reveal(self._prior_chart, self.fit_chart)
 
     def refresh(self) -> None:
@@ -73,9 +67,8 @@ class BiomassView(FitView):
         years = np.tile(band.index, len(indices))
         self._index.show(years, scaled.to_numpy().T.ravel(), np.repeat(colours, len(band)).tolist())
         key = [("Fit", palette.POSTERIOR, "band")]
-        key += [
-            (name if len(indices) > 1 else "Index", colours[i], "point") for i, name in enumerate(indices)
-        ]
+        labels = indices if len(indices) > 1 else ["Index"]
+        key += [(label, colour, "point") for label, colour in zip(labels, colours, strict=False)]
 
         self._truth.clear()
         if data.true_biomass is not None and group == target:
@@ -92,9 +85,8 @@ class BiomassView(FitView):
     def show_no_fit(self, is_fitting: bool) -> None:
         for layer in (self._fit, self._truth, self._index):
             layer.clear()
-        self.fit_chart.param.update(
-            title="What the fit finds", key=[], flag="Fitting…" if is_fitting else "Press Fit"
-        )
+        flag = "Fitting…" if is_fitting else "Press Fit"
+        self.fit_chart.param.update(title="What the fit finds", key=[], flag=flag)
         self.fit_chart.numbers = None
 
     def _figures(self) -> tuple[Any, Any]:
@@ -133,9 +125,8 @@ class BiomassView(FitView):
         for plot in plots:
             label_axis(plot.yaxis, f"Biomass ({data.unit})")
         share = float(prior["impossible"].mean())
-        title = (
-            f"What the priors imply: these catches would have been impossible in {percent(share)} of draws"
-        )
+        impossible = f"these catches would have been impossible in {percent(share)} of draws"
+        title = f"What the priors imply: {impossible}"
         self._prior_chart.param.update(title=title, reading=_PRIOR_READING, flag="")
         self._prior_chart.numbers = band.assign(catch=catch, impossible_share=share).reset_index()
 
@@ -160,26 +151,17 @@ class ProjectionView(FitView):
         self._levels = [Lines(plot, hover=True, line_dash="dashed", line_width=1.5) for plot in self._plots]
         self._answer = Title()
         future = ("Projection", palette.COMPARISON, "band")
-        self._biomass_chart = self.chart(
-            biomass,
-            title="Biomass",
-            reading=BANDS,
-            key=[("Fit", palette.POSTERIOR, "band"), future, ("Biomass at MSY", palette.NEUTRAL, "dashed")],
-        )
-        self._catch_chart = self.chart(
-            catch,
-            title="Catch",
-            reading="A fixed catch falls short where the stock can no longer supply it.",
-            key=[("Past", palette.OBSERVED, "point"), future, ("MSY", palette.NEUTRAL, "dashed")],
-            min_height=200,
-        )
+        key = [("Fit", palette.POSTERIOR, "band"), future, ("Biomass at MSY", palette.NEUTRAL, "dashed")]
+        self._biomass_chart = self.chart(biomass, title="Biomass", reading=BANDS, key=key)
+        key = [("Past", palette.OBSERVED, "point"), future, ("MSY", palette.NEUTRAL, "dashed")]
+        reading = "A fixed catch falls short where the stock can no longer supply it."
+        self._catch_chart = self.chart(catch, title="Catch", reading=reading, key=key, min_height=200)
 
     def show(self, result: xr.Dataset) -> None:
         state = self.state
         amount = number(state.amount(result))
-        what = (
-            f"Catch: {amount} {result.attrs['unit']}" if state.rule == "catch" else f"Fishing rate: {amount}"
-        )
+        unit = result.attrs["unit"]
+        what = f"Catch: {amount} {unit}" if state.rule == "catch" else f"Fishing rate: {amount}"
         self._level.label = f"{what} ({state.level:.0%} of the last)"
         self._projecting.request(lambda: (result, state.projection()))
 

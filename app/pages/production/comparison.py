@@ -28,9 +28,8 @@ class _Intervals:
         plot.xaxis.visible = plot.xgrid.visible = False
         plot.x_range.range_padding = 0.3
         plot.y_range.start = 0
-        self._source = empty_source(
-            "x", "model", "colour", "estimate", "lower", "upper", name=f"compared {quantity}"
-        )
+        columns = ("x", "model", "colour", "estimate", "lower", "upper")
+        self._source = empty_source(*columns, name=f"compared {quantity}")
         plot.segment("x", "lower", "x", "upper", color="colour", line_width=2.5, source=self._source)
         points = plot.scatter("x", "estimate", color="colour", size=9, source=self._source)
         add_hover(plot, points, {"Model": "@model", quantity: "@estimate{number}", "95%": INTERVAL})
@@ -62,12 +61,8 @@ class ComparisonView(FitView):
         self._truth = Lines(self._plot, hover=True, line_width=2, line_dash="dashed")
         panels = grid([self._plot, *(each.plot for each in self._intervals.values())], 4)
         panels.cols = ["minmax(0, 2.2fr)", *["minmax(0, 1fr)"] * 3]
-        self._chart = Chart(
-            self.workspace,
-            panels,
-            title="The models side by side",
-            reading="Bars and brackets are 95% intervals. Models may agree on MSY, yet not on size.",
-        )
+        reading = "Bars and brackets are 95% intervals. Models may agree on MSY, yet not on size."
+        self._chart = Chart(self.workspace, panels, title="The models side by side", reading=reading)
         self.table = Table(styles={"flex-shrink": "0"})
 
     def refresh(self) -> None:

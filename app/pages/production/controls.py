@@ -86,9 +86,8 @@ class Choices(Component):
 class Simulator(Component):
     def __init__(self, state: ProductionState) -> None:
         self._state, self._notice = state, Notice()
-        self.shape = pmui.RadioButtonGroup(
-            options={"Fox": "fox", "Schaefer": "schaefer"}, value="fox", **COMPACT
-        )
+        shapes = {"Fox": "fox", "Schaefer": "schaefer"}
+        self.shape = pmui.RadioButtonGroup(options=shapes, value="fox", **COMPACT)
         self.settings = {
             name: (pmui.IntSlider if isinstance(step, int) else pmui.FloatSlider)(
                 label=label, value=value, start=start, end=end, step=step, **COMPACT
@@ -98,9 +97,8 @@ class Simulator(Component):
         self.settings["seed"] = int_input("Seed", value=1, start=0, format="0")
         self.button = button("Simulate and use", self._simulate)
         hint = Hint("Replaces the data, and their fits, with a series whose truth is known.")
-        self.layout = fold(
-            "Simulate a stock", hint, self.shape, *self.settings.values(), self.button, self._notice
-        )
+        controls = [hint, self.shape, *self.settings.values(), self.button, self._notice]
+        self.layout = fold("Simulate a stock", *controls)
 
     def _simulate(self) -> None:
         values = {name: widget.value or 0 for name, widget in self.settings.items()}
@@ -206,13 +204,8 @@ class ModelSettings:
             page.bind(widget, partial(self._set, name))
         self._follow = page.bind(checkbox(), state.param.follow)
         self._options = column()
-        self.text = pmui.TextAreaInput(
-            label="TOML",
-            rows=14,
-            max_length=50_000,
-            sx={"& textarea": {"fontFamily": "monospace", "fontSize": 12}},
-            **COMPACT,
-        )
+        monospace = {"& textarea": {"fontFamily": "monospace", "fontSize": 12}}
+        self.text = pmui.TextAreaInput(label="TOML", rows=14, max_length=50_000, sx=monospace, **COMPACT)
         self.apply = button("Apply", self._apply)
         self.notice, self.text_notice = Notice(), Notice()
         self._stan = download_button("Stan program and data", "production-stan.zip", self._stan_archive)
@@ -263,9 +256,8 @@ class ModelSettings:
 
     def _apply(self) -> None:
         with self.text_notice.catching():
-            self._state.set_config(
-                read_production_config(Document("My model.toml", self.text.value.encode()))
-            )
+            document = Document("My model.toml", self.text.value.encode())
+            self._state.set_config(read_production_config(document))
 
     def _stan_archive(self) -> bytes:
         config = self._state.config

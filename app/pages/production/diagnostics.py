@@ -90,23 +90,12 @@ class DiagnosticsView(FitView):
         plot.segment("year", 0, "year", "residual", color="colour", alpha=0.4, source=self._source)
         points = plot.scatter("year", "residual", color="colour", size=6, source=self._source)
         add_hover(plot, points, {"Index": "@index", "Year": "@year", "Residual": "@residual{number}"})
-        self._residual_chart = self.chart(
-            plot,
-            title="Residuals",
-            reading="The index against the fit. Look for long runs on one side, or many past ±2.",
-        )
-        self._deviations = _Panels(
-            self,
-            about_zero=True,
-            title="Process errors",
-            reading="Above zero, the stock did better than the model's rules explain. Bands: 50% and 90%.",
-        )
-        self._means = _Panels(
-            self,
-            about_zero=False,
-            title="Age and weight",
-            reading="Fishing takes the old, and leaves more food for the rest.",
-        )
+        reading = "The index against the fit. Look for long runs on one side, or many past ±2."
+        self._residual_chart = self.chart(plot, title="Residuals", reading=reading)
+        reading = "Above zero, the stock did better than the model's rules explain. Bands: 50% and 90%."
+        self._deviations = _Panels(self, about_zero=True, title="Process errors", reading=reading)
+        reading = "Fishing takes the old, and leaves more food for the rest."
+        self._means = _Panels(self, about_zero=False, title="Age and weight", reading=reading)
         self._parameters = Table(sizing_mode="stretch_both")
         self._top, self._bottom = filling_row(), filling_row()
 
@@ -124,9 +113,8 @@ class DiagnosticsView(FitView):
         table = natural_parameters(result)
         poor = list(np.flatnonzero(table.pop("poor_rhat"))) if "poor_rhat" in table else []
         headings = {"name": "Parameter", "estimate": "Estimate", "lower": "95% from", "upper": "to"}
-        self._parameters.frame = table.rename(
-            columns=headings | {"rhat": "R-hat", "ess_bulk": "Effective draws"}
-        )
+        headings |= {"rhat": "R-hat", "ess_bulk": "Effective draws"}
+        self._parameters.frame = table.rename(columns=headings)
         self._parameters.formats = {"R-hat": ".3f", "Effective draws": ",.0f"}
         self._parameters.marked = poor
         place(self._top, self._residual_chart, self._parameters)
@@ -163,9 +151,8 @@ class RetrospectiveView(FitView):
     def refresh(self) -> None:
         peeled = self.state.peeling.result
         if peeled is None:
-            self.explain_absence(
-                "A retrospective refits the model without its last years. Press Run the retrospective."
-            )
+            hint = "A retrospective refits the model without its last years. Press Run the retrospective."
+            self.explain_absence(hint)
             return
         self.peels_chart.flag = OUT_OF_DATE if self.state.is_retrospective_out_of_date else ""
         self.show(peeled)
@@ -177,9 +164,8 @@ class RetrospectiveView(FitView):
         colours = [palette.POSTERIOR, *map(palette.member_colour, range(len(labels) - 1))]
         colours = np.where(converged, colours, palette.TROUBLE).tolist()
         for name, lines, ends in zip(_SERIES, self._lines, self._ends, strict=True):
-            lines.show(
-                result["year"], result[name].where(result[name] > 0).values[::-1], colours[::-1], labels[::-1]
-            )
+            positive = result[name].where(result[name] > 0).values[::-1]
+            lines.show(result["year"], positive, colours[::-1], labels[::-1])
             ends.show(last_years, result[name].sel(year=result["last_year"]))
         label_axis(self._plots[0].yaxis, f"Biomass ({result.attrs['unit']})")
         key = [(label, colour, "line") for label, colour in zip(labels, colours, strict=True)]
@@ -187,11 +173,8 @@ class RetrospectiveView(FitView):
 
         rho = float(result["mohns_rho"].sel(of="biomass"))
         side = "above" if rho > 0 else "below"
-        self._answer.text = (
-            "No refit converged"
-            if np.isnan(rho)
-            else f"Earlier fits ended {abs(rho):.1%} {side} today's on average (Mohn's ρ = {rho:z.3f})"
-        )
+        answer = f"Earlier fits ended {abs(rho):.1%} {side} today's on average (Mohn's ρ = {rho:z.3f})"
+        self._answer.text = "No refit converged" if np.isnan(rho) else answer
         points = pd.DataFrame(result["reference"].to_pandas())[list(_COLUMNS)].rename(columns=_COLUMNS)
         points.insert(0, "Fit", np.char.add(labels, np.where(converged, "", ", not converged")))
         self.table.param.update(frame=points, marked=list(last_years[~converged]))

@@ -43,16 +43,9 @@ class ProductionPage(Page):
         self.settings, self.simulator = ModelSettings(self, state), Simulator(state)
         self.messages, self._notes = Notice(), Hint()
         fit = TaskControls(self, state.fitting, "Fit", state.start_fit)
-        controls = [
-            self.picker,
-            self.choices,
-            *self.views.controls,
-            self.priors,
-            fit,
-            self.messages,
-            self._notes,
-        ]
-        self.layout = beside([*controls, *self.settings.folds, self.simulator], self.views.results)
+        controls = [self.picker, self.choices, *self.views.controls, self.priors, fit]
+        controls += [self.messages, self._notes, *self.settings.folds, self.simulator]
+        self.layout = beside(controls, self.views.results)
 
         self.watch(state, [*INPUTS, "follow"], state.keep_up)
         self.follow(state, [*INPUTS, "fits", "failures", "queue"], self._refresh)

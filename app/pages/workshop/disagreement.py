@@ -38,9 +38,8 @@ class DisagreementView(DeskView):
             "Lines that stay well inside the bands mean that the disagreement does not change the forecast.",
         )
         self._count, self._table = Hint(), Table()
-        fitting = TaskControls(
-            page, task, "Fit each participant's prior", lambda: self._state.start(desk.minutes)
-        )
+        label = "Fit each participant's prior"
+        fitting = TaskControls(page, task, label, lambda: self._state.start(desk.minutes))
         self.controls = [Text(_EXPLANATION), self._count, fitting, self.notice, Hint(_RULE)]
         self.results = [self._chart, self._table]
         self.watch(task, ["status", "progress", "result"])
@@ -58,12 +57,11 @@ class DisagreementView(DeskView):
             self._drawn = result
             self._chart.show("room", None if result is None else result["room"])
             medians = [] if result is None else result["truth"].sel(quantile=0.5)
-            self._chart.show_series(
-                [
-                    Series(str(own["participant"].item()), palette.member_colour(place), own.to_pandas())
-                    for place, own in enumerate(medians)
-                ]
-            )
+            lines = [
+                Series(str(own["participant"].item()), palette.member_colour(place), own.to_pandas())
+                for place, own in enumerate(medians)
+            ]
+            self._chart.show_series(lines)
             self._chart.fit_axes()
         if result is None or running:
             self._chart.chart.flag, self._table.frame = "", None

@@ -54,24 +54,20 @@ class MeetingView(DeskView):
         for choice in (self._question, self._stock, self._horizon):
             self.bind(choice, self._offer_questions)
         ask = button("Open the question", self._ask, primary=True)
-        return column(
-            self._question, self._wording, self._stock, self._other, self._horizon, self._brief, ask
-        )
+        subject = [self._question, self._wording, self._stock, self._other, self._horizon]
+        return column(*subject, self._brief, ask)
 
     def _waiting_controls(self, page: Page) -> pn.Column:
         self._name = text_input("Name", max_length=MAX_NAME)
         self._typed, self._reason = AnswerFields(), text_box(page, "Reason (optional)", MAX_REASON)
         typing = (self._name, self._typed, self._reason, button("Save their answer", self._answer_for))
+        withdraw = button("Withdraw", partial(self.act, Facilitator.withdraw), color="error")
         return column(
             Hint("Everyone judges alone. Reveal when they have all answered."),
             button("Reveal with names", partial(self.act, Facilitator.reveal), primary=True),
             button("Reveal anonymously", partial(self.act, Facilitator.reveal, anonymous=True), primary=True),
             fold("Type in an answer given on paper", *typing, opened=self.desk.sharing is None),
-            fold(
-                "Withdraw the question",
-                Hint("Its answers will never be shown."),
-                button("Withdraw", partial(self.act, Facilitator.withdraw), color="error"),
-            ),
+            fold("Withdraw the question", Hint("Its answers will never be shown."), withdraw),
         )
 
     def _questions(self) -> dict[str, elicitation.Question]:

@@ -160,8 +160,4 @@ class RecordView(DeskView):
         caption = text_input("Caption", value=pin.caption, max_length=MAX_REASON)
         self.bind(caption, lambda: self.act(Facilitator.set_caption, pin.id, caption.value))
         unpin = button("Unpin", partial(self.act, Facilitator.unpin, pin.id), variant="text", width=90)
-        return pn.Column(
-            pn.pane.HTML(picture, sizing_mode="stretch_width"),
-            row(caption, unpin),
-            width=440,
-        )
+        return pn.Column(pn.pane.HTML(picture, sizing_mode="stretch_width"), row(caption, unpin), width=440)

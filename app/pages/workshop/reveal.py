@@ -87,10 +87,9 @@ class Reveal:
         values, density = svg.pool_density(asked.pool, axis)
         plot.varea(x=values, y1=pool_y, y2=pool_y + _POOL_ROWS * density, color=palette.PRIOR, alpha=0.3)
         source = ColumnDataSource(rows.assign(low=np.maximum(rows["low"], axis.low)).to_dict("list"))
-        bars = plot.segment(
-            "low", "y", "high", "y", color="colour", line_width=6, line_cap="round", source=source
-        )
-        plot.scatter("best", "y", size=15, color="colour", line_color="white", line_width=2, source=source)
+        marks = {"color": "colour", "source": source}
+        bars = plot.segment("low", "y", "high", "y", line_width=6, line_cap="round", **marks)
+        plot.scatter("best", "y", size=15, line_color="white", line_width=2, **marks)
         add_hover(plot, bars, {"Who": "@who", "Judgement": "@judgement", "Reason": "@reason"})
         return plot
 
@@ -110,9 +109,8 @@ class Agreeing:
             page.bind(box, self._solve)
         self._achieved, self._notice, self._fitted = Notice(), Notice(), Notice()
         self._rationale = text_box(page, "Rationale", MAX_NOTE)
-        self._fitting = column(
-            TaskControls(page, self._forecast.fitting, "Fit the agreed prior", self._fit), self._fitted
-        )
+        fit = TaskControls(page, self._forecast.fitting, "Fit the agreed prior", self._fit)
+        self._fitting = column(fit, self._fitted)
         self._who = select("Whose weight")
         self._weight = pmui.FloatInput(label="Weight", value=1, start=0, end=MAX_WEIGHT, step=0.5, **COMPACT)
         self._weight_notice = Notice()
@@ -162,9 +160,8 @@ class Agreeing:
             solution, before = self._solution(), self._priors.prior
             self._priors.answer(solution.asked)
             try:
-                chair.agree(
-                    self._asked.id, replace(solution, prior=self._priors.prior), self._rationale.value
-                )
+                agreed = replace(solution, prior=self._priors.prior)
+                chair.agree(self._asked.id, agreed, self._rationale.value)
             except InputError:
                 if self._priors.prior != before:
                     self._priors.undo()
@@ -189,6 +186,5 @@ class Agreeing:
     def _show_fit(self) -> None:
         task = self._forecast.fitting
         is_agreed = task.status == "done" and task.result_inputs.prior == self._agreed_prior()
-        show_verdict(
-            self._fitted, task.result if is_agreed else None, "Fitted. The result is on the Forecast page."
-        )
+        result = task.result if is_agreed else None
+        show_verdict(self._fitted, result, "Fitted. The result is on the Forecast page.")

@@ -52,9 +52,8 @@ class AnswerFields(Component):
 
     def fill(self, question: Question, answer: Answer | None) -> None:
         unit = {"factor": "×"}.get(question.unit, question.typed_unit)
-        texts = (
-            _distinct_texts([value * question.typed_scale for value in answer.values]) if answer else [""] * 3
-        )
+        typed = [value * question.typed_scale for value in answer.values] if answer else []
+        texts = _distinct_texts(typed) or [""] * 3
         for (key, box), text in zip(self.boxes.items(), texts, strict=True):
             box.param.update(label=f"{key} ({unit})".capitalize(), value=text)
 
