@@ -5,7 +5,7 @@ import json
 import secrets
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tornado.web import Finish, HTTPError, RequestHandler
@@ -212,8 +212,9 @@ class _Forecast(_Answering):
 
 
 def _for_participants(error: InputError) -> str:
-    """The causes alone: where the facilitator keeps files is not for the room."""
-    return " ".join(problem.cause[:1].upper() + problem.cause[1:] for problem in error.problems)
+    """Each field and its fault, but no file: where the facilitator keeps those is not for the room."""
+    faults = (str(replace(problem, file="")) for problem in error.problems)
+    return " ".join(fault[:1].upper() + fault[1:] for fault in faults)
 
 
 def room_routes(desk: Desk) -> list[tuple[str, type[RequestHandler], dict[str, Room]]]:

@@ -179,6 +179,7 @@ def test_text_has_a_length_and_requests_a_shape(workshop, asked, join):
     assert "limit is 2,000" in visitor.answer(asked.id, 1.1, 2, 3, "r" * (MAX_REASON + 1)).json["error"]
     for typed in ("nan", "inf", "", "two", "0.5", "1,500"):
         assert "error" in visitor.answer(asked.id, typed, 2000, 3000).json
+    assert visitor.answer(asked.id, 1.1, "nan", 3).json["error"].startswith("Best guess: must be a finite")
     assert "no such round" in visitor.answer(10**30, 1.1, 2, 3).json["error"]
     for body in (b"", b"[]", b"{", b"\xff", b"[" * 20_000, b'{"round": "1"}'):
         assert visitor.send("/room/answer", body, JSON).status == 400
