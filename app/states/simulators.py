@@ -220,7 +220,9 @@ class SimulatorState(State):
         old = self.namesake(entry.link)
         data = without_links(self.priors.data, [old.link] if old else [])
         self._set_data(self._joined(data, entry.link) if in_main_forecast else data)
-        entries = [entry if other is old else other for other in self.entries] + ([] if old else [entry])
+        entries = [entry if other is old else other for other in self.entries]
+        if old is None:
+            entries.append(entry)
         compared = dict.fromkeys([*self.compared, *filter(None, [entry.link.scenario])])
         self.param.update(entries=entries, compared=list(compared)[-2:])
 

@@ -132,7 +132,7 @@ class Table(_Markup):
         for label, *values in self.frame.itertuples():
             texts = [_cell(value, name, self.formats) for name, value in zip(columns, values, strict=True)]
             start = '<tr class="marked">' if label in self.marked else "<tr>"
-            rows.append((start) + cells("td", texts) + "</tr>")
+            rows.append(start + cells("td", texts) + "</tr>")
         head = cells("th", [str(column) for column in columns])
         return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
 

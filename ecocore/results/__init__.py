@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.results.chains import LARGEST_RHAT, LEAST_ESS, Convergence, convergence, passes
+    from ecocore.results.chains import LARGEST_RHAT, LEAST_ESS, Convergence, convergence, passes, rounded_up
     from ecocore.results.folders import STAN_EXPORT, ExportFolder, ResultFolder, with_list, zipped
     from ecocore.results.ownership import is_same_file
     from ecocore.results.record import Holding, Result, Stopwatch, run_record, stamp, stamp_derived

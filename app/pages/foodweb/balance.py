@@ -74,10 +74,9 @@ class BalanceTable(WebView):
     def refresh(self) -> None:
         balanced = self.state.balanced
         table = balanced.table.loc[balanced.groups, list(_HEADINGS)].rename(columns=_HEADINGS)
-        given = balanced.web.groups.loc[balanced.groups, ["Biomass", "PB", "EE"]].rename(
-            columns={"PB": "P/B"}
-        )
-        table["Solved for"] = [", ".join(row.index[row]) for _, row in given.isna().iterrows()]
+        given = balanced.web.groups.loc[balanced.groups].rename(columns={"PB": "P/B"})
+        missing = given[["Biomass", "P/B", "EE"]].isna()
+        table["Solved for"] = [", ".join(row.index[row]) for _, row in missing.iterrows()]
         table.insert(0, "Group", table.index)
         if balanced.faults:
             table["Why it does not balance"] = [balanced.faults.get(group, "") for group in table.index]
@@ -194,7 +193,7 @@ def _positions(levels: pd.Series, flows: pd.DataFrame) -> pd.DataFrame:
             middle = np.average([placed[prey][0] for prey in diet["prey"]], weights=diet["share"])
         else:
             share = (bottom.get_loc(name) + 0.5) / len(bottom) if name in bottom else 0.5
-            middle = (_WIDTH - width) * (share)
+            middle = (_WIDTH - width) * share
         ys = level + line * lifts
         cost = np.abs(xs - middle) + 500 * np.abs(lifts) + 1e6 * (xs + width > _WIDTH + 20)
         for x, y, other_width in placed.values():

@@ -84,8 +84,8 @@ class PriorView(View):
 
     def refresh(self) -> None:
         state, display = self.state, self.display
-        look = display.probabilities, display.scale
-        request = Request(state.data, state.prior, state.pinned, self.choice(), *look)
+        choice = self.choice()
+        request = Request(state.data, state.prior, state.pinned, choice, display.probabilities, display.scale)
         if request != self._request:
             self._request = request
             self._refined.drop()
