@@ -32,7 +32,7 @@ PART_OPTIONS = {label: part for part, label in PART_NAMES.items()}
 
 
 @dataclass(frozen=True)
-class Axis:
+class IntervalAxis:
     """A panel. `neutral` marks the value that means no effect."""
 
     title: str
@@ -48,7 +48,7 @@ class IntervalChart(Component):
         self._arrangement: Any = None
         self._sources: dict[tuple[str, str], ColumnDataSource] = {}
 
-    def show(self, axes: Sequence[Axis], colours: Mapping[str, str], table: pd.DataFrame) -> None:
+    def show(self, axes: Sequence[IntervalAxis], colours: Mapping[str, str], table: pd.DataFrame) -> None:
         """`table` has the columns panel (an axis's title), series (a key of `colours`), row and quantiles."""
         self.chart.numbers = table[["panel", "series", "row", *QUANTILES]]
         rows = {axis: table.loc[table["panel"] == axis.title, "row"].unique().tolist() for axis in axes}
@@ -67,7 +67,7 @@ class IntervalChart(Component):
             self.chart.param.update(key=key, min_height=_WORDS_HEIGHT + _BAR_HEIGHT * tallest)
             self.chart.show(grid(plots, len(plots)))
 
-    def _panel(self, axis: Axis, rows: list[str], colours: Mapping[str, str]) -> Any:
+    def _panel(self, axis: IntervalAxis, rows: list[str], colours: Mapping[str, str]) -> Any:
         plot = figure(
             title=axis.title,
             x_label=axis.label,
@@ -96,14 +96,16 @@ class IntervalChart(Component):
         return plot
 
 
-def _quantity_axes(scale: Scale) -> dict[str, Axis]:
+def _quantity_axes(scale: Scale) -> dict[str, IntervalAxis]:
     unit = f"log {scale.data.unit}" if scale.data.log_scale else scale.data.unit
     return {
-        "long_term": Axis("Lasting error", scale.label, log=scale.log_axis, neutral=float(scale.to_axis(0))),
-        "sd": Axis("Standard deviation", unit, log=True),
-        "stationary_sd": Axis("Stationary sd", unit, log=True),
-        "ar": Axis("AR coefficient", "year to year", limits=(-1.05, 1.05), neutral=0),
-        "correlation": Axis("Correlation", "between stocks", limits=(-1.05, 1.05), neutral=0),
+        "long_term": IntervalAxis(
+            "Lasting error", scale.label, log=scale.log_axis, neutral=float(scale.to_axis(0))
+        ),
+        "sd": IntervalAxis("Standard deviation", unit, log=True),
+        "stationary_sd": IntervalAxis("Stationary sd", unit, log=True),
+        "ar": IntervalAxis("AR coefficient", "year to year", limits=(-1.05, 1.05), neutral=0),
+        "correlation": IntervalAxis("Correlation", "between stocks", limits=(-1.05, 1.05), neutral=0),
     }
 
 

@@ -31,10 +31,16 @@ def run(name, tree, scratch, seconds):
     return json.loads(subprocess.check_output(command, env=os.environ | settings))
 
 
-def figures(name, tree, scratch):
-    shutil.rmtree(scratch / "cache", ignore_errors=True)
-    cold, warm = run(name, tree, scratch, 0), run(name, tree, scratch, 1.5)
-    return cold["first"], warm["first"], warm["later"], max(cold["megabytes"], warm["megabytes"])
+def figures(name, sides):
+    """The `COLUMNS` by side. A shared computer changes speed by the second, so the turns are short."""
+    for _, scratch in sides:
+        shutil.rmtree(scratch / "cache", ignore_errors=True)
+    cold = [run(name, *side, 0) for side in sides]
+    turns = [[run(name, *side, 1) for side in sides] for _ in range(3)]
+    return [
+        (first["first"], min(w["first"] for w in warm), min(w["later"] for w in warm), first["megabytes"])
+        for first, *warm in zip(cold, *turns, strict=True)
+    ]
 
 
 def difference(first, second):
@@ -62,7 +68,7 @@ def main():
             subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "ecocore"], check=True)
         print(f"| CPU time | {' | '.join(COLUMNS)} | largest difference |\n{'|---' * 6}|")
         for name in (name for name in workloads.WORKLOADS if options.only in name):
-            rounds = [[figures(name, *side) for side in sides] for _ in range(options.rounds)]
+            rounds = [figures(name, sides) for _ in range(options.rounds)]
             cells = [
                 f"{then:.3g} → {now:.3g} ({now / then - 1:+.0%})" for then, now in np.min(rounds, axis=0).T
             ]

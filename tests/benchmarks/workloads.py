@@ -19,7 +19,7 @@ def ensemble_fit():
     from ecocore import ensemble, files
 
     data = files.read_ensemble("north-sea-4")
-    return lambda: ensemble.draws_of(ensemble.fit(data, seed=1, warmup=50, draws=100, workers=1))["truth"]
+    return lambda: ensemble.draws_of(ensemble.fit(data, seed=1, warmup=10, draws=20, workers=1))["truth"]
 
 
 def foodweb_run():
@@ -36,7 +36,7 @@ def ecosense():
     balanced = foodweb.balance(files.read_foodweb("ebs"))
 
     def work():
-        webs = foodweb.draw_webs(balanced, draws=5000, seed=1, workers=1)
+        webs = foodweb.draw_webs(balanced, draws=1000, seed=1, workers=1)
         return foodweb.summarise_response(foodweb.run_scenario(webs, foodweb.Scenario(100), workers=1))
 
     return work
@@ -78,7 +78,7 @@ def reading():
 
 WORKLOADS = {
     "ensemble: prior predictive": ensemble_prior,
-    "ensemble: 150 sweeps": ensemble_fit,
+    "ensemble: 30 sweeps": ensemble_fit,
     "food web: one run": foodweb_run,
     "food web: Ecosense": ecosense,
     "production: mass-balance fit": production_fit,

@@ -18,7 +18,7 @@ PREDICTED = "predicted prior Marrow cod"
 def proxy(serve):
     """In front of a server that forgets a tab, and whose tokens expire, far sooner than usual."""
     with closing(Proxy()) as relay:
-        brief = ("--session-token-expiration", 20, "--unused-session-lifetime", 3000)
+        brief = ("--session-token-expiration", 20, "--unused-session-lifetime", 10_000)
         options = ("--allow-websocket-origin", f"localhost:{relay.port}", "--check-unused-sessions", 500)
         relay.server_port = serve((*PANEL_SERVE, *brief, *options)).port
         yield relay

@@ -29,7 +29,7 @@ from ...framework.inputs import remembering
 from ...states.plan import fished_groups
 from ...widgets.controls import text_input
 from ...widgets.layout import row
-from .view import OPTION_MARGIN, RELATIVE_TO, RESPONSE_AXES, Outcome, WebView
+from .view import OPTION_MARGIN, RELATIVE_TO, RESPONSE_AXES, ScenarioRun, WebView
 
 WHISKERS = "A box holds the middle half of the webs, and its whiskers 9 in 10; a very long one is cut off."
 LEFT_BORDER = 78
@@ -196,7 +196,7 @@ class Responses(WebView):
         )
 
 
-def _years(outcome: Outcome) -> int:
+def _years(outcome: ScenarioRun) -> int:
     """From the record of the run, since stored responses have no yearly values."""
     settings = run_record(outcome.result)["settings"]
     return settings["scenario"]["years"] - settings["burn_years"]

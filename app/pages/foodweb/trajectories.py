@@ -15,7 +15,7 @@ from ...framework.state import Workspace
 from ...states.plan import fished_groups
 from ...widgets.controls import offer
 from ...widgets.layout import filling_row, row
-from .view import RELATIVE_TO, RESPONSE_AXES, Outcome, WebView
+from .view import RELATIVE_TO, RESPONSE_AXES, ScenarioRun, WebView
 
 _WEB_BANDS = "The dark band holds half of the webs, and the pale band 9 in 10."
 _SINGLE_WEBS = 12
@@ -30,7 +30,7 @@ class _Panel:
         self._name, self._arrange, self.chart = name, remembering(self._make_plot), Chart(workspace)
 
     def show(
-        self, y_label: str, log: bool, single_webs: bool, drawn: list[tuple[Outcome, xr.DataArray]]
+        self, y_label: str, log: bool, single_webs: bool, drawn: list[tuple[ScenarioRun, xr.DataArray]]
     ) -> None:
         self._arrange(y_label, log, [outcome.colour for outcome, _ in drawn])
         bands = [band_of(values) for _, values in drawn]
@@ -102,7 +102,7 @@ class Trajectories(WebView):
     def _show(self, panel: _Panel, variable: str, which: dict[str, str], unit: str) -> None:
         outcomes, unchanged = list(self.runs.outcomes), self.runs.unchanged
         if unchanged is not None and not self.relative.value:
-            outcomes.append(Outcome("No change", palette.NEUTRAL, unchanged))
+            outcomes.append(ScenarioRun("No change", palette.NEUTRAL, unchanged))
         drawn = [(outcome, outcome.result[variable].sel(which)) for outcome in outcomes]
         quantity = variable.replace("_", " ").capitalize()
         if unchanged is not None and self.relative.value:

@@ -31,7 +31,7 @@ RESPONSE_AXES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ScenarioRun:
     """A scenario run over the retained webs."""
 
     label: str
@@ -45,14 +45,14 @@ class Runs:
     def __init__(self, page: Page, refresh: Action, show_group: Callable[[str], None]) -> None:
         self._state, self._refresh, self.show_group = page.workspace.get(FoodWebState), refresh, show_group
         # The current scenario first, then those that it is compared with; and the same webs left alone.
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[ScenarioRun] = []
         self.unchanged: xr.Dataset | None = None
         self.notice, self.builder = Notice(), ScenarioBuilder(page, self._state)
         self.controls = [self.builder, UseAsSimulator(page, "foodweb")]
         self._running = Latest(page, self._take, self.notice.error)
 
     @property
-    def responses(self) -> list[Outcome]:
+    def responses(self) -> list[ScenarioRun]:
         """The outcomes, or in their place the responses that the workshop file holds."""
         return _coloured(self._state.reported) if self._state.shows_stored else self.outcomes
 
@@ -85,9 +85,9 @@ class Runs:
             self._refresh()
 
 
-def _coloured(results: dict[str, xr.Dataset]) -> list[Outcome]:
+def _coloured(results: dict[str, xr.Dataset]) -> list[ScenarioRun]:
     colours = [palette.POSTERIOR, palette.COMPARISON, *map(palette.member_colour, (0, 2, 4))]
-    return list(map(Outcome, results, cycle(colours), results.values()))
+    return list(map(ScenarioRun, results, cycle(colours), results.values()))
 
 
 class WebView(View):

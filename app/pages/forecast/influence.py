@@ -20,7 +20,7 @@ from ...charts.intervals import (
     PART_NAMES,
     PART_OPTIONS,
     READING,
-    Axis,
+    IntervalAxis,
     IntervalChart,
     interval_rows,
     show_parameters,
@@ -99,7 +99,9 @@ class PowerScaling(AnalysisView):
         truth = analysed["truth"].sel(part=part, drop=True)
         truth = truth - truth.sel(power=1, quantile=0.5, drop=True)
         table = interval_rows(truth, scale)
-        axis = Axis(f"The truth in {year}, against its fitted median", scale.label, log=scale.log_axis)
+        axis = IntervalAxis(
+            f"The truth in {year}, against its fitted median", scale.label, log=scale.log_axis
+        )
         table = table.assign(panel=axis.title, series=table["power"].map(_POWERS), row=table["variable"])
         self.intervals.show([axis], dict(zip(_POWERS.values(), _POWER_COLOURS, strict=True)), table)
         title = f"{_SCALED_PARTS[part]}: held more loosely or more firmly"
@@ -139,7 +141,7 @@ class BiasAndWander(AnalysisView):
         scale = self.scale(data, gaps=True)
         neutral = float(scale.to_axis(0))
         axes = {
-            name: Axis(name.title(), scale.label, scale.log_axis, neutral=neutral)
+            name: IntervalAxis(name.title(), scale.label, scale.log_axis, neutral=neutral)
             for name in ("bias", "wander")
         }
         sources, is_driver = analysed["source"].to_numpy(), (analysed["kind"] == "driver").to_numpy()
