@@ -41,7 +41,14 @@ def ecosense(
     handling: Annotated[Ends, _ends("The same for the handling parameter D.")] = (0.0, 0.0),
     burn_in: Annotated[int, counted(BURN_YEARS, "Length of the burn-in.", metavar="YEARS")] = 50,
     limits: Annotated[Ends, _ends("Biomass allowed in it, relative to the start.")] = (1e-4, 1e4),
-    method: MethodOption = "AB",
+    no_negative_respiration: Annotated[
+        bool, typer.Option("--no-negative-respiration", help="Drop the webs in which a group creates energy.")
+    ] = False,
+    within_factor: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="Drop the webs that end the burn-in farther from the balance."),
+    ] = None,
+    method: MethodOption = None,
     match_rpath: MatchRpath = False,
     workers: Annotated[int | None, counted(WORKERS, "Local threads. By default, one per core.")] = None,
     scheduler: Annotated[
@@ -55,10 +62,16 @@ def ecosense(
     if keep:
         foodweb.check_room_for_runs(min(keep, draws or keep), len(balanced.groups), years, changes.file)
     inputs = files.files_read(model, balanced.web.checksums)
-    output = Output(out, ["draws.csv", "response.csv"], *inputs, scenario)
+    output = Output(out, ["draws.csv", "response.csv", "screens.csv"], *inputs, scenario)
 
     settings = foodweb.EcosenseSettings(
-        vulnerability=vulnerability, handling=handling, burn_years=burn_in, limits=limits, method=method
+        vulnerability=vulnerability,
+        handling=handling,
+        burn_years=burn_in,
+        limits=limits,
+        method=method,
+        no_negative_respiration=no_negative_respiration,
+        within_factor=within_factor,
     )
     with progress_bar("Preparing the food-web kernels") as progress:
         webs = foodweb.draw_webs(
@@ -74,6 +87,8 @@ def ecosense(
             _years_to_run=years,
         )
         result = foodweb.run_scenario(webs, changes, workers=workers, progress=progress)
-    response = foodweb.summarise_response(result)[list(core.QUANTILES)].reset_index()
+    response = foodweb.summarise_response(result)[[*core.QUANTILES, "runs"]].reset_index()
     print(f"Retained {len(webs):,} of {len(webs.draws):,} draws.")
-    output.finish(result, {"draws.csv": webs.draws, "response.csv": response})
+    print(foodweb.describe_screens(webs.screens))
+    tables = {"draws.csv": webs.draws, "response.csv": response, "screens.csv": webs.screens.reset_index()}
+    output.finish(result, tables)

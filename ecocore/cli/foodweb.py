@@ -19,8 +19,11 @@ MatchRpath = Annotated[
     bool, typer.Option("--match-rpath", help="Reproduce Rpath 1.0.0, its faults included.")
 ]
 MethodOption = Annotated[
-    Literal["AB", "RK4"],
-    typer.Option(case_sensitive=False, help="Adams-Bashforth, or the slower Runge-Kutta."),
+    Literal["Rosenbrock", "AB", "RK4"] | None,
+    typer.Option(
+        case_sensitive=False,
+        help="Adaptive steps (the default), or Rpath's fixed ones. With --match-rpath the default is AB.",
+    ),
 ]
 
 
@@ -40,7 +43,7 @@ def run_web(
         typer.Option(metavar="FILE", help=f"The years (at most {limits.YEARS:,}) and the edits, as JSON."),
     ],
     out: Out,
-    method: MethodOption = "AB",
+    method: MethodOption = None,
     match_rpath: MatchRpath = False,
 ) -> None:
     """Run the balanced web through a scenario, and write yearly biomass and catch."""

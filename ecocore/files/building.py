@@ -9,12 +9,14 @@ from ecocore.core.settings import Settings, conform, entries
 from ecocore.ensemble.inputs.data import FORMAT
 from ecocore.files.discovery import ENSEMBLE_SETTINGS, Candidate
 from ecocore.files.formats import layouts
-from ecocore.files.formats.table import ANY_ROWS, RowLimit, Table
-from ecocore.files.inputs import eiixml, rpath, series, settings
+from ecocore.files.formats.table import ANY_ROWS, Entry, RowLimit, Table
+from ecocore.files.inputs import rpath, series, settings
 from ecocore.files.inputs.ensembles import ensemble_from_tables
+from ecocore.files.inputs.ewe.ecopath import web_from_ewe
+from ecocore.files.inputs.ewe.grids import grid_tables
+from ecocore.files.inputs.ewe.tables import open_tables
 from ecocore.files.inputs.scale import Scale
 
-_GROUP_ROWS = RowLimit(limits.GROUPS, "groups")
 _YEAR_ROWS = RowLimit(limits.YEARS, "years")
 
 
@@ -46,7 +48,7 @@ def _build(candidate: Candidate, findings: Findings, scale: str | None, details:
     if candidate.kind == "foodweb":
         return _foodweb(candidate, findings, details["name"])
     if len(candidate.entries) > 1:
-        tables = _by_role(candidate, findings, ANY_ROWS)
+        tables = _by_role(candidate.entries, findings, ANY_ROWS)
         return series.production_from_tables(tables, details | {"checksums": candidate.checksums}, findings)
     table = candidate.entries[0].read(findings)
     if candidate.kind == "production":
@@ -54,18 +56,18 @@ def _build(candidate: Candidate, findings: Findings, scale: str | None, details:
     return series.calibration_from_table(table, candidate.checksums, findings)
 
 
-def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> dict[str, Table]:
+def _by_role(found: list[Entry], findings: Findings, row_limit: RowLimit) -> dict[str, Table]:
     tables: dict[str, Table] = {}
     unreadable = False
-    for entry in candidate.entries:
-        role = layouts.role_of(entry.name)
+    for entry in found:
+        role = (layouts.grid_role(entry.name) or (layouts.role_of(entry.name),))[0]
         try:
             if role in tables:
                 raise InputError(f"{tables[role].file} gives the {role} too. Keep one", file=entry.file)
             tables[role] = entry.read(findings, row_limit)
         except InputError as error:
             findings.problems += error.problems
-            unreadable |= role in ("model", "survey", "catch")
+            unreadable |= role in ("model", "survey", "catch") or layouts.grid_role(entry.name) is not None
     if unreadable:
         findings.stop_if_any()
     return tables
@@ -73,13 +75,23 @@ def _by_role(candidate: Candidate, findings: Findings, row_limit: RowLimit) -> d
 
 def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
     if not candidate.entries:
-        return eiixml.read_eiixml(candidate.files[0].document, name, findings)
-    tables = _by_role(candidate, findings, _GROUP_ROWS)
+        export = open_tables(candidate.files[0].document, findings)
+        return web_from_ewe(export, name, candidate.checksums, findings, {})
+    pedigree = [entry for entry in candidate.entries if layouts.role_of(entry.name) == "pedigree"]
+    tables = _by_role(
+        [entry for entry in candidate.entries if entry not in pedigree], findings, rpath.GROUP_ROWS
+    )
+    if "basic input" in tables:
+        export = grid_tables(tables, findings)
+        origins = {"groups": tables["basic input"], "diet": tables["diet composition"]}
+        return web_from_ewe(export, name, candidate.checksums, findings, origins)
     roles = [layouts.prefixed_role(entry.name) or ("", "") for entry in candidate.entries]
     if "diet" not in dict(roles):
         prefix = roles[0][1]
         findings.problem(f"its diet, {prefix}{'_' if prefix else ''}diet, is missing", tables["model"].file)
-    return rpath.web_from_tables(tables, name, {} if findings.problems else candidate.checksums, findings)
+    return rpath.web_from_tables(
+        tables, pedigree, name, {} if findings.problems else candidate.checksums, findings
+    )
 
 
 def _ensemble(candidate: Candidate, findings: Findings, scale: str | None, name: str) -> Any:

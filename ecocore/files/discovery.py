@@ -7,9 +7,10 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from ecocore.core import Findings, InputError, Problem, limits
-from ecocore.files.formats import layouts, workbook
+from ecocore.files.formats import access, layouts, workbook
 from ecocore.files.formats.delimited import read_delimited
 from ecocore.files.formats.document import ZIP_MARK, Document, decompressed, load, members
+from ecocore.files.formats.names import key
 from ecocore.files.formats.table import Entry, RowLimit, Table
 from ecocore.files.inputs import settings
 
@@ -20,13 +21,10 @@ _SETTINGS = (".toml", ".json")
 _ACCESS = (".ewemdb", ".eweaccdb", ".mdb", ".accdb")
 SUFFIXES = (*_TEXT, ".xlsx", ".xlsm", *_R, ".eiixml", ".xml", ".zip", *_SETTINGS, *_ACCESS, ".xls", ".ods")
 
-_EXPORT_FROM_EWE = (
-    "this is an Access database, which only EwE can open. Open the model in EwE 6.6 or later, choose "
-    "File > Export model > To XML, and give the .eiixml file that it saves"
-)
 EXPECTED = {
     "ensemble": "An ensemble is SSB_* and Sigma_* tables, or one table of source, year, variable and value.",
-    "foodweb": "A food web is *_model (or *_base) and *_diet tables, an Rpath object or an EwE export.",
+    "foodweb": "A food web is *_model (or *_base) and *_diet tables, an Rpath object, or from EwE a "
+    "database, an XML export or the 'Basic input' and 'Diet composition' grids.",
     "production": "Production series have the columns year, catch and index.",
     "calibration": "Calibration series have a column 'time', then one for each compartment.",
 }
@@ -73,9 +71,10 @@ class Candidate:
         """What a message offers as a choice."""
         if len(self.files) == 1:
             return self.files[0].name + ("" if self.name == self.files[0].stem else f"#{self.name}")
-        return next(
-            (f.name for f in self.files if layouts.role_of(f.stem) in ("model", "survey")), self.files[0].name
-        )
+        for file in self.files:
+            if layouts.role_of(file.stem) in ("model", "survey") or layouts.is_basic_input(file.stem):
+                return file.name
+        return self.files[0].name
 
 
 def files_at(path: Path) -> list[File]:
@@ -146,8 +145,8 @@ class Discovery:
         """Go by the content, since files are often misnamed."""
         document = file.document
         start = document.content[:64]
-        if file.suffix in _ACCESS or start[4:16] in (b"Standard Jet", b"Standard ACE"):
-            raise InputError(_EXPORT_FROM_EWE, file=file.name)
+        if access.is_database(start):
+            return [Candidate("foodweb", file.stem, [file])]
         if start.startswith(b"\xd0\xcf\x11\xe0") or b"mimetypeapplication/vnd.oasis" in start:
             raise InputError(_SAVE_AS_XLSX, file=file.name)
         if start.startswith(ZIP_MARK):
@@ -165,7 +164,7 @@ class Discovery:
             return [Candidate("foodweb", file.stem, [file])]
         elif file.suffix in _SETTINGS:
             return [Candidate(settings.kind_of_settings(document, alone=alone), file.stem, [file])]
-        elif file.suffix in (".xlsx", ".xlsm", ".zip"):
+        elif file.suffix in (".xlsx", ".xlsm", ".zip", *_ACCESS):
             raise InputError(f"the file is damaged, or is not what '{file.suffix}' promises", file=file.name)
         else:
             entries = [file.as_entry()]
@@ -226,6 +225,8 @@ def _unrecognised(entry: Entry, table: Table) -> Problem:
     start = f"{prefix}_" if prefix else ""
     if role in ("survey", "catch", "rates"):
         return Problem(f"this needs both {start}survey and {start}catch beside it", entry.file)
+    if key(entry.name).endswith(("dietcomposition", "basicestimates")):
+        return Problem("this grid of EwE's is not a web without the 'Basic input' grid", entry.file)
     if role:
         return Problem(f"this needs the web's {start}model or {start}base beside it", entry.file)
     return Problem(f"{_UNRECOGNISED} ({', '.join(table.header[:6])[:100]})", entry.file)

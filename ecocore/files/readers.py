@@ -16,6 +16,7 @@ from ecocore.files.discovery import Candidate, Discovery
 from ecocore.files.inputs.scale import Scale, ScaleQuestion
 from ecocore.files.inputs.writing import foodweb_files, write_files, write_whole_ensemble
 from ecocore.files.locating import NOUNS, Input, Located, files_read, locate, named_dataset
+from ecocore.results import verdict
 
 _DEEPEST_FOLDER = 3
 
@@ -37,9 +38,9 @@ def read_ensemble(source: Input, *, scale: Scale | None = None) -> "ensemble.Ens
 
 @checks_arguments
 def read_foodweb(source: Input) -> "foodweb.FoodWeb":
-    """An Ecopath model, from Rpath's CSV files or R object, a workbook or EwE's `.eiixml` export.
+    """An Ecopath model, from Rpath's files or R object, a workbook, or EwE's database, XML export or grids.
 
-    A `*_model.csv` or `*_base.csv` brings in the files beside it that share its prefix.
+    A `*_model.csv`, `*_base.csv` or `*-Basic input.csv` brings in the files beside it that share its prefix.
     """
     return _read(source, "foodweb")
 
@@ -163,7 +164,7 @@ def _checked(candidate: Candidate, located: Located, scale: str | None) -> Check
     about = candidate.kind, name, tuple(file.name for file in candidate.files)
     try:
         value = build(candidate, findings, scale, located.details)
-        doubts = _doubts(candidate.kind, value)
+        doubts = _doubts(candidate.kind, value, must_run=True)
     except InputError as error:
         return Checked(*about, None, error.problems, tuple(findings.notes), isinstance(error, ScaleQuestion))
     return Checked(*about, value, notes=tuple(dict.fromkeys([*findings.notes, *doubts])))
@@ -176,8 +177,13 @@ def checked_value(kind: str, value: Any) -> Checked:
     return Checked(kind, getattr(first, "file", "") or first.name, tuple(first.checksums), value, notes=notes)
 
 
-def _doubts(kind: str, value: Any) -> list[str]:
+def _doubts(kind: str, value: Any, *, must_run: bool = False) -> list[str]:
     """What the model itself would warn of. A web that cannot be solved raises `InputError`."""
     if kind == "production":
         return [*value.warnings, *value.missing_catch_warnings(skip_first_year=True)]
-    return foodweb.balance(value).warnings if kind == "foodweb" else []
+    if kind != "foodweb":
+        return []
+    balanced = foodweb.balance(value)
+    if must_run:
+        foodweb.refuse_without_biomass(balanced)
+    return verdict(balanced).warnings[len(value.notes) :]

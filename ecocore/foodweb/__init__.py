@@ -1,4 +1,4 @@
-"""Food webs: the Ecopath balance, Ecosim dynamics and Ecosense ensembles, as in Rpath."""
+"""Food webs: the Ecopath balance, Ecosim dynamics and Ecosense ensembles."""
 
 from typing import TYPE_CHECKING
 
@@ -13,15 +13,23 @@ if TYPE_CHECKING:
         run_scenario,
         summarise_response,
     )
-    from ecocore.foodweb.inference.ecosense import WebEnsemble, draw_parameters, draw_webs
+    from ecocore.foodweb.inference.ecosense import (
+        WebEnsemble,
+        draw_parameters,
+        draw_webs,
+        first_webs,
+    )
+    from ecocore.foodweb.inference.retention import FEWEST_FOR_QUANTILES, describe_screens
     from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
     from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
-    from ecocore.foodweb.inputs.settings import EcosenseSettings, check_room_for_runs
+    from ecocore.foodweb.inputs.settings import EcosenseSettings, Method, check_room_for_runs
     from ecocore.foodweb.inputs.web import (
+        DEFAULT_VULNERABILITY,
         DETRITUS,
         FLEET,
         GROUP_COLUMNS,
         IMPORT,
+        OTHER_PRODUCTION_COLUMNS,
         PEDIGREE_COLUMNS,
         PRODUCER,
         SPECIES_COLUMNS,
@@ -29,9 +37,14 @@ if TYPE_CHECKING:
         TABLES,
         FoodWeb,
         example,
+        other_production,
     )
-    from ecocore.foodweb.model.balance import Balance, balance
-    from ecocore.foodweb.model.simulation import drift, simulate, warm_up
+    from ecocore.foodweb.model.balance import Balance
+    from ecocore.foodweb.model.balancing import balance
+    from ecocore.foodweb.model.drift import drift, drift_warning
+    from ecocore.foodweb.model.faults import refuse_without_biomass
+    from ecocore.foodweb.model.simulation import simulate, warm_up
+    from ecocore.foodweb.model.stanzas import age_structures
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

@@ -69,6 +69,28 @@ def medians(page):
     return dict(zip(data["category"], data["q50"], strict=True))
 
 
+def test_the_screens_are_set_on_the_page_which_says_what_each_keeps(page):
+    view = page.views.choose("Uncertainty")
+    view.editor.respiration.value, view.editor.factor.value = True, 3
+    assert page.state.stale
+    page.state.draw()
+    screens = page.state.webs.screens
+    assert screens.loc[3, "no_negative_respiration"] == 16 < screens["webs"].max()
+    assert f"{screens.loc[3, 'webs']} within a factor of 3" in view._cautions.text
+    assert "too few for quantiles" in page.status.text
+
+
+def test_slow_scenarios_show_the_first_webs_boxes_and_then_all(page, monkeypatch):
+    for name, value in {"_PATIENCE_SECONDS": 0, "_FIRST_WEBS": 4, "is_serving": lambda: True}.items():
+        monkeypatch.setattr(f"app.pages.foodweb.view.{name}", value)
+    view, shown = page.views.choose("Responses"), []
+    view.boxes.source.on_change("data", lambda name, old, new: shown.append(new["runs"][0]))
+    page.state.plan = page.state.plan.lasting(5)
+    assert (shown[0], shown[-1]) == (4, 16)
+    assert all(result.sizes["draw"] == 16 for result in page.state.reported.values())
+    assert "so far" not in view.chart.flag
+
+
 def assert_each_changes_the_picture(view, moves, then=lambda: None):
     for widget, value in moves:
         before = picture(view)

@@ -88,7 +88,7 @@ def problems(read, files, **options):
     return [str(problem) for problem in refusal.value.problems]
 
 
-def _export_table(name, columns, *rows):
+def export_table(name, columns, *rows):
     typed = ",".join(f"{column}:System.Single" for column in columns.split())
     return f'<Table Name="{name}" Columns="{typed}">{"".join(f"<Row>{row}</Row>" for row in rows)}</Table>\n'
 
@@ -96,7 +96,7 @@ def _export_table(name, columns, *rows):
 # The same web as EwE exports it: rows in no order, unknowns as -9999, and the pedigree as rank codes.
 EXPORT = {
     "bay.eiixml": '<?xml version="1.0"?>\n<EwEModel Name="bay">\n'
-    + _export_table(
+    + export_table(
         "EcopathGroup",
         "GroupID Sequence GroupName Type Biomass ProdBiom ConsBiom EcoEfficiency ProdCons BiomAcc Unassim "
         "DtImports ImpVar vbK Emigration",
@@ -106,32 +106,52 @@ EXPORT = {
         '4,3,"Krill",0,-9999,5,20,0.9,-9999,0,0.3,0,0,1,0',
         "5,4,Algae,1,20,100,0,-9999,-9999,0,0,0,0,1,0",
     )
-    + _export_table(
+    + export_table(
         "EcopathDietComp",
         "DetritusFate Diet PredID PreyID",
         *("0,0.01,7,3", "0,0.89,7,4", "0,1,3,4", "0,0.75,4,5", "1,0.25,4,1", "1,0,7,1", "1,0,3,1", "1,0,5,1"),
     )
-    + _export_table("EcopathFleet", "FleetID FleetName Sequence", "9,Trawl,1")
-    + _export_table(
+    + export_table("EcopathFleet", "FleetID FleetName Sequence", "9,Trawl,1")
+    + export_table(
         "EcopathCatch",
         "DiscardMortality Discards FleetID GroupID Landing",
         "0.5,0.02,9,7,0.25",
         "1,0.001,9,3,0",
     )
-    + _export_table("EcopathDiscardFate", "DiscardFate FleetID GroupID", "1,9,1")
-    + _export_table("Pedigree", "Confidence LevelID", "30,5", "70,8")
-    + _export_table(
+    + export_table("EcopathDiscardFate", "DiscardFate FleetID GroupID", "1,9,1")
+    + export_table("Pedigree", "Confidence LevelID", "30,5", "70,8")
+    + export_table(
         "EcopathGroupPedigree",
         "Confidence GroupID LevelID VarName",
         *(",7,5,BiomassAreaInput", ",7,8,PBInput", "45,7,8,DietComp", ",7,8,TCatchInput"),
     )
-    + _export_table(
+    + export_table(
         "Stanza", "BABsplit LeadingLifeStage RecPower StanzaID StanzaName WmatWinf", "0,2,1,4,Cod,0.1"
     )
-    + _export_table(
+    + export_table(
         "StanzaLifeStage", "AgeStart GroupID Mortality StanzaID vbK", "24,7,0,4,0.3", "0,3,0,4,0.3"
     )
     + "</EwEModel>\n"
+}
+
+
+# The same web again, as EwE saves its grids.
+GRIDS = {
+    "bay-Basic input.csv": (
+        ',"Group name","Hab area (proportion)","Biomass in habitat area (t/km²)","Total mortality (/year)",'
+        '"Production / biomass (/year)","Consumption / biomass (/year)","Ecotrophic Efficiency",'
+        '"Unassim. consumption",\n,Cod,,,,,,,,\n1,"Young cod",1,0.1522,1.2,,8.389,,0.2,\n'
+        "2,Cod,0.5,3,0.5,,3,,0.2,\n"
+        "3,Krill,1,,,5,20,0.9,0.3,\n4,Algae,1,20,,100,,,,\n5,Détritus,1,10,,,,,,\n"
+    ),
+    "bay-Diet composition.csv": (
+        ',"Prey \\ predator",1,2,3,\n1,"Young cod",0,0.01,0,\n2,Cod,0,0,0,\n3,Krill,1,0.89,0,\n'
+        '4,Algae,0,0,0.75,\n5,Détritus,0,0,0.25,\n,Import,0,0.1,0,\n,Sum,1,1,1,\n,"(1 - Sum)",0,0,0,\n'
+    ),
+    "bay-Landings.csv": ',"Group name","Trawl (t/km²/year)",Total,\n,Cod,,,\n2,Cod,0.25,0.25,\n',
+    "bay-Discards.csv": ',"Group name","Trawl (t/km²/year)",\n1,"Young cod",0.001,\n2,Cod,0.02,\n',
+    "bay-Discard mortality rate.csv": ',"Group name",Trawl,\n0,"Young cod",1,\n1,Cod,0.5,\n',
+    "bay-Discard fate.csv": ',"Fleet name",Détritus,Export,Sum,\n1,Trawl,1,0,1,\n',
 }
 
 

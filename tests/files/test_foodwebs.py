@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from ecocore import InputError
-from ecocore.files import read_foodweb, write_foodweb
-from ecocore.foodweb.inputs.web import FoodWeb
+from ecocore.files import check, read_foodweb, write_foodweb
+from ecocore.foodweb import FoodWeb, Scenario, balance, draw_webs, simulate
 from tests.files.samples import WEB, content, documents, edited, problems, without, write
 
 MODEL, DIET, PEDIGREE, SPECIES, STANZAS = WEB
@@ -99,9 +99,29 @@ def test_faults_in_every_file_are_listed_together():
 
 
 def test_doubtful_values_are_kept_with_a_note():
-    notes = read(edited(edited(WEB, DIET, "0.89", "0.5"), PEDIGREE, "0.8", "6")).notes
-    assert "Cod (0.61)" in notes[0]
-    assert "not rank codes" in notes[1]
+    files = edited(edited(WEB, DIET, "0.89", "0.5"), PEDIGREE, "0.8", "6")
+    notes = " ".join(check(documents(files)).inputs[0].notes)
+    assert "Cod (0.61)" in notes
+    assert "not rank codes or percentages. Ecosense cannot run" in notes
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("0.8", "x", "row 'Krill', column 'Biomass'"),
+        ("0.8", "-0.8", "-0.8 is negative"),
+        ("\nKrill", "\nKelp", "'Kelp' is not a group"),
+        (WEB[PEDIGREE], "", "is empty"),
+    ],
+)
+def test_a_faulty_pedigree_stops_only_ecosense(old, new, cause):
+    files = edited(WEB, PEDIGREE, old, new)
+    (found,) = check(documents(files)).inputs
+    assert any("Ecosense cannot run" in note and cause in note for note in found.notes)
+    balanced = balance(FoodWeb.from_record(json.loads(json.dumps(found.value.to_record()))))
+    assert simulate(balanced, Scenario(1)).biomass.equals(simulate(balance(read(WEB)), Scenario(1)).biomass)
+    with pytest.raises(InputError, match=f"bay_pedigree.csv.*{cause}"):
+        draw_webs(balanced, draws=5)
 
 
 def test_a_written_web_reads_back_and_leaves_nothing_of_the_one_before(tmp_path):
@@ -162,4 +182,4 @@ def test_a_record_survives_json_and_a_newer_one_is_refused():
     record = json.loads(json.dumps(read(WEB).to_record(), allow_nan=False))
     assert FoodWeb.from_record(record).to_record() == record
     with pytest.raises(InputError, match="Upgrade ecocore"):
-        FoodWeb.from_record(record | {"format": 2})
+        FoodWeb.from_record(record | {"format": 3})

@@ -21,6 +21,7 @@ TEXTS = {
     "long": {"long.csv": LONG},
     "web": samples.WEB,
     "export": samples.EXPORT,
+    "grids": samples.GRIDS,
     "production": samples.PRODUCTION,
     "taxa": SEA,
     "calibration": samples.CALIBRATION,

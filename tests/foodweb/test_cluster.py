@@ -49,6 +49,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_draws(monkeypatch):
         Client(address, timeout=120, set_as_default=False) as client,
     ):
         client.wait_for_workers(2, timeout=120)
+        # A worker that is still importing would have its share taken over before it could be lost.
+        client.run(warm_up)
         killed_at = []
 
         def kill_a_worker(progress):

@@ -4,6 +4,7 @@ import sys
 from io import StringIO
 
 import pandas as pd
+import pytest
 
 from ecocore.core.paths import EXAMPLES
 from ecocore.files import read_foodweb
@@ -25,11 +26,12 @@ def test_balance_prints_the_table_at_full_precision(cli):
     assert (printed.set_index("Group").map(float).to_numpy() == marrow().table.to_numpy()).all()
 
 
-def test_run_writes_rpaths_annual_tables(cli, shared, tmp_path):
+@pytest.mark.parametrize("method", ["AB", "RK4"])
+def test_run_writes_rpaths_annual_tables(cli, shared, tmp_path, method):
     file, out = scenario_file(tmp_path, scenario_record(shared, "REco_effort")), tmp_path / "out"
-    options = ["--scenario", file, "--method", "RK4", "--match-rpath", "--out", out]
+    options = ["--scenario", file, *(["--method", "RK4"] * (method == "RK4")), "--match-rpath", "--out", out]
     assert cli("foodweb", "run", shared / MODELS["REco"], *options).status == 0
-    expected = stored(shared, "runs/REco_effort.RK4.json.gz")
+    expected = stored(shared, f"runs/REco_effort.{method}.json.gz")
     for name in ("Biomass", "Catch"):
         table = pd.read_csv(out / f"{name.lower()}.csv", index_col="year")
         assert list(table.columns) == expected["groups"]
@@ -46,11 +48,22 @@ def test_ecosense_writes_draws_and_responses(cli, tmp_path):
     record, result = json.loads((out / "run.json").read_text(encoding="utf-8")), open_result(out)
     assert list(draws.columns) == ["draw", "retained", "crash_year"]
     assert list(draws.loc[draws["retained"] == 1, "draw"]) == list(result.draw)
-    assert list(response.columns) == ["q05", "q25", "q50", "q75", "q95"]
+    assert list(response.columns) == ["q05", "q25", "q50", "q75", "q95", "runs"]
     assert_matches(response["q50"], result.response.median("draw"))
     assert response.loc["Marrow cod", "q95"] < 1
     assert (record["seed"], record["settings"]["vulnerability"]) == (7, [-1, 1])
+    assert (response["runs"] == len(result.draw)).all() and record["settings"]["method"] == "Rosenbrock"
     assert "marrow_diet.csv" in record["inputs"]
+
+
+def test_ecosense_screens_and_says_what_each_screen_keeps(cli, tmp_path):
+    options = ["--draws", 100, "--burn-in", 5, "--no-negative-respiration", "--within-factor", 4]
+    outcome = cli("ecosense", "marrow-web", *options, "--out", tmp_path)
+    screens = pd.read_csv(tmp_path / "screens.csv", index_col="within_factor")
+    kept = pd.read_csv(tmp_path / "draws.csv")["retained"].sum()
+    assert 0 < kept == screens.loc[4, "no_negative_respiration"] < screens["webs"].max()
+    assert f"{screens.loc[4, 'webs']} within a factor of 4" in outcome.out
+    assert "Too few webs" in outcome.err and "--keep" in outcome.err
 
 
 def test_an_unknown_group_exits_with_one_message(cli, tmp_path):

@@ -16,11 +16,11 @@ from ecocore.foodweb import (
 from tests.foodweb.webs import changed, marrow, no_uncertainty, pond
 
 both_modes = pytest.mark.parametrize("match_rpath", [False, True])
-both_methods = pytest.mark.parametrize("method", ["AB", "RK4"])
+both_methods = pytest.mark.parametrize("method", ["Rosenbrock", "AB", "RK4"])
 
 
 def first_month_changed(balanced, edit, group, years=10, variable="monthly_biomass"):
-    forced, unforced = (simulate(balanced, Scenario(years, edits)) for edits in ([edit], []))
+    forced, unforced = (simulate(balanced, Scenario(years, edits), method="AB") for edits in ([edit], []))
     differs = (forced[variable] != unforced[variable]).sel(group=group).values
     return int(differs.argmax()) + 1 if differs.any() else None
 
@@ -37,9 +37,9 @@ def test_stanzas_are_recorded_at_the_same_moment_as_other_groups(match_rpath):
 
 
 def test_a_stanzas_catch_is_taken_at_its_mean_biomass():
-    run = simulate(marrow(), Scenario(2, [Edit("FishingMultiplier", 3, group="Marrow cod")])).sel(
-        group="Marrow cod"
-    )
+    run = simulate(
+        marrow(), Scenario(2, [Edit("FishingMultiplier", 3, group="Marrow cod")]), method="AB"
+    ).sel(group="Marrow cod")
     rate = (
         3
         * marrow().flows.loc["Marrow cod", marrow().fleets].sum()
@@ -70,7 +70,9 @@ def test_doubled_recruitment_doubles_the_juveniles_when_nothing_else_responds():
 @both_modes
 def test_search_forcing_reaches_a_stanza(match_rpath):
     run = simulate(
-        marrow(match_rpath), Scenario(1, [Edit("ForcedSearch", 1.5, group="Marrow cod", months=[6])])
+        marrow(match_rpath),
+        Scenario(1, [Edit("ForcedSearch", 1.5, group="Marrow cod", months=[6])]),
+        method="AB",
     )
     # With V = 2, activity v multiplies intake by 2 v / (1 + v).
     assert float(run.QB.sel(group="Marrow cod")[0]) == pytest.approx(
@@ -109,8 +111,10 @@ def test_an_ensemble_with_no_uncertainty_is_the_base_run(match_rpath, method):
     scenario = Scenario(12, [Edit("ForcedEffort", 3, group="Demersal trawlers", years=(3, 12))])
     drawn, base = run_scenario(webs, scenario).isel(draw=0), simulate(balanced, scenario, method=method)
     names = ["biomass", "catch", "spawning_biomass"]
+    # A draw takes longer adaptive steps than a single run.
+    allowed = 1e-3 if method == "Rosenbrock" else 1e-9
     agrees = all(
-        np.allclose(drawn[name], base[name].sel(year=drawn.year), rtol=1e-9, atol=0) for name in names
+        np.allclose(drawn[name], base[name].sel(year=drawn.year), rtol=allowed, atol=0) for name in names
     )
     assert agrees != (match_rpath and method == "AB")
 
@@ -204,7 +208,9 @@ def test_every_discard_is_removed_and_none_is_landed():
 @both_modes
 def test_forced_mortality_conserves_mass(match_rpath):
     run = simulate(
-        balance(pond(), match_rpath=match_rpath), Scenario(1, [Edit("ForcedMort", 1.5, group="Grazers")])
+        balance(pond(), match_rpath=match_rpath),
+        Scenario(1, [Edit("ForcedMort", 1.5, group="Grazers")]),
+        method="AB",
     )
     # The first month is an Euler step, so it shows the rates of change. Grazers lose 3 more to perch, who
     # keep a sixth of what they eat, and 7 more to other causes.

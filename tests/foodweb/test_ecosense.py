@@ -14,6 +14,7 @@ from ecocore.foodweb import (
     balance,
     draw_parameters,
     draw_webs,
+    first_webs,
     response_curve,
     run_scenario,
     summarise_response,
@@ -173,6 +174,64 @@ def test_negative_respiration_is_counted():
     assert f"In {count} of the 200 retained webs, some group has negative respiration" in webs.warnings[0]
 
 
+def test_the_screens_keep_the_webs_that_pass_them_and_no_others():
+    balanced, brief = balance(pond()), EcosenseSettings(burn_years=3)
+    options = {"draws": 300, "pedigree": no_uncertainty(balanced).assign(Biomass=0.5, QB=0.8)}
+    every = draw_webs(balanced, brief, **options)
+    run = run_scenario(every, Scenario(1), after_burn_in=True)
+    ration, gross = every.parameters.QB.sel(group=["Perch", "Grazers"]), np.array([1 / 6, 1 / 4])
+    respires = (gross / ration <= 0.8).all("group")
+    end = end_of_burn_in(every)
+    near = xr.DataArray(((end < 2) & (end > 1 / 2)).all(axis=1), {"draw": run.draw})
+    for screens, passes in (
+        ({"no_negative_respiration": True}, respires),
+        ({"within_factor": 2}, near),
+        ({"no_negative_respiration": True, "within_factor": 2}, respires & near),
+    ):
+        screened = draw_webs(balanced, replace(brief, **screens), **options)
+        assert 0 < len(screened) < len(every)
+        assert list(screened.parameters.draw) == list(run.draw[passes])
+    assert screened.screens.loc[np.inf].tolist() == [len(every), respires.sum()]
+    assert screened.screens.loc[2].tolist() == [near.sum(), len(screened)]
+
+
+def end_of_burn_in(webs):
+    """Biomass over that of the balance."""
+    biomass = webs._engine.state(webs._retained.states, "biomass")[:, 1:]
+    return biomass / webs.balance.table.loc[webs.balance.groups, "Biomass"].to_numpy()
+
+
+def test_screens_that_keep_nothing_say_what_would_pass():
+    with pytest.raises(
+        InputError, match=r"none of the 50 draws passed the screens.* within a factor of 100,"
+    ):
+        draw_webs(marrow(), replace(SHORT, within_factor=1.001), draws=50)
+
+
+def test_too_few_webs_for_quantiles_are_warned_of(webs):
+    assert "Too few webs are retained for quantiles to be trusted: 30 of" in " ".join(webs.warnings)
+    assert "Too few" not in " ".join(draw_webs(marrow(), SHORT, keep=40).warnings)
+
+
+def test_the_first_webs_respond_as_they_do_among_the_rest(webs):
+    first = run_scenario(first_webs(webs, 9), MORE_COD, after_burn_in=True)
+    xr.testing.assert_equal(first, run_scenario(webs, MORE_COD, after_burn_in=True).isel(draw=slice(9)))
+
+
+def test_large_yearly_records_keep_seven_digits_and_the_responses_all(webs, monkeypatch):
+    full = run_scenario(webs, MORE_COD, after_burn_in=True)
+    monkeypatch.setattr("ecocore.foodweb.analysis.responses._MOST_BYTES_AT_FULL_PRECISION", 1000)
+    compact = run_scenario(webs, MORE_COD, after_burn_in=True)
+    assert compact.biomass.nbytes == full.biomass.nbytes / 2 and compact.response.equals(full.response)
+    xr.testing.assert_allclose(compact, full, rtol=1e-7)
+
+
+def test_settings_stored_in_the_first_format_keep_their_method():
+    stored = {"format": 1, "vulnerability": [-1, 1], "burn_years": 5, "limits": [0.1, 10], "method": "AB"}
+    settings = EcosenseSettings.from_record(stored)
+    assert (settings.method, settings.no_negative_respiration, settings.within_factor) == ("AB", False, None)
+
+
 def test_changed_parameters_need_new_draws(webs):
     scenario = Scenario(12, [Edit("VV", 5, prey="*", predator="Dab")])
     with pytest.raises(InputError, match="Draw them again"):
@@ -182,7 +241,14 @@ def test_changed_parameters_need_new_draws(webs):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"vulnerability": (2, 1)}, {"limits": (2, 10)}, {"burn_years": -1}, {"method": "Euler"}]
+    "settings",
+    [
+        {"vulnerability": (2, 1)},
+        {"limits": (2, 10)},
+        {"burn_years": -1},
+        {"method": "Euler"},
+        {"within_factor": 1},
+    ],
 )
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError):

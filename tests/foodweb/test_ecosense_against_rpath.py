@@ -105,6 +105,7 @@ def test_a_large_sample_has_rpaths_distribution(shared):
 
 def test_both_modes_agree_on_the_vignette(shared):
     ours, rpaths = (
-        run_scenario(draw_webs(balanced(shared, "EBS", mode)), VIGNETTE) for mode in (False, True)
+        run_scenario(draw_webs(balanced(shared, "EBS", mode), EcosenseSettings(method="AB")), VIGNETTE)
+        for mode in (False, True)
     )
     xr.testing.assert_equal(ours, rpaths)

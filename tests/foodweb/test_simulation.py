@@ -33,7 +33,8 @@ def warnings_of(run):
     return " ".join(run_record(run)["warnings"])
 
 
-def test_runge_kutta_agrees_with_scipy_on_the_equations_written_out():
+@pytest.mark.parametrize(("method", "allowed"), [("RK4", 1e-8), ("Rosenbrock", 1e-4)])
+def test_a_run_agrees_with_scipy_on_the_equations_written_out(method, allowed):
     base = np.array([2, 5, 20, 50, 200.0])
 
     def change(time, biomass):
@@ -54,11 +55,11 @@ def test_runge_kutta_agrees_with_scipy_on_the_equations_written_out():
         ]
 
     expected = solve_ivp(change, (0, 5), base, rtol=1e-11, atol=1e-12).y[:, -1]
-    run = simulate(balance(pond()), Scenario(5, [Edit("ForcedEffort", 3, group="Nets")]), method="RK4")
-    np.testing.assert_allclose(run.end_biomass, expected, rtol=1e-8)
+    run = simulate(balance(pond()), Scenario(5, [Edit("ForcedEffort", 3, group="Nets")]), method=method)
+    np.testing.assert_allclose(run.end_biomass, expected, rtol=allowed)
 
 
-@pytest.mark.parametrize("method", ["AB", "RK4"])
+@pytest.mark.parametrize("method", ["Rosenbrock", "AB", "RK4"])
 @given(st.sets(st.integers(1, 71), max_size=5))
 def test_a_run_in_chunks_equals_one_run(method, pauses):
     model = build_model(marrow(), BUSY)
@@ -117,12 +118,13 @@ def test_a_blow_up_from_the_unit_of_biomass_is_reported_with_its_remedy():
         changed(pond(), groups=cells, landings={("Perch", "Nets"): 3e-4}, discards={("Perch", "Nets"): 0})
     )
     push = Edit("ForcedEffort", 2, group="Nets")
-    blown = simulate(tiny, Scenario(30, [push]))
+    blown = simulate(tiny, Scenario(30, [push]), method="AB")
     assert not verdict(blown).converged and "Do not rely on it" in verdict(blown).summary
     assert "blew up" in (text := warnings_of(blown))
     assert "too long for Algae and Litter" in text
     remedy = [Edit("NoIntegrate", 0, group=group) for group in ("Algae", "Litter", "Mud")]
-    assert not warnings_of(simulate(tiny, Scenario(30, [push, *remedy])))
+    assert not warnings_of(simulate(tiny, Scenario(30, [push, *remedy]), method="AB"))
+    assert not warnings_of(simulate(tiny, Scenario(30, [push])))
 
 
 def test_drift_names_the_groups_that_move():

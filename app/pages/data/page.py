@@ -21,8 +21,8 @@ from ...widgets.views import Views
 from .results import VIEWS, results
 
 _OWN_FILES = (
-    "Upload CSV files (choose a set together), a workbook, an R file, an EwE export or a zip, or drop them "
-    "on the button. They stay on the computer that runs ecocore."
+    "Upload CSV files (choose a set together), a workbook, an R file, a model from EwE or a zip, or drop "
+    "them on the button. They stay on the computer that runs ecocore."
 )
 _EXPORTS: dict[str, tuple[str, Callable[[Any], dict[str, bytes]]]] = {
     "ensemble": ("Save as SSB and Sigma CSV files", ensemble_files),

@@ -1,19 +1,18 @@
 """The web as it balances: as a table, with what does not balance and what drifts, and as who eats whom."""
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 from bokeh.models import Range1d
 
 from ecocore import InputError
 from ecocore.core import listed
-from ecocore.foodweb import Balance, drift
+from ecocore.foodweb import Balance, drift_warning
 from ecocore.plots import palette
 
 from ...charts.chart import Chart
 from ...charts.plots import add_hover, empty_source, figure, on_tap
 from ...framework.inputs import remembering
+from ...states.foodweb import FoodWebState
 from ...widgets.controls import download_button, offer
 from ...widgets.text import Hint, Notice, Table
 from .view import WebView
@@ -44,21 +43,11 @@ _LEAST_SHARE = 0.05
 _WIDTH, _HEIGHT, _LETTER, _LINE = 860, 490, 6.2, 17
 
 
-@lru_cache(maxsize=2)
-def drift_warning(balanced: Balance) -> str:
+def why_not_at_rest(state: FoodWebState) -> str:
     try:
-        changes = drift(balanced)
+        return drift_warning(state.balanced, state.settings.method, ())
     except InputError as error:
         return f"This web cannot be run. {error}"
-    if changes.empty:
-        return ""
-    if changes.isna().any():
-        return f"With no forcing at all, the run fails through {listed(changes.index[changes.isna()])}."
-    moves = listed((f"{group} ({change:+.0%})" for group, change in changes.items()), most=12)
-    return (
-        f"This web is not at rest. In 50 years with no forcing, these groups drift: {moves}. Biomass "
-        "accumulation is the usual cause. Responses relative to the same web left alone remove it."
-    )
 
 
 class BalanceTable(WebView):
@@ -74,8 +63,9 @@ class BalanceTable(WebView):
     def refresh(self) -> None:
         balanced = self.state.balanced
         table = balanced.table.loc[balanced.groups, list(_HEADINGS)].rename(columns=_HEADINGS)
-        given = balanced.web.groups.loc[balanced.groups].rename(columns={"PB": "P/B"})
-        missing = given[["Biomass", "P/B", "EE"]].isna()
+        given = balanced.web.groups.loc[balanced.groups].rename(columns={"PB": "P/B", "QB": "Q/B"})
+        missing = given[["Biomass", "P/B", "Q/B", "EE"]].isna()
+        missing["Q/B"] &= table[_HEADINGS["QB"]] > 0
         table["Solved for"] = [", ".join(row.index[row]) for _, row in missing.iterrows()]
         table.insert(0, "Group", table.index)
         if balanced.faults:
@@ -85,10 +75,10 @@ class BalanceTable(WebView):
         else:
             self.notice.show(f"All {len(table)} groups balance.", "success")
         self.table.param.update(frame=table, marked=list(balanced.faults))
-        warning = drift_warning(balanced)
+        warning = why_not_at_rest(self.state)
         at_rest = "The web is at rest: with no forcing, no group drifts."
         self.drift.show(warning or at_rest, "warning" if warning else "success")
-        self._notes.show("\n".join(balanced.web.notes))
+        self._notes.show("\n".join([*balanced.web.notes, *balanced.notes]))
 
 
 class Diagram(WebView):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ecocore.core import listed
+from ecocore.foodweb import FEWEST_FOR_QUANTILES
 
 from ...framework.page import Page
 from ...framework.state import Workspace
@@ -12,7 +13,7 @@ from ...widgets.data_picker import PageData
 from ...widgets.layout import beside
 from ...widgets.text import Hint, Notice
 from ...widgets.views import View, Views
-from .balance import BalanceTable, Diagram, drift_warning
+from .balance import BalanceTable, Diagram, why_not_at_rest
 from .responses import Responses
 from .trajectories import FishingCurve, Trajectories
 from .uncertainty import Uncertainty
@@ -64,7 +65,7 @@ class FoodWebPage(Page):
         state = self.state
         faults = state.balanced.faults
         troubles = [f"Not balanced: {listed(faults, most=3)}."] if faults else []
-        troubles += ["The web drifts with no forcing."] if drift_warning(state.balanced) else []
+        troubles += ["The web drifts with no forcing."] if why_not_at_rest(state) else []
         self.web_notice.warn(" ".join([*troubles, "See Balance."]) if troubles else "")
         if state.drawing.status == "idle":
             state.draw()
@@ -82,7 +83,10 @@ class FoodWebPage(Page):
         else:
             failed = f" Most failures: {listed(webs.failures.index[:3])}." if len(webs.failures) else ""
             changed = " The inputs have changed since." if state.stale else ""
-            self.status.text = f"{len(webs):,} webs retained of {len(webs.draws):,} drawn.{changed or failed}"
+            few = ", too few for quantiles" if len(webs) < FEWEST_FOR_QUANTILES else ""
+            self.status.text = (
+                f"{len(webs):,} webs retained of {len(webs.draws):,} drawn{few}.{changed or failed}"
+            )
         self.drawing.start_button.visible = webs is None or state.stale or state.drawing.status != "done"
         self.recompute.visible = differ = state.shows_stored and state.stored_differ
         self.stored_notice.message = _STORED_DIFFER if differ else ""

@@ -147,8 +147,12 @@ class Responses(WebView):
             title=f"Each group after {_years(outcomes[0])} years" if outcomes else "Each group's response",
             reading=self._reading(groups),
             key=[(outcome.label, outcome.colour, "band") for outcome in outcomes],
-            flag="" if self.state.shows_stored else self.standing,
+            flag="" if self.state.shows_stored else self._flag(),
         )
+
+    def _flag(self) -> str:
+        preview = self.runs.preview
+        return f"The first {preview[0].result.sizes['draw']} webs so far" if preview else self.standing
 
     def _make_plots(self, relative_to: str, log: bool) -> None:
         hover = {"Chance of the fall": _CHANCE, "Webs counted": "@runs"}

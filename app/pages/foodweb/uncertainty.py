@@ -17,6 +17,7 @@ from ecocore.foodweb import (
     DEFAULT_PEDIGREE_NOTE,
     EcosenseSettings,
     WebEnsemble,
+    describe_screens,
     draw_parameters,
     quantiles,
     starting_pedigree,
@@ -46,6 +47,8 @@ _PEDIGREE = {
 }
 _RANGES = {"vulnerability": "Vulnerability, log range", "handling": "Handling, log range"}
 _MOST_BURN_YEARS = 200
+_METHODS = {"Default": "", "Rosenbrock": "Rosenbrock", "AB": "AB", "RK4": "RK4"}
+_FACTORS = (2, 3, 10, 30, 100, 1000)
 # Each quantity's name and axis.
 _QUANTITIES = {
     "Biomass": ("Biomass", "Drawn ÷ balance"),
@@ -80,7 +83,9 @@ class UncertaintyControls(Component):
             label="Limits on biomass, powers of 10", start=-8, end=8, value=(-4, 4), **SLIDER
         )
         self.seed = int_input("Seed", start=0)
-        self.method = select("Method", options=["AB", "RK4"])
+        self.method = select("Method", options=_METHODS)
+        self.respiration = pmui.Switch(label="No negative respiration", **COMPACT)
+        self.factor = select("Biomass after the burn-in", margin=(8, 10))
         self.match_rpath = pmui.Switch(label="Match Rpath, its faults included", **COMPACT)
         self.reset = button("Reset the pedigree and settings", self._reset, variant="text")
         download = download_button("The web with this pedigree", "web.zip", self.files, variant="text")
@@ -93,6 +98,8 @@ class UncertaintyControls(Component):
             self._hint,
             *self.ranges.values(),
             row(self.keep, self.burn_years),
+            self.respiration,
+            self.factor,
             self._notice,
             fold("Limits, seed and method", *expert),
         )
@@ -107,7 +114,9 @@ class UncertaintyControls(Component):
         self._on(
             self.limits, lambda ends: self._set("limits", (10.0 ** min(ends[0], -1), 10.0 ** max(ends[1], 1)))
         )
-        self._on(self.method, partial(self._set, "method"))
+        self._on(self.method, lambda method: self._set("method", method or None))
+        self._on(self.respiration, partial(self._set, "no_negative_respiration"))
+        self._on(self.factor, lambda factor: self._set("within_factor", factor or None))
         self._on(self.match_rpath, state.set_match_rpath)
         page.follow(state, ["balanced", "pedigree", "settings", "keep", "seed"], self._show)
 
@@ -151,9 +160,17 @@ class UncertaintyControls(Component):
         self.limits.value = tuple(round(math.log10(limit)) for limit in settings.limits)
         self.keep.value, self.seed.value = state.keep, state.seed
         self.burn_years.value = settings.burn_years
-        self.method.value, self.match_rpath.value = settings.method, state.balanced.match_rpath
+        self.method.value, self.match_rpath.value = settings.method or "", state.balanced.match_rpath
+        factors = sorted({*_FACTORS, settings.within_factor or _FACTORS[0]})
+        options = {"Anywhere": 0} | {
+            f"Within a factor of {factor:g} of the balance": factor for factor in factors
+        }
+        self.factor.param.update(options=options, value=settings.within_factor or 0)
+        self.respiration.value = settings.no_negative_respiration
         self._hint.text = "These are averages. A move sets every group." if len(rows) > 1 else ""
-        self.announcement.warn(DEFAULT_PEDIGREE_NOTE if state.web.pedigree is None else "")
+        unread = "The pedigree in the files cannot be read: see Balance. Set one here, or mend the file."
+        absent = unread if state.web.pedigree_faults else DEFAULT_PEDIGREE_NOTE
+        self.announcement.warn(absent if state.web.pedigree is None else "")
 
 
 class Uncertainty(WebView):
@@ -177,7 +194,7 @@ class Uncertainty(WebView):
         self._show_spread()
         self.failures.show(webs, self.standing)
         self._cautions.text = (
-            "" if webs is None else "\n\n".join(verdict(webs).warnings) or "Nothing stands out."
+            "" if webs is None else "\n\n".join([describe_screens(webs.screens), *verdict(webs).warnings])
         )
 
     def _turn_to(self, quantity: str) -> None:
@@ -252,7 +269,7 @@ class _Failures:
         self.source = empty_source("Group", "draws", "share", name="failures")
         bars = plot.hbar(y="Group", right="share", height=0.7, color=palette.TROUBLE, source=self.source)
         add_hover(plot, bars, {"Group": "@Group", "Failed in": "@draws draws (@share{0.0%})"})
-        reading = "The share of all draws in which a group died out or exploded."
+        reading = "The share of all draws in which a group died out, exploded or failed a screen."
         self.chart = Chart(workspace, plot, title="Why draws failed", reading=reading, height=190)
 
     def show(self, webs: WebEnsemble | None, flag: str) -> None:

@@ -1,18 +1,21 @@
 """What the views of the page have in common: the scenarios as they were run, and their options."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import panel_material_ui as pmui
 import xarray as xr
 
-from ecocore.foodweb import Scenario, WebEnsemble
+from ecocore.foodweb import Scenario, WebEnsemble, first_webs, run_scenario
 from ecocore.plots import palette
 from ecocore.results import verdict
 
 from ...framework.latest import Latest
+from ...framework.loop import is_serving
 from ...framework.page import Action, Page
 from ...linking.form import UseAsSimulator
 from ...states.foodweb import FoodWebState
@@ -24,6 +27,8 @@ from .builder import ScenarioBuilder
 
 OPTION_MARGIN = (8, 5, 2, 5)
 RELATIVE_TO = {"The same web left alone": "unperturbed", "The end of the burn-in": "burn-in"}
+# If all the webs take longer than this, the boxes of the first few are shown in the meantime.
+_PATIENCE_SECONDS, _FIRST_WEBS = 0.2, 16
 RESPONSE_AXES = {
     "unperturbed": "Final biomass ÷ that if left alone",
     "burn-in": "Final biomass ÷ that at the start",
@@ -49,18 +54,22 @@ class Runs:
         self.unchanged: xr.Dataset | None = None
         self.notice, self.builder = Notice(), ScenarioBuilder(page, self._state)
         self.controls = [self.builder, UseAsSimulator(page, "foodweb")]
-        self._running = Latest(page, self._take, self.notice.error)
+        self._running = Latest(page, self._take, self._fail)
+        self._previewing = Latest(page, self._take_preview, self._fail)
+        self.preview: list[ScenarioRun] = []
+        self._longest_seconds = 0.0
 
     @property
     def responses(self) -> list[ScenarioRun]:
-        """The outcomes, or in their place the responses that the workshop file holds."""
-        return _coloured(self._state.reported) if self._state.shows_stored else self.outcomes
+        """The outcomes, or in their place a preview, or the responses that the workshop file holds."""
+        return _coloured(self._state.reported) if self._state.shows_stored else self.preview or self.outcomes
 
     def start(self) -> None:
         state, webs, result_of = self._state, self._state.webs, self._state.result_of
         if webs is None:
             self._running.drop()
-            self.outcomes, self.unchanged = [], None
+            self._previewing.drop()
+            self.outcomes, self.preview, self.unchanged, self._longest_seconds = [], [], None, 0.0
             self.notice.clear()
             return
         # Compared scenarios are run for as long as the current one, so that their ends can be compared.
@@ -70,14 +79,39 @@ class Runs:
         for name, plan in plans.items():
             if name != label or plan != state.plan:
                 wanted[f"{name} (saved)" if name == label else name] = plan.scenario(state.balanced)
-        self._running.request(
-            lambda: (webs, result_of(unchanged), {name: result_of(one) for name, one in wanted.items()})
-        )
+
+        def run_all() -> tuple[WebEnsemble, xr.Dataset, dict[str, xr.Dataset]]:
+            left_alone, started = result_of(unchanged), time.perf_counter()
+            results = {name: result_of(one) for name, one in wanted.items()}
+            self._longest_seconds = max(self._longest_seconds, time.perf_counter() - started)
+            return webs, left_alone, results
+
+        def run_first() -> tuple[dict[str, xr.Dataset], Callable[[], Any]]:
+            run = partial(run_scenario, first_webs(webs, _FIRST_WEBS), after_burn_in=True)
+            return {name: run(one) for name, one in wanted.items()}, run_all
+
+        if self._longest_seconds > _PATIENCE_SECONDS and len(webs) > 2 * _FIRST_WEBS and is_serving():
+            self._running.drop()
+            self._previewing.request(run_first)
+        else:
+            self._previewing.drop()
+            self._running.request(run_all)
+
+    def _fail(self, message: str) -> None:
+        self.preview = []
+        self.notice.error(message)
+
+    def _take_preview(self, answer: tuple[dict[str, xr.Dataset], Callable[[], Any]]) -> None:
+        results, run_all = answer
+        self.preview = _coloured(results)
+        self._refresh()
+        self._running.drop()
+        self._running.request(run_all)
 
     def _take(self, answer: tuple[WebEnsemble, xr.Dataset, dict[str, xr.Dataset]]) -> None:
         webs, unchanged, results = answer
         if webs is self._state.webs:
-            self.outcomes, self.unchanged = _coloured(results), unchanged
+            self.outcomes, self.preview, self.unchanged = _coloured(results), [], unchanged
             self._state.report(results)
             warnings = dict.fromkeys(text for result in results.values() for text in verdict(result).warnings)
             of_the_webs = verdict(webs).warnings

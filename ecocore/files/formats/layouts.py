@@ -17,14 +17,23 @@ VALUE = ("value", "ssb", "logssb", "biomass")
 
 _ENSEMBLE_ROLE = re.compile(r"(ssb|sigma|sd|cv)[ _.-](.+)", re.IGNORECASE)
 _PREFIXED_ROLE = re.compile(
-    r"(?:(.*?)[ _.-])??(model|base|diets?|pedigree|stanza[ _.-]?groups|stanzas|survey|catch|rates)"
+    r"(?:(.*?)[ _.-])??(model|base|diets?|pedigree|stanza[ _.-]?groups|stanzas|"
+    r"migration|vulnerability|survey|catch|rates)"
     r"(?: ?\(\d+\))?",  # A browser numbers a second download.
     re.IGNORECASE,
+)
+# EwE saves a grid as 'Model-Basic input.csv'. The first two are those that every web needs.
+_GRIDS = (
+    *("basic input", "diet composition", "detritus fate", "other production"),
+    *("landings", "discards", "discard fate", "discard mortality rate"),
+)
+_GRID_ROLE = re.compile(
+    rf"(?:(.*?)[ _.-]+)??({'|'.join(_GRIDS).replace(' ', '[ _.-]?')})(?: ?\(\d+\))?", re.IGNORECASE
 )
 _SAME_ROLE = {"base": "model", "diets": "diet", "stanzagroups": "stanza_groups"}
 # The roles that make a set, then those that may come with it.
 _ROLES = {
-    "foodweb": (("model",), ("diet", "pedigree", "stanza_groups", "stanzas")),
+    "foodweb": (("model",), ("diet", "pedigree", "stanza_groups", "stanzas", "migration", "vulnerability")),
     "production": (("survey", "catch"), ("rates", "diet")),
 }
 
@@ -50,6 +59,16 @@ def prefixed_role(name: str) -> tuple[str, str] | None:
     return (_SAME_ROLE.get(key(match[2]), key(match[2])), match[1] or "") if match else None
 
 
+def grid_role(name: str) -> tuple[str, str] | None:
+    """The grid of EwE's and the prefix that a name gives: ('landings', 'Bay') for 'Bay-Landings'."""
+    match = _GRID_ROLE.fullmatch(name.strip())
+    return (next(grid for grid in _GRIDS if key(grid) == key(match[2])), match[1] or "") if match else None
+
+
+def is_basic_input(name: str) -> bool:
+    return (grid_role(name) or ("", ""))[0] == _GRIDS[0]
+
+
 def role_of(name: str) -> str:
     return (prefixed_role(name) or ("", ""))[0]
 
@@ -58,7 +77,8 @@ def belong_together(name: str, other: str) -> bool:
     """Whether naming the first file should bring in the second."""
     if ensemble_role(name) and ensemble_role(other):
         return True
-    mine, theirs = prefixed_role(name), prefixed_role(other)
+    role = grid_role if (grid_role(name) or ("", ""))[0] in _GRIDS[:2] else prefixed_role
+    mine, theirs = role(name), role(other)
     return bool(mine and theirs and mine[1].casefold() == theirs[1].casefold())
 
 
@@ -77,6 +97,9 @@ def sets_by_name(entries: Sequence[Entry]) -> tuple[list[TableSet], list[Entry]]
                 # 'SSB_model' alone is a simulator's output, not half a web.
                 if len(chosen) > 1 or not ensemble_role(chosen[0].name):
                     sets.append(TableSet(kind, members[0][1], chosen))
+    grids = {entry: role[1] for entry in entries if (role := grid_role(entry.name))}
+    for prefix in dict.fromkeys(prefix for entry, prefix in grids.items() if is_basic_input(entry.name)):
+        sets.append(TableSet("foodweb", prefix, [entry for entry in grids if grids[entry] == prefix]))
     taken = {entry for found in sets for entry in found.entries}
     if ensemble := [entry for entry in entries if entry not in taken and ensemble_role(entry.name)]:
         sets.append(TableSet("ensemble", "", ensemble))

@@ -8,21 +8,23 @@ import pandas as pd
 from ecocore.core import Findings, InputError, Problem, frames, limits, quoted, suggestion
 from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.numerals import is_missing
-from ecocore.files.formats.table import Table, relocating
+from ecocore.files.formats.table import Entry, RowLimit, Table
+from ecocore.files.inputs.web_parts import WebTables, checked_web, pedigree_apart
 from ecocore.foodweb import (
+    DEFAULT_VULNERABILITY,
     DETRITUS,
     FLEET,
     GROUP_COLUMNS,
     IMPORT,
+    OTHER_PRODUCTION_COLUMNS,
     PEDIGREE_COLUMNS,
     PRODUCER,
     SPECIES_COLUMNS,
     FoodWeb,
 )
 
-# The arguments of `FoodWeb` that are tables.
-WebTables = dict[str, pd.DataFrame]
-
+GROUP_ROWS = RowLimit(limits.GROUPS, "groups")
+_LARGEST_PEDIGREE = 1e30
 _HEADINGS = Names(["Group", *GROUP_COLUMNS, "Diet"])
 _SYNONYMS = {"b": "Biomass", "ge": "ProdCons", "pq": "ProdCons", "ba": "BioAcc", "groupname": "Group"}
 # A spreadsheet writes TRUE and FALSE in the language of its user.
@@ -31,9 +33,13 @@ _NO = {"false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "o
 
 
 def web_from_tables(
-    tables: Mapping[str, Table], name: str, checksums: dict[str, str], findings: Findings
+    tables: Mapping[str, Table],
+    pedigree: Sequence[Entry],
+    name: str,
+    checksums: dict[str, str],
+    findings: Findings,
 ) -> FoodWeb:
-    """`tables` is keyed by role: model and diet, and perhaps pedigree, stanza_groups and stanzas."""
+    """`tables` is keyed by role. The pedigree is still unread, since a fault in it must not stop the web."""
     tables = {role: table.with_labels_first() for role, table in tables.items()}
     parts = _read_model(tables["model"], findings)
     groups = parts["groups"]
@@ -42,9 +48,14 @@ def web_from_tables(
     if "diet" in tables:
         with findings.collecting():
             parts["diet"] = _read_diet(tables["diet"], groups, findings)
-    if "pedigree" in tables and tables["pedigree"].rows:
+    if "vulnerability" in tables and tables["vulnerability"].rows:
         with findings.collecting():
-            parts["pedigree"] = _read_pedigree(tables["pedigree"], groups, findings)
+            stated = _read_diet(tables["vulnerability"], groups, findings).iloc[:-1]
+            parts["vulnerability"] = stated.replace(0.0, DEFAULT_VULNERABILITY)
+    if "migration" in tables and tables["migration"].rows:
+        with findings.collecting():
+            parts["other_production"] = _read_migration(tables["migration"], groups, findings)
+    pedigree_faults = pedigree_apart(lambda found: _read_pedigree(pedigree, groups, found), parts, findings)
     try:
         in_file_order = tables["model"].texts(_model_columns(tables["model"])[0])
         parts |= _read_stanzas(tables.get("stanza_groups"), tables.get("stanzas"), in_file_order, findings)
@@ -54,26 +65,8 @@ def web_from_tables(
         listed = {cell for row in tables["stanzas"].rows for cell in row} if "stanzas" in tables else set()
         groups.loc[groups.index.isin(listed), ["Biomass", "QB"]] = 1.0
     origins = {**tables, **dict.fromkeys(("groups", "fates", "landings", "discards"), tables["model"])}
-    return checked_web(parts, origins, name, checksums, findings)
-
-
-def checked_web(
-    parts: WebTables, origins: Mapping[str, Table], name: str, checksums: dict[str, str], findings: Findings
-) -> FoodWeb:
-    sums = parts["diet"].sum()
-    eats = parts["groups"].loc[sums.index, "Type"] == 0
-    if len(uneven := sums[eats & ((sums - 1).abs() > 0.01)]) and not findings.problems:
-        listed = ", ".join(f"{group} ({total:.3g})" for group, total in uneven.head(8).items())
-        findings.note(f"{len(uneven)} of the diets do not add up to 1 and are used as given: {listed}")
-    if "pedigree" in parts and (largest := parts["pedigree"].max().max()) > 1:
-        findings.note(
-            f"the pedigree goes up to {largest:g}. It should hold relative errors from 0 to 1, not rank "
-            "codes or percentages"
-        )
-    with relocating(origins, findings):
-        web = FoodWeb(**parts, name=name, checksums=checksums, notes=tuple(findings.notes))
-    findings.stop_if_any()
-    return web
+    origins["other_production"] = tables.get("migration", tables["model"])
+    return checked_web(parts, origins, name, checksums, findings, pedigree_faults)
 
 
 def _named(groups: pd.DataFrame, lowest: int, highest: int) -> list[str]:
@@ -124,16 +117,27 @@ def _read_model(table: Table, findings: Findings) -> WebTables:
 
     stocks = _named(groups, 0, DETRITUS)
     pools, fleets = _named(groups, DETRITUS, DETRITUS), _named(groups, FLEET, FLEET)
-    if len(others) != len(pools) + 2 * len(fleets):
-        raise InputError(
-            f"there are {len(others)} columns after DetInput, but {len(pools) + 2 * len(fleets)} are needed: "
-            f"a fate for each detritus pool ({len(pools)} here), then landings and then discards for each "
-            f"fleet ({len(fleets)} here)",
-            file=table.file,
-        )
+    if (of_pools := groups.loc[pools, ["BioAcc", "Unassim"]]).isna().any(axis=None):
+        # Rpath never uses a pool's two values, and R leaves them empty.
+        groups.loc[pools, ["BioAcc", "Unassim"]] = of_pools.fillna(0.0)
+        findings.note("a detritus pool's empty BioAcc or Unassim was read as 0", table.file)
+    miscount = (
+        f"there are {len(others)} columns after DetInput, but {len(pools) + 2 * len(fleets)} are needed: a "
+        f"fate for each detritus pool ({len(pools)} here), then landings and then discards for each fleet "
+        f"({len(fleets)} here)"
+    )
+    if len(others) < len(pools) + 2 * len(fleets):
+        raise InputError(miscount, file=table.file)
     wanted = [*pools, *fleets, *(f"discards of {fleet}" for fleet in fleets)]
     found = [None] * 10 + _flow_headings(table.header[10:], pools, fleets)
-    flows = pd.DataFrame(table.numbers(_columns(table, found, wanted, 10), findings), names)
+    columns = _columns(table, found, wanted, 10)
+    if unused := [j for j in range(10, len(found)) if j not in columns]:
+        spare = [table.header[j] for j in unused]
+        # Two spare columns with numbers in them may be the catches of a fleet that has no row.
+        if np.nan_to_num(table.numbers(unused, Findings())).any(axis=0).sum() > 1:
+            raise InputError(f"{miscount}. {quoted(spare)} would be left over", file=table.file)
+        findings.note(f"no pool or fleet has the column {quoted(spare)}, so it was not used", table.file)
+    flows = pd.DataFrame(table.numbers(columns, findings), names)
     catches = flows.loc[stocks].iloc[:, len(pools) :]
     if catches.isna().to_numpy().any():
         findings.note("empty landings and discards were read as 0", table.file)
@@ -204,15 +208,37 @@ def _read_diet(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.Dat
     return pd.DataFrame(shares, list(rows), eaters).reindex(index=prey, columns=living).fillna(0.0)
 
 
-def _read_pedigree(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _read_pedigree(entries: Sequence[Entry], groups: pd.DataFrame, findings: Findings) -> WebTables:
+    if len(entries) > 1:
+        raise InputError(f"{entries[0].file} gives the pedigree too. Keep one", file=entries[1].file)
+    if not entries or not (table := entries[0].read(findings, GROUP_ROWS).with_labels_first()).rows:
+        return {}
     stocks = _named(groups, 0, DETRITUS)
+    named = [i for i, label in enumerate(table.texts(0)) if not is_missing(label) or label in groups.index]
+    if len(named) < len(table.rows):
+        findings.note("a row with no group's name was not used", table.file)
+        table = table.select(rows=named)
     rows = _rows(table, stocks, _named(groups, FLEET, FLEET), findings)
     columns = _columns(table, [_standard_heading(h) for h in table.header], PEDIGREE_COLUMNS, 1)
     table = table.select(rows=rows.values())
     if any(is_missing(row[column]) for row in table.rows for column in columns):
         findings.note("empty cells were read as 0, which means no uncertainty", table.file)
-    pedigree = pd.DataFrame(table.numbers(columns, findings), list(rows), PEDIGREE_COLUMNS)
-    return pedigree.reindex(stocks).fillna(0.0)
+    values = table.numbers(columns, findings)
+    for row, column in np.argwhere((values < 0) | (values > _LARGEST_PEDIGREE)).tolist():
+        cause = f"{values[row, column]:g} is {'negative' if values[row, column] < 0 else 'too large'}"
+        findings.problem(cause, table.file, table.place(row, columns[column]))
+    return {"pedigree": pd.DataFrame(values, list(rows), PEDIGREE_COLUMNS).reindex(stocks).fillna(0.0)}
+
+
+def _read_migration(table: Table, groups: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Its BioAcc replaces that in `groups`, which for Rpath's sake includes the net emigration."""
+    stocks, headings = _named(groups, 0, DETRITUS), ["BioAcc", *OTHER_PRODUCTION_COLUMNS]
+    rows = _rows(table, stocks, [], findings)
+    values = table.numbers(table.require(*headings), findings)[list(rows.values())]
+    stated = pd.DataFrame(values, list(rows), headings).reindex(stocks)
+    replaced = stated["BioAcc"].dropna()
+    groups.loc[replaced.index, "BioAcc"] = replaced
+    return stated.drop(columns="BioAcc").fillna(0.0)
 
 
 def _read_stanzas(

@@ -17,7 +17,7 @@ from ecocore.files.formats.document import Location
 from ecocore.files.formats.names import key
 from ecocore.files.inputs.ensemble_tables import DRIVER_SEPARATOR
 from ecocore.files.inputs.scale import looks_like_tonnes
-from ecocore.foodweb import PEDIGREE_COLUMNS, FoodWeb
+from ecocore.foodweb import PEDIGREE_COLUMNS, FoodWeb, balance, other_production
 from ecocore.results import ExportFolder
 
 _UNFIT_FOR_A_FILE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]+|_{2,}')
@@ -117,8 +117,22 @@ def with_row_names(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
 
 
 def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
-    """All five tables, so that none is left over from an earlier web. One that the web lacks has no rows."""
-    model = pd.concat([web.groups, web.fates, web.landings, web.discards.add_suffix(".disc")], axis=1)
+    """Rpath's five tables, so that none is left over from an earlier web. One that the web lacks has no rows.
+
+    Two more, which Rpath does not read, are there only for a web that has migration or vulnerabilities.
+    """
+    groups, extra = web.groups.copy(), {}
+    if web.other_production is not None:
+        other = other_production(web)
+        rates = other["BioAccRate"] + other["EmigRate"]
+        net = other["BioAcc"] + other["Emigration"] - other["Immigration"]
+        net += rates * balance(web).table["Biomass"][net.index] if rates.any() else 0.0
+        groups.loc[net.index, "BioAcc"] = net
+        other["BioAcc"] = other["BioAcc"].where(web.other_production.any(axis=1))
+        extra["migration"] = with_row_names(other, "Group")
+    if web.vulnerability is not None:
+        extra["vulnerability"] = with_row_names(web.vulnerability, "Group")
+    model = pd.concat([groups, web.fates, web.landings, web.discards.add_suffix(".disc")], axis=1)
     pedigree = pd.DataFrame(columns=PEDIGREE_COLUMNS)
     if web.pedigree is not None:
         pedigree = pd.concat([web.pedigree, web.landings * 0], axis=1)
@@ -143,4 +157,5 @@ def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
         "pedigree": with_row_names(pedigree, "Group"),
         "stanza_groups": species[list(_SPECIES_HEADINGS)],
         "stanzas": stanzas[list(_STANZA_HEADINGS)],
+        **extra,
     }

@@ -13,11 +13,11 @@ from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ign
 from ecocore.core.distributions import LEVELS, QUANTILES
 from ecocore.core.frames import frame_to_record
 from ecocore.core.settings import NotNegative, Number, conform
-from ecocore.foodweb.inference.ecosense import WebEnsemble, parameter_edits
+from ecocore.foodweb.inference.ecosense import WebEnsemble
 from ecocore.foodweb.inference.sampling import starting_pedigree
-from ecocore.foodweb.inputs.scenario import Edit, Scenario
-from ecocore.foodweb.inputs.settings import check_room_for_runs
-from ecocore.foodweb.model.engine import Batch
+from ecocore.foodweb.inputs.scenario import Edit, Scenario, parameter_edits
+from ecocore.foodweb.inputs.settings import bytes_per_run, check_room_for_runs
+from ecocore.foodweb.model.batch import Batch
 from ecocore.foodweb.model.forcing import build_forcing, first_forced_month
 from ecocore.foodweb.model.simulation import run_cautions, run_failure
 from ecocore.numerics.lanes import WIDTH
@@ -25,7 +25,10 @@ from ecocore.numerics.parallel import on_threads, thread_count
 from ecocore.results import Stopwatch, stamp
 
 RESPONSES = {"burn-in": "response", "unperturbed": "response_to_unperturbed"}
-_MOST_WEBS_PER_PIECE = 256
+_YEARLY = {"biomass": "group", "catch": "group", "spawning_biomass": "species", "spawning_output": "species"}
+_MOST_WEBS_PER_PIECE = 64
+# A result's file is made in memory beside it, so larger yearly records keep seven digits and half the room.
+_MOST_BYTES_AT_FULL_PRECISION = 200_000_000
 _Multipliers = Annotated[tuple[NotNegative, ...], Field(min_length=1, max_length=limits.MULTIPLIERS)]
 
 
@@ -76,15 +79,9 @@ def run_scenario(
             "from the start, so the end of the burn-in is a state that the scenario has already changed."
         )
 
-    def yearly(name: str, by: str) -> tuple[tuple[str, ...], np.ndarray]:
-        return ("draw", "year", by), engine.ledger(run.records, name)[..., 1 if by == "group" else 0 :]
-
     unperturbed = _unperturbed_end(webs, whole.years, workers)
     variables = {
-        "biomass": yearly("biomass", "group"),
-        "catch": yearly("catch", "group"),
-        "spawning_biomass": yearly("spawning_biomass", "species"),
-        "spawning_output": yearly("spawning_output", "species"),
+        **{name: (("draw", "year", by), run.yearly[name]) for name, by in _YEARLY.items()},
         "response": (("draw", "group"), run.end / run.reference),
         "response_to_unperturbed": (("draw", "group"), run.end / unperturbed),
         "failed": ("draw", run.batch.failed),
@@ -126,7 +123,7 @@ def response_curve(
         progress(Progress(done / len(multipliers), f"Running {multiplier:g} times the fishing"))
         level = replace(base, edits=(*base.edits, Edit(target, multiplier, group=fished)))
         run = _Run(webs, level.delayed(burn_years), workers, recorded_years=1)
-        catch = webs._engine.ledger(run.records[:, 0], "catch")[:, 1:]
+        catch = run.yearly["catch"][:, 0]
         columns.append((run.end / run.reference, run.end / unperturbed, catch))
         warnings += [f"At {multiplier:g} times the fishing: {warning}" for warning in run.warnings]
         failures.append(run_failure(webs._engine, run.batch))
@@ -206,7 +203,13 @@ class _Run:
         first_recorded = months - 12 * recorded_years
         self.forced_in_burn_in = first_forced_month(engine.model, forcing) < burnt
         self.batch = engine.restart(webs._retained) if self.forced_in_burn_in else webs._retained.branch()
-        self.records = engine.new_records(len(webs), recorded_years, "spawning_output")
+        # Each is an array of its own, which a file can then take without a copy.
+        sizes = {"group": len(webs.balance.groups), "species": len(webs.balance.species)}
+        is_large = len(webs) * bytes_per_run(sizes["group"], recorded_years) > _MOST_BYTES_AT_FULL_PRECISION
+        precision = np.float32 if is_large else np.float64
+        self.yearly = {
+            name: np.empty((len(webs), recorded_years, sizes[by]), precision) for name, by in _YEARLY.items()
+        }
         self.reference = np.empty((len(webs), len(engine.model.kind) - 1))
 
         def last_record(batch: Batch) -> np.ndarray:
@@ -221,7 +224,10 @@ class _Run:
                 engine.advance(batch, forcing, range(burnt))
             self.reference[rows] = last_record(batch)
             engine.advance(batch, forcing, range(burnt, first_recorded))
-            engine.advance(batch, forcing, range(first_recorded, months), records=self.records[rows])
+            records = engine.new_records(len(batch), recorded_years, "spawning_output")
+            engine.advance(batch, forcing, range(first_recorded, months), records=records)
+            for name, by in _YEARLY.items():
+                self.yearly[name][rows] = engine.ledger(records, name)[..., 1 if by == "group" else 0 :]
 
         pieces = -(-len(webs) // size)
         for done, _ in enumerate(on_threads(run_piece, pieces, workers), 1):
@@ -257,7 +263,7 @@ def _stamped(
         settings={
             **webs.settings.to_record(),
             "match_rpath": webs.balance.match_rpath,
-            "draws": len(webs._crash_year),
+            "draws": len(webs._fates),
             **settings,
             "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
         },
@@ -272,4 +278,4 @@ def _stamped(
 
 
 def _coordinates(webs: WebEnsemble) -> dict[str, np.ndarray]:
-    return {"draw": np.flatnonzero(webs._crash_year < 0) + 1, "group": np.array(webs.balance.groups)}
+    return {"draw": np.flatnonzero(webs._fates["retained"]) + 1, "group": np.array(webs.balance.groups)}

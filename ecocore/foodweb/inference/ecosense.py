@@ -18,24 +18,32 @@ from ecocore.core import (
     Progress,
     checks_arguments,
     ignore_progress,
-    listed,
 )
 from ecocore.core.limits import MOST_BYTES, WEBS, check_memory
+from ecocore.foodweb.inference.retention import (
+    FEWEST_FOR_QUANTILES,
+    burn_in_cautions,
+    no_survivors,
+    screen_table,
+    too_few,
+)
 from ecocore.foodweb.inference.sampling import (
     CHUNK,
     DEFAULT_PEDIGREE_NOTE,
+    FATE,
     BurnIn,
     Chunk,
     Sampler,
-    burn_in_cautions,
     diet_shares,
     drawn_diets,
     pedigree_of,
 )
-from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.inputs.scenario import Edit, Scenario, parameter_edits
 from ecocore.foodweb.inputs.settings import EcosenseSettings, bytes_per_run
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.engine import Batch, Engine
+from ecocore.foodweb.model.batch import Batch, Pile
+from ecocore.foodweb.model.drift import web_warnings
+from ecocore.foodweb.model.engine import Engine, chosen_method
 from ecocore.foodweb.model.parameters import Model, build_model
 from ecocore.numerics.cluster import on_cluster
 from ecocore.numerics.parallel import on_threads
@@ -44,6 +52,8 @@ from ecocore.results import Stopwatch, Verdict, stamp, verdict
 _DEFAULT_DRAWS = 1000
 _DEFAULT_DRAWS_TO_KEEP = 200_000
 _SECONDS_BETWEEN_REPORTS = 0.2
+# Looser than a single run's. A tighter one retains the same webs, and the webs differ by far more than this.
+_TOLERANCE_FOR_DRAWS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +61,7 @@ class WebEnsemble(Displayed):
     """The webs that `draw_webs` retained, each with its state at the end of the burn-in.
 
     `len()` counts them. `draws` has every draw's fate, `failures` counts the draws in which each group
-    failed, and `parameters` describes the retained webs.
+    failed, `screens` says what each screen keeps, and `parameters` describes the retained webs.
     """
 
     balance: Balance
@@ -68,12 +78,13 @@ class WebEnsemble(Displayed):
     _retained: Batch
     _production: np.ndarray
     _unperturbed_ends: dict[int, np.ndarray] = field(default_factory=dict)
+    _fates: np.ndarray = field(default_factory=lambda: np.zeros(0, FATE))
 
     def __len__(self) -> int:
         return len(self._retained)
 
     def _verdict(self) -> Verdict:
-        summary = f"{len(self):,} of {len(self._crash_year):,} draws were retained."
+        summary = f"{len(self):,} of {len(self._fates):,} draws were retained."
         return Verdict(True, list(self.warnings), summary)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -81,14 +92,23 @@ class WebEnsemble(Displayed):
 
     @property
     def draws(self) -> pd.DataFrame:
-        """Columns draw (from 1), retained (0 or 1) and crash_year (-1 if retained)."""
-        years, numbers = self._crash_year, np.arange(1, len(self._crash_year) + 1)
-        return pd.DataFrame({"draw": numbers, "retained": 1 * (years < 0), "crash_year": years})
+        """Columns draw (from 1), retained (0 or 1) and crash_year (-1 if it came through the burn-in)."""
+        numbers, retained = np.arange(1, len(self._fates) + 1), 1 * self._fates["retained"]
+        return pd.DataFrame({"draw": numbers, "retained": retained, "crash_year": self._crash_year})
+
+    @property
+    def screens(self) -> pd.DataFrame:
+        """How many of these draws the screens would keep, whichever were applied.
+
+        Each row is a `within_factor`, from infinite (no screen) down. `webs` counts those that came through
+        the burn-in within it, and `no_negative_respiration` those of them that pass the other screen too.
+        """
+        return screen_table(self._fates, self.settings)
 
     @cached_property
     def parameters(self) -> xr.Dataset:
         """The retained draws, laid out as by `draw_parameters`."""
-        numbers = np.flatnonzero(self._crash_year < 0) + 1
+        numbers = np.flatnonzero(self._fates["retained"]) + 1
         return _described(self._engine, self._retained, self._production, numbers)
 
 
@@ -136,20 +156,24 @@ def draw_webs(
     source = on_cluster(burn_in, count, scheduler) if scheduler else on_threads(burn_in, count, workers)
     state_bytes = 8 * (engine.trait.width + engine.state.width)
     bytes_per_web = max(state_bytes, bytes_per_run(len(balanced.groups), _years_to_run))
-    failed, parts = np.zeros(len(balanced.groups), int), []
+    failed, parts, pile = np.zeros(len(balanced.groups), int), [], Pile()
     with closing(source):
         for chunk in _as_needed(source, draws, keep, bytes_per_web, progress):
             failed += chunk.failed_groups.sum(axis=0)
-            parts.append((chunk.crash_year, chunk.retained, chunk.production, chunk.cpu_seconds))
-    years, batches, production, cpu_seconds = zip(*parts, strict=True)
-    crash_year, retained = np.concatenate(years), Batch.joined(batches)
+            pile.add(chunk.retained)
+            parts.append((chunk.fates, chunk.production, chunk.cpu_seconds))
+    fates_by_chunk, production, cpu_seconds = zip(*parts, strict=True)
+    fates, retained = np.concatenate(fates_by_chunk), pile.as_batch()
     failures = pd.Series(failed, balanced.groups)[failed > 0].sort_values(ascending=False, kind="stable")
     if not (kept := len(retained)):
-        raise InputError(_no_survivors(failures, crash_year), file=balanced.web.name)
+        raise InputError(no_survivors(failures, fates, settings), file=balanced.web.name)
 
-    warnings = _input_warnings(balanced, pedigree)
+    warnings = web_warnings(balanced, settings.method, parameter_edits(scenario))
+    warnings += _pedigree_warnings(balanced, pedigree)
     if keep is not None and kept < keep:
         warnings.append(f"Only {kept} of the {keep} webs asked for were retained in {draws:,} draws.")
+    if kept < FEWEST_FOR_QUANTILES:
+        warnings.append(too_few(kept, len(fates), failures))
     return WebEnsemble(
         balance=balanced,
         settings=settings,
@@ -160,7 +184,8 @@ def draw_webs(
         cpu_seconds=stopwatch.cpu_seconds + (sum(cpu_seconds) if scheduler else 0.0),
         wall_seconds=stopwatch.wall_seconds,
         _parameter_edits=parameter_edits(scenario),
-        _crash_year=crash_year,
+        _crash_year=fates["crash_year"],
+        _fates=fates,
         _engine=engine,
         _retained=retained,
         _production=np.concatenate(production),
@@ -190,26 +215,35 @@ def draw_parameters(
         inputs=balanced.web.checksums,
         settings={**settings.to_record(), "match_rpath": balanced.match_rpath},
         seed=seed,
-        warnings=_input_warnings(balanced, pedigree),
+        warnings=verdict(balanced).warnings + _pedigree_warnings(balanced, pedigree),
     )
 
 
-def _input_warnings(balanced: Balance, pedigree: pd.DataFrame | None) -> list[str]:
-    has_default_pedigree = pedigree is None and balanced.web.pedigree is None
-    return verdict(balanced).warnings + [DEFAULT_PEDIGREE_NOTE] * has_default_pedigree
+def first_webs(webs: WebEnsemble, count: int) -> WebEnsemble:
+    """The first of the retained webs, for a quick look at a scenario."""
+    fates, kept = webs._fates[: np.flatnonzero(webs._fates["retained"])[:count][-1] + 1], slice(count)
+    return replace(
+        webs,
+        _fates=fates,
+        _crash_year=fates["crash_year"],
+        _retained=webs._retained[kept],
+        _production=webs._production[kept],
+        _unperturbed_ends={},
+    )
 
 
-def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
-    return tuple(edit for edit in (scenario.edits if scenario else ()) if not edit.is_forcing)
+def _pedigree_warnings(balanced: Balance, pedigree: pd.DataFrame | None) -> list[str]:
+    return [DEFAULT_PEDIGREE_NOTE] if pedigree is None and balanced.web.pedigree is None else []
 
 
 def _model_for_draws(
     balanced: Balance, settings: EcosenseSettings, scenario: Scenario | None
 ) -> tuple[Model, EcosenseSettings]:
     """A scenario's burn-in and limits overrule those of the settings."""
-    rule = {"burn_years": settings.burn_years, "limits": settings.limits}
+    rule = {"burn_years": settings.burn_years, "limits": settings.limits, "tolerance": _TOLERANCE_FOR_DRAWS}
     model = build_model(balanced, scenario, staged=not balanced.match_rpath, **rule)
-    return model, replace(settings, burn_years=max(0, model.burn_years), limits=model.limits)
+    method = chosen_method(balanced, settings.method)
+    return model, replace(settings, burn_years=max(0, model.burn_years), limits=model.limits, method=method)
 
 
 def _as_needed(
@@ -220,8 +254,8 @@ def _as_needed(
     for chunk in chunks:
         chunk = chunk.head(draws - drawn)
         if keep is not None and kept + len(chunk.retained) >= keep:
-            chunk = chunk.head(np.flatnonzero(chunk.crash_year < 0)[keep - kept - 1] + 1)
-        drawn += len(chunk.crash_year)
+            chunk = chunk.head(np.flatnonzero(chunk.fates["retained"])[keep - kept - 1] + 1)
+        drawn += len(chunk.fates)
         kept += len(chunk.retained)
         # Refuse as soon as the share retained so far, less five standard errors, would fill the memory.
         share = max(0, kept - 5 * kept**0.5) / drawn
@@ -237,16 +271,6 @@ def _as_needed(
             progress(Progress(done, f"{kept:,} webs retained of {drawn:,} drawn"))
         if done >= 1:
             return
-
-
-def _no_survivors(failures: pd.Series, crash_year: np.ndarray) -> str:
-    worst = listed(f"{group} ({count:,})" for group, count in failures.head(3).items())
-    return (
-        f"none of the {len(crash_year):,} draws survived the burn-in. Half had failed by year "
-        f"{np.ceil(np.median(crash_year)):.0f}, most often through {worst}. Try more draws, a narrower "
-        "pedigree for those groups and their predators, a narrower vulnerability range, a shorter burn-in or "
-        "wider limits."
-    )
 
 
 def _described(engine: Engine, batch: Batch, production: np.ndarray, numbers: np.ndarray) -> xr.Dataset:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecocore.core import Findings
+from ecocore.core import Findings, InputError
 from ecocore.core.frames import as_numbers
 from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.settings import EcosenseSettings
 from ecocore.foodweb.model.balance import Balance
-from ecocore.foodweb.model.engine import Batch, Engine
+from ecocore.foodweb.model.batch import Batch
+from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import build_forcing
 from ecocore.foodweb.model.parameters import (
     FAST_LOSS,
@@ -32,9 +33,11 @@ DEFAULT_PEDIGREE_NOTE = (
 # Each chunk has its own random stream, so a draw depends on the seed and its number alone.
 CHUNK = 250
 _SMALLEST_GAMMA = 1e-8
-# The limits that the Ecosense vignette states. Its code uses ten times these.
-_STATED_LIMITS = (1e-3, 1e3)
-_NEGLIGIBLE_SHARE = 1e-6
+# What became of a draw. `crash_year` is -1 if it came through the burn-in, and `factor` is then the farthest
+# that any group ended from the balance.
+FATE = np.dtype(
+    [("crash_year", np.int16), ("factor", np.float32), ("makes_energy", bool), ("retained", bool)]
+)
 
 
 class Variates(NamedTuple):
@@ -58,6 +61,8 @@ def starting_pedigree(balanced: Balance) -> pd.DataFrame:
 def pedigree_of(balanced: Balance, pedigree: pd.DataFrame | None = None) -> pd.DataFrame:
     """The given pedigree, or else the starting one, checked and in the order of the groups."""
     if pedigree is None:
+        if balanced.web.pedigree_faults:
+            raise InputError(balanced.web.pedigree_faults)
         pedigree = starting_pedigree(balanced)
     table = as_numbers(pedigree.reindex(index=balanced.groups, columns=list(DEFAULT_PEDIGREE)), "pedigree")
     findings, values, name = Findings(), table.to_numpy(), balanced.web.name
@@ -100,7 +105,7 @@ class Sampler:
         if model.staged and model.balance.species:
             # The stanzas of a species are one population, so they take the leading stanza's draw of biomass.
             growth = growth[:, self._leaders()]
-            abundance, conversion = growth, 1 / (growth * appetite)
+            abundance, conversion = growth, conversion / (growth * appetite)
 
         biomass, production = base.base_biomass * growth, base.production * productivity
         ration = np.where(model.kind == 1, production, base.base_ration * appetite)
@@ -163,16 +168,16 @@ def _stretched(base: np.ndarray, ends: tuple[float, float], uniform: np.ndarray)
 class Chunk:
     """The fate of consecutive draws, and the survivors with their P/B."""
 
-    crash_year: np.ndarray  # -1 if retained
+    fates: np.ndarray  # of FATE
     failed_groups: np.ndarray  # (draw, group)
     retained: Batch
     production: np.ndarray
     cpu_seconds: float
 
     def head(self, draws: int) -> "Chunk":
-        years, failed = self.crash_year[:draws], self.failed_groups[:draws]
-        kept = slice(int((years < 0).sum()))
-        return Chunk(years, failed, self.retained[kept], self.production[kept], self.cpu_seconds)
+        fates, failed = self.fates[:draws], self.failed_groups[:draws]
+        kept = slice(int(fates["retained"].sum()))
+        return Chunk(fates, failed, self.retained[kept], self.production[kept], self.cpu_seconds)
 
 
 class BurnIn:
@@ -188,53 +193,22 @@ class BurnIn:
         started = time.thread_time()
         draws = self.sampler.draw(self.seed, number)
         batch = self.engine.start(draws)
-        self.engine.advance(batch, self.unforced, range(12 * self.sampler.settings.burn_years), burns_in=True)
-        return Chunk(
-            crash_year=batch.crash_year.astype(np.int16),
-            failed_groups=np.isnan(self.engine.state(batch.states, "biomass")[:, 1:]),
-            retained=batch[~batch.failed],
-            production=draws.production[~batch.failed],
-            cpu_seconds=time.thread_time() - started,
+        settings = self.sampler.settings
+        self.engine.advance(batch, self.unforced, range(12 * settings.burn_years), burns_in=True)
+        end = (self.engine.state(batch.states, "biomass") / self.sampler.model.base.base_biomass)[:, 1:]
+        factors, makes_energy = np.maximum(end, 1 / end), draws.respiration[:, 1:] < 0
+        screened = (makes_energy & settings.no_negative_respiration) | (
+            factors > (settings.within_factor or np.inf)
         )
+        failed_groups = np.where(batch.failed[:, None], np.isnan(end), screened)
+
+        fates = np.zeros(len(batch), FATE)
+        fates["crash_year"], fates["makes_energy"] = batch.crash_year, makes_energy.any(axis=1)
+        fates["factor"] = factors.max(axis=1)
+        fates["retained"] = kept = ~failed_groups.any(axis=1)
+        return Chunk(fates, failed_groups, batch[kept], draws.production[kept], time.thread_time() - started)
 
 
 def drawn_diets(engine: Engine, batch: Batch) -> np.ndarray:
     trait = partial(engine.trait, batch.traits)
     return diet_shares(engine.model, trait("flow_scale") / ((trait("handling") + 1) * (trait("arena") + 1)))
-
-
-def burn_in_cautions(engine: Engine, retained: Batch) -> list[str]:
-    """What the retained webs owe to Ecosense's published rules."""
-    lowest, highest = engine.relative(retained, "trough"), engine.relative(retained, "peak")
-
-    def beyond(low: float, high: float) -> int:
-        return int(((lowest < low) | (highest > high)).any(axis=1).sum())
-
-    of_all = f"of the {len(retained)} retained webs"
-    cautions = []
-    if count := int((engine.trait(retained.traits, "respiration") < 0).any(axis=1).sum()):
-        cautions.append(
-            f"In {count} {of_all}, some group has negative respiration, and so creates energy. Ecosense "
-            "draws production and consumption apart, and keeps such webs. A narrower pedigree for PB and QB "
-            "makes them rarer."
-        )
-    if engine.model.limits == (1e-4, 1e4) and (count := beyond(*_STATED_LIMITS)):
-        cautions.append(
-            f"In {count} {of_all}, some group moved more than 1,000-fold during the burn-in. The limit is "
-            "10,000-fold, as in Rpath's code; its vignette says 1,000."
-        )
-    if count := beyond(*engine.model.limits):
-        cautions.append(
-            f"In {count} {of_all}, some group passed the limits in the last year of the burn-in, which Rpath "
-            "does not test."
-        )
-    flow, feeder = engine.model.base.base_flow[0], engine.model.feeder
-    before = np.mean(flow < _NEGLIGIBLE_SHARE * np.bincount(feeder, flow)[feeder])
-    after = np.mean(drawn_diets(engine, retained) < _NEGLIGIBLE_SHARE)
-    if after > before + 0.1:
-        cautions.append(
-            f"In a typical retained web {after:.0%} of feeding links carry under a millionth of their diet, "
-            f"against {before:.0%} in the balance. The diet pedigree is not a relative error: high values "
-            "switch minor prey off."
-        )
-    return cautions

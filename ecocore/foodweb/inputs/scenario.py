@@ -215,6 +215,10 @@ class _ScenarioFile(Settings):
     note: Any = ""
 
 
+def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
+    return tuple(edit for edit in (scenario.edits if scenario else ()) if not edit.is_forcing)
+
+
 def _unknown_names(edit: Edit, groups: list[str], fleets: list[str]) -> Iterator[str]:
     if edit.target == "ForcedEffort":
         if edit.group in groups:

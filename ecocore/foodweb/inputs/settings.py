@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from ecocore.core import Displayed, InputError
 from ecocore.core.limits import BURN_YEARS, MOST_BYTES, check_memory
 from ecocore.core.settings import Number, Settings, Whole, conform, entries, within
 
-FORMAT = 1
+FORMAT = 2
 _WIDEST_RANGE = 20.0
 
 
@@ -32,26 +32,31 @@ def _around_one(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
-Method = Literal["AB", "RK4"]
+Method = Literal["Rosenbrock", "AB", "RK4"]
 LogRange = Annotated[tuple[Number, Number], AfterValidator(_log_range)]
 BiomassLimits = Annotated[tuple[Number, Number], AfterValidator(_around_one)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class EcosenseSettings(Settings, Displayed):
-    """How webs are drawn and tested. The defaults are those of Rpath's Ecosense vignette.
+    """How webs are drawn and tested. The default rule for keeping a web is that of Rpath's Ecosense vignette.
 
     vulnerability, handling: a link's V - 1 and D - 1 are multiplied by exp(u), with u uniform on the range.
     burn_years: the length of the unforced burn-in. As in Rpath, its last year is not tested.
     limits: a draw fails if a group's biomass leaves this range, relative to its start.
-    method: "AB" or "RK4".
+    method: "Rosenbrock", "AB" or "RK4". By default the first, or "AB" for a balance that matches Rpath.
+    no_negative_respiration: a screen, which drops the webs in which some group makes energy from nothing.
+    within_factor: a screen, which drops the webs in which some group ends the burn-in at more than this many
+        times its biomass in the balance, or at less than that biomass divided by it.
     """
 
     vulnerability: LogRange = (-4.5, 4.5)
     handling: LogRange = (0.0, 0.0)
     burn_years: Annotated[Whole, within(BURN_YEARS)] = 50
     limits: BiomassLimits = (1e-4, 1e4)
-    method: Method = "AB"
+    method: Method | None = None
+    no_negative_respiration: bool = False
+    within_factor: Annotated[Number, Field(gt=1)] | None = None
     _labels: ClassVar = {"burn_years": "burn-in"}
 
     def to_record(self) -> dict[str, Any]:

@@ -17,18 +17,24 @@ from ecocore.core import (
     counted,
     frames,
     limits,
+    quoted,
     suggestion,
 )
 from ecocore.core.frames import cell_problems, place
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
 
-FORMAT = 1
-TABLES = ("groups", "fates", "landings", "discards", "diet", "pedigree", "stanza_groups", "stanzas")
+FORMAT = 2
+TABLES = (
+    *("groups", "fates", "landings", "discards", "diet", "pedigree", "stanza_groups", "stanzas"),
+    *("other_production", "vulnerability"),
+)
 GROUP_COLUMNS = ("Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAcc", "Unassim", "DetInput")
 PEDIGREE_COLUMNS = ("Biomass", "PB", "QB", "Diet")
 SPECIES_COLUMNS = ("VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")
 STANZA_COLUMNS = ("Species", "First", "Last", "Z", "Leading")
+OTHER_PRODUCTION_COLUMNS = ("Immigration", "Emigration", "EmigRate", "BioAccRate")
+DEFAULT_VULNERABILITY = 2.0
 IMPORT = "Import"
 PRODUCER, DETRITUS, FLEET = 1, 2, 3
 
@@ -53,6 +59,10 @@ class FoodWeb(Displayed):
     stanzas: indexed by group, youngest first within a species, with columns Species, First, Last, Z and
         Leading.
     checksums, notes: the sha256 of each file that was read, and what the reader assumed.
+    other_production: living and detritus groups by Immigration and Emigration, in biomass per year, and by
+        EmigRate and BioAccRate, per unit of biomass. A rate adds to the amount of its kind.
+    vulnerability: living and detritus groups by living group. Without it, every link has 2.
+    pedigree_faults: why the pedigree in the web's files could not be read. They stop only Ecosense.
 
     The tables are copied, matched to `groups` by name and checked. `InputError` lists every fault.
     """
@@ -68,6 +78,9 @@ class FoodWeb(Displayed):
     name: str = "food web"
     checksums: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    other_production: pd.DataFrame | None = None
+    vulnerability: pd.DataFrame | None = None
+    pedigree_faults: tuple[Problem, ...] = ()
 
     def __post_init__(self) -> None:
         for name, table in _checked_tables(vars(self)).items():
@@ -81,6 +94,7 @@ class FoodWeb(Displayed):
             "name": self.name,
             "checksums": dict(self.checksums),
             "notes": list(self.notes),
+            "pedigree_faults": [vars(fault) for fault in self.pedigree_faults],
             **{name: frames.frame_to_record(table) for name, table in tables.items() if table is not None},
         }
 
@@ -93,6 +107,7 @@ class FoodWeb(Displayed):
                 name=str(record["name"]),
                 checksums=dict(record["checksums"]),
                 notes=tuple(record["notes"]),
+                pedigree_faults=tuple(Problem(**fault) for fault in record.get("pedigree_faults", ())),
             )
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -104,6 +119,13 @@ class FoodWeb(Displayed):
 def example() -> FoodWeb:
     """The food web of the fictional Marrow Sea, with its fleets, stanzas and pedigree."""
     return FoodWeb.from_record(json.loads((EXAMPLES / "records" / "marrow-web.json").read_bytes()))
+
+
+def other_production(web: FoodWeb) -> pd.DataFrame:
+    """BioAcc and `OTHER_PRODUCTION_COLUMNS`, by living and detritus group, with 0 where none is given."""
+    given = pd.DataFrame() if web.other_production is None else web.other_production
+    table = given.reindex(index=web.landings.index, columns=OTHER_PRODUCTION_COLUMNS, fill_value=0.0)
+    return table.astype(float).assign(BioAcc=web.groups["BioAcc"])
 
 
 def _checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
@@ -118,8 +140,12 @@ def _checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
         "discards": (stocks, fleets, "a fleet"),
         "diet": ([*stocks, IMPORT], living, "a living group"),
     }
-    if given["pedigree"] is not None:
-        layouts["pedigree"] = (stocks, PEDIGREE_COLUMNS, "a column of the pedigree")
+    optional = {
+        "pedigree": (stocks, PEDIGREE_COLUMNS, "a column of the pedigree"),
+        "other_production": (stocks, OTHER_PRODUCTION_COLUMNS, "a column of this table"),
+        "vulnerability": (stocks, living, "a living group"),
+    }
+    layouts |= {name: layout for name, layout in optional.items() if given[name] is not None}
 
     tables: dict[str, pd.DataFrame | None] = {**dict.fromkeys(TABLES), "groups": groups}
     findings = Findings()
@@ -128,17 +154,19 @@ def _checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
             tables[name] = table = _aligned(frames.as_numbers(given[name], name), name, *layout)
             findings.problems += cell_problems(table, table.isna(), _NEEDED, name)
             findings.problems += cell_problems(table, table > _LARGEST, _TOO_LARGE, name)
-            findings.problems += cell_problems(table, table < 0, _NEGATIVE, name)
+            signless = table.drop(columns="BioAccRate") if name == "other_production" else table
+            findings.problems += cell_problems(signless, signless < 0, _NEGATIVE, name)
+            if name == "vulnerability":
+                findings.problems += cell_problems(table, table <= 1, "{value:g} is not above 1", name)
     with findings.collecting():
         tables["stanza_groups"], tables["stanzas"] = _stanza_tables(given["stanza_groups"], given["stanzas"])
 
     species, stanzas = tables["stanza_groups"], tables["stanzas"]
-    derived = [] if stanzas is None else list(stanzas.index[~stanzas["Leading"]])
-    findings.problems[:0] = _rate_problems(groups, derived)
-    if (diet := tables["diet"]) is not None:
-        for name, total in diet.sum()[lambda sums: sums > 2].items():
-            cause = f"the diet adds up to {total:g}. Give shares of 1, not percentages"
-            findings.problem(cause, "diet", place(column=name))
+    findings.problems[:0] = _rate_problems(groups, stanzas, tables["diet"])
+    if (diet := tables["diet"]) is not None and len(excess := diet.sum()[lambda sums: sums > 2]):
+        others = f" Those of {quoted(excess.index[1:])} pass 2 as well." if len(excess) > 1 else ""
+        cause = f"the diet adds up to {excess.iloc[0]:g}.{others} Give shares of 1, not percentages"
+        findings.problem(cause, "diet", place(column=excess.index[0]))
     if species is not None and stanzas is not None:
         findings.problems += _stanza_problems(species, stanzas, groups.loc[living])
     findings.stop_if_any()
@@ -185,8 +213,9 @@ def _checked_outline(groups: pd.DataFrame) -> pd.DataFrame:
     return groups[list(GROUP_COLUMNS)]
 
 
-def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem]:
-    """`derived` are the stanzas whose biomass and consumption follow from their leading stanza."""
+def _rate_problems(
+    groups: pd.DataFrame, stanzas: pd.DataFrame | None, diet: pd.DataFrame | None
+) -> Iterator[Problem]:
     yield from cell_problems(groups, groups.abs() > _LARGEST, _TOO_LARGE, "groups")
     rates = groups.drop(columns="BioAcc")
     yield from cell_problems(rates, rates < 0, _NEGATIVE, "groups")
@@ -196,13 +225,20 @@ def _rate_problems(groups: pd.DataFrame, derived: list[str]) -> Iterator[Problem
     yield from cell_problems(share, share > 1, "{value:g} is not a share between 0 and 1", "groups")
     living = groups[groups["Type"] < DETRITUS]
     absent = living.isna()
-    absent.loc[living.index.isin(derived), ["Biomass", "QB"]] = False
+    if stanzas is not None:
+        absent.loc[living.index.isin(stanzas.index), "PB"] = False
+        absent.loc[living.index.isin(stanzas.index[~stanzas["Leading"]]), ["Biomass", "QB"]] = False
     no_production = absent["PB"] & (absent["QB"] | absent["ProdCons"]) & (absent["Biomass"] | absent["EE"])
     no_ration = absent["QB"] & absent["ProdCons"] & (living["Type"] < PRODUCER)
+    # A prey whose Biomass, PB and EE are all given says how much its feeder eats.
+    known_prey = living.index[~absent[["Biomass", "PB", "EE"]].any(axis=1)]
+    eats_known = False if diet is None else (diet.loc[known_prey] > 0).any()
+    no_biomass = absent["Biomass"] & absent["EE"]
+    solvable = eats_known & ~(no_biomass & (no_ration | (living["Type"] == PRODUCER)))
     for faulty, cause in (
-        (absent["Biomass"] & absent["EE"], "Biomass and EE are both missing, and only one can be solved for"),
+        (no_biomass & ~solvable, "Biomass and EE are both missing, and only one can be solved for"),
         (no_production, "PB is missing. Give it, or both QB and ProdCons, or both Biomass and EE"),
-        (no_ration, "a consumer needs QB or ProdCons"),
+        (no_ration & ~solvable, "a consumer needs QB or ProdCons, or a prey with both Biomass and EE"),
     ):
         for name in living.index[faulty]:
             yield Problem(cause, "groups", place(name))

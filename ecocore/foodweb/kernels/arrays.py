@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecocore.numerics.lanes import LaneArray, lane_fields, lane_function, lane_kernel
+from ecocore.numerics.lanes import LaneArray, lane_fields, lane_function, lane_inline, lane_kernel
 
 # Products and sums are rounded apart, as Rpath's are, since an unstable web magnifies any difference.
 web_kernel, web_function = lane_kernel(fastmath=False), lane_function(fastmath=False)
+web_inline = lane_inline(fastmath=False)
+
+ROSENBROCK, ADAMS_BASHFORTH, RUNGE_KUTTA = range(3)
 
 GROUP = np.dtype(
     [
@@ -15,28 +18,35 @@ GROUP = np.dtype(
         ("foraging_speed", float),
         ("pooled_handling", float),
         ("shared_arena", float),
-        ("outside_input", float),
+        ("outside_input", float),  # immigrants, or detritus from elsewhere
         ("outflow", float),  # above 1 for a pool whose fates add to more than 1
         ("sized_by_capacity", np.int64),  # whether foraging time compares intake with capacity, not biomass
+        ("is_stanza", np.int64),
     ]
 )
 LINK = np.dtype([("prey", np.int32), ("feeder", np.int32), ("switching", float)])
+# A link between two groups of the Jacobian's dense block, with their positions in it.
+BLOCK_LINK = np.dtype([("number", np.int64), ("prey", np.int64), ("feeder", np.int64)])
 # A run of consecutive links into one feeder.
 DIET = np.dtype([("feeder", np.int64), ("start", np.uint32), ("stop", np.uint32)])
 # Ages are positions in one array that holds every species, and ranges exclude their stop.
 STANZA = np.dtype(
     [
         ("group", np.int64),
+        ("newborn", np.int64),
         ("start", np.int64),
         ("stop", np.int64),
         ("base_capacity", float),
         ("weight_kept", float),
         ("feeding_exponent", float),
+        ("monthly_immigrants", float),
     ]
 )
 SPECIES = np.dtype(
     [
         ("first_group", np.int64),
+        ("first_stanza", np.int64),
+        ("stop_stanza", np.int64),
         ("start", np.int64),
         ("stop", np.int64),
         ("maturity_weight", float),
@@ -57,12 +67,17 @@ class Structure(NamedTuple):
     stanzas: np.ndarray
     species: np.ndarray
     growth: np.ndarray  # by age
+    block: np.ndarray  # the groups of the Jacobian's dense block
+    block_links: np.ndarray
+    tolerance: float
+    adjusts_foraging: bool
+    bands_ages: bool  # whether feeding capacity is summed the quick way
     plain: bool  # no switching and no pooling on any link
     pooled: bool
     coupled: bool
     staged: bool
     records_stanzas_late: bool
-    forcing_reaches_ages: bool
+    holds_forced_biomass: bool
 
 
 class Schedule(NamedTuple):
@@ -70,7 +85,8 @@ class Schedule(NamedTuple):
 
     start: int
     stop: int
-    rk4_steps: int  # 0 for Adams-Bashforth
+    method: int
+    rk4_steps: int
     tested_months: int
     lower_limit: float
     upper_limit: float
@@ -101,7 +117,7 @@ class Traits(NamedTuple):
 
 @lane_fields
 class State(NamedTuple):
-    """All that a run needs to go on: by group, then by age."""
+    """All that a run needs to go on: by group, then by age, then one value."""
 
     biomass: LaneArray
     foraging: LaneArray
@@ -113,6 +129,7 @@ class State(NamedTuple):
     capped: LaneArray  # 1 once the added catch has been cut back
     numbers: LaneArray
     weights: LaneArray
+    step: LaneArray  # the length of the next adaptive step, in years. 0 once the draw has failed
 
 
 @lane_fields
@@ -132,18 +149,25 @@ class Rates(NamedTuple):
     gain: LaneArray
     loss: LaneArray
     proportional_loss: LaneArray
+    capped: LaneArray
+    prey_slope: LaneArray  # B ∂(eaten)/∂B
+    feeder_slope: LaneArray  # B ∂(intake)/∂B
 
 
 @lane_fields
 class Scratch(NamedTuple):
-    """Intermediate values of a step: by group, then by age."""
+    """Intermediate values of a step: by group, then by age, then by pair in the block."""
 
     trial: LaneArray
     derivatives: LaneArray
     summed: LaneArray
     first_intake: LaneArray
     first_removal: LaneArray
+    second_stage: LaneArray
+    growth_share: LaneArray
+    inverse_diagonal: LaneArray
     by_age: LaneArray
+    matrix: LaneArray
 
 
 @lane_fields

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ecocore.foodweb.kernels.arrays import Rates, State, Structure, Traits, web_function
+from ecocore.foodweb.kernels.arrays import Rates, State, Structure, Traits, web_function, web_inline
 from ecocore.numerics.elementary import power
-from ecocore.numerics.lanes import LaneArray, every_lane, where
+from ecocore.numerics.lanes import LaneArray, Lanes, every_lane, where
 
 EPSILON = 1e-15
 
@@ -18,6 +18,7 @@ def find_rates(
     state: State,
     biomass: LaneArray,
     rates: Rates,
+    with_slopes: bool,
 ) -> None:
     """Fill `rates` for the given biomass. The rate of change is `rates.gain - rates.loss`."""
     size = len(web.groups)
@@ -28,17 +29,23 @@ def find_rates(
         rates.activity[i] = forced[i].search * relative
         rates.intake[i] = 0.0
         rates.eaten[i] = 0.0
+    if with_slopes:
+        rates.prey_slope[:] = 0.0
+        rates.feeder_slope[:] = 0.0
     for stanza in web.stanzas:
         i = stanza.group
         rates.activity[i] = forced[i].search / stanza.base_capacity * state.foraging[i] * state.capacity[i]
 
-    if web.plain:
-        _feed_plainly(web.diets, web.links, traits, rates)
-    else:
+    if not web.plain:
         _feed(web, forced, traits, rates)
+    elif with_slopes:
+        _feed_plainly_with_slopes(web.diets, web.links, traits, rates)
+    else:
+        _feed_plainly(web.diets, web.links, traits, rates)
     if not web.coupled:
         for i in range(size):
             rates.eaten[i] = biomass[i] * traits.inverse_base[i] * traits.base_predation[i]
+            rates.prey_slope[i] = rates.eaten[i]
 
     for i in range(1, size):
         group, force = web.groups[i], forced[i]
@@ -53,11 +60,11 @@ def find_rates(
             available = stock + (intake - spent - dying - departing)
             added = where(wanted >= available, (1.0 - EPSILON) * available, wanted)
             removal += max(added, 0.0)
-            state.capped[i] = where(wanted >= available, 1.0, state.capped[i])
+            rates.capped[i] = where(wanted >= available, 1.0, 0.0)
         rates.waste[i] = dying + group.unassimilated * intake
         rates.fleet_exposure[i] = exposure
         rates.removal[i] = removal
-        rates.gain[i] = intake
+        rates.gain[i] = intake + group.outside_input
         rates.proportional_loss[i] = departing + group.outflow * dying + removal
         rates.loss[i] = spent + rates.proportional_loss[i]
 
@@ -67,6 +74,22 @@ def find_rates(
         for i in range(1, size):
             inflow += web.fates[pool, i] * rates.waste[i] + discarding[pool, i] * rates.fleet_exposure[i]
         rates.gain[first_pool + pool] = inflow
+    for i in range(1, size):
+        if forced[i].held:
+            rates.gain[i] = rates.loss[i]
+
+
+@web_function
+def note_capped(forced: np.ndarray, rates: Rates, state: State, step: Lanes) -> None:
+    """Remember where the added catch was cut back, in the lanes that take a step from these rates."""
+    for i in range(1, len(forced)):
+        if forced[i].added_catch > 0.0 or forced[i].added_rate > 0.0:
+            state.capped[i] = max(state.capped[i], where(step > 0.0, rates.capped[i], 0.0))
+
+
+@web_inline
+def within_bounds(biomass: Lanes, base: Lanes) -> Lanes:
+    return min(max(biomass, EPSILON * base), 1e15 * base)
 
 
 @web_function
@@ -84,8 +107,26 @@ def _feed_plainly(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: R
 
 
 @web_function
+def _feed_plainly_with_slopes(diets: np.ndarray, links: np.ndarray, traits: Traits, rates: Rates) -> None:
+    """The same flows, and the sums of x ∂Q/∂x and v ∂Q/∂v, for one division a link."""
+    for diet in diets:
+        activity, intake, slope = rates.activity[diet.feeder], every_lane(0.0), every_lane(0.0)
+        for k in range(diet.start, diet.stop):
+            prey = links[k].prey
+            handled, crowded = traits.handling[k] + rates.availability[prey], traits.arena[k] + activity
+            relief = 1.0 / (handled * crowded)
+            flow = traits.flow_scale[k] * activity * rates.supply[prey] * relief
+            intake += flow
+            slope += flow * relief * traits.arena[k] * handled
+            rates.eaten[prey] += flow
+            rates.prey_slope[prey] += flow * relief * traits.handling[k] * crowded
+        rates.intake[diet.feeder] += intake
+        rates.feeder_slope[diet.feeder] += slope
+
+
+@web_function
 def _feed(web: Structure, forced: np.ndarray, traits: Traits, rates: Rates) -> None:
-    """The same flow with switching, handling time pooled over prey, and arenas shared between feeders."""
+    """The flows and their slopes with switching, pooled handling time and shared arenas."""
     links = web.links
     for i in range(len(web.groups)):
         rates.pooled_prey[i] = 0.0
@@ -96,13 +137,26 @@ def _feed(web: Structure, forced: np.ndarray, traits: Traits, rates: Rates) -> N
             rates.pooled_prey[feeder] += traits.prey_weight[k] * rates.availability[prey]
             rates.pooled_rivals[prey] += traits.rival_weight[k] * rates.activity[feeder]
     for k in range(len(links)):
-        prey, feeder, switching = links[k].prey, links[k].feeder, links[k].switching
-        pooling, sharing = web.groups[feeder].pooled_handling, web.groups[feeder].shared_arena
-        available, activity = rates.availability[prey], rates.activity[feeder]
-        handled = (1.0 - pooling) * available + pooling * rates.pooled_prey[feeder]
-        rivals = (1.0 - sharing) * activity + sharing * rates.pooled_rivals[prey]
-        limitation = (traits.handling[k] + power(handled, switching)) * (traits.arena[k] + rivals)
-        supply = forced[prey].predation * power(available, switching)
-        flow = traits.flow_scale[k] * activity * supply / limitation
+        prey, feeder = links[k].prey, links[k].feeder
+        flow, by_prey, by_feeder = link_flow(web, forced, traits, rates, k)
         rates.intake[feeder] += flow
         rates.eaten[prey] += flow
+        rates.prey_slope[prey] += by_prey
+        rates.feeder_slope[feeder] += by_feeder
+
+
+@web_inline
+def link_flow(
+    web: Structure, forced: np.ndarray, traits: Traits, rates: Rates, k: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Q, x ∂Q/∂x and v ∂Q/∂v of one link. The slopes take the pooled means as fixed."""
+    prey, feeder, switching = web.links[k].prey, web.links[k].feeder, web.links[k].switching
+    pooling, sharing = web.groups[feeder].pooled_handling, web.groups[feeder].shared_arena
+    available, activity = rates.availability[prey], rates.activity[feeder]
+    handled = power((1.0 - pooling) * available + pooling * rates.pooled_prey[feeder], switching)
+    rivals = (1.0 - sharing) * activity + sharing * rates.pooled_rivals[prey]
+    handling, arena = traits.handling[k] + handled, traits.arena[k] + rivals
+    supply = forced[prey].predation * power(available, switching)
+    flow = traits.flow_scale[k] * activity * supply / (handling * arena)
+    by_prey = flow * switching * (1.0 - (1.0 - pooling) * handled / handling)
+    return flow, by_prey, flow * (1.0 - (1.0 - sharing) * activity / arena)

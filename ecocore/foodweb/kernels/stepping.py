@@ -7,6 +7,8 @@ import numpy as np
 
 from ecocore.foodweb.kernels.ageing import MONTH, age_one_month, record_spawners
 from ecocore.foodweb.kernels.arrays import (
+    ADAMS_BASHFORTH,
+    ROSENBROCK,
     Schedule,
     State,
     Structure,
@@ -15,7 +17,8 @@ from ecocore.foodweb.kernels.arrays import (
     web_function,
     web_kernel,
 )
-from ecocore.foodweb.kernels.rates import EPSILON, find_rates
+from ecocore.foodweb.kernels.rates import EPSILON, find_rates, note_capped, within_bounds
+from ecocore.foodweb.kernels.rosenbrock import integrate_month
 from ecocore.numerics.lanes import (
     WIDTH,
     LaneArray,
@@ -112,10 +115,14 @@ def _run_month(
     traits, state, ledger = work.traits, work.state, work.ledger
     period = schedule.months_per_record
     sampled = period == 1 or (period == 12 and month % 12 == JUNE)
-    spawners_first = schedule.rk4_steps == 0 and not web.records_stanzas_late
+    spawners_first = schedule.method == ADAMS_BASHFORTH and not web.records_stanzas_late
+    if web.holds_forced_biomass:
+        _force_biomass(web, forced, traits, state)
     if sampled and spawners_first:
         record_spawners(web, traits, state, ledger)
-    if schedule.rk4_steps == 0:
+    if schedule.method == ROSENBROCK:
+        _rosenbrock(web, sampled, period > 0, forced, discarding, eggs, work)
+    elif schedule.method == ADAMS_BASHFORTH:
         _adams_bashforth(web, month == 0, period > 0, forced, discarding, eggs, work)
     else:
         _runge_kutta(web, schedule.rk4_steps, forced, discarding, eggs, work)
@@ -134,12 +141,33 @@ def _run_month(
         state.biomass[i] = biomass
         state.peak[i] = max(state.peak[i], biomass)
         state.trough[i] = min(state.trough[i], biomass)
-        if schedule.rk4_steps > 0:
+        if schedule.method != ADAMS_BASHFORTH:
             state.recorded[i] = biomass
         if sampled:
             ledger.biomass[i] = state.recorded[i]
             ledger.intake[i] = work.scratch.first_intake[i]
+    state.step[0] = where(failures > 0.0, 0.0, state.step[0])
     return failures
+
+
+@web_function
+def _rosenbrock(
+    web: Structure,
+    sampled: bool,
+    keeps_catch: bool,
+    forced: np.ndarray,
+    discarding: np.ndarray,
+    eggs: np.ndarray,
+    work: Workspace,
+) -> None:
+    """Biomass moves in adaptive steps. Foraging time and cohorts, whose rules are monthly, then follow."""
+    traits, state, rates = work.traits, work.state, work.rates
+    integrate_month(web, keeps_catch, forced, discarding, work)
+    if sampled or web.adjusts_foraging or len(web.stanzas):
+        find_rates(web, forced, discarding, traits, state, state.biomass, rates, False)
+        work.scratch.first_intake[:] = rates.intake
+        _adjust_foraging(web, 1, traits, state, rates.intake)
+        _replace_stanzas(web, eggs, work)
 
 
 @web_function
@@ -154,7 +182,8 @@ def _adams_bashforth(
 ) -> None:
     """One two-step extrapolation. A fast group instead moves halfway to where its gains equal its losses."""
     traits, state, rates, scratch = work.traits, work.state, work.rates, work.scratch
-    find_rates(web, forced, discarding, traits, state, state.biomass, rates)
+    find_rates(web, forced, discarding, traits, state, state.biomass, rates, False)
+    note_capped(forced, rates, state, every_lane(MONTH))
     for i in range(1, len(web.groups)):
         biomass, change = state.biomass[i], rates.gain[i] - rates.loss[i]
         previous = change if is_first else state.previous_change[i]
@@ -186,7 +215,8 @@ def _runge_kutta(
     size, step = len(web.groups), MONTH / steps
     scratch.trial[0] = 1.0
     for _ in range(steps):
-        find_rates(web, forced, discarding, traits, state, state.biomass, rates)
+        find_rates(web, forced, discarding, traits, state, state.biomass, rates, False)
+        note_capped(forced, rates, state, every_lane(step))
         for i in range(1, size):
             scratch.first_intake[i] = rates.intake[i]
             scratch.first_removal[i] = rates.removal[i]
@@ -194,7 +224,7 @@ def _runge_kutta(
         for reach, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(1, size):
                 scratch.trial[i] = state.biomass[i] + reach * step * (rates.gain[i] - rates.loss[i])
-            find_rates(web, forced, discarding, traits, state, scratch.trial, rates)
+            find_rates(web, forced, discarding, traits, state, scratch.trial, rates, False)
             for i in range(1, size):
                 scratch.derivatives[i] += weight * (rates.gain[i] - rates.loss[i])
         for i in range(1, size):
@@ -204,10 +234,16 @@ def _runge_kutta(
         _accept_trial(size, traits, state, scratch.trial)
 
     if len(web.stanzas):
-        find_rates(web, forced, discarding, traits, state, state.biomass, rates)
-        age_one_month(web, eggs, traits, state, rates, scratch)
-        for stanza in web.stanzas:
-            state.biomass[stanza.group] = scratch.summed[stanza.group]
+        find_rates(web, forced, discarding, traits, state, state.biomass, rates, False)
+        _replace_stanzas(web, eggs, work)
+
+
+@web_function
+def _replace_stanzas(web: Structure, eggs: np.ndarray, work: Workspace) -> None:
+    """Age the cohorts at the rates of the month's end. Their sums become the stanzas' biomass."""
+    age_one_month(web, eggs, work.traits, work.state, work.rates, work.scratch)
+    for stanza in web.stanzas:
+        work.state.biomass[stanza.group] = work.scratch.summed[stanza.group]
 
 
 @web_function
@@ -235,21 +271,21 @@ def _adjust_foraging(web: Structure, steps: int, traits: Traits, state: State, i
 @web_function
 def _accept_trial(size: int, traits: Traits, state: State, trial: LaneArray) -> None:
     for i in range(1, size):
-        lowest, highest = EPSILON * traits.base_biomass[i], 1e15 * traits.base_biomass[i]
-        state.biomass[i] = min(max(trial[i], lowest), highest)
+        state.biomass[i] = within_bounds(trial[i], traits.base_biomass[i])
 
 
 @web_function
 def _force_biomass(web: Structure, forced: np.ndarray, traits: Traits, state: State) -> None:
     for stanza in web.stanzas:
         i = stanza.group
-        if web.forcing_reaches_ages and forced[i].biomass > 0.0:
-            applies = forced[i].biomass > EPSILON * traits.base_biomass[i]
-            factor = where(applies, forced[i].biomass / state.biomass[i], 1.0)
+        if forced[i].held:
+            factor = forced[i].biomass / state.biomass[i]
             state.capacity[i] *= factor
             for age in range(stanza.start, stanza.stop):
                 state.numbers[age] *= factor
     for i in range(1, len(web.groups)):
-        if forced[i].biomass > 0.0:
+        if forced[i].held:
+            state.biomass[i] = forced[i].biomass
+        elif forced[i].biomass > 0.0:
             applies = forced[i].biomass > EPSILON * traits.base_biomass[i]
             state.biomass[i] = where(applies, forced[i].biomass, state.biomass[i])

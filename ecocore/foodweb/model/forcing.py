@@ -15,8 +15,8 @@ from ecocore.foodweb.model.parameters import Model
 _FACTORS = ("prey", "search", "mortality", "respiration", "fishing_multiplier")
 _ADDED = ("emigration", "added_rate", "added_catch")
 # `fishing` is the rate of all fleets together. `predation` multiplies what feeders take and gain, and
-# `predation_loss` multiplies again what the prey loses.
-_DERIVED = ("fishing", "predation", "predation_loss")
+# `predation_loss` multiplies again what the prey loses. A `held` biomass does not move within the month.
+_DERIVED = ("fishing", "predation", "predation_loss", "held")
 _ROW = np.dtype([(name, float) for name in (*_FACTORS, *_ADDED, "biomass", *_DERIVED)])
 _RPATH_RECRUITMENT_LEAD = 13
 
@@ -51,6 +51,9 @@ def build_forcing(model: Model, scenario: Scenario) -> Forcing:
     match_rpath = model.balance.match_rpath
     if match_rpath:
         groups["search"][:, [index[g] for species in model.balance.species for g in species.groups]] = 1.0
+    else:
+        groups["held"] = groups["biomass"] > 0
+    groups["emigration"] += model.emigration
     conserving = model.coupled and not match_rpath
     groups["predation"] = groups["mortality"] if conserving else 1.0
     groups["predation_loss"] = 1.0 if conserving else groups["mortality"]

@@ -19,9 +19,15 @@ from ecocore.foodweb.inputs.scenario import (
     Edit,
     Scenario,
 )
-from ecocore.foodweb.model.balance import Balance, refuse_without_biomass
+from ecocore.foodweb.inputs.web import DEFAULT_VULNERABILITY
+from ecocore.foodweb.model.balance import ROUNDING, Balance
+from ecocore.foodweb.model.detritus import fate_shares
+from ecocore.foodweb.model.faults import refuse_without_biomass
+from ecocore.foodweb.model.unknowns import share
 
 FAST_LOSS = 24.0
+# The dynamics divide by biomass, so an empty pool that nothing enters or leaves is given this much.
+_TRACE = 1e-20
 FISHING_LINK = np.dtype([("group", int), ("fleet", int), ("destination", int), ("rate", float)])
 
 
@@ -59,6 +65,8 @@ class Model:
     prey: np.ndarray
     feeder: np.ndarray
     fishing: np.ndarray
+    outside_input: np.ndarray
+    emigration: np.ndarray
     unassimilated: np.ndarray
     foraging_speed: np.ndarray
     pooled_handling: np.ndarray
@@ -67,6 +75,7 @@ class Model:
     # Whether a stanza's biomass is the sum over its ages. Rpath's Ecosense draws lose this.
     staged: bool = True
     coupled: bool = True
+    tolerance: float = 0.001  # the relative error allowed in one adaptive step
     rk4_steps: int = 4
     burn_years: int = -1
     limits: tuple[float, float] = (1e-4, 1e4)
@@ -122,11 +131,24 @@ def _default_model(balanced: Balance) -> Model:
     table = balanced.table
     kind = by_group(table["Type"], 1)
     biomass, production, ration = (by_group(table[column], 1) for column in ("Biomass", "PB", "QB"))
+    biomass = np.where(biomass > 0, biomass, _TRACE)
     unassimilated = by_group(balanced.web.groups["Unassim"], 0)
     mortality = by_group(balanced.other_mortality, 0)
-    feeds = (ration > 0) & (np.arange(n + 1) > 0)
     prey, feeder, flow = _feeding_links(balanced, kind, biomass * production, biomass * ration)
-    vulnerability = np.full((1, len(flow)), 2.0)
+    feeds = (ration > 0) & (np.arange(n + 1) > 0)
+    vulnerability = np.full((1, len(flow)), DEFAULT_VULNERABILITY)
+    outside_input, conversion = np.zeros(n + 1), np.ones(n + 1)
+    if not balanced.match_rpath:
+        # Growth and waste are those of the balance, whatever the links into a group add up to.
+        intake = np.bincount(feeder, flow, n + 1) / biomass
+        uneven = (intake > 0) & ~np.isclose(intake, ration, rtol=ROUNDING, atol=0)
+        conversion = np.where(uneven, share(ration, intake), 1.0)
+        unassimilated = unassimilated * conversion
+        kind = np.where((kind == 1) & feeds, share(production, intake), kind)
+        ration = np.where(uneven & feeds, intake, ration)
+        vulnerability[0] = _stated_vulnerability(balanced, prey, feeder)
+        imports = balanced.web.groups["DetInput"].where(table["Type"] == 2)
+        outside_input = by_group(imports, 0) + by_group(balanced.other_flows["Immigration"], 0)
     base = Parameters(
         start_biomass=biomass[None],
         base_biomass=biomass[None],
@@ -137,7 +159,7 @@ def _default_model(balanced: Balance) -> Model:
         fast=(mortality * biomass > FAST_LOSS)[None],
         fishing_scale=np.ones((1, n + 1)),
         abundance=np.ones((1, n + 1)),
-        conversion=np.ones((1, n + 1)),
+        conversion=conversion[None],
         base_flow=flow[None],
         vulnerability=vulnerability,
         handling=np.full((1, len(flow)), 1000.0),
@@ -151,6 +173,8 @@ def _default_model(balanced: Balance) -> Model:
         prey=prey,
         feeder=feeder,
         fishing=_fishing_links(balanced, biomass[1:]),
+        outside_input=outside_input,
+        emigration=by_group(balanced.other_flows["Emigration"], 0) / biomass,
         unassimilated=unassimilated,
         foraging_speed=np.zeros(n + 1),
         pooled_handling=np.zeros(n + 1),
@@ -176,9 +200,15 @@ def _feeding_links(
     )
 
 
+def _stated_vulnerability(balanced: Balance, prey: np.ndarray, feeder: np.ndarray) -> np.ndarray | float:
+    if (stated := balanced.web.vulnerability) is None:
+        return DEFAULT_VULNERABILITY
+    return np.where(prey > 0, stated.to_numpy(float)[prey - 1, feeder - 1], DEFAULT_VULNERABILITY)
+
+
 def _fishing_links(balanced: Balance, biomass: np.ndarray) -> np.ndarray:
     web, n = balanced.web, len(biomass)
-    fates, discards = web.fates.to_numpy(float)[n:], web.discards.to_numpy(float)
+    fates, discards = fate_shares(web, balanced.match_rpath)[n:], web.discards.to_numpy(float)
     first_pool = n + 1 - fates.shape[1]
     routes = [(0, web.landings.to_numpy(float))]
     routes += [(first_pool + pool, discards * fate) for pool, fate in enumerate(fates.T)]

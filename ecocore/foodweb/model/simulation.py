@@ -4,35 +4,42 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress, listed
-from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario
+from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario, parameter_edits
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.inputs.web import example
 from ecocore.foodweb.kernels.stepping import JUNE
-from ecocore.foodweb.model.balance import Balance, balance
-from ecocore.foodweb.model.engine import Batch, Engine
+from ecocore.foodweb.model.balance import Balance
+from ecocore.foodweb.model.balancing import balance
+from ecocore.foodweb.model.batch import Batch
+from ecocore.foodweb.model.drift import step_advice, web_warnings
+from ecocore.foodweb.model.engine import Engine
 from ecocore.foodweb.model.forcing import Forcing, build_forcing
-from ecocore.foodweb.model.parameters import FAST_LOSS, build_model
-from ecocore.results import Stopwatch, stamp, verdict
+from ecocore.foodweb.model.parameters import build_model
+from ecocore.results import Stopwatch, stamp
 
 _MONTHS_PER_REPORT = 1200
-_DRIFT_YEARS = 50
-_DRIFT_NOTICED = 0.01
 _BLOWN_UP = 1e8
 
 
 @checks_arguments
 def simulate(
-    balanced: Balance, scenario: Scenario, *, method: Method = "AB", progress: OnProgress = ignore_progress
+    balanced: Balance,
+    scenario: Scenario,
+    *,
+    method: Method | None = None,
+    progress: OnProgress = ignore_progress,
 ) -> xr.Dataset:
     """Run the Ecosim dynamics from the balance.
 
     Each group gains its intake, less the shares respired and unassimilated, and loses what is eaten, caught
     or dies otherwise. A link's flow is Q = Q* v x^s D / (D - 1 + x^s) V / (V - 1 + v), where x and v are prey
-    and feeder relative to the balance. `method` is "AB" (one Adams-Bashforth step a month) or "RK4".
+    and feeder relative to the balance.
+
+    `method` is "Rosenbrock" (adaptive steps), "AB" (one Adams-Bashforth step a month) or "RK4". The default
+    is the first, or "AB" for a balance that matches Rpath. A web that is not at rest says so in its warnings.
 
     In the web's unit of biomass, the result holds:
 
@@ -62,28 +69,17 @@ def simulate(
         span = range(start, min(start + _MONTHS_PER_REPORT, months))
         engine.advance(batch, forcing, span, records=records, months_per_record=1, burns_in=True)
     result = _labelled(engine, forcing, batch, records[0])
-    warnings = [*verdict(balanced).warnings, *run_cautions(engine, batch)]
+    warnings = [*web_warnings(balanced, method, parameter_edits(scenario)), *run_cautions(engine, batch)]
     if (year := result.attrs["crash_year"]) > 0:
         failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
         warnings.append(f"The run stopped in year {year}: {failed} left the allowed range of biomass.")
-    settings = {"method": method, "match_rpath": balanced.match_rpath, "scenario": scenario.to_record()}
+    settings = {
+        "method": engine.method,
+        "match_rpath": balanced.match_rpath,
+        "scenario": scenario.to_record(),
+    }
     outcome = {"settings": settings, "warnings": warnings, "crash_year": year, **run_failure(engine, batch)}
     return stamp(result, "foodweb run", stopwatch, inputs=balanced.web.checksums, **outcome)
-
-
-@checks_arguments
-def drift(balanced: Balance, *, method: Method = "AB") -> pd.Series:
-    """The groups that move by more than 1% in 50 years with no forcing, with their relative change.
-
-    A web at rest gives an empty series. Biomass accumulation is the usual cause of drift. The largest change
-    comes first, and a group whose run failed has NaN.
-    """
-    engine = Engine(build_model(balanced), method)
-    batch = engine.start(engine.model.base)
-    engine.advance(batch, build_forcing(engine.model, Scenario(_DRIFT_YEARS)), range(12 * _DRIFT_YEARS))
-    change = pd.Series(engine.relative(batch, "biomass")[0] - 1, balanced.groups)
-    noticed = change[~(change.abs() <= _DRIFT_NOTICED)]
-    return noticed.sort_values(key=abs, ascending=False, na_position="first")
 
 
 def warm_up() -> None:
@@ -110,7 +106,7 @@ def run_cautions(engine: Engine, batch: Batch) -> list[str]:
     if blown.any():
         cautions.append(
             f"The run blew up: biomass passed 100 million times its balance for {describe(blown)}."
-            + _stiffness(engine)
+            + ("" if engine.method == "Rosenbrock" else f" {step_advice(engine.model, engine.method)}")
         )
     return cautions
 
@@ -121,21 +117,6 @@ def run_failure(engine: Engine, batch: Batch) -> dict[str, Any]:
         return {}
     which = "Every" if len(batch) > 1 else "The"
     return {"failure": f"{which} run blew up or stopped early. Do not rely on it."}
-
-
-def _stiffness(engine: Engine) -> str:
-    model = engine.model
-    stiff = (model.base.production[0, 1:] > FAST_LOSS) & ~model.base.fast[0, 1:]
-    if engine.method == "RK4":
-        return " Try a larger RK4_STEPS, or milder forcing."
-    if not stiff.any():
-        return " Try the RK4 method, or milder forcing."
-    names = listed(np.array(model.balance.groups)[stiff])
-    return (
-        f" A monthly step is too long for {names}. As in Rpath, a group gets the stable step only if its "
-        "other mortality times its biomass passes 24, which depends on the unit. Give biomass in t/km², set "
-        "NoIntegrate to 0 for these groups, or use RK4."
-    )
 
 
 def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarray) -> xr.Dataset:

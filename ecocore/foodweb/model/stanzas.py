@@ -10,13 +10,15 @@ from ecocore.foodweb.inputs.web import FoodWeb
 
 _AGE_LIMIT = 6000
 _SHARE_OF_BIOMASS_KEPT = 0.99999
+_SHARE_OF_SPAWNING_KEPT = 0.9999
 
 
 @dataclass(frozen=True, eq=False)
 class AgeStructure:
     """One species at the balance. Ages are in months, and weights relative to the asymptotic weight.
 
-    By stanza: `groups`, `first` and `last` age, `biomass`, `ration` (Q/B) and `capacity` (Σ N w^δ).
+    By stanza: `groups`, `first` and `last` age, `mortality`, `biomass`, `ration` (Q/B) and `capacity`
+    (Σ N w^δ).
     By age: `numbers`, `weights` and `growth`, the weight gained per unit of intake over capacity.
     """
 
@@ -25,6 +27,7 @@ class AgeStructure:
     leading: str
     first: np.ndarray
     last: np.ndarray
+    mortality: np.ndarray
     biomass: np.ndarray
     ration: np.ndarray
     capacity: np.ndarray
@@ -35,6 +38,7 @@ class AgeStructure:
     feeding_exponent: float
     maturity_weight: float
     recruitment_power: float
+    accumulation: float
 
     @property
     def spawning_output(self) -> float:
@@ -55,12 +59,16 @@ def _age_structure(
 ) -> AgeStructure:
     exponent, monthly_k = species["VBGF_d"], species["VBGF_Ksp"] / 4
     first = stanzas["First"].to_numpy(int)
-    decline = (stanzas["Z"].to_numpy(float) + species["BAB"]) / 12
+    # A stanza's mortality is given twice. Only its P/B is what the balance takes from it.
+    production = web.groups.loc[stanzas.index, "PB"]
+    mortality = production.where((production > 0) & (not match_rpath), stanzas["Z"]).to_numpy(float)
+    decline = (mortality + species["BAB"]) / 12
     lead = int(stanzas["Leading"].argmax())
     lead_biomass, lead_ration = web.groups.loc[stanzas.index[lead], ["Biomass", "QB"]]
 
     # Rpath looks for the oldest age with the yearly growth rate applied to ages in months.
-    oldest = _oldest_age(first[-1], decline[-1], species["VBGF_Ksp"] if match_rpath else monthly_k, exponent)
+    rate, maturity = (species["VBGF_Ksp"], 0.0) if match_rpath else (monthly_k, species["Wmat"])
+    oldest = _oldest_age(first[-1], decline[-1], rate, exponent, maturity)
     given = int(stanzas["Last"].iloc[-1])
     if match_rpath and web.stanzas is not None and given < web.stanzas["Last"].max():
         # Rpath replaces the oldest age only of the species that has the largest in the whole file.
@@ -88,6 +96,7 @@ def _age_structure(
         leading=stanzas.index[lead],
         first=first,
         last=last,
+        mortality=mortality,
         biomass=biomass,
         ration=intake / biomass,
         capacity=capacity,
@@ -98,6 +107,7 @@ def _age_structure(
         feeding_exponent=exponent,
         maturity_weight=species["Wmat"],
         recruitment_power=species["RecPower"],
+        accumulation=species["BAB"],
     )
 
 
@@ -105,9 +115,12 @@ def _weight_at(ages: np.ndarray, rate: float, exponent: float) -> np.ndarray:
     return (1 - np.exp(-rate * (1 - exponent) * ages)) ** (1 / (1 - exponent))
 
 
-def _oldest_age(start: int, decline: float, rate: float, exponent: float) -> int:
-    """The last month of the year by which the oldest stanza holds nearly all its biomass."""
+def _oldest_age(start: int, decline: float, rate: float, exponent: float, maturity_weight: float) -> int:
+    """The last month of the year by which the oldest stanza holds nearly all its biomass and spawners."""
     ages = np.arange(start, max(_AGE_LIMIT, start + 1))
-    held = np.cumsum(np.exp(-decline * (ages - start)) * _weight_at(ages, rate, exponent))
-    age = ages[np.argmax(held > _SHARE_OF_BIOMASS_KEPT * held[-1])]
+    survivors, weights = np.exp(-decline * (ages - start)), _weight_at(ages, rate, exponent)
+    held, laid = np.cumsum(survivors * [weights, np.maximum(0, weights - maturity_weight)], axis=1)
+    age = ages[
+        np.argmax((held > _SHARE_OF_BIOMASS_KEPT * held[-1]) & (laid >= _SHARE_OF_SPAWNING_KEPT * laid[-1]))
+    ]
     return max(12 * -(-int(age) // 12) - 1, start + 1)

@@ -77,6 +77,8 @@ def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
     if run["command"] == "ecosense":
         options |= {name: settings[name] for name in ("draws", "vulnerability", "handling", "limits")}
         options["burn-in"] = settings["burn_years"]
+        options["no-negative-respiration"] = settings.get("no_negative_respiration")
+        options["within-factor"] = settings.get("within_factor")
     files, caveat = {scenario: json.dumps(settings["scenario"], indent=2)}, ""
     if pedigree := settings.get("edited_pedigree"):
         edited = f"{stem}-pedigree.csv"
