@@ -15,8 +15,8 @@ from pathlib import Path
 
 import psutil
 
-from ecocore.files import read_foodweb, write_foodweb
-from ecocore.foodweb import Edit, Scenario, balance, draw_webs, run_scenario, simulate
+from ecocore.files import list_datasets, read_foodweb, write_foodweb
+from ecocore.foodweb import EcosenseSettings, Edit, Scenario, balance, draw_webs, run_scenario, simulate
 from tests.benchmarks.harness import median_seconds, report, use_real_data
 from tests.browser import driver
 
@@ -50,16 +50,19 @@ times <- c(median(replicate(5, cpu(century(fished)))), cpu(century(fished, "RK4"
 cat("\\n", times)
 """
 
-# Resolves once the first boxes made with this slider's next value have been painted.
+# The times at which boxes were painted after this slider's next value, until those of all 200 webs were.
 PAINTED = """async (slider) => {
     const source = [...Bokeh.documents[0].all_models].find((model) => model.name === "responses")
-    const arrived = new Promise((resolve) => source.properties.data.change.connect(resolve))
-    const start = performance.now()
+    const start = performance.now(), times = []
     slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true, composed: true}))
-    await arrived
-    for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame)
-    return performance.now() - start
+    return new Promise((resolve) => source.properties.data.change.connect(async () => {
+        const whole = source.data.runs[0] > 100
+        for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame)
+        times.push(performance.now() - start)
+        if (whole) resolve(times)
+    }))
 }"""
+ON_THE_PAGE = ("ebs", "reco", "wgoa")
 
 
 def rpath_seconds(web):
@@ -79,27 +82,43 @@ def rpath_seconds(web):
 def beside_rpath():
     web = read_foodweb("ebs")
     ebs = balance(web, match_rpath=True)
+    corrected = balance(web)
+
+    def vignette(balanced):
+        return run_scenario(draw_webs(balanced, workers=1), VIGNETTE, workers=1)
+
+    # Each has its repeats, its place among Rpath's times, and its target.
     works = {
-        "one 100-year EBS run, AB": (lambda: simulate(ebs, VIGNETTE), 21, 15),
-        "one 100-year EBS run, RK4": (lambda: simulate(ebs, VIGNETTE, method="RK4"), 5, 15),
-        "the vignette: 1,000 draws, burn-in, both runs": (
-            lambda: run_scenario(draw_webs(ebs, workers=1), VIGNETTE, workers=1),
-            7,
-            100,
-        ),
+        "one 100-year EBS run": (lambda: simulate(corrected, VIGNETTE), 21, 0, ""),
+        "the same matching Rpath, AB": (lambda: simulate(ebs, VIGNETTE), 21, 0, "15×"),
+        "the same matching Rpath, RK4": (lambda: simulate(ebs, VIGNETTE, method="RK4"), 5, 1, "15×"),
+        "the vignette: 1,000 draws, burn-in, both runs": (lambda: vignette(corrected), 7, 2, "40×"),
+        "the vignette matching Rpath": (lambda: vignette(ebs), 7, 2, "100×"),
     }
-    theirs = rpath_seconds(web)
+    theirs, times = rpath_seconds(web), []
     if theirs is None:
         print("Rpath was not run. To compare, install it so that Rscript can load it.")
-    for position, (what, (work, repeats, target)) in enumerate(works.items()):
-        ours = median_seconds(work, repeats, time.process_time)
+    for what, (work, repeats, position, target) in works.items():
+        times.append(ours := median_seconds(work, repeats, time.process_time))
         compared = (
             f"; Rpath {1e3 * theirs[position]:,.0f} ms: {theirs[position] / ours:.0f}×" if theirs else ""
         )
-        report(f"{what}, one core", f"{1e3 * ours:.1f} ms{compared}", f"{target}×")
-    webs = draw_webs(ebs, keep=200)
-    seconds = median_seconds(lambda: run_scenario(webs, VIGNETTE, workers=2))
-    report("a scenario over 200 retained EBS webs, from Python, two cores", f"{1e3 * seconds:.0f} ms")
+        report(f"{what}, one core", f"{1e3 * ours:.1f} ms{compared}", target)
+    report("the vignette, over that matching Rpath", f"{times[-2] / times[-1]:.1f}×", "4× at most")
+
+
+def retained_webs():
+    ebs, fine = balance(read_foodweb("ebs")), Scenario(50, [Edit("RK4_STEPS", 64)])
+    kept = {
+        method: draw_webs(ebs, EcosenseSettings(method=method), draws=4000, scenario=fine).draws["retained"]
+        for method in ("Rosenbrock", "AB", "RK4")
+    }
+    exact = kept.pop("RK4")
+    for method, ours in kept.items():
+        counts = f"{ours.sum()} of {exact.sum()}: {(ours < exact).sum()} missed, {(ours > exact).sum()} extra"
+        report(
+            f"of 4,000 EBS draws, retained by {method} and by RK4 at 64 steps", counts, "the same, within 2%"
+        )
 
 
 def many_draws():
@@ -132,32 +151,34 @@ def many_draws():
         f"{record['wall_seconds']:.1f} s ({record['cpu_seconds']:.1f} s CPU; whole command {whole:.1f} s), "
         f"{peak / 1e6:.0f} MB, {record['retained']:,} retained"
     )
-    report("100,000 EBS draws and both runs, two cores", measured, "20 s, 1 GB")
+    report("100,000 EBS draws and both runs, two cores", measured, "1 GB")
 
 
 def control_to_paint():
     if "--no-browser" in sys.argv or not driver.find_chromium():
         print("The page was not timed: that needs chromium.")
         return
+    titles = {dataset.name: dataset.title for dataset in list_datasets()}
     with driver.Server() as server, driver.chromium() as browser:
         tab = driver.open_tab(browser, f"{server.url}?page=foodweb")
-        tab.get_by_role("combobox", name="Food web").click()
-        tab.get_by_role("menuitem", name="Eastern Bering Sea, 1990s").click()
-        while len(driver.column(tab, "responses", "q50") or []) != 53:
-            tab.wait_for_timeout(200)
-        times = []
-        for _ in range(11):
-            tab.wait_for_timeout(400)
-            times.append(tab.get_by_role("slider").nth(1).evaluate(PAINTED))
-    report(
-        "a new scenario over 200 EBS webs, control to painted boxplots",
-        f"{statistics.median(times):.0f} ms",
-        "300 ms",
-    )
+        for name in ON_THE_PAGE:
+            groups = len(balance(read_foodweb(name)).groups)
+            tab.get_by_role("combobox", name="Food web").click()
+            tab.get_by_role("menuitem", name=titles[name]).click()
+            while len(driver.column(tab, "responses", "q50") or []) != groups:
+                tab.wait_for_timeout(200)
+            times = []
+            for _ in range(7):
+                tab.wait_for_timeout(400)
+                times.append(tab.get_by_role("slider").nth(1).evaluate(PAINTED))
+            first, last = (statistics.median(each[end] for each in times) for end in (0, -1))
+            what = f"a new scenario over 200 webs of {name}, control to painted boxplots"
+            report(what, f"{last:.0f} ms; the first boxes {first:.0f} ms", "1 s")
 
 
 if __name__ == "__main__":
     use_real_data()
     beside_rpath()
+    retained_webs()
     many_draws()
     control_to_paint()
