@@ -16,7 +16,6 @@ from ecocore.files.discovery import Candidate, Discovery
 from ecocore.files.inputs.scale import Scale, ScaleQuestion
 from ecocore.files.inputs.writing import foodweb_files, write_files, write_whole_ensemble
 from ecocore.files.locating import NOUNS, Input, Located, files_read, locate, named_dataset
-from ecocore.results import verdict
 
 _DEEPEST_FOLDER = 3
 
@@ -186,4 +185,4 @@ def _doubts(kind: str, value: Any, *, must_run: bool = False) -> list[str]:
     balanced = foodweb.balance(value)
     if must_run:
         foodweb.refuse_without_biomass(balanced)
-    return verdict(balanced).warnings[len(value.notes) :]
+    return foodweb.balance_cautions(balanced)

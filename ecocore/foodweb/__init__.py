@@ -39,7 +39,7 @@ if TYPE_CHECKING:
         example,
         other_production,
     )
-    from ecocore.foodweb.model.balance import Balance
+    from ecocore.foodweb.model.balance import Balance, balance_cautions
     from ecocore.foodweb.model.balancing import balance
     from ecocore.foodweb.model.drift import drift, drift_warning
     from ecocore.foodweb.model.faults import refuse_without_biomass

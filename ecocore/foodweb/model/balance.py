@@ -75,11 +75,16 @@ class Balance(Displayed):
         from ecocore.results import Verdict
 
         standing = f"does not balance at {listed(self.faults)}" if self.faults else "balances"
-        moves = [f"The web will drift when it is run, because {cause}." for cause in causes_of_drift(self)]
-        return Verdict(True, [*self.web.notes, *self.notes, *self.warnings, *moves], f"The web {standing}.")
+        return Verdict(True, [*self.web.notes, *balance_cautions(self)], f"The web {standing}.")
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{self.web.name}. {self._verdict().summary}", self.table
+
+
+def balance_cautions(balanced: Balance) -> list[str]:
+    """All that can be said against a balance without running it."""
+    moves = [f"The web will drift when it is run, because {cause}." for cause in causes_of_drift(balanced)]
+    return [*balanced.notes, *balanced.warnings, *moves]
 
 
 def causes_of_drift(balanced: Balance) -> list[str]:
