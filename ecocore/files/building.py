@@ -60,14 +60,15 @@ def _by_role(found: list[Entry], findings: Findings, row_limit: RowLimit) -> dic
     tables: dict[str, Table] = {}
     unreadable = False
     for entry in found:
-        role = (layouts.grid_role(entry.name) or (layouts.role_of(entry.name),))[0]
+        grid = layouts.grid_of(entry.name)
+        role = grid or layouts.role_of(entry.name)
         try:
             if role in tables:
                 raise InputError(f"{tables[role].file} gives the {role} too. Keep one", file=entry.file)
             tables[role] = entry.read(findings, row_limit)
         except InputError as error:
             findings.problems += error.problems
-            unreadable |= role in ("model", "survey", "catch") or layouts.grid_role(entry.name) is not None
+            unreadable |= role in ("model", "survey", "catch") or bool(grid)
     if unreadable:
         findings.stop_if_any()
     return tables
@@ -81,9 +82,9 @@ def _foodweb(candidate: Candidate, findings: Findings, name: str) -> Any:
     tables = _by_role(
         [entry for entry in candidate.entries if entry not in pedigree], findings, rpath.GROUP_ROWS
     )
-    if "basic input" in tables:
+    if layouts.BASIC_INPUT in tables:
         export = grid_tables(tables, findings)
-        origins = {"groups": tables["basic input"], "diet": tables["diet composition"]}
+        origins = {"groups": tables[layouts.BASIC_INPUT], "diet": tables["diet composition"]}
         return web_from_ewe(export, name, candidate.checksums, findings, origins)
     roles = [layouts.prefixed_role(entry.name) or ("", "") for entry in candidate.entries]
     if "diet" not in dict(roles):

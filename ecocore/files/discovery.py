@@ -72,7 +72,8 @@ class Candidate:
         if len(self.files) == 1:
             return self.files[0].name + ("" if self.name == self.files[0].stem else f"#{self.name}")
         for file in self.files:
-            if layouts.role_of(file.stem) in ("model", "survey") or layouts.is_basic_input(file.stem):
+            role = layouts.grid_of(file.stem) or layouts.role_of(file.stem)
+            if role in ("model", "survey", layouts.BASIC_INPUT):
                 return file.name
         return self.files[0].name
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ecocore.foodweb.inference.retention import FEWEST_FOR_QUANTILES, describe_screens
     from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
     from ecocore.foodweb.inputs.scenario import OUTSIDE, Edit, Scenario
-    from ecocore.foodweb.inputs.settings import EcosenseSettings, Method, check_room_for_runs
+    from ecocore.foodweb.inputs.settings import EcosenseSettings, check_room_for_runs
     from ecocore.foodweb.inputs.web import (
         DEFAULT_VULNERABILITY,
         DETRITUS,

@@ -22,9 +22,10 @@ _PREFIXED_ROLE = re.compile(
     r"(?: ?\(\d+\))?",  # A browser numbers a second download.
     re.IGNORECASE,
 )
+BASIC_INPUT = "basic input"
 # EwE saves a grid as 'Model-Basic input.csv'. The first two are those that every web needs.
 _GRIDS = (
-    *("basic input", "diet composition", "detritus fate", "other production"),
+    *(BASIC_INPUT, "diet composition", "detritus fate", "other production"),
     *("landings", "discards", "discard fate", "discard mortality rate"),
 )
 _GRID_ROLE = re.compile(
@@ -65,8 +66,8 @@ def grid_role(name: str) -> tuple[str, str] | None:
     return (next(grid for grid in _GRIDS if key(grid) == key(match[2])), match[1] or "") if match else None
 
 
-def is_basic_input(name: str) -> bool:
-    return (grid_role(name) or ("", ""))[0] == _GRIDS[0]
+def grid_of(name: str) -> str:
+    return (grid_role(name) or ("", ""))[0]
 
 
 def role_of(name: str) -> str:
@@ -77,7 +78,7 @@ def belong_together(name: str, other: str) -> bool:
     """Whether naming the first file should bring in the second."""
     if ensemble_role(name) and ensemble_role(other):
         return True
-    role = grid_role if (grid_role(name) or ("", ""))[0] in _GRIDS[:2] else prefixed_role
+    role = grid_role if grid_of(name) in _GRIDS[:2] else prefixed_role
     mine, theirs = role(name), role(other)
     return bool(mine and theirs and mine[1].casefold() == theirs[1].casefold())
 
@@ -98,7 +99,9 @@ def sets_by_name(entries: Sequence[Entry]) -> tuple[list[TableSet], list[Entry]]
                 if len(chosen) > 1 or not ensemble_role(chosen[0].name):
                     sets.append(TableSet(kind, members[0][1], chosen))
     grids = {entry: role[1] for entry in entries if (role := grid_role(entry.name))}
-    for prefix in dict.fromkeys(prefix for entry, prefix in grids.items() if is_basic_input(entry.name)):
+    for prefix in dict.fromkeys(
+        prefix for entry, prefix in grids.items() if grid_of(entry.name) == BASIC_INPUT
+    ):
         sets.append(TableSet("foodweb", prefix, [entry for entry in grids if grids[entry] == prefix]))
     taken = {entry for found in sets for entry in found.entries}
     if ensemble := [entry for entry in entries if entry not in taken and ensemble_role(entry.name)]:

@@ -6,9 +6,7 @@ import pandas as pd
 
 from ecocore.core import Findings, InputError, Problem, counted
 from ecocore.files.formats.table import Table, relocating
-from ecocore.foodweb import (
-    FoodWeb,
-)
+from ecocore.foodweb import FoodWeb
 
 # The arguments of `FoodWeb` that are tables.
 WebTables = dict[str, pd.DataFrame]
@@ -19,6 +17,7 @@ def pedigree_apart(
 ) -> tuple[Problem, ...]:
     """Add the pedigree to `parts`, or else give its faults, which only Ecosense will stop at."""
     found, pedigree = Findings(), {}
+    # Not `found.collecting()`, which would raise for a pedigree with very many faults.
     try:
         pedigree = read(found)
     except InputError as error:

@@ -263,7 +263,7 @@ def _stamped(
         settings={
             **webs.settings.to_record(),
             "match_rpath": webs.balance.match_rpath,
-            "draws": len(webs._fates),
+            "draws": len(webs._outcomes),
             **settings,
             "edited_pedigree": None if has_own_pedigree else frame_to_record(webs.pedigree),
         },
@@ -278,4 +278,4 @@ def _stamped(
 
 
 def _coordinates(webs: WebEnsemble) -> dict[str, np.ndarray]:
-    return {"draw": np.flatnonzero(webs._fates["retained"]) + 1, "group": np.array(webs.balance.groups)}
+    return {"draw": webs._draw_numbers, "group": np.array(webs.balance.groups)}

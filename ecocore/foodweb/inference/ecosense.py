@@ -30,7 +30,7 @@ from ecocore.foodweb.inference.retention import (
 from ecocore.foodweb.inference.sampling import (
     CHUNK,
     DEFAULT_PEDIGREE_NOTE,
-    FATE,
+    OUTCOME,
     BurnIn,
     Chunk,
     Sampler,
@@ -78,13 +78,13 @@ class WebEnsemble(Displayed):
     _retained: Batch
     _production: np.ndarray
     _unperturbed_ends: dict[int, np.ndarray] = field(default_factory=dict)
-    _fates: np.ndarray = field(default_factory=lambda: np.zeros(0, FATE))
+    _outcomes: np.ndarray = field(default_factory=lambda: np.zeros(0, OUTCOME))
 
     def __len__(self) -> int:
         return len(self._retained)
 
     def _verdict(self) -> Verdict:
-        summary = f"{len(self):,} of {len(self._fates):,} draws were retained."
+        summary = f"{len(self):,} of {len(self._outcomes):,} draws were retained."
         return Verdict(True, list(self.warnings), summary)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -93,7 +93,7 @@ class WebEnsemble(Displayed):
     @property
     def draws(self) -> pd.DataFrame:
         """Columns draw (from 1), retained (0 or 1) and crash_year (-1 if it came through the burn-in)."""
-        numbers, retained = np.arange(1, len(self._fates) + 1), 1 * self._fates["retained"]
+        numbers, retained = np.arange(1, len(self._outcomes) + 1), 1 * self._outcomes["retained"]
         return pd.DataFrame({"draw": numbers, "retained": retained, "crash_year": self._crash_year})
 
     @property
@@ -103,13 +103,17 @@ class WebEnsemble(Displayed):
         Each row is a `within_factor`, from infinite (no screen) down. `webs` counts those that came through
         the burn-in within it, and `no_negative_respiration` those of them that pass the other screen too.
         """
-        return screen_table(self._fates, self.settings)
+        return screen_table(self._outcomes, self.settings)
 
     @cached_property
     def parameters(self) -> xr.Dataset:
         """The retained draws, laid out as by `draw_parameters`."""
-        numbers = np.flatnonzero(self._fates["retained"]) + 1
-        return _described(self._engine, self._retained, self._production, numbers)
+        return _described(self._engine, self._retained, self._production, self._draw_numbers)
+
+    @property
+    def _draw_numbers(self) -> np.ndarray:
+        """Of the retained webs, counted from 1."""
+        return np.flatnonzero(self._outcomes["retained"]) + 1
 
 
 @checks_arguments
@@ -161,19 +165,19 @@ def draw_webs(
         for chunk in _as_needed(source, draws, keep, bytes_per_web, progress):
             failed += chunk.failed_groups.sum(axis=0)
             pile.add(chunk.retained)
-            parts.append((chunk.fates, chunk.production, chunk.cpu_seconds))
-    fates_by_chunk, production, cpu_seconds = zip(*parts, strict=True)
-    fates, retained = np.concatenate(fates_by_chunk), pile.as_batch()
+            parts.append((chunk.outcomes, chunk.production, chunk.cpu_seconds))
+    outcomes_by_chunk, production, cpu_seconds = zip(*parts, strict=True)
+    outcomes, retained = np.concatenate(outcomes_by_chunk), pile.as_batch()
     failures = pd.Series(failed, balanced.groups)[failed > 0].sort_values(ascending=False, kind="stable")
     if not (kept := len(retained)):
-        raise InputError(no_survivors(failures, fates, settings), file=balanced.web.name)
+        raise InputError(no_survivors(failures, outcomes, settings), file=balanced.web.name)
 
     warnings = web_warnings(balanced, settings.method, parameter_edits(scenario))
     warnings += _pedigree_warnings(balanced, pedigree)
     if keep is not None and kept < keep:
         warnings.append(f"Only {kept} of the {keep} webs asked for were retained in {draws:,} draws.")
     if kept < FEWEST_FOR_QUANTILES:
-        warnings.append(too_few(kept, len(fates), failures))
+        warnings.append(too_few(kept, len(outcomes), failures))
     return WebEnsemble(
         balance=balanced,
         settings=settings,
@@ -184,8 +188,8 @@ def draw_webs(
         cpu_seconds=stopwatch.cpu_seconds + (sum(cpu_seconds) if scheduler else 0.0),
         wall_seconds=stopwatch.wall_seconds,
         _parameter_edits=parameter_edits(scenario),
-        _crash_year=fates["crash_year"],
-        _fates=fates,
+        _crash_year=outcomes["crash_year"],
+        _outcomes=outcomes,
         _engine=engine,
         _retained=retained,
         _production=np.concatenate(production),
@@ -221,11 +225,11 @@ def draw_parameters(
 
 def first_webs(webs: WebEnsemble, count: int) -> WebEnsemble:
     """The first of the retained webs, for a quick look at a scenario."""
-    fates, kept = webs._fates[: np.flatnonzero(webs._fates["retained"])[:count][-1] + 1], slice(count)
+    outcomes, kept = webs._outcomes[: webs._draw_numbers[:count][-1]], slice(count)
     return replace(
         webs,
-        _fates=fates,
-        _crash_year=fates["crash_year"],
+        _outcomes=outcomes,
+        _crash_year=outcomes["crash_year"],
         _retained=webs._retained[kept],
         _production=webs._production[kept],
         _unperturbed_ends={},
@@ -254,8 +258,8 @@ def _as_needed(
     for chunk in chunks:
         chunk = chunk.head(draws - drawn)
         if keep is not None and kept + len(chunk.retained) >= keep:
-            chunk = chunk.head(np.flatnonzero(chunk.fates["retained"])[keep - kept - 1] + 1)
-        drawn += len(chunk.fates)
+            chunk = chunk.head(np.flatnonzero(chunk.outcomes["retained"])[keep - kept - 1] + 1)
+        drawn += len(chunk.outcomes)
         kept += len(chunk.retained)
         # Refuse as soon as the share retained so far, less five standard errors, would fill the memory.
         share = max(0, kept - 5 * kept**0.5) / drawn

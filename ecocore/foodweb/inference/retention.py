@@ -28,9 +28,9 @@ def describe_screens(screens: pd.DataFrame) -> str:
     )
 
 
-def screen_table(fates: np.ndarray, settings: EcosenseSettings) -> pd.DataFrame:
+def screen_table(outcomes: np.ndarray, settings: EcosenseSettings) -> pd.DataFrame:
     factors = sorted({np.inf, *_FACTORS_SHOWN, settings.within_factor or np.inf}, reverse=True)
-    survivors = fates[fates["crash_year"] < 0]
+    survivors = outcomes[outcomes["crash_year"] < 0]
     near = survivors["factor"] <= np.array(factors)[:, None]
     counts = {
         "webs": near.sum(axis=1),
@@ -46,16 +46,17 @@ def too_few(kept: int, drawn: int, failures: pd.Series) -> str:
     return f"Too few webs are retained for quantiles to be trusted: {kept} of {drawn:,} draws. {advice}"
 
 
-def no_survivors(failures: pd.Series, fates: np.ndarray, settings: EcosenseSettings) -> str:
-    if (fates["crash_year"] < 0).any():
+def no_survivors(failures: pd.Series, outcomes: np.ndarray, settings: EcosenseSettings) -> str:
+    if (outcomes["crash_year"] < 0).any():
         return (
-            f"none of the {len(fates):,} draws passed the screens. "
-            f"{describe_screens(screen_table(fates, settings))} Try a wider factor or more draws. {_NARROWER}"
+            f"none of the {len(outcomes):,} draws passed the screens. "
+            f"{describe_screens(screen_table(outcomes, settings))} "
+            f"Try a wider factor or more draws. {_NARROWER}"
         )
     worst = listed(f"{group} ({count:,})" for group, count in failures.head(3).items())
     return (
-        f"none of the {len(fates):,} draws survived the burn-in. Half had failed by year "
-        f"{np.ceil(np.median(fates['crash_year'])):.0f}, most often through {worst}. Try more draws, a "
+        f"none of the {len(outcomes):,} draws survived the burn-in. Half had failed by year "
+        f"{np.ceil(np.median(outcomes['crash_year'])):.0f}, most often through {worst}. Try more draws, a "
         f"shorter burn-in or wider limits. {_NARROWER}"
     )
 

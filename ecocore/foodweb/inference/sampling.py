@@ -35,7 +35,7 @@ CHUNK = 250
 _SMALLEST_GAMMA = 1e-8
 # What became of a draw. `crash_year` is -1 if it came through the burn-in, and `factor` is then the farthest
 # that any group ended from the balance.
-FATE = np.dtype(
+OUTCOME = np.dtype(
     [("crash_year", np.int16), ("factor", np.float32), ("makes_energy", bool), ("retained", bool)]
 )
 
@@ -168,16 +168,16 @@ def _stretched(base: np.ndarray, ends: tuple[float, float], uniform: np.ndarray)
 class Chunk:
     """The fate of consecutive draws, and the survivors with their P/B."""
 
-    fates: np.ndarray  # of FATE
+    outcomes: np.ndarray  # of OUTCOME
     failed_groups: np.ndarray  # (draw, group)
     retained: Batch
     production: np.ndarray
     cpu_seconds: float
 
     def head(self, draws: int) -> "Chunk":
-        fates, failed = self.fates[:draws], self.failed_groups[:draws]
-        kept = slice(int(fates["retained"].sum()))
-        return Chunk(fates, failed, self.retained[kept], self.production[kept], self.cpu_seconds)
+        outcomes, failed = self.outcomes[:draws], self.failed_groups[:draws]
+        kept = slice(int(outcomes["retained"].sum()))
+        return Chunk(outcomes, failed, self.retained[kept], self.production[kept], self.cpu_seconds)
 
 
 class BurnIn:
@@ -202,11 +202,13 @@ class BurnIn:
         )
         failed_groups = np.where(batch.failed[:, None], np.isnan(end), screened)
 
-        fates = np.zeros(len(batch), FATE)
-        fates["crash_year"], fates["makes_energy"] = batch.crash_year, makes_energy.any(axis=1)
-        fates["factor"] = factors.max(axis=1)
-        fates["retained"] = kept = ~failed_groups.any(axis=1)
-        return Chunk(fates, failed_groups, batch[kept], draws.production[kept], time.thread_time() - started)
+        outcomes = np.zeros(len(batch), OUTCOME)
+        outcomes["crash_year"], outcomes["makes_energy"] = batch.crash_year, makes_energy.any(axis=1)
+        outcomes["factor"] = factors.max(axis=1)
+        outcomes["retained"] = kept = ~failed_groups.any(axis=1)
+        return Chunk(
+            outcomes, failed_groups, batch[kept], draws.production[kept], time.thread_time() - started
+        )
 
 
 def drawn_diets(engine: Engine, batch: Batch) -> np.ndarray:
