@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import typer
 
-from ecocore import ensemble, files, foodweb, production
+from ecocore import ensemble, files, foodweb, plots, production
 from ecocore.cli.root import _build
 from ecocore.results import open_result, run_record, verdict
 from ecocore.workshop import Workshop, report_html
@@ -109,5 +109,11 @@ def test_the_workshop_opens_whole(release, tmp_path):
     with Workshop(path) as workshop:
         assert judgements_csv(workshop.minutes) == (release / "judgements.csv").read_bytes()
         report = report_html(workshop)
-    for title in ("Scenario across plausible food webs", "Production model", "Calibration"):
+    for title in ("Ensemble forecast", "Does our disagreement matter?", "Scenario across plausible food webs"):
         assert title in report
+
+
+def test_a_released_result_can_be_plotted(release):
+    for file in release.glob("results/*/result.nc"):
+        figure = plots.figure_of(open_result(file))
+        assert figure.finding and len(figure.to_frame()) > 10

@@ -10,7 +10,7 @@ import typer
 from rich import progress as rich_progress
 from rich.console import Console
 
-from ecocore import results
+from ecocore import plots, results
 from ecocore.core import OnProgress, Progress, ignore_progress
 from ecocore.core.atomic import check_folder
 from ecocore.core.limits import Count
@@ -26,6 +26,11 @@ Out = Annotated[
     Path, typer.Option("--out", metavar="DIR", callback=_writable, help="Folder for the results.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same numbers.")]
+
+Chart = Annotated[
+    Literal["png", "svg", "pdf", "html"] | None,
+    typer.Option(help="Also write the main chart, in this format."),
+]
 
 _SCALES = "An ensemble's values: natural logs, tonnes to take logs of, or to be used as they are."
 Scale = Annotated[Literal["log", "tonnes", "linear"] | None, typer.Option(help=_SCALES)]
@@ -67,12 +72,20 @@ def progress_bar(description: str) -> Iterator[OnProgress]:
 class Output:
     """A command's `--out`. Make it before the computation: it refuses a folder where a file is in the way."""
 
-    def __init__(self, folder: Path, tables: Iterable[str], *inputs: Path | str | None) -> None:
-        self._folder = ResultFolder(folder, map(Path, filter(None, inputs)))
-        self._folder.check(tables)
+    def __init__(
+        self, folder: Path, tables: Iterable[str], *inputs: Path | str | None, chart: str | None
+    ) -> None:
+        self._folder, self._chart = ResultFolder(folder, map(Path, filter(None, inputs))), chart
+        self._folder.check([*tables, *[f"chart.{chart}"] * bool(chart)])
 
-    def finish(self, result: Any, tables: Mapping[str, Any]) -> None:
-        """Write the folder, and print the run's warnings and what was written."""
+    def finish(self, result: Any, tables: Mapping[str, Any], drawn: Any = None, **options: Any) -> None:
+        """Write the folder, and print the run's warnings and what was written.
+
+        The chart is of the result, or of what is to be `drawn` in its place, with these `options`.
+        """
+        if self._chart:
+            figure = plots.figure_of(result if drawn is None else drawn, **options)
+            tables = {**tables, f"chart.{self._chart}": plots.chart_file(figure, self._chart)}
         kept = results.write_into(self._folder, result, tables)
         warn([*results.verdict(result).warnings, *kept])
         print(f"Wrote {', '.join([*tables, 'result.nc'])} and run.json to {self._folder.path}")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ecocore import core, files, foodweb
-from ecocore.cli.common import Out, Output, Seed, counted, progress_bar
+from ecocore.cli.common import Chart, Out, Output, Seed, counted, progress_bar
 from ecocore.cli.foodweb import MatchRpath, MethodOption, ModelArgument
 from ecocore.core.limits import BURN_YEARS, WEBS, WORKERS, YEARS
 
@@ -54,6 +54,7 @@ def ecosense(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Draw on the Dask cluster with this scheduler.")
     ] = None,
+    chart: Chart = None,
 ) -> None:
     """Draw an Ecosense ensemble of food webs, and write each group's response to a scenario."""
     balanced = foodweb.balance(files.read_foodweb(model), match_rpath=match_rpath)
@@ -62,7 +63,7 @@ def ecosense(
     if keep:
         foodweb.check_room_for_runs(min(keep, draws or keep), len(balanced.groups), years, changes.file)
     inputs = files.files_read(model, balanced.web.checksums)
-    output = Output(out, ["draws.csv", "response.csv", "screens.csv"], *inputs, scenario)
+    output = Output(out, ["draws.csv", "response.csv", "screens.csv"], *inputs, scenario, chart=chart)
 
     settings = foodweb.EcosenseSettings(
         vulnerability=vulnerability,
@@ -91,4 +92,5 @@ def ecosense(
     print(f"Retained {len(webs):,} of {len(webs.draws):,} draws.")
     print(foodweb.describe_screens(webs.screens))
     tables = {"draws.csv": webs.draws, "response.csv": response, "screens.csv": webs.screens.reset_index()}
-    output.finish(result, tables)
+    # The chart has the baseline of the table beside it.
+    output.finish(result, tables, relative_to="burn-in")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ecocore import ensemble, files, results
-from ecocore.cli.common import Out, Output, Scale, Seed, counted, progress_bar, warn
+from ecocore.cli.common import Chart, Out, Output, Scale, Seed, counted, progress_bar, warn
 from ecocore.core import InputError, limits
 from ecocore.core.records import checksum
 from ecocore.ensemble import analysis
@@ -37,9 +37,11 @@ def _read(data: str, file: Path | None, scale: Any) -> Inputs:
     return sources, prior
 
 
-def _start(data: str, prior: Path | None, scale: Any, out: Path, *tables: str) -> tuple[Inputs, Output]:
+def _start(
+    data: str, prior: Path | None, scale: Any, out: Path, chart: Any, *tables: str
+) -> tuple[Inputs, Output]:
     inputs = _read(data, prior, scale)
-    return inputs, Output(out, tables, *files.files_read(data, inputs[0].checksums), prior)
+    return inputs, Output(out, tables, *files.files_read(data, inputs[0].checksums), prior, chart=chart)
 
 
 def _tables(result: Any) -> dict[str, Any]:
@@ -54,9 +56,10 @@ def draw_prior(
     draws: Annotated[int, counted(limits.ENSEMBLE_DRAWS, "How many draws to take.")] = 1000,
     seed: Seed = 0,
     scale: Scale = None,
+    chart: Chart = None,
 ) -> None:
     """Draw the parameters from the prior, and the truth given them and the data."""
-    inputs, output = _start(data, prior, scale, out, *_TABLES)
+    inputs, output = _start(data, prior, scale, out, chart, *_TABLES)
     ensemble.layout_of(inputs[0]).check_memory(draws)
     with progress_bar("Drawing from the prior"):
         result = ensemble.sample_prior(*inputs, draws=draws, seed=seed, states=True)
@@ -86,6 +89,7 @@ def run_fit(
     ] = False,
     seed: Seed = 0,
     scale: Scale = None,
+    chart: Chart = None,
 ) -> None:
     """Fit the model, until it has converged."""
     if point_estimate and (engine == "stan" or until == "all" or max_sweeps or track_record):
@@ -93,7 +97,7 @@ def run_fit(
         raise InputError(f"--point-estimate does not sample, {cause}.")
     if engine == "stan" and max_sweeps:
         raise InputError("--max-sweeps applies only to the fast engine.")
-    inputs, output = _start(data, prior, scale, out, *_TABLES, *["scores.csv"] * track_record)
+    inputs, output = _start(data, prior, scale, out, chart, *_TABLES, *["scores.csv"] * track_record)
     with progress_bar("Fitting") as progress:
         if point_estimate:
             result = ensemble.point_estimate(*inputs, seed=seed, progress=progress)
@@ -140,23 +144,30 @@ def says(
         int, counted(replace(limits.ENSEMBLE_DRAWS, least=10), "How many draws to make.")
     ] = 1000,
     seed: Seed = 0,
+    chart: Chart = None,
 ) -> None:
     """What a prior says with no data: how far simulators stray, and how far the truth moves."""
-    inputs, output = _start(data, prior, scale, out, "paths.csv", "quantities.csv")
+    inputs, output = _start(data, prior, scale, out, chart, "paths.csv", "quantities.csv")
     ensemble.layout_of(inputs[0]).check_memory(draws, forward=True)
     said = analysis.prior_says(*inputs, draws=draws, seed=seed)
-    output.finish(said, analysis.saying_tables(said))
+    output.finish(said, analysis.saying_tables(said), data=inputs[0])
 
 
 @commands.command("leave-out")
 def leave_out(
-    data: Data, out: Out, prior: PriorFile = None, scale: Scale = None, draws: Draws = None, seed: Seed = 0
+    data: Data,
+    out: Out,
+    prior: PriorFile = None,
+    scale: Scale = None,
+    draws: Draws = None,
+    seed: Seed = 0,
+    chart: Chart = None,
 ) -> None:
     """The forecast with each simulator left out in turn."""
-    inputs, output = _start(data, prior, scale, out, "leave_out.csv")
+    inputs, output = _start(data, prior, scale, out, chart, "leave_out.csv")
     with progress_bar("Fitting") as progress:
         found = analysis.leave_one_out(*inputs, seed=seed, draws=draws, progress=progress)
-    output.finish(found, {"leave_out.csv": analysis.leave_out_table(found)})
+    output.finish(found, {"leave_out.csv": analysis.leave_out_table(found)}, data=inputs[0])
 
 
 @commands.command()
@@ -173,12 +184,13 @@ def hindcast(
     scale: Scale = None,
     draws: Draws = None,
     seed: Seed = 0,
+    chart: Chart = None,
 ) -> None:
     """The track record: how often the ribbons held hidden observations, beside simpler forecasts of them."""
     if horizon and years:
         raise InputError("--years makes one hindcast and --horizon several. Give only one of them.")
     tables = ("scores.csv", "scores_by_variable.csv", "forecasts.csv")
-    inputs, output = _start(data, prior, scale, out, *tables)
+    inputs, output = _start(data, prior, scale, out, chart, *tables)
     with progress_bar("Fitting") as progress:
         options: dict[str, Any] = {"seed": seed, "draws": draws, "progress": progress}
         if years:
@@ -186,18 +198,18 @@ def hindcast(
         else:
             found = analysis.track_record(*inputs, horizon=horizon or analysis.HORIZON, **options)
     print(analysis.judge(found))
-    output.finish(found, analysis.hindcast_tables(found))
+    output.finish(found, analysis.hindcast_tables(found), data=inputs[0])
 
 
 class _Study:
     """Stored fits, and the writing of what is found in them."""
 
-    def __init__(self, out: Path, tables: list[str], *paths: Path) -> None:
+    def __init__(self, out: Path, chart: Any, tables: list[str], *paths: Path) -> None:
         stored = [path / "result.nc" if path.is_dir() else path for path in paths]
         if any(is_same_file(file, out / "result.nc") for file in stored):
             cause = "--out would overwrite the fit that is being read. Name another folder."
             raise InputError(cause, file=out / "result.nc")
-        self._output = Output(out, tables, *stored)
+        self._output = Output(out, tables, *stored, chart=chart)
 
         import xarray as xr
 
@@ -252,10 +264,11 @@ def chances(
     ],
     years: Annotated[str, typer.Option(metavar="YEAR[-YEAR]", help="One year, or any year of a range.")],
     out: Out,
+    chart: Chart = None,
 ) -> None:
     """The chance that stocks are below given levels, singly and jointly."""
     levels, span = _parse_levels(below), _parse_years(years)
-    study = _Study(out, ["chances.csv", "joint.csv", "by_year.csv"], result)
+    study = _Study(out, chart, ["chances.csv", "joint.csv", "by_year.csv"], result)
     found = analysis.chance_below(study.results[0], levels, years=span)
     _print_track_record(study.results[0], _UNTESTED)
     study.finish("chances", found, analysis.chance_tables(found), levels=levels, years=span)
@@ -266,11 +279,12 @@ def influence(
     result: Result,
     out: Out,
     year: Annotated[int | None, typer.Option(help="The year to judge. Without it, the last.")] = None,
+    chart: Chart = None,
 ) -> None:
     """Whether the prior mattered: prior against posterior, and power-scaling."""
     import xarray as xr
 
-    study = _Study(out, ["prior_posterior.csv", "sensitivity.csv", "power_scaled.csv"], result)
+    study = _Study(out, chart, ["prior_posterior.csv", "sensitivity.csv", "power_scaled.csv"], result)
     scaling = analysis.power_scaling(study.results[0], year=year)
     learning = analysis.prior_against_posterior(study.results[0])
     found = xr.DataTree.from_dict({"prior_against_posterior": learning, "power_scaling": scaling})
@@ -279,24 +293,37 @@ def influence(
 
 
 @commands.command()
-def compare(first: Result, second: Result, out: Out) -> None:
+def compare(
+    first: Result,
+    second: Result,
+    out: Out,
+    chart: Chart = None,
+) -> None:
     """The truth under two fits, side by side."""
-    study = _Study(out, ["comparison.csv"], first, second)
+    study = _Study(out, chart, ["comparison.csv"], first, second)
     found = analysis.compare_fits(*study.results)
     study.finish("compare", found, {"comparison.csv": analysis.comparison_table(found)})
 
 
 @commands.command()
-def simulators(result: Result, out: Out) -> None:
+def simulators(
+    result: Result,
+    out: Out,
+    chart: Chart = None,
+) -> None:
     """Each simulator's bias and wander."""
-    study = _Study(out, ["simulators.csv"], result)
+    study = _Study(out, chart, ["simulators.csv"], result)
     found = analysis.simulator_errors(study.results[0])
     study.finish("simulators", found, {"simulators.csv": analysis.simulator_table(found)})
 
 
 @commands.command()
-def diagnose(result: Result, out: Out) -> None:
+def diagnose(
+    result: Result,
+    out: Out,
+    chart: Chart = None,
+) -> None:
     """Traces, ranks, R-hat and effective sample sizes."""
-    study = _Study(out, ["diagnostics.csv", "ranks.csv"], result)
+    study = _Study(out, chart, ["diagnostics.csv", "ranks.csv"], result)
     found = analysis.traces(study.results[0])
     study.finish("diagnose", found, analysis.trace_tables(found))

@@ -6,7 +6,7 @@ import pandas as pd
 import typer
 
 from ecocore import core, files, foodweb, results
-from ecocore.cli.common import Out, Output, progress_bar, warn
+from ecocore.cli.common import Chart, Out, Output, progress_bar, warn
 from ecocore.core import limits
 
 commands = typer.Typer(help="Balance a food web, or run it through a scenario.", no_args_is_help=True)
@@ -45,13 +45,14 @@ def run_web(
     out: Out,
     method: MethodOption = None,
     match_rpath: MatchRpath = False,
+    chart: Chart = None,
 ) -> None:
     """Run the balanced web through a scenario, and write yearly biomass and catch."""
     balanced = foodweb.balance(files.read_foodweb(model), match_rpath=match_rpath)
     changes = files.read_scenario(scenario)
     names = ["biomass", "catch", *(["spawning_biomass"] if balanced.species else [])]
     inputs = files.files_read(model, balanced.web.checksums)
-    output = Output(out, [f"{name}.csv" for name in names], *inputs, scenario)
+    output = Output(out, [f"{name}.csv" for name in names], *inputs, scenario, chart=chart)
     with progress_bar("Preparing the food-web kernels") as progress:
         result = foodweb.simulate(balanced, changes, method=method, progress=progress)
     tables = {

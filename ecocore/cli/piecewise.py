@@ -8,7 +8,7 @@ import pandas as pd
 import typer
 
 from ecocore import core, files, piecewise
-from ecocore.cli.common import Out, Output, Seed, counted, progress_bar, warn
+from ecocore.cli.common import Chart, Out, Output, Seed, counted, progress_bar, warn
 from ecocore.core import InputError, limits
 
 commands = typer.Typer(help="Calibrate a food web to time series.", no_args_is_help=True)
@@ -61,6 +61,7 @@ def fit_command(
     ] = 0,
     bounds: Annotated[bool, typer.Option(help="Whether parameters and states keep their bounds.")] = True,
     forecast_to: Annotated[float | None, typer.Option(metavar="TIME", help=_FORECAST_TO)] = None,
+    chart: Chart = None,
 ) -> None:
     """Estimate a web's parameters, with standard errors."""
     adam = {"step": step, "epochs": epochs, "batch_size": batch_size}
@@ -73,7 +74,7 @@ def fit_command(
     if forecast_to is not None:
         _check_forecast(series, forecast_to)
         names.append("forecast.csv")
-    output = Output(out, names, *files.files_read(data, series[0].checksums), model)
+    output = Output(out, names, *files.files_read(data, series[0].checksums), model, chart=chart)
 
     with progress_bar("Fitting") as progress:
         calibration = piecewise.fit(
@@ -98,7 +99,7 @@ def fit_command(
     print(calibration.parameters.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False))
     headings = _headings(calibration)
     tables = {name: table.rename(columns=headings) for name, table in tables.items()}
-    output.finish(calibration.result, tables)
+    output.finish(calibration.result, tables, calibration)
 
 
 @commands.command("compare")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ecocore import files, production, results
-from ecocore.cli.common import Out, Output, Seed, counted, progress_bar, warn
+from ecocore.cli.common import Chart, Out, Output, Seed, counted, progress_bar, warn
 from ecocore.core import InputError, limits
 
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
@@ -73,6 +73,7 @@ def fit_command(
     catch: Annotated[float | None, typer.Option(min=0, help="Project under this yearly catch.")] = None,
     fishing: Annotated[float | None, typer.Option(min=0, help="Project under this fishing rate.")] = None,
     seed: Seed = 0,
+    chart: Chart = None,
 ) -> None:
     """Fit a model. If it does not converge or is unusable, the results are written and it exits with 1."""
     series, model = files.read_production_series(data), _config(config, taxon, match_ecostate)
@@ -83,7 +84,7 @@ def fit_command(
         *(["projection.csv"] if projects else []),
     ]
     inputs = files.files_read(data, series.checksums)
-    output = Output(out, [*_tables_of_fit(model), *extras], *inputs, _config_file(config))
+    output = Output(out, [*_tables_of_fit(model), *extras], *inputs, _config_file(config), chart=chart)
 
     said: list[str] = []
     if projects:
@@ -108,7 +109,7 @@ def fit_command(
     if converged:
         points = found["reference_points.csv"]
         print(points.to_string(index=False, float_format="{:.6g}".format, na_rep="none"), *said, sep="\n")
-    output.finish(result, found)
+    output.finish(result, found, data=series)
     if not converged:
         raise typer.Exit(1)
 
@@ -121,16 +122,21 @@ def prior_command(
     taxon: Taxon = None,
     draws: Annotated[int, counted(limits.PRODUCTION_DRAWS, "Draws from the priors.", metavar="N")] = 1000,
     seed: Seed = 0,
+    chart: Chart = None,
 ) -> None:
     """What the priors imply for biomass under the observed catches."""
     series, model = files.read_production_series(data), _config(config, taxon)
     _check_size(series, model, draws)
-    output = Output(out, ["biomass.csv"], *files.files_read(data, series.checksums), _config_file(config))
+    output = Output(
+        out, ["biomass.csv"], *files.files_read(data, series.checksums), _config_file(config), chart=chart
+    )
 
     result = production.prior_predictive(series, model, draws=draws, seed=seed)
     share = float(result["impossible"].mean())
     print(f"The observed catches would have been impossible in {share:.0%} of the draws.")
-    output.finish(result, {"biomass.csv": production.quantiles(result["biomass_draws"]).reset_index()})
+    output.finish(
+        result, {"biomass.csv": production.quantiles(result["biomass_draws"]).reset_index()}, data=series
+    )
 
 
 @commands.command("config")

@@ -43,6 +43,8 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Bad input exits with status 2 and one message."""
+    # Through lxml, openpyxl would answer a full disk with a traceback and no OSError.
+    os.environ.setdefault("OPENPYXL_LXML", "False")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

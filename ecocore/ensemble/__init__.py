@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, SIMULATOR_LED, STRUCTURE_NAMES, Prior, resolve
-    from ecocore.ensemble.inputs.units import unit_warnings
+    from ecocore.ensemble.inputs.units import opening_prior, unit_warnings
     from ecocore.ensemble.model.conditional import conditional_truth, log_likelihood
     from ecocore.ensemble.model.layout import layout_of
     from ecocore.results.chains import Convergence, convergence

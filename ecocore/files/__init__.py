@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ecocore.files.catalog.registry import Dataset, fetch, list_datasets, lookup
+    from ecocore.files.catalog.registry import Dataset, fetch, list_datasets, lookup, title_of
     from ecocore.files.catalog.templates import TEMPLATES
     from ecocore.files.columns.answers import (
         ANSWERS_FILE,

@@ -106,7 +106,7 @@ def fit_scenarios(
             "verdict": ("scenario", [each.summary for each in verdicts]),
         },
         coords={"scenario": names},
-        attrs={"log_scale": int(data.log_scale), "unit": data.unit},
+        attrs={"data": data.name, "log_scale": int(data.log_scale), "unit": data.unit},
     )
     records = [run_record(fit) for fit in fits]
     return stamp(

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ecocore.piecewise.inference.fitting import fit, warm_up
     from ecocore.piecewise.inference.optimisers import BFGS, Adam, LevenbergMarquardt
     from ecocore.piecewise.inference.search import HISTORY_COLUMNS, rough_guess
+    from ecocore.piecewise.inference.summary import intervals
     from ecocore.piecewise.inputs.options import Parameter, Segments, check_search
     from ecocore.piecewise.inputs.series import EXAMPLE_NAME, TimeSeries, check_reach, example
     from ecocore.piecewise.model.observations import match_columns

@@ -13,12 +13,21 @@ if TYPE_CHECKING:
         has_uncertainty,
         is_unusable,
         project,
+        reference_intervals,
         reference_points,
         retrospective,
         stock_name,
         stock_status,
+        yield_curve,
     )
-    from ecocore.production.analysis.beliefs import Belief, beliefs, flat_parameters, with_belief
+    from ecocore.production.analysis.beliefs import (
+        Belief,
+        beliefs,
+        flat_parameters,
+        meanings,
+        opening_config,
+        with_belief,
+    )
     from ecocore.production.analysis.hindcasts import judge, track_record
     from ecocore.production.analysis.tables import (
         natural_parameters,
@@ -38,6 +47,7 @@ if TYPE_CHECKING:
         Config,
         as_toml,
         configuration,
+        label_of,
         name_of,
         parse_config,
         with_estimate,

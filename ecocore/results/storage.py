@@ -52,7 +52,10 @@ def write_outputs(folder: str | Path, result: Result, tables: Mapping[str, pd.Da
     write_into(ResultFolder(Path(folder), checksums=run_record(result)["inputs"].values()), result, tables)
 
 
-def write_into(folder: ResultFolder, result: Result, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def write_into(folder: ResultFolder, result: Result, tables: Mapping[str, pd.DataFrame | bytes]) -> list[str]:
     """Returns a warning for each table of an earlier run that had to stay."""
-    texts = {name: csv_text(table).encode() for name, table in tables.items()}
+    texts = {
+        name: table if isinstance(table, bytes) else csv_text(table).encode()
+        for name, table in tables.items()
+    }
     return folder.write(run_record(result), netcdf.encode(result), texts)

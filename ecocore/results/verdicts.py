@@ -1,5 +1,6 @@
 """Whether a result can be relied on, asked in one way of every model."""
 
+import re
 from dataclasses import dataclass
 from html import escape
 from textwrap import wrap
@@ -14,6 +15,7 @@ from ecocore.results.record import Result, run_record
 
 NOTHING_TO_CONVERGE = "This is not a fit, so it has nothing to converge."
 _MOST_LINES = 30
+_TECHNICAL = re.compile("R-hat|effective (sample|draws)|diverge|tree depth")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Verdict:
     def lines(self) -> list[str]:
         """The summary and then the warnings, with nothing said twice."""
         return list(dict.fromkeys([self.summary, *self.warnings]))
+
+    def in_plain_words(self) -> tuple[list[str], list[str]]:
+        """The lines that anyone can read, and apart from them those that quote a sampler's diagnostics."""
+        technical = [line for line in self.lines if _TECHNICAL.search(line)]
+        summary = _plain_summary(self.converged) if self.summary in technical else self.summary
+        return list(
+            dict.fromkeys([summary, *(line for line in self.lines if line not in technical)])
+        ), technical
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
@@ -66,6 +76,10 @@ def verdict(result: Any) -> Verdict:
     return Verdict(converged, record["warnings"], summary)
 
 
+def _plain_summary(converged: bool) -> str:
+    return "The fit converged." if converged else "The fit did not converge. Do not rely on it."
+
+
 def _standing(result: Result, record: dict[str, Any]) -> tuple[bool, str]:
     if "failure" in record:
         return False, record["failure"]
@@ -74,9 +88,7 @@ def _standing(result: Result, record: dict[str, Any]) -> tuple[bool, str]:
         figures = Convergence(**{name: v for name, v in record["convergence"].items() if v is not None})
         return figures.converged, figures.message
     if "converged" in record:
-        if record["converged"]:
-            return True, "The fit converged."
-        return False, "The fit did not converge. Do not rely on it."
+        return bool(record["converged"]), _plain_summary(record["converged"])
     if "all_converged" in result.attrs or "converged" in result:
         each = result.attrs["all_converged"] if "all_converged" in result.attrs else result["converged"]
         converged = bool(np.all(each))

@@ -12,8 +12,8 @@ import time
 
 import numpy as np
 import pandas as pd
-
 from app.pages.production.biomass import PRIOR_DRAWS
+
 from ecocore.production import configuration, example, fit, prior_predictive, project, reference_points
 from ecocore.production.analysis.beliefs import beliefs
 from ecocore.production.analysis.tables import of_fit, quantiles

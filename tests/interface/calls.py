@@ -228,6 +228,8 @@ CALLS = {
     "files.read_calibration_model": lambda: {"source": written("one.toml", '[[compartment]]\nname = "Cod"')},
     "files.write_ensemble": lambda: {"data": sea(), "folder": "sea"},
     "files.write_foodweb": lambda: {"web": web(), "folder": "web"},
+    "plots.plot": lambda: {"result": made("foodweb.run_scenario")},
+    "plots.save": lambda: {"result": made("foodweb.simulate"), "path": "chart.svg"},
     "results.verdict": lambda: {"result": fit()},
     "results.run_record": lambda: {"result": fit()},
     "results.open_result": lambda: {"path": saved_result()},

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         origins_of,
         track_record,
     )
-    from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, prior_says, seen_gaps
+    from ecocore.ensemble.analysis.implications import implied_paths, predicted_truth, prior_says
     from ecocore.ensemble.analysis.parameters import quantities, simulator_errors
     from ecocore.ensemble.analysis.refits import leave_one_out
     from ecocore.ensemble.analysis.tables import (

@@ -7,7 +7,7 @@ import xarray as xr
 from ecocore.core import checks_arguments
 from ecocore.core.distributions import LEVELS
 from ecocore.ensemble.analysis.parameters import LABELS, quantities
-from ecocore.ensemble.analysis.truth import check_year, pooled, posterior_of
+from ecocore.ensemble.analysis.truth import check_year, inherited, pooled, posterior_of
 from ecocore.ensemble.inference.prior_views import draw_parameters
 from ecocore.ensemble.inference.results import EnsembleResult, parameter_draws
 from ecocore.ensemble.inputs.data import EnsembleData, Source
@@ -40,6 +40,7 @@ def prior_against_posterior(result: EnsembleResult, *, draws: int = 2000, seed: 
     return xr.Dataset(
         {"prior": (dims, old), "posterior": (dims, new), "contraction": ("row", contraction)},
         coords={"quantile": list(LEVELS), **{key: ("row", after.labels[key].tolist()) for key in LABELS}},
+        attrs=inherited(result),
     )
 
 
@@ -104,7 +105,7 @@ def power_scaling(result: EnsembleResult, *, year: int | None = None) -> xr.Data
             "quantile": list(LEVELS),
             "variable": posterior["variable"].to_numpy(),
         },
-        attrs={"year": year},
+        attrs={"year": year, **inherited(result)},
     )
 
 
@@ -134,6 +135,7 @@ def traces(result: EnsembleResult) -> xr.Dataset:
             "ess_bulk": ("row", ess),
         },
         coords={"label": ("row", labels), "quantity": ("row", kinds)},
+        attrs=inherited(result),
     )
 
 

@@ -147,7 +147,7 @@ def track_record(
         if (years := [year for which, year in rough if which == name])
     ]
     record.attrs = {"all_converged": int(all(name != ENSEMBLE for name, _ in rough))}
-    record.attrs |= {"data": data.name, "log_scale": int(data.log_scale), "summary": str(judge(record))}
+    record.attrs["summary"] = str(judge(record))
     warnings += [*refused.values(), *_unscored(data, record)]
     return own.stamped(record, "ensemble hindcast", warnings, horizon=horizon)
 

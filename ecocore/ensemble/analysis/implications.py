@@ -1,11 +1,9 @@
 """What a prior implies, summarised for a picture."""
 
 from functools import lru_cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ecocore.core import InputError, checks_arguments
@@ -15,7 +13,7 @@ from ecocore.ensemble.analysis.truth import quantiles_of
 from ecocore.ensemble.inference.prior_views import simulate_prior
 from ecocore.ensemble.inference.results import check_inputs
 from ecocore.ensemble.inference.warm_up import warm_up_prior
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.data import EnsembleData, about
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.ensemble.model.conditional import draw_given_parameters
 from ecocore.ensemble.model.layout import layout_of
@@ -49,7 +47,7 @@ def prior_says(
     said = said.assign_coords({f"row_{key}": ("row", parameters.labels[key].tolist()) for key in LABELS})
     settings = {"prior": prior.to_record(), "draws": draws}
     record: dict[str, Any] = {"inputs": data.checksums, "seed": seed, "warnings": data.notes}
-    return stamp(said, "ensemble says", stopwatch, settings=settings, **record)
+    return stamp(said.assign_attrs(about(data)), "ensemble says", stopwatch, settings=settings, **record)
 
 
 _layout_of = lru_cache(maxsize=4)(layout_of)
@@ -70,14 +68,3 @@ def predicted_truth(data: EnsembleData, prior: Prior, *, draws: int, seed: int =
 def implied_paths(drawn: xr.Dataset) -> xr.Dataset:
     """Each of `WITHOUT_DATA` by (draw, year, variable). A priori, one simulator stands for all."""
     return drawn[list(WITHOUT_DATA)].isel(simulator=0).reset_coords(drop=True)
-
-
-def seen_gaps(data: EnsembleData, quantity: str) -> dict[str, pd.DataFrame]:
-    """The differences in the data that a quantity of `WITHOUT_DATA` describes, by label."""
-    outputs = {source.label: source.values for source in data.simulators}
-    observed = data.observations.values
-    if quantity == "discrepancy":
-        return {label: values - observed for label, values in outputs.items()}
-    if quantity == "shared_discrepancy":
-        return {"Mean of the simulators": pd.concat(outputs.values()).groupby(level=0).mean() - observed}
-    return {f"{a} against {b}": outputs[a] - outputs[b] for a, b in combinations(outputs, 2)}

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecocore.core import checks_arguments
 from ecocore.core.distributions import LEVELS
-from ecocore.ensemble.analysis.truth import pooled, posterior_of
+from ecocore.ensemble.analysis.truth import inherited, pooled, posterior_of
 from ecocore.ensemble.inference.results import EnsembleResult, walk_of
 from ecocore.ensemble.model.layout import MEMBER_DIMENSION
 
@@ -110,4 +110,5 @@ def simulator_errors(result: EnsembleResult) -> xr.Dataset:
         group["reported"] = dims[1:], np.array([has_output[runs == name].any(axis=0) for name in names])
         groups.append(group)
     variables = posterior["variable"].to_numpy()
-    return xr.concat(groups, "source").assign_coords(quantile=list(LEVELS), variable=variables)
+    errors = xr.concat(groups, "source").assign_coords(quantile=list(LEVELS), variable=variables)
+    return errors.assign_attrs(inherited(result))

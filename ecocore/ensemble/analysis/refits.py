@@ -8,10 +8,11 @@ import xarray as xr
 
 from ecocore.core import InputError, OnProgress, checks_arguments, ignore_progress, limits, stage
 from ecocore.core.settings import Settings
-from ecocore.ensemble.analysis.truth import contrast, truth_quantiles
+from ecocore.ensemble.analysis.truth import contrast, quantiles_of
+from ecocore.ensemble.inference.results import draws_of
 from ecocore.ensemble.inference.sampler import fit
 from ecocore.ensemble.inference.warm_up import warm_up
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.data import EnsembleData, about
 from ecocore.ensemble.inputs.prior import Prior, resolve
 from ecocore.results import Stopwatch, stamp, verdict
 
@@ -38,6 +39,7 @@ class Refits:
         settings = {"prior": self.prior.to_record(), **settings, "draws": self.draws}
         warnings = [*self.data.notes, *warnings]
         record: dict[str, Any] = {"inputs": self.data.checksums, "seed": self.seed, "warnings": warnings}
+        summary.attrs |= about(self.data)
         return stamp(summary, command, self.stopwatch, settings=settings, **record)
 
 
@@ -73,7 +75,7 @@ def leave_one_out(
         which = "with every simulator" if name is None else f"without {name}"
         reduced = replace(data, simulators=tuple(source for source in data.simulators if source.name != name))
         result = refits.fit(reduced, progress=stage(progress, done, len(names) + 1, f"Fitting {which}"))
-        summaries.append(truth_quantiles(result).reindex(variable=data.variables))
+        summaries.append(quantiles_of(draws_of(result)["truth"]).reindex(variable=data.variables))
         verdicts.append(verdict(result).converged)
         if not verdicts[-1]:
             warnings.append(f"The fit {which} did not converge.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from ecocore.core.distributions import LEVELS
 from ecocore.core.settings import Number, Positive, Share, Whole, conform
 from ecocore.ensemble.inference.results import EnsembleResult, draws_of
 from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.results import convergence
 
 JOINT_EVENTS = {
     "at_least_one": "At least one of them",
@@ -64,6 +65,13 @@ def check_year(year: int | None, draws: xr.Dataset | xr.DataArray) -> int:
     return year
 
 
+def inherited(*results: xr.DataTree) -> dict[str, Any]:
+    """The attributes by which an analysis of these fits can be labelled, and flagged if it must be."""
+    attrs = {key: results[-1].attrs[key] for key in ("data", "log_scale", "unit") if key in results[-1].attrs}
+    judged = [convergence(result) for result in results]
+    return attrs | {"converged": int(all(each.converged or each.kind == "prior" for each in judged))}
+
+
 def posterior_of(result: xr.DataTree, purpose: str) -> xr.Dataset:
     """The draws of a full fit. A prior or a point estimate is refused."""
     if result.attrs.get("kind") != "fit":
@@ -78,7 +86,7 @@ def truth_quantiles(result: EnsembleResult, *, probabilities: Sequence[float] = 
 
     `result` is a fit, a point estimate or a prior predictive of the model of Spence et al. (2018).
     """
-    return quantiles_of(draws_of(result)["truth"], probabilities)
+    return quantiles_of(draws_of(result)["truth"], probabilities).assign_attrs(inherited(result))
 
 
 @checks_arguments
@@ -90,11 +98,11 @@ def compare_fits(first: EnsembleResult, second: EnsembleResult) -> xr.Dataset:
     """
     if any(first.attrs[key] != second.attrs[key] for key in ("log_scale", "unit")):
         raise InputError("these two results are on different scales, so they cannot be compared.")
-    one, other = xr.align(truth_quantiles(first), truth_quantiles(second), join="inner")
+    one, other = xr.align(*(quantiles_of(draws_of(each)["truth"]) for each in (first, second)), join="inner")
     if one.size == 0:
         raise InputError("these two results have no variable and year in common.")
     both = xr.concat([one, other], "fit").assign_coords(fit=["first", "second"])
-    return xr.Dataset({"truth": both, **contrast(other, one)})
+    return xr.Dataset({"truth": both, **contrast(other, one)}, attrs=inherited(first, second))
 
 
 def contrast(truth: xr.DataArray, reference: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -158,7 +166,7 @@ def chance_below(
             "joint_by_year": (("year", "event"), np.column_stack([some, every, every])),
         },
         coords={"variable": list(levels), "event": list(JOINT_EVENTS), "year": calendar},
-        attrs={"first_year": first, "last_year": last, "draws": len(below), **record},
+        attrs={"first_year": first, "last_year": last, "draws": len(below), **record, **inherited(result)},
     )
 
 

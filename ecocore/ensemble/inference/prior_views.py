@@ -6,7 +6,7 @@ import xarray as xr
 from ecocore.core import checks_arguments
 from ecocore.ensemble.inference import results
 from ecocore.ensemble.inference.warm_up import warm_up_prior
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.data import EnsembleData, about
 from ecocore.ensemble.inputs.prior import Prior
 from ecocore.ensemble.model.conditional import draw_given_parameters, stationary_covariance
 from ecocore.ensemble.model.layout import DIMENSIONS, Arrays, Layout
@@ -103,6 +103,7 @@ def _stamped(
 ) -> xr.Dataset:
     data, command = inputs.data, f"ensemble {verb} prior"
     settings = {"data": data.name, "draws": drawn.sizes["draw"], "prior": inputs.prior.to_record()}
+    drawn.attrs |= about(data)
     return stamp(
         drawn, command, stopwatch, inputs=data.checksums, settings=settings, seed=seed, warnings=data.notes
     )

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ecocore.core import InputError, checks_arguments, limits
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.data import EnsembleData, about
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.inputs.units import unit_warnings
 from ecocore.ensemble.model.layout import DIMENSIONS, MEMBER_DIMENSION, Arrays, Layout, layout_of
@@ -116,9 +116,7 @@ def assemble(inputs: Inputs, arrays: Arrays, kind: str, seed: int) -> xr.DataTre
     result.attrs = {
         "kind": kind,
         "engine": "fast",
-        "data": data.name,
-        "log_scale": int(data.log_scale),
-        "unit": data.unit,
+        **about(data),
         "prior": inputs.prior.for_data(data).to_toml(),
         "seed": seed if seed < 2**63 else str(seed),
     }

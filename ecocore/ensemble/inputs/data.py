@@ -153,6 +153,11 @@ def source_from_record(record: Mapping[str, Any]) -> Source:
     return Source(record["name"], values, covariance, record["driver"])
 
 
+def about(data: EnsembleData) -> dict[str, Any]:
+    """The attributes that say what a result's numbers are of."""
+    return {"data": data.name, "log_scale": int(data.log_scale), "unit": data.unit}
+
+
 def observed_years(data: EnsembleData) -> list[int]:
     return data.observations.values.dropna(how="all").index.tolist()
 

@@ -1,4 +1,4 @@
-"""Signs that a prior was meant for data in another unit."""
+"""A prior against the unit of the data: signs that it was meant for another, and one to start from."""
 
 from collections.abc import Iterator
 
@@ -66,3 +66,11 @@ def _typical(variance: families.Variance) -> np.ndarray:
     if isinstance(variance, families.InverseGamma):
         return variance.scale / variance.shape
     return np.exp(np.minimum(variance.log_mean, 600))
+
+
+def opening_prior(data: EnsembleData) -> Prior:
+    """Where a meeting starts: the default, but with all models typically wrong by a factor of 1.4.
+
+    The default makes it 29, which no modeller believes. A factor means nothing for values that are not logs.
+    """
+    return Prior().updated({"shared_long_term.sd": 0.5}) if data.log_scale else Prior()

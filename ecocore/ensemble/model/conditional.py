@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ecocore.core import InputError, checks_arguments
-from ecocore.ensemble.inputs.data import EnsembleData
+from ecocore.ensemble.inputs.data import EnsembleData, about
 from ecocore.ensemble.inputs.prior import Prior, ResolvedPrior, resolve
 from ecocore.ensemble.kernels.kalman import System, differentiate, new_likelihood, run_filter
 from ecocore.ensemble.model.layout import PARAMETER_DIMENSIONS, SHARED, WALK, Arrays, Layout, Term, layout_of
@@ -54,6 +54,7 @@ def conditional_truth(
     truth = xr.Dataset(
         {"mean": (dimensions, mean), "sd": (dimensions, np.sqrt(likelihood.filter.variance[..., 0].clip(0)))},
         {"year": np.array(data.years), "variable": data.variables},
+        about(data),
     )
     settings = {"data": data.name, "prior": (prior or Prior()).to_record()}
     return stamp(

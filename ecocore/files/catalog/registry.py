@@ -20,7 +20,8 @@ class Dataset(Displayed):
 
     `kind` is "ensemble", "foodweb", "production" or "calibration". `files` maps each download, relative to
     `address`, to its sha256, and the first is the one to read. `local` is where a copy may lie in the
-    bundled examples or under `ECOCORE_DATA`.
+    bundled examples or under `ECOCORE_DATA`. Charts of an ensemble say that it measures `quantity`, and call
+    its `simulators` by their proper names.
     """
 
     name: str
@@ -34,6 +35,8 @@ class Dataset(Displayed):
     files: dict[str, str] = field(default_factory=dict)
     member: str = ""
     known: dict[str, Any] = field(default_factory=dict)
+    quantity: str = ""
+    simulators: dict[str, str] = field(default_factory=dict)
 
     @property
     def details(self) -> dict[str, Any]:
@@ -145,3 +148,8 @@ def fetch(name: str) -> Path:
         hint = suggestion(name, names) or f" They are {quoted(names, len(names))}."
         raise InputError(f"there is no data set called '{name}'.{hint}")
     return dataset.fetch()
+
+
+def title_of(name: str) -> str:
+    """The registry's short title for these data, which says if they are fictional, or else their name."""
+    return dataset.title.partition(":")[0] if (dataset := lookup(name)) else name

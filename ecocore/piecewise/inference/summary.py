@@ -14,7 +14,7 @@ from ecocore.core.distributions import central
 from ecocore.piecewise.inference.optimisers import Descent
 from ecocore.piecewise.inference.search import HISTORY_COLUMNS
 from ecocore.piecewise.inference.uncertainty import Uncertainty, non_identifiable_sets
-from ecocore.piecewise.model.objective import Evaluation, Objective
+from ecocore.piecewise.model.objective import Bounds, Evaluation, Objective
 
 # Past this standard error on the optimiser's log scale, a 95% interval spans a factor of fifty.
 VAGUE = 1.0
@@ -66,17 +66,33 @@ def summarise(
     return xr.Dataset(variables, coords), notes
 
 
+def intervals(result: xr.Dataset, share: float) -> np.ndarray:
+    """A stored fit's `lower` and `upper`, as they would be for another share than 95%."""
+    bounds, error = (
+        Bounds(*result["parameter_bounds"].values),
+        np.linalg.norm(result["parameter_root"], axis=1),
+    )
+    freedom = int(result["observed"].count()) - float(result["unknowns"])
+    ends = _ends(bounds, result["parameter_centre"].values, error, freedom, share)
+    return np.where(result["lower"].isnull(), np.nan, ends)
+
+
+def _ends(bounds: Bounds, centre: np.ndarray, error: np.ndarray, freedom: float, share: float) -> np.ndarray:
+    from scipy.special import stdtrit
+
+    reach, vague = stdtrit(max(freedom, 1), central(share)[1]) * error, bounds.bounded & (error > VAGUE)
+    return np.array([bounds.shifted(centre, shift, vague) for shift in (-reach, reach)])
+
+
 def _estimates(
     names: np.ndarray, objective: Objective, descent: Descent, uncertainty: Uncertainty
 ) -> tuple[list[np.ndarray], list[str]]:
     """The columns of `ESTIMATES` for the free parameters, with a 95% interval, and notes on them."""
-    from scipy.special import stdtrit
-
     bounds, evaluation = objective.parameter_bounds, descent.evaluation
     error = np.sqrt(np.diag(uncertainty.covariance))
     vague = bounds.bounded & (error > VAGUE)
-    reach = stdtrit(max(objective.seen.sum() - uncertainty.unknowns, 1), central(0.95)[1]) * error
-    ends = [bounds.shifted(objective.split(descent.point)[0], shift, vague) for shift in (-reach, reach)]
+    freedom = objective.seen.sum() - uncertainty.unknowns
+    ends = _ends(bounds, objective.split(descent.point)[0], error, freedom, 0.95)
     numbers = np.array([evaluation.parameters, evaluation.parameter_derivative * error, *ends])
     status = np.where(vague, "poorly determined", "estimated").astype(object)
 

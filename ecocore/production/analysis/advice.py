@@ -16,7 +16,7 @@ from ecocore.production.inference.fitting import fit
 from ecocore.production.inference.labelled import REFERENCES
 from ecocore.production.inputs.configs import parse_config
 from ecocore.production.inputs.data import ProductionData
-from ecocore.production.model.classic import project_classic
+from ecocore.production.model.classic import project_classic, surplus
 from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, project_mass_balance
 from ecocore.results import Holding, Stopwatch, stamp, stamp_derived, verdict
 
@@ -58,13 +58,32 @@ def reference_points(result: Fit) -> pd.DataFrame:
 
     MSY is the largest catch at a steady state under constant fishing, and NaN if the yield has no maximum.
     """
+    return reference_intervals(result, 0.95)
+
+
+def reference_intervals(result: xr.Dataset, share: float) -> pd.DataFrame:
     estimate = result["reference"].to_series()
     if "reference_log_se" in result:
-        reach = normal_reach(0.95) * result["reference_log_se"].to_numpy()
+        reach = normal_reach(share) * result["reference_log_se"].to_numpy()
         lower, upper = estimate * np.exp(-reach), estimate * np.exp(reach)
     else:
-        lower, upper = np.quantile(result["reference_draws"], central(0.95), axis=0)
+        lower, upper = np.quantile(result["reference_draws"], central(share), axis=0)
     return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
+
+
+def yield_curve(result: xr.Dataset, share: float) -> pd.DataFrame:
+    """By biomass, the steady yield and the limits that hold this `share`. A fit stores those of 95%."""
+    biomass, steady = (result[f"curve_{name}"].to_numpy() for name in ("biomass", "yield"))
+    if "growth_draws" in result:
+        growth = (result["growth_draws"].sel(growth=name).to_numpy() for name in ("r", "K", "shape"))
+        lower, upper = np.quantile(np.maximum(surplus(biomass[:, None], *growth), 0), central(share), axis=1)
+    else:
+        stored = np.divide(result["curve_upper"].to_numpy(), steady, np.ones(len(steady)), where=steady != 0)
+        factor = stored ** (normal_reach(share) / normal_reach(0.95))
+        lower, upper = steady / factor, steady * factor
+    return pd.DataFrame(
+        {"lower": lower, "estimate": steady, "upper": upper}, pd.Index(biomass, name="biomass")
+    )
 
 
 @checks_arguments
@@ -146,6 +165,7 @@ def stock_status(result: Fit, projection: Projection | None = None) -> xr.Datase
     return xr.Dataset(
         {"biomass_ratio": biomass, "fishing_ratio": fishing, "probability": (("year", "quadrant"), shares)},
         coords={"quadrant": list(QUADRANTS)},
+        attrs={"stock": stock_name(result), "converged": int(verdict(result).converged)},
     )
 
 

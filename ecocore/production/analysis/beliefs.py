@@ -1,17 +1,25 @@
 """The priors of any kind of model as 90% ranges, which is how a room can state them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ecocore.core.distributions import Distribution
 from ecocore.production.inputs.classic import ClassicConfig
-from ecocore.production.inputs.configs import Config
-from ecocore.production.inputs.data import ProductionData
+from ecocore.production.inputs.configs import DEFAULT_MODEL, Config, configuration
+from ecocore.production.inputs.data import TARGET, ProductionData
 from ecocore.production.inputs.mass_balance import MassBalanceConfig, split_name, to_natural
 from ecocore.production.model.mass_balance.starts import bind_to_scale, broad_priors
 
 _SHARE = 0.9
 _NARROWEST_SD = 0.01
+_OF_THE_EXAMPLE = {
+    "log_B": (4.2e5, 1e6),
+    "log_PB": (0.3, 0.6),
+    "xi": (0.3, 1),
+    "log_tau": (0.04, 0.1),
+    "delta": (0.8, 1.1),
+}
 
 _CLASSIC = {
     "k": "Unfished biomass, K",
@@ -34,6 +42,19 @@ _MASS_BALANCE = {
     "log_q": "Catchability, q",
     "log_sigma_index": "Error in the index",
     "log_sigma_catch": "Error in the catch",
+}
+# The estimates of a classic model, and the reference points of any.
+_ESTIMATES = {
+    **{name: _CLASSIC[name] for name in ("r", "shape", "depletion")},
+    "K": _CLASSIC["k"],
+    "process_sd": _CLASSIC["process"],
+    "observation_sd": _CLASSIC["observation"],
+    "q": _MASS_BALANCE["log_q"],
+    "MSY": "Maximum sustainable yield, MSY",
+    "B_MSY": "Biomass at MSY",
+    "F_MSY": "Fishing rate at MSY",
+    "one_year_peak": "Most growth in one unfished year (not a steady yield)",
+    "one_year_peak_biomass": "Biomass that gives that growth",
 }
 
 
@@ -71,10 +92,16 @@ def flat_parameters(data: ProductionData, config: Config) -> list[Belief]:
     return [Belief(name, _label(config, name), *prior.interval(_SHARE)) for name, prior in flat.items()]
 
 
+def meanings(names: Sequence[str]) -> list[str]:
+    """A fit's parameters or reference points in words, with their groups or indices if there are several."""
+    parts = list(map(split_name, names))
+    has_several = len({subject for _, subject in parts}) > 1
+    words = _MASS_BALANCE | _ESTIMATES
+    return [words[kind] + f" ({subject})" * (has_several and bool(subject)) for kind, subject in parts]
+
+
 def _label(config: MassBalanceConfig, name: str) -> str:
-    kind, subject = split_name(name)
-    has_several = len({split_name(other)[1] for other in config.estimate}) > 1
-    return _MASS_BALANCE[kind] + f" ({subject})" * has_several
+    return meanings([name, *config.estimate])[0]
 
 
 def with_belief(config: Config, name: str, low: float, high: float) -> Config:
@@ -87,3 +114,14 @@ def with_belief(config: Config, name: str, low: float, high: float) -> Config:
         changed = {f"{name}_median": math.exp(prior.mean), f"{name}_sd": prior.sd}
         return ClassicConfig.from_record(config.to_record() | changed)
     return replace(config, priors=config.priors | {name: prior})
+
+
+def opening_config() -> Config:
+    """The default model, with what an assessor might believe of the fictional example's stock.
+
+    The library's own priors are broad enough for any stock, so most of their draws cannot supply its catches.
+    """
+    config = configuration(DEFAULT_MODEL)
+    for kind, (low, high) in _OF_THE_EXAMPLE.items():
+        config = with_belief(config, f"{kind}[{TARGET}]", math.log(low), math.log(high))
+    return config

@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core.distributions import QUANTILES, QUANTILES_95
+from ecocore.core.distributions import QUANTILES, QUANTILES_95, central, normal_reach
 from ecocore.production.analysis.advice import has_msy, reference_points, stock_status
+from ecocore.production.analysis.beliefs import meanings
 from ecocore.production.inputs.mass_balance import split_name, to_natural
-from ecocore.results import LARGEST_RHAT
-
-_NATURAL_NAMES = {"xi": "X", "delta": "first_depletion"}
 
 
 def quantiles(draws: xr.DataArray) -> pd.DataFrame:
@@ -18,23 +16,24 @@ def quantiles(draws: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(limits.T, draws.indexes["year"], list(QUANTILES_95))
 
 
-def natural_parameters(result: xr.Dataset) -> pd.DataFrame:
-    """Estimates and 95% limits on the scale on which people think of them: B rather than log_B.
+def natural_parameters(result: xr.Dataset, share: float) -> pd.DataFrame:
+    """Estimates, named in words, with the limits that hold `share`, on the scale that people think on.
 
-    A sampled fit also has `rhat`, `ess_bulk` and `poor_rhat`, which marks an R-hat above its limit.
+    That is B rather than log_B. A sampled fit also has `rhat` and `ess_bulk`.
     """
-    columns = [name for name in ("estimate", "lower", "upper", "rhat", "ess_bulk") if name in result]
-    table = result[columns].to_dataframe().rename_axis("name")
+    table = result[[name for name in ("estimate", "rhat", "ess_bulk") if name in result]].to_dataframe()
     if result.attrs["kind"] == "mass_balance":
-        names = []
+        limits = table["estimate"].to_numpy() + np.outer(
+            [-1, 1], normal_reach(share) * result["se"].to_numpy()
+        )
+        table = table.assign(lower=limits[0], upper=limits[1])
         for name in table.index:
-            kind, subject = split_name(name)
-            table.loc[name] = [to_natural(kind, min(value, 700.0)) for value in table.loc[name]]
-            names.append(f"{_NATURAL_NAMES.get(kind, kind.removeprefix('log_'))}[{subject}]")
-        table.index = pd.Index(names, name="name")
-    if "rhat" in table:
-        table["poor_rhat"] = table["rhat"] > LARGEST_RHAT
-    return table.reset_index()
+            table.loc[name] = [
+                to_natural(split_name(name)[0], min(value, 700.0)) for value in table.loc[name]
+            ]
+    else:
+        table["lower"], table["upper"] = np.quantile(result["parameter_draws"], central(share), axis=0)
+    return table.set_axis(pd.Index(meanings(table.index.tolist()), name="parameter"))
 
 
 def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:

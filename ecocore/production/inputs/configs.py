@@ -105,6 +105,16 @@ def _for_real_stocks(name: str) -> dict[str, Any]:
 
 Config = MassBalanceConfig | ClassicConfig
 NAMES = (*_VIGNETTES, *FORMS)
+_LABELS = {
+    "one_species": "One species",
+    "two_species": "Predator and prey",
+    "age_structured": "Age-structured",
+    "multi_stanza": "Young and adults",
+    "ebs": "Eastern Bering Sea web",
+    "schaefer": "Classic Schaefer",
+    "fox": "Classic Fox",
+    "pella_tomlinson": "Classic Pella-Tomlinson",
+}
 DEFAULT_MODEL = "one_species"
 
 
@@ -167,3 +177,8 @@ def as_toml(config: Config) -> str:
 
 def name_of(config: Config) -> str:
     return config.name if isinstance(config, MassBalanceConfig) else config.model
+
+
+def label_of(model: str) -> str:
+    """A built-in model in words. A user's own keeps its name."""
+    return _LABELS.get(model, model)
