@@ -14,7 +14,10 @@ commands = typer.Typer()
 def report(
     file: Annotated[Path, typer.Argument(metavar="WORKSHOP", help="A workshop file.")],
     out: Annotated[
-        Path, typer.Option(metavar="FILE", help="The HTML report; or, named .csv or .xlsx, the judgements.")
+        Path,
+        typer.Option(
+            metavar="FILE", help="The report, as .html or .docx; or the judgements, as .csv or .xlsx."
+        ),
     ],
 ) -> None:
     """Write a workshop's report as one file that opens offline."""

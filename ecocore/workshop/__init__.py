@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     )
     from ecocore.workshop.minutes import Agreement, Minutes, Note, Participant, Pin, Round
     from ecocore.workshop.reporting.exports import judgement_table, judgements_csv, judgements_xlsx
-    from ecocore.workshop.reporting.report import report_html, write_report
+    from ecocore.workshop.reporting.report import report_docx, report_html, write_report
     from ecocore.workshop.reporting.templates import render
     from ecocore.workshop.roles import Facilitator, NotSeated, Seat
     from ecocore.workshop.storage.record import Workshop

@@ -2,6 +2,7 @@
 
 import shutil
 
+import docx
 import pytest
 from openpyxl import Workbook, load_workbook
 
@@ -22,7 +23,7 @@ def assert_refused(workshop, file, cause="not a report or export"):
     assert file.read_bytes() == before
 
 
-@pytest.mark.parametrize("name", ["report.html", "judgements.csv", "judgements.xlsx"])
+@pytest.mark.parametrize("name", ["report.html", "report.docx", "judgements.csv", "judgements.xlsx"])
 def test_an_earlier_one_is_replaced_until_it_is_edited(workshop, tmp_path, name):
     write_report(workshop, file := tmp_path / name)
     Facilitator(workshop).set_title("Second day")
@@ -31,6 +32,11 @@ def test_an_earlier_one_is_replaced_until_it_is_edited(workshop, tmp_path, name)
         book = load_workbook(file)
         book.active["A2"] = "my note"
         book.save(file)
+    elif file.suffix == ".docx":
+        document = docx.Document(file)
+        assert document.paragraphs[0].text == "Second day"
+        document.add_paragraph("my note")
+        document.save(file)
     elif file.suffix == ".html":
         file.write_bytes(file.read_bytes().replace(b"Second day", b"Third day"))
     else:
@@ -41,9 +47,10 @@ def test_an_earlier_one_is_replaced_until_it_is_edited(workshop, tmp_path, name)
 def test_other_files_are_never_replaced(workshop, tmp_path):
     Workshop(tmp_path / "other.ecocore", create=True).close()
     Workbook().save(tmp_path / "mine.xlsx")
+    docx.Document().save(tmp_path / "mine.docx")
     (tmp_path / "mine.html").write_text("<!doctype html>\n<p>Mine</p>", encoding="utf-8")
     (tmp_path / "mine.csv").write_text("year,catch\n1990,3\n", encoding="utf-8")
-    for name in ("other.ecocore", "mine.xlsx", "mine.html", "mine.csv"):
+    for name in ("other.ecocore", "mine.xlsx", "mine.docx", "mine.html", "mine.csv"):
         assert_refused(workshop, tmp_path / name)
     (tmp_path / "link.html").symlink_to(workshop.path)
     assert_refused(workshop, tmp_path / "link.html", "the workshop itself")

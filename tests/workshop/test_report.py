@@ -1,45 +1,25 @@
-import base64
 import csv
 import hashlib
-from html.parser import HTMLParser
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 
-from ecocore import ensemble
+from ecocore import ensemble, production
 from ecocore.elicitation import Answer, solve
 from ecocore.ensemble import Prior
 from ecocore.ensemble.analysis import quantiles_of
 from ecocore.plots.axes import Axis
 from ecocore.results.record import Stopwatch, run_record, stamp
 from ecocore.results.storage import open_result
-from ecocore.workshop import Seat, compare_participants, disagreement_table, report_html
+from ecocore.workshop import Seat, compare_participants, disagreement_table, report_docx, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON
+from tests.workshop.reading import PROGRAM_NAMES, Report, WordReport
 
 SHORT_FIT = {"draws": 20, "warmup": 20}
-
-
-class Report(HTMLParser):
-    """What a browser would make of a report: its text, its tags, its addresses and its downloads."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.text, self.tags, self.attributes, self.addresses, self.files = "", set(), set(), [], {}
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        attributes = dict(attributes)
-        self.tags.add(tag)
-        self.attributes |= set(attributes)
-        self.addresses += [attributes[name] for name in ("href", "src") if name in attributes]
-        if "download" in attributes:
-            self.files[attributes["download"]] = base64.b64decode(attributes["href"].partition(",")[2])
-
-    def handle_data(self, text):
-        self.text += text
 
 
 @pytest.fixture
@@ -79,6 +59,20 @@ def test_the_report_tells_the_meeting_and_keeps_text_as_text(held):
     agreed = report.files["agreed-prior.toml"]
     assert Prior.from_toml(agreed.decode()).to_record() == held.minutes.agreements[0].prior
     assert hashlib.sha256(agreed).hexdigest() in report.text
+
+
+def test_the_word_file_is_the_same_report(held, chair):
+    chair.add_note('{ INCLUDETEXT "x" } $x^2$ </w:t><w:fldChar/> 李明 مريم ' + "long" * 500)
+    page, word = Report(report_html(held)), WordReport(report_docx(held))
+    assert word.words == page.printed_words
+    assert word.fields == ["PAGE", "NUMPAGES"]
+    assert "Not yet revealed" not in word.text and "李明 مريم" in word.text
+    section, headings = word.document.sections[-1], word.styled("Heading 1")
+    assert (round(section.page_width.mm), round(section.page_height.mm)) == (210, 297)
+    assert headings[0] == "The question" and "Appendix B. Who took part" in headings
+    assert all(table.rows[0]._tr.xpath(".//w:tblHeader") for table in word.document.tables)
+    assert word.descriptions == page.descriptions[:2] and "The room agreed on ×1.7" in word.descriptions[1]
+    assert page.files["agreed-prior.toml"].decode() in word.text
 
 
 def test_exports_keep_text_as_text_and_aliases_anonymous(held, cli, tmp_path):
@@ -128,7 +122,6 @@ def ecosense(data):
 
 
 def production_fit(data):
-    from ecocore import production
     from ecocore.files import read_production_series
 
     series = read_production_series("marrow-cod")
@@ -157,7 +150,9 @@ def test_the_report_gives_commands_that_reproduce_each_result(
     )
     report = Report(report_html(workshop))
     (command,) = [line.split() for line in report.text.splitlines() if " DATA " in line and "--out" in line]
-    assert "The one kept" in report.text and "table" in report.tags
+    assert "The one kept" in report.first_page and "table" in report.tags and len(report.first_pictures) == 1
+    assert "fictional" in report.first_page and "could not be shown" not in report.text
+    assert not PROGRAM_NAMES.search(report.before_the_recipes)
     monkeypatch.chdir(tmp_path)
     for name, content in report.files.items():
         (tmp_path / name).write_bytes(content)
@@ -167,6 +162,30 @@ def test_the_report_gives_commands_that_reproduce_each_result(
     np.testing.assert_array_equal(repeated[variable], result[variable])
     assert all(digest in report.text for digest in run_record(repeated)["inputs"].values())
     assert all(warning in report.text for warning in run_record(result)["warnings"])
+
+
+def test_one_command_repeats_a_production_models_refits(workshop, cli, tmp_path, monkeypatch):
+    series = production.example()
+    fit = production.fit(series)
+    peeled, record = production.retrospective(series, fit, peels=1), production.track_record(series, fit)
+    state = {"fit": [{"inputs": "same"}], "fit_0": fit, "hindcast": record, "hindcast_inputs": "same"}
+    workshop.save_page("production", state | {"retrospective": peeled})
+    report = Report(report_html(workshop))
+    assert f"Track record: {record.attrs['summary']}" in report.first_page
+    _, of_hindcast, of_peels = [
+        line.split() for line in report.text.splitlines() if line.endswith(tuple("123")) and "--out" in line
+    ]
+    assert report.files["result-2-config.toml"] == report.files["result-3-config.toml"]
+    assert [word.replace("t-2", "t-3") for word in of_hindcast] == of_peels
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "result-3-config.toml").write_bytes(report.files["result-3-config.toml"])
+    assert cli(*["marrow-cod" if word == "DATA" else word for word in of_peels[1:]]).status == 0
+    for name, table in (
+        ("hindcast", production.of_track_record(record)),
+        ("retrospective", production.of_retrospective(peeled)),
+    ):
+        numbers = pd.read_csv(f"result-3/{name}.csv").select_dtypes("number")
+        np.testing.assert_allclose(numbers, table[numbers.columns].astype(float), rtol=1e-6)
 
 
 def test_each_participant_is_fitted_under_their_own_prior(workshop, data):
@@ -180,12 +199,14 @@ def test_each_participant_is_fitted_under_their_own_prior(workshop, data):
     assert reports[-1].partial["participant"].values.tolist() == [AWKWARD_NAME]
     workshop.save_page("disagreement", {"result": result})
     report = Report(report_html(workshop))
-    assert f"The fit for {AWKWARD_NAME} did not converge" in report.text and "img" not in report.tags
+    assert f"The fit for {AWKWARD_NAME} did not converge" in report.text
+    assert "onerror" not in report.attributes
     assert report.files["result-1-participant-2.toml"].decode() == own.attrs["prior"]
 
 
 def test_linked_scenarios_are_each_shown_to_their_own_last_year(workshop):
     truth = np.log(np.full((2, 10, 3, 1), [[[[2000.0]]], [[[5000.0]]]]))
+    truth += np.linspace(-1e-4, 1e-4, 10)[:, None, None]
     truth[1, :, -1] = np.nan
     result = xr.Dataset(
         {
@@ -198,9 +219,7 @@ def test_linked_scenarios_are_each_shown_to_their_own_last_year(workshop):
     stamp(result, "ensemble scenarios", Stopwatch(), inputs={}, settings={})
     workshop.save_page("links", {"scenarios": result})
     text = Report(report_html(workshop)).text
-    assert all(
-        part in text for part in ("Long2032Cod2,000", "Short2031Cod5,000", "Cod: Short", "Short: Rough.")
-    )
+    assert all(part in text for part in ("Long2032Cod2,000", "Short2031Cod5,000", "Short: Rough."))
 
 
 def test_disagreement_matters_for_a_shift_or_a_change_of_width():

@@ -47,11 +47,11 @@ def judgements_csv(minutes: Minutes) -> bytes:
 def judgements_xlsx(minutes: Minutes) -> bytes:
     """The workbook's properties hold its checksum, by which a later edit shows."""
     sheets = {_SHEET: judgement_table(minutes)}
-    return workbook(sheets, creator=_CREATOR, identifier=_workbook_checksum(BytesIO(workbook(sheets))))
+    return workbook(sheets, creator=_CREATOR, identifier=office_checksum(BytesIO(workbook(sheets))))
 
 
-def _workbook_checksum(source: Path | BytesIO) -> str:
-    """Of all but the document's properties, where it is stored."""
+def office_checksum(source: Path | BytesIO) -> str:
+    """Of a workbook or a Word file: all but the document's properties, where it is stored."""
     with zipfile.ZipFile(source) as archive:
         return checksum(*map(archive.read, sorted(set(archive.namelist()) - {"docProps/core.xml"})))
 
@@ -72,7 +72,7 @@ def is_unedited_xlsx(file: Path) -> bool:
         except Exception:  # openpyxl raises errors of many types for a file that is not a workbook.
             return False
     if about.creator == _CREATOR:
-        return about.identifier == _workbook_checksum(file)
+        return about.identifier == office_checksum(file)
     # The first release stored no checksum.
     is_untouched = about.creator == "openpyxl" and about.lastModifiedBy is None
     return is_untouched and book.sheetnames == [_SHEET] and list(heading) == COLUMNS

@@ -1,23 +1,23 @@
-"""The report of a workshop, as one HTML file that needs nothing else."""
+"""The report of a workshop, as one HTML or Word file that needs nothing else."""
 
 import csv
 import os
 import re
 import zipfile
-from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 from ecocore.core import InputError, checks_arguments, limits
 from ecocore.core.atomic import replacing_file, unwritable
 from ecocore.core.records import checksum
 from ecocore.core.version import __version__
-from ecocore.ensemble import Prior
-from ecocore.plots import svg
 from ecocore.results import is_same_file
-from ecocore.workshop.minutes import Minutes, Round
-from ecocore.workshop.reporting import exports
-from ecocore.workshop.reporting.sections import sections
+from ecocore.workshop.reporting import exports, word
+from ecocore.workshop.reporting.appendices import appendices, lettered
+from ecocore.workshop.reporting.blocks import LOOKS, Report, printable, when
+from ecocore.workshop.reporting.results.examples import asked_for
+from ecocore.workshop.reporting.results.sections import sections
+from ecocore.workshop.reporting.results.stored import stored_results
+from ecocore.workshop.reporting.summary import summary
 from ecocore.workshop.reporting.templates import render
 from ecocore.workshop.storage.record import Workshop, now
 
@@ -26,61 +26,53 @@ _SEAL = re.compile(r"<!-- ecocore sha256 (\w+) -->\n")
 _BYLINE = re.compile(r'<p class="quiet">Begun [^<]* Report written [^<]* by ecocore [^<]*</p>')
 
 
-def _topics(minutes: Minutes) -> list[tuple[list[Round], svg.Axis | None]]:
-    """The rounds of each question, and one axis for them all, so that a change of mind shows."""
-    grouped: dict[Any, list[Round]] = defaultdict(list)
-    for asked in minutes.rounds:
-        grouped[asked.topic].append(asked)
-    topics = []
-    for rounds in grouped.values():
-        values = [judgement.answer.values for asked in rounds for judgement in asked.judgements]
-        topics.append((rounds, svg.question_axis(rounds[0].question, values) if values else None))
-    return topics
+def describe(workshop: Workshop) -> Report:
+    minutes, pages = workshop.minutes, {name: workshop.load_page(name) or {} for name in workshop.pages}
+    results = sections(asked_for(stored_results(pages), pages, minutes), pages, minutes)
+    parts = appendices(minutes, results, workshop.blob)
+    byline = f"Begun {when(minutes.created)}. Report written {when(now())} by ecocore {__version__}."
+    data_name = pages.get("priors", {}).get("data", {}).get("name", "")
+    return Report(minutes.title, byline, summary(minutes, results, data_name, list(parts)), lettered(parts))
 
 
 @checks_arguments
 def report_html(workshop: Workshop) -> str:
-    """Who took part, what was asked and judged, what was agreed and why, the results, and how to repeat them.
+    """One page for a manager, and then who judged what, the results in full, and how to repeat them.
 
     The page has no script and makes no request. Answers that were never revealed are left out, and those
-    revealed anonymously stay so.
+    revealed anonymously stay so. Examples that the meeting never touched are left out too.
     """
-    minutes = workshop.minutes
-    agreed = Prior.from_record(minutes.agreements[-1].prior) if minutes.agreements else None
-    agreed_toml = agreed.to_toml() if agreed else ""
-    page = render(
-        "report.html",
-        minutes=minutes,
-        topics=_topics(minutes),
-        agreed=agreed and agreed.to_record(),
-        agreed_toml=agreed_toml,
-        agreed_sha256=checksum(agreed_toml.encode()),
-        sections=sections(workshop),
-        judgements_csv=exports.judgements_csv(minutes),
-        blob=workshop.blob,
-        toml=lambda record: Prior.from_record(record).to_toml(),
-        written=now(),
-        version=__version__,
-    )
     # The page holds its own checksum, by which a later edit shows.
-    body = page.removeprefix(_DOCTYPE)
+    body = printable(render("report.html", report=describe(workshop), looks=LOOKS)).removeprefix(_DOCTYPE)
     return f"{_DOCTYPE}<!-- ecocore sha256 {_page_checksum(body)} -->\n{body}"
 
 
 @checks_arguments
-def write_report(workshop: Workshop, path: str | Path) -> None:
-    """Write the report, whole or not at all. A path that ends in .csv or .xlsx gets the judgements instead.
+def report_docx(workshop: Workshop) -> bytes:
+    """The report of `report_html`, as a Word file."""
+    return word.document(describe(workshop))
 
-    Only an earlier report or export that has not been edited is replaced. Any other file raises `InputError`.
+
+@checks_arguments
+def write_report(workshop: Workshop, path: str | Path) -> None:
+    """Write the report, whole or not at all: for Word if the path ends in .docx, and otherwise as HTML.
+
+    A path that ends in .csv or .xlsx gets the judgements instead. Only an earlier report or export that has
+    not been edited is replaced. Any other file raises `InputError`.
     """
     path = Path(path)
-    export = {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(path.suffix.lower())
     try:
         _require_replaceable(path, workshop)
     except OSError as error:
         raise unwritable(path, error) from error
     with replacing_file(path.resolve() if path.is_symlink() else path) as scratch:
-        scratch.write_bytes(export(workshop.minutes) if export else report_html(workshop).encode())
+        scratch.write_bytes(_content(workshop, path.suffix.lower()))
+
+
+def _content(workshop: Workshop, suffix: str) -> bytes:
+    if export := {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(suffix):
+        return export(workshop.minutes)
+    return report_docx(workshop) if suffix == ".docx" else report_html(workshop).encode()
 
 
 def _require_replaceable(path: Path, workshop: Workshop) -> None:
@@ -104,7 +96,7 @@ def _is_unedited(file: Path) -> bool:
         if start == _DOCTYPE.strip().encode():
             return _is_report(file.read_bytes().decode())
         if start.startswith(b"PK"):
-            return exports.is_unedited_xlsx(file)
+            return word.is_unedited(file) or exports.is_unedited_xlsx(file)
         is_plausible = file.stat().st_size <= limits.FILE_BYTES
         return is_plausible and exports.is_unedited_csv(file.read_bytes().decode())
     except (OSError, ValueError, KeyError, csv.Error, zipfile.BadZipFile):

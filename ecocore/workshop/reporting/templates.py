@@ -7,17 +7,12 @@ from typing import Any
 import jinja2
 
 from ecocore.core.paths import ASSETS
-from ecocore.elicitation import rounded
 from ecocore.plots import palette, svg
 
 
 def _data_address(content: str | bytes, media_type: str) -> str:
     encoded = base64.b64encode(content.encode() if isinstance(content, str) else content).decode()
     return f"data:{media_type};base64,{encoded}"
-
-
-def _when(moment: str) -> str:
-    return f"{moment[:10]} {moment[11:16]}\N{NO-BREAK SPACE}UTC"
 
 
 @cache
@@ -31,7 +26,7 @@ def _environment() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.globals.update(figures=svg, palette=palette)
-    environment.filters.update(data_address=_data_address, when=_when, rounded=rounded)
+    environment.filters.update(data_address=_data_address)
     return environment
 
 

@@ -1,5 +1,6 @@
 """The command line, and the small files beside it, that repeat a run."""
 
+import inspect
 import json
 import re
 from collections.abc import Callable, Mapping
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from ecocore import production
 from ecocore.core.frames import csv_text, frame_from_record
 from ecocore.ensemble import Prior
 from ecocore.results import Result
@@ -26,6 +28,7 @@ class Recipe:
     commands: list[str]
     files: dict[str, str] = field(default_factory=dict)
     caveat: str = ""
+    note: str = ""
 
 
 def _line(run: Record, options: Mapping[str, Any], out: str) -> str:
@@ -84,12 +87,25 @@ def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
         edited = f"{stem}-pedigree.csv"
         files[edited] = csv_text(frame_from_record(pedigree).rename_axis("Group").reset_index())
         caveat = f"The pedigree was edited. First put {edited} in the place of DATA's pedigree file."
-    return Recipe([_line(run, options, stem)], files, caveat)
+    note = "The command's response.csv is against the end of the burn-in. Its result.nc holds both baselines."
+    return Recipe([_line(run, options, stem)], files, caveat, note * (run["command"] == "ecosense"))
 
 
 def _production(result: Result, run: Record, stem: str) -> Recipe:
     config = f"{stem}-config.toml"
     return Recipe([_line(run, {"config": config}, stem)], {config: _toml(run["settings"])})
+
+
+def _production_refits(result: Result, run: Record, stem: str) -> Recipe | None:
+    """One option makes both kinds of refit, and its hindcasts look ahead by the default number of years."""
+    settings, config = dict(run["settings"]), f"{stem}-config.toml"
+    usual = inspect.signature(production.track_record).parameters["horizon"].default
+    peels, horizon = settings.pop("peels", 1), settings.pop("horizon", usual)
+    if horizon != usual:
+        return None
+    line = _line({**run, "command": "production fit"}, {"config": config, "retrospective": peels}, stem)
+    table = f"{run['command'].removeprefix('production ')}.csv"
+    return Recipe([line], {config: _toml(settings)}, note=f"This result is in the command's {table}.")
 
 
 def _piecewise(result: Result, run: Record, stem: str) -> Recipe:
@@ -114,7 +130,7 @@ def _piecewise(result: Result, run: Record, stem: str) -> Recipe:
     return Recipe([_line(run, options, stem)], {model: _toml(settings["model"])})
 
 
-_RECIPES: dict[str, Callable[[Result, Record, str], Recipe]] = {
+_RECIPES: dict[str, Callable[[Result, Record, str], Recipe | None]] = {
     "ensemble fit": _ensemble,
     "ensemble prior": _ensemble,
     "ensemble hindcast": _ensemble,
@@ -123,6 +139,8 @@ _RECIPES: dict[str, Callable[[Result, Record, str], Recipe]] = {
     "foodweb run": _foodweb,
     "ecosense": _foodweb,
     "production fit": _production,
+    "production hindcast": _production_refits,
+    "production retrospective": _production_refits,
     "piecewise fit": _piecewise,
 }
 

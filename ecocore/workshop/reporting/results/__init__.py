@@ -1,0 +1,1 @@
+"""From the results that a workshop stores to what the report says of each."""
