@@ -140,11 +140,13 @@ class Shell(Page):
                 "& .MuiAppBar-root": {"background": BRAND_COLOUR, "height": _HEADER_HEIGHT},
             },
         )
+        # Charts come in their own colours. Material would restyle each, and send every change back.
+        self.layout._custom_theme = ["Axis", "Grid", "Plot", "Title"]
         # The frame would follow the server's busy flag, and walk every model at each change of it.
         with pn.util.edit_readonly(self.layout):
             self.layout.busy = False
         self._menu.param.watch(lambda event: self._show(), "active")
-        self.layout.param.watch(lambda event: self.soon(self._note_place), "dark_theme")
+        self.layout.param.watch(lambda event: self._note_theme(), "dark_theme")
         self.watch(desk, "pins_tried", self._confirm_pin)
         self.watch(desk, "workspace", self._address.reload)
         self._show()
@@ -165,6 +167,11 @@ class Shell(Page):
             pn.state.notifications.error(refusal, duration=0)
         else:
             pn.state.notifications.success("Pinned for the report.")
+
+    def _note_theme(self) -> None:
+        for page in self._pages.values():
+            page.dark = self.layout.dark_theme
+        self.soon(self._note_place)
 
     def _note_place(self) -> None:
         page = self._pages.get(self._key)

@@ -1,8 +1,5 @@
 // The frame of a chart. Words go in as text nodes only, since names in them come from users' files.
 
-const PICTURE_MARGIN = 12
-const LINE_HEIGHT = 22
-
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties)
   node.append(...children)
@@ -12,54 +9,6 @@ function element(tag, properties = {}, ...children) {
 function plotViews(view) {
   if (view.canvas_view) return [view]
   return (view.child_views ?? []).flatMap(plotViews)
-}
-
-// The plots as they stand on the screen, under the title, any flag and the key.
-function picture(model, view) {
-  const plots = plotViews(view)
-    .map((plot) => ({ plot, box: plot.el.getBoundingClientRect() }))
-    .filter(({ box }) => box.width > 0 && box.height > 0)
-  const edge = (side, pick) => pick(...plots.map(({ box }) => box[side]))
-  const [left, top] = [edge("left", Math.min), edge("top", Math.min)]
-  const width = edge("right", Math.max) - left + 2 * PICTURE_MARGIN
-
-  const canvas = element("canvas")
-  const pen = canvas.getContext("2d")
-  const keyFont = "13px Roboto, sans-serif"
-  pen.font = keyFont
-  let [x, y] = [PICTURE_MARGIN, 2 * LINE_HEIGHT]
-  const entries = model.key.map(([label, colour, mark]) => {
-    const length = pen.measureText(label).width + 38
-    if (x + length > width) [x, y] = [PICTURE_MARGIN, y + LINE_HEIGHT]
-    x += length
-    return { label, colour, mark, x: x - length, y }
-  })
-  const head = entries.length ? y + 8 : LINE_HEIGHT + 8
-
-  const scale = window.devicePixelRatio
-  canvas.width = width * scale
-  canvas.height = (head + edge("bottom", Math.max) - top + PICTURE_MARGIN) * scale
-  pen.scale(scale, scale)
-  const style = getComputedStyle(view.el)
-  pen.fillStyle = style.getPropertyValue("--mui-palette-background-paper") || "#fff"
-  pen.fillRect(0, 0, canvas.width, canvas.height)
-  pen.fillStyle = style.color
-  pen.font = "bold 16px Roboto, sans-serif"
-  const title = model.flag ? `${model.title} (${model.flag})` : model.title
-  pen.fillText(title, PICTURE_MARGIN, LINE_HEIGHT, width - 2 * PICTURE_MARGIN)
-  pen.font = keyFont
-  for (const { label, colour, mark, x, y } of entries) {
-    const [long, high] = { band: [18, 10], point: [7, 7] }[mark] ?? [18, 2.5]
-    pen.fillStyle = colour
-    pen.fillRect(x + 9 - long / 2, y - 4 - high / 2, long, high)
-    pen.fillStyle = style.color
-    pen.fillText(label, x + 23, y)
-  }
-  for (const { plot, box } of plots) {
-    const place = [box.left - left + PICTURE_MARGIN, box.top - top + head, box.width, box.height]
-    pen.drawImage(plot.export("png").canvas, ...place)
-  }
-  return canvas.toDataURL("image/png")
 }
 
 // Bokeh can note that a plot has a new size and yet not lay it out again, which cuts off its lower axis.
@@ -73,12 +22,41 @@ function keepLaidOut(model, view, body) {
   model.on("remove", () => observer.disconnect())
 }
 
+// A finding that wraps differently must not resize the plots in the middle of a drag, so it only grows.
+// It also changes with the size of the type, which the server needs to know.
+function keepHeight(model, finding) {
+  let [width, type] = [0, ""]
+  const observer = new ResizeObserver(() => {
+    const now = [finding.offsetWidth, getComputedStyle(finding).fontSize]
+    const isSameRoom = now[0] === width && now[1] === type
+    ;[width, type] = now
+    if (width) model.type_size = parseFloat(getComputedStyle(finding.parentElement).fontSize)
+    requestAnimationFrame(() => (finding.style.minHeight = isSameRoom ? `${finding.offsetHeight}px` : ""))
+  })
+  observer.observe(finding)
+  model.on("title", () => (finding.style.minHeight = ""))
+  model.on("remove", () => observer.disconnect())
+}
+
+// A button that opens and closes a part, and is remembered by this browser for charts of the same topic.
+function disclosure(model, label, part, isOpenAtFirst) {
+  const name = `ecocore ${label} ${model.topic}`
+  const button = element("button", { onclick: () => set(part.hidden) }, label)
+  function set(isOpen, remember = true) {
+    part.hidden = !isOpen
+    button.setAttribute("aria-expanded", isOpen)
+    if (remember) localStorage.setItem(name, isOpen)
+  }
+  set((localStorage.getItem(name) ?? `${isOpenAtFirst}`) === "true", false)
+  return button
+}
+
 function download(model, extension, href) {
   const stem = model.title.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "")
   element("a", { href, download: `${stem || "chart"}.${extension}` }).click()
 }
 
-function captionDialog(model, view) {
+function captionDialog(model) {
   const caption = element("input", { maxLength: 500 })
   const form = element(
     "form",
@@ -87,45 +65,83 @@ function captionDialog(model, view) {
     element("button", { value: "pin" }, "Pin to the report"),
     element("button", { value: "cancel" }, "Not now"),
   )
-  const dialog = element("dialog", {}, form)
+  const dialog = element("dialog", { ariaLabel: "Pin this chart" }, form)
   dialog.addEventListener("close", () => {
-    if (dialog.returnValue === "pin") model.send_msg({ pin: picture(model, view), caption: caption.value })
+    if (dialog.returnValue === "pin") model.send_msg({ pin: caption.value })
     dialog.returnValue = caption.value = ""
   })
   return dialog
 }
 
-export function render({ model, view }) {
-  const [title, reading] = [element("h3"), element("figcaption")]
-  const [flag, key] = [element("span", { className: "flag" }), element("div", { className: "key" })]
-  const dialog = captionDialog(model, view)
-  const tools = element("span", { className: "tools" })
-  const tool = (label, title, onclick) => tools.append(element("button", { title, onclick }, label))
-  tool("Picture", "Download this chart as a PNG", () => download(model, "png", picture(model, view)))
-  tool("Numbers", "Download its numbers as CSV", () => model.send_msg({ numbers: true }))
-  tool("Pin", "Keep this chart for the report", () => dialog.showModal())
-  const body = element("div", { className: "body" }, model.get_child("body"))
-  const figure = element("figure", {}, element("header", {}, title, flag, tools), reading, key, body, dialog)
+function keyEntry([label, colour, swatch]) {
+  const sample = element("i", { className: swatch })
+  sample.style.setProperty("--colour", colour)
+  return element("span", {}, sample, label)
+}
 
-  function showWords() {
-    title.textContent = model.title
-    reading.textContent = model.reading
-    flag.textContent = model.flag
-    figure.classList.toggle("flagged", model.flag !== "")
-    key.replaceChildren(
-      ...model.key.map(([label, colour, mark]) => {
-        const swatch = element("i", { className: mark })
-        swatch.style.setProperty("--colour", colour)
-        return element("span", {}, swatch, label)
-      }),
-    )
+function tableOf([headings, ...rows]) {
+  const row = (tag) => (cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)))
+  return element("table", {}, element("thead", {}, row("th")(headings)), element("tbody", {}, ...rows.map(row("td"))))
+}
+
+export function render({ model, view }) {
+  const part = (className, tag = "div") => element(tag, { className })
+  const [sentence, flag, title, words] = [part("", "span"), part("flag", "span"), part("title", "h3"), part("", "span")]
+  const [key, xLabel, yLabel, table] = ["key", "x label", "y label", "table backstage"].map((name) => part(name))
+  const finding = element("h2", {}, flag, sentence)
+  const known = element("button", { onclick: () => (readingTool.click(), readingTool.focus()) }, "Got it")
+  const reading = element("p", { className: "reading backstage" }, words, " ", known)
+  const enlarge = element("select", { ariaLabel: "Enlarge", onchange: () => (model.enlarged = enlarge.value) })
+  const dialog = captionDialog(model)
+  const tool = (label, title, onclick) => element("button", { title, onclick }, label)
+  const readingTool = disclosure(model, "How to read", reading, !model.height)
+  const tableTool = disclosure(model, "Table", table, false)
+  const tools = element(
+    "span",
+    { className: "tools backstage" },
+    readingTool,
+    tableTool,
+    tool("Picture", "Download this chart as a PNG", () => model.send_msg({ picture: true })),
+    tool("Numbers", "Download its numbers as CSV", () => model.send_msg({ numbers: true })),
+    tool("Pin", "Keep this chart for the report", () => dialog.showModal()),
+  )
+  const body = element("div", { className: "body", role: "img" }, model.get_child("body"))
+  const scroller = element("div", { className: "scroller" }, body)
+  const about = element("div", { className: "about" }, title, enlarge, tools, key)
+  const plots = element("div", { className: "plots" }, yLabel, scroller, xLabel)
+  const figure = element("figure", { className: model.height ? "small" : "" }, finding, about, reading, plots, table, dialog)
+  table.tabIndex = 0
+
+  const shows = {
+    finding: () => (sentence.textContent = body.ariaLabel = model.finding),
+    title: () => (title.textContent = model.title),
+    flag: () => (flag.textContent = model.flag),
+    reading: () => (words.textContent = model.reading),
+    key: () => key.replaceChildren(...model.key.map(keyEntry)),
+    labels: () => ([xLabel.textContent, yLabel.textContent] = model.labels),
+    least_height: () => (body.style.minHeight = `${model.least_height}em`),
+    table: () => {
+      tableTool.hidden = !model.table.length
+      table.replaceChildren(...(model.table.length ? [tableOf(model.table)] : []))
+    },
+    panels: () => {
+      enlarge.hidden = !model.panels.length
+      const options = model.panels.map((name) => element("option", { value: name }, name))
+      enlarge.replaceChildren(element("option", { value: "" }, "All panels"), ...options)
+      shows.enlarged()
+    },
+    enlarged: () => (enlarge.value = model.panels.includes(model.enlarged) ? model.enlarged : ""),
   }
-  showWords()
+  for (const [name, show] of Object.entries(shows)) {
+    show()
+    model.on(name, show)
+  }
   keepLaidOut(model, view, body)
-  model.on(["title", "reading", "flag", "key"], showWords)
-  // Bokeh's ranges remember the data of views that are gone, so an axis shown again could never shrink.
-  model.on("remove", () => view.model.references().forEach((part) => part._plot_bounds?.clear()))
-  // The byte-order mark makes spreadsheets read accents correctly.
-  model.on("msg:custom", ({ csv }) => download(model, "csv", URL.createObjectURL(new Blob(["\ufeff", csv]))))
+  keepHeight(model, finding)
+  model.on("msg:custom", ({ csv, png }) => {
+    if (png) download(model, "png", `data:image/png;base64,${png}`)
+    // The byte-order mark makes spreadsheets read accents correctly.
+    else download(model, "csv", URL.createObjectURL(new Blob(["\ufeff", csv])))
+  })
   return figure
 }

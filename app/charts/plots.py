@@ -1,226 +1,169 @@
-"""Bokeh figures, and layers whose data are written directly so that they can follow a slider."""
+"""A figure's panels on a page.
+
+HoloViews draws each panel once. It takes too long to follow a slider, so new numbers for a panel of the same
+make-up are written straight into the Bokeh models that it made.
+"""
 
 import math
-import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from bokeh import models, plotting
-from bokeh.models import ColumnDataSource
-from numpy.typing import ArrayLike
+from bokeh import events, models
 
-from ecocore.plots import axes, palette
+from ecocore.plots import Axis, Figure, Mark, Panel, bokeh_plot, name_ticks, source_data
 
-BANDS = "The dark band has a 50% chance, and the pale band 90%."
-INTERVAL = "@lower{number} to @upper{number}"
-_TICK = """
-const size = Math.abs(tick)
-if (size >= 1e15 || (size > 0 && size < 1e-4)) return tick.toExponential(0)
-const [unit, suffix] = [[1e12, " tn"], [1e9, " bn"], [1e6, " M"]].find(([unit]) => size >= unit) ?? [1, ""]
-return (tick / unit).toLocaleString("en", {maximumSignificantDigits: 6}) + suffix
-"""
-# `Axis.ticks` for the browser, which must follow a zoom or a drag without asking the server.
-_RATIO_TICKS = """
-const [start, end] = [cb_data.start, cb_data.end].sort((a, b) => a - b)
-if (!(start > 0 && end > start && isFinite(end))) return []
-const [first, last] = [Math.floor(Math.log10(start)), Math.ceil(Math.log10(end))]
-const decades = Array.from({length: last - first + 1}, (_, i) => first + i)
-const inside = (ticks) => ticks.filter((tick) => tick >= start && tick <= end)
-const at = (digits) => inside(decades.flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`))))
-if (end / start < least_ratio) {
-    const unit = 10 ** Math.floor(Math.log10((end - start) / most))
-    const step = unit * step_digits.find((digit) => (end - start) / (unit * digit) <= most)
-    return inside(Array.from({length: most + 2}, (_, i) => (Math.floor(start / step) + i) * step))
-}
-const stride = Math.ceil(at([1]).length / most)
-const sparse = at([1]).filter((tick) => Math.round(Math.log10(tick)) % stride == 0)
-return ratio_digits.map(at).find((ticks) => ticks.length <= most) ?? sparse
-"""
-_VALUE = "return Number.isFinite(value) ? value.toLocaleString('en', {maximumSignificantDigits: 3}) : '–'"
+_OPTIONS = {"responsive": True, "toolbar": None}
+# Enough for the panels of the largest grid to be there still, after one of them has been enlarged.
+_MOST_SPARE = 16
+# A level is stored to three digits, and writing that back would tug at a line that is being dragged.
+_ROUNDING = 0.005
+OnClick = Callable[[Panel, float, float], None]
+OnMove = Callable[[Panel, float], None]
 
 
-class Series(NamedTuple):
-    label: str
-    colour: str
-    values: pd.DataFrame
+def _make_up(panel: Panel, dark: bool) -> tuple[Any, ...]:
+    """All that cannot be changed once a panel is drawn."""
+    axes = [(axis.log, axis.style, bool(axis.names), axis.is_shown) for axis in (panel.x, panel.y)]
+    return dark, axes, panel.has_axis_on_top, [(mark.style, list(mark.facts)) for mark in panel.marks]
 
 
-def figure(
-    *, title: str = "", x_label: str = "Year", y_label: str = "", log_y: bool = False, **options: Any
-) -> plotting.figure:
-    """A figure that fills its place. Drag zooms to a box, and a double click undoes it."""
-    usual = {
-        # Bokeh would otherwise read $$…$$ in a user's name as TeX.
-        "title": models.Title(text=models.PlainText(title), text_font_size="13px") if title else None,
-        "y_axis_type": "log" if log_y else "auto",
-        "sizing_mode": "stretch_both",
-        "tools": [models.BoxZoomTool()],
-        "toolbar_location": None,
-        "outline_line_color": None,
-    }
-    plot = plotting.figure(**usual | options)
-    for axis_range in (plot.x_range, plot.y_range):
-        # Ends that came back from the browser would count as fixed when the plot is next sent to it.
-        axis_range.syncable = not isinstance(axis_range, models.DataRange1d)
-    plot.xaxis.axis_label, plot.yaxis.axis_label = models.PlainText(x_label), models.PlainText(y_label)
-    plot.axis.axis_label_text_font_style = "normal"
-    plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = "12px"
-    plot.axis.minor_tick_line_color = None
-    plot.grid.grid_line_alpha = 0.5
-    if not hasattr(plot.y_range, "factors"):
-        plot.yaxis.formatter = readable_ticks()
-    plot.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
-    return plot
+class Plot:
+    """One panel."""
+
+    def __init__(self, panel: Panel, dark: bool, on_click: OnClick, on_move: OnMove) -> None:
+        self.make_up, self.panel, self._dark = _make_up(panel, dark), panel, dark
+        self.model, self._layers = bokeh_plot(panel, dark=dark, title=" ", **_OPTIONS)
+        self.model.update(margin=0, min_border_left=2, min_border_bottom=2)
+        # The wheel must scroll the page. A drag zooms to a box, and a double click undoes that.
+        hovers, zoom = (
+            [tool for tool in self.model.tools if isinstance(tool, models.HoverTool)],
+            models.BoxZoomTool(),
+        )
+        self.model.toolbar = models.Toolbar(tools=[*hovers, zoom], active_drag=zoom)
+        self.model.js_on_event("doubletap", models.CustomJS(code="cb_obj.origin.reset.emit()"))
+        self.model.on_event(events.Tap, lambda event: on_click(self.panel, event.x, event.y))
+        self._placed: float | None = None
+
+        def moved(attribute: str, old: float, new: float) -> None:
+            if new != self._placed:
+                on_move(self.panel, new)
+
+        for mark, layer in zip(panel.marks, self._layers, strict=True):
+            if mark.style.is_movable:
+                layer.editable = True
+                layer.on_change("location", moved)
+        self._write(panel, None)
+
+    def show(self, panel: Panel) -> None:
+        earlier, self.panel = self.panel, panel
+        if panel is not earlier:
+            self._write(panel, earlier)
+
+    def set_type_size(self, pixels: float) -> None:
+        """Titles and axes follow the page's CSS. Words within a plot do not, nor does the room for ticks."""
+        self.model.update(min_border_right=round(2 * pixels), min_border_top=round(0.6 * pixels))
+        for mark, layer in zip(self.panel.marks, self._layers, strict=True):
+            if mark.style.kind == "words":
+                (drawn,) = (
+                    each for each in self.model.renderers if getattr(each, "data_source", None) is layer
+                )
+                drawn.glyph.text_font_size = f"{pixels * mark.style.size:.1f}px"
+
+    def _write(self, panel: Panel, earlier: Panel | None) -> None:
+        model = self.model
+        model.title.text.text, model.title.visible = panel.title, bool(panel.title)
+        if earlier is None or panel.x != earlier.x:
+            _write_axis(panel.x, model.xaxis[0], model.x_range)
+        if earlier is None or panel.y != earlier.y:
+            _write_axis(panel.y, model.yaxis[0], model.y_range)
+        has_same_axes = earlier is not None and (panel.x, panel.y) == (earlier.x, earlier.y)
+        for position, (mark, layer) in enumerate(zip(panel.marks, self._layers, strict=True)):
+            if mark.facts or mark.style.is_movable:
+                layer.name = ": ".join(filter(None, [panel.name, mark.label or mark.style.kind]))
+            if earlier is not None and has_same_axes and _are_alike(mark, earlier.marks[position]):
+                continue
+            if mark.style.kind in ("across", "up"):
+                self._place(layer, mark)
+            else:
+                layer.data = source_data(panel, mark, self._dark)
+
+    def _place(self, line: models.Span, mark: Mark) -> None:
+        ((position,),) = mark.columns.values()
+        is_dragged = mark.style.is_movable and line.location not in (None, self._placed)
+        if not (is_dragged and math.isclose(line.location, position, rel_tol=_ROUNDING)):
+            location = float(position) if np.isfinite(position) else None
+            self._placed = location if mark.style.is_movable else self._placed
+            line.location = location
 
 
-def readable_ticks() -> models.CustomJSTickFormatter:
-    """Ticks such as 250,000 and 1.5 M, also on a log axis."""
-    return models.CustomJSTickFormatter(code=_TICK)
+def _write_axis(axis: Axis, drawn: Any, span: Any) -> None:
+    # A double click returns to the ends that are set here.
+    span.update(start=axis.low, end=axis.high, reset_start=axis.low, reset_end=axis.high)
+    if getattr(drawn.axis_label, "text", "") != axis.label:
+        drawn.axis_label = models.PlainText(axis.label) if axis.label else None
+    if axis.names:
+        name_ticks(drawn, axis)
 
 
-def ratio_ticks(most: int = axes.MOST_TICKS) -> models.CustomJSTicker:
-    """Round ticks spread along a log axis. Bokeh's own bunch at one end of a short range."""
-    rule = {
-        "ratio_digits": axes.RATIO_DIGITS,
-        "least_ratio": axes.LEAST_RATIO,
-        "step_digits": axes.STEP_DIGITS,
-    }
-    return models.CustomJSTicker(major_code=_RATIO_TICKS, args={"most": most, **rule})
+def _are_alike(one: Mark, other: Mark) -> bool:
+    def are_equal(first: Any, second: Any) -> bool:
+        first, second = np.asarray(first), np.asarray(second)
+        return np.array_equal(first, second, equal_nan=first.dtype.kind == second.dtype.kind == "f")
+
+    columns = ([*mark.columns.values(), *mark.facts.values()] for mark in (one, other))
+    return all(map(are_equal, *columns))
 
 
-def label_axis(axis: Any, text: str) -> None:
-    axis[0].axis_label.text = text
+class Plots:
+    """The grid of a chart's panels. Those that go out of use are kept a while, in case they are needed."""
+
+    def __init__(self, on_click: OnClick, on_move: OnMove) -> None:
+        self.model = models.GridBox(sizing_mode="stretch_both")
+        self.shown: list[Plot] = []
+        self._spare: list[Plot] = []
+        self._on_click, self._on_move = on_click, on_move
+
+    def show(self, figure: Figure, *, dark: bool, steady: bool, may_shrink: bool) -> None:
+        """`steady` leaves each y axis as it is while it still serves, so that a change can be seen on it."""
+        panels = [_without_labels(panel, figure) for panel in figure.panels]
+        pool = [*self.shown, *self._spare]
+        plots = _matched(panels, pool, dark)
+        for position, (panel, plot) in enumerate(zip(panels, plots, strict=True)):
+            if plot is None:
+                plots[position] = Plot(panel, dark, self._on_click, self._on_move)
+            elif steady and plot.panel.name == panel.name:
+                plot.show(replace(panel, y=panel.y.steadied(plot.panel.y, may_shrink=may_shrink)))
+            else:
+                plot.show(panel)
+        self.shown = list(filter(None, plots))
+        self._spare = [plot for plot in pool if plot not in self.shown][:_MOST_SPARE]
+        children = [(plot.model, *divmod(place, figure.across)) for place, plot in enumerate(self.shown)]
+        if children != [tuple(child[:3]) for child in self.model.children]:
+            tracks = {"cols": figure.across, "rows": len(figure.rows)}
+            self.model.update(
+                children=children, **{name: ["minmax(0, 1fr)"] * n for name, n in tracks.items()}
+            )
 
 
-def set_range(axis_range: Any, start: float, end: float) -> None:
-    """Also as the place that a double click returns to."""
-    axis_range.update(start=start, end=end, reset_start=start, reset_end=end)
+def _matched(panels: Sequence[Panel], pool: list[Plot], dark: bool) -> list[Plot | None]:
+    """For each panel a plot of its make-up, if there is one: its own from before, or else any."""
+    free, make_ups = list(pool), [_make_up(panel, dark) for panel in panels]
+    found: list[Plot | None] = [None] * len(panels)
+    for by_name in (True, False):
+        for position, (panel, make_up) in enumerate(zip(panels, make_ups, strict=True)):
+            fitting = (
+                p for p in free if p.make_up == make_up and (p.panel.name == panel.name or not by_name)
+            )
+            if found[position] is None and (plot := next(fitting, None)) is not None:
+                found[position] = plot
+                free.remove(plot)
+    return found
 
 
-def mark_level(plot: Any, at: float | None, **style: Any) -> models.Span:
-    """A line across the plot, or up it with `dimension="height"`."""
-    plot.add_layout(line := models.Span(location=at, **{"line_color": palette.NEUTRAL, **style}))
-    return line
-
-
-def empty_source(*columns: str, name: str = "") -> ColumnDataSource:
-    """`name` is for browser tests to find it by."""
-    return ColumnDataSource({column: [] for column in columns}, name=name or None)
-
-
-def on_tap(plot: Any, renderers: list[Any], column: str, action: Callable[[Any], None]) -> None:
-    """Call `action` with that column's value for the mark that is clicked. Nothing stays selected."""
-    source = renderers[0].data_source
-
-    def tapped(attribute: str, old: list[int], new: list[int]) -> None:
-        if new:
-            source.selected.indices = []
-            action(source.data[column][new[0]])
-
-    for renderer in plot.renderers:
-        renderer.nonselection_glyph = renderer.selection_glyph = None
-    plot.add_tools(models.TapTool(renderers=renderers))
-    source.selected.on_change("indices", tapped)
-
-
-def grid(plots: Sequence[Any], columns: int | None = None) -> models.GridBox:
-    """Equal panels that share the space, by default in a square."""
-    across = columns or math.ceil(math.sqrt(len(plots)))
-    return models.GridBox(
-        children=[(plot, *divmod(position, across)) for position, plot in enumerate(plots)],
-        cols=["minmax(0, 1fr)"] * across,
-        rows=["minmax(0, 1fr)"] * math.ceil(len(plots) / across),
-        sizing_mode="stretch_both",
-    )
-
-
-def add_hover(plot: Any, renderer: Any, rows: dict[str, str], **options: Any) -> None:
-    """Show the columns named in `rows` on hover. Name a numeric one "@column{number}" to round it."""
-    rounded = re.findall(r"(\S+)\{number\}", " ".join(rows.values()))
-    formatters = dict.fromkeys(rounded, models.CustomJSHover(code=_VALUE))
-    plot.add_tools(
-        models.HoverTool(renderers=[renderer], tooltips=list(rows.items()), formatters=formatters, **options)
-    )
-
-
-class Ribbon:
-    """A median inside an inner and an outer band."""
-
-    _COLUMNS = ("outer_low", "inner_low", "median", "inner_high", "outer_high")
-
-    def __init__(
-        self, plot: Any, colour: str, *, label: str = "Median", filled: bool = True, name: str = ""
-    ) -> None:
-        """Unfilled, the outer band is a dashed outline, which suits a comparison."""
-        self.source = empty_source("x", *self._COLUMNS, name=name)
-        shared = {"x": "x", "source": self.source, "color": colour}
-        if filled:
-            self.renderers = [
-                plot.varea(y1=f"{band}_low", y2=f"{band}_high", alpha=alpha, **shared)
-                for band, alpha in (("outer", 0.2), ("inner", 0.3))
-            ]
-        else:
-            self.renderers = [
-                plot.line(y=edge, line_dash="dashed", line_width=1.5, **shared)
-                for edge in ("outer_low", "outer_high")
-            ]
-        self.renderers.append(plot.line(y="median", line_width=2.5 if filled else 1.5, **shared))
-        rows = {label: "@median{number}", "Outer band": "@outer_low{number} to @outer_high{number}"}
-        at = getattr(plot.xaxis[0].axis_label, "text", "") or "At"
-        add_hover(plot, self.renderers[-1], {at: "@x{0.[00]}", **rows}, mode="vline" if filled else "mouse")
-
-    def show(self, x: ArrayLike, quantiles: ArrayLike) -> None:
-        """`quantiles` has five rows, lowest first, and a column for each x."""
-        self.source.data = {"x": np.asarray(x), **dict(zip(self._COLUMNS, np.array(quantiles), strict=True))}
-
-    def show_band(self, band: pd.DataFrame) -> None:
-        """Draw a table from `ecocore.plots.bands`."""
-        self.show(band.index, band.T)
-
-    def clear(self) -> None:
-        self.show([], np.empty((5, 0)))
-
-
-class Lines:
-    """Any number of lines over one x, such as single draws or simulators. Labelled ones answer a hover."""
-
-    def __init__(self, plot: Any, *, hover: bool = False, name: str = "", **style: Any) -> None:
-        self.source = empty_source("xs", "ys", "colour", "label", name=name)
-        self.renderer = plot.multi_line("xs", "ys", line_color="colour", source=self.source, **style)
-        if hover:
-            rows = {"Line": "@label", "At": "$snap_x{0.[00]}", "Value": "$snap_y{number}"}
-            add_hover(plot, self.renderer, rows)
-
-    def show(self, x: ArrayLike, ys: Any, colours: str | Sequence[str], labels: Sequence[str] = ()) -> None:
-        """`ys` has a row for each line. NaN leaves a gap."""
-        self.source.data = {
-            "xs": [np.asarray(x)] * len(ys),
-            "ys": [np.array(y) for y in ys],
-            "colour": [colours] * len(ys) if isinstance(colours, str) else list(colours),
-            "label": list(labels) or [""] * len(ys),
-        }
-
-    def clear(self) -> None:
-        self.show([], [], [])
-
-
-class Points:
-    """Observed values."""
-
-    def __init__(
-        self, plot: Any, colour: str, *, label: str = "Observed", name: str = "", **style: Any
-    ) -> None:
-        self.source = empty_source("x", "y", "colour", name=name)
-        self._colour = colour
-        look = {"size": 5.5, "fill_color": "colour", "line_color": "white", "line_width": 0.7, **style}
-        self.renderer = plot.scatter("x", "y", source=self.source, **look)
-        add_hover(plot, self.renderer, {label: "@y{number}", "At": "@x{0.[00]}"})
-
-    def show(self, x: ArrayLike, y: ArrayLike, colours: Sequence[str] = ()) -> None:
-        colours = list(colours) or [self._colour] * np.size(x)
-        self.source.data = {"x": np.asarray(x), "y": np.array(y), "colour": colours}
-
-    def clear(self) -> None:
-        self.show([], [])
+def _without_labels(panel: Panel, figure: Figure) -> Panel:
+    """The frame writes a label that panels share, and a lone panel's y label, as it can wrap a long one."""
+    x = replace(panel.x, label="") if figure.shared_label("x") else panel.x
+    y = replace(panel.y, label="") if figure.shared_label("y") or len(figure.panels) == 1 else panel.y
+    return panel if (x, y) == (panel.x, panel.y) else replace(panel, x=x, y=y)

@@ -6,6 +6,9 @@ from urllib.parse import urlencode
 
 import panel as pn
 
+# Addresses may have been kept from a release in which a view had another name.
+_RENAMED = {"Hindcast": "Track record"}
+
 
 class Address:
     """A choice is anything with a `value` among its `values`. It is written once it leaves the first."""
@@ -21,8 +24,9 @@ class Address:
         if self.asked.get("page") != page:
             return
         for name, choice in choices.items():
-            if self.asked.get(name) in choice.values:
-                choice.value = self.asked[name]
+            asked = self.asked.get(name, "")
+            if (asked := _RENAMED.get(asked, asked)) in choice.values:
+                choice.value = asked
         self.asked = {}
 
     def write(self, page: str, choices: Mapping[str, Any], others: Mapping[str, str]) -> None:

@@ -128,8 +128,17 @@ def _call_if_serving(function: Callable[..., object], *arguments: Any) -> None:
 
 
 def compute(work: Callable[[], Any], then: Callable[[Future[Any]], None]) -> None:
-    """Call `work` in a thread, and `then` on the loop when it has ended."""
-    future = _threads.submit(work)
+    """Call `work` in a thread, and `then` on the loop when it has ended. With no server, do both now."""
+    _start(work).add_done_callback(partial(call_soon, then))
+
+
+async def computed(work: Callable[[], Any]) -> Any:
+    """The same, for a coroutine."""
+    return await asyncio.wrap_future(_start(work))
+
+
+def _start(work: Callable[[], Any]) -> Future[Any]:
+    future = (_InCallersThread() if _loop is None else _threads).submit(work)
     _computing.add(future)
     future.add_done_callback(_computing.discard)
-    future.add_done_callback(partial(call_soon, then))
+    return future

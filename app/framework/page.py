@@ -35,9 +35,10 @@ class Page(Component, pn.viewable.Viewer):
     preparing: ClassVar[str] = "this page's model"
 
     shown = param.Boolean(default=True)
+    dark = param.Boolean(doc="Whether this tab has the dark theme.")
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
+        super().__init__(dark=pn.config.theme == "dark")
         self.workspace = workspace
         # Choices that say where in the page the user is. The tab's address keeps them through a reload.
         self.in_address: dict[str, Any] = {}

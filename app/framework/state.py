@@ -25,6 +25,8 @@ class State(param.Parameterized):
     format: ClassVar[int] = 1
     # Parameters that the record holds just as they are.
     plain: ClassVar[tuple[str, ...]] = ()
+    # Likewise, but a record from an earlier release lacks them, and they then take their defaults.
+    optional: ClassVar[tuple[str, ...]] = ()
     # Parameters that a page fills in by itself when it is opened.
     derived: ClassVar[tuple[str, ...]] = ()
 
@@ -42,12 +44,14 @@ class State(param.Parameterized):
 
     def to_record(self) -> Record:
         """Everything needed to reopen this state."""
-        return {"format": self.format, **{name: getattr(self, name) for name in self.plain}, **self.write()}
+        plain = {name: getattr(self, name) for name in (*self.plain, *self.optional)}
+        return {"format": self.format, **plain, **self.write()}
 
     def restore(self, record: Record) -> None:
         """Become what `to_record` described. No stored result may then be replaced until the user asks."""
         with reading_record(record, self.format, self.noun):
-            self.read(record, **{name: record[name] for name in self.plain})
+            optional = {name: record.get(name, self.param[name].default) for name in self.optional}
+            self.read(record, **{name: record[name] for name in self.plain}, **optional)
 
     def write(self) -> Record:
         """What the record holds besides the plain parameters."""
@@ -84,7 +88,7 @@ class Workspace(param.Parameterized):
     """
 
     changes = param.Integer(doc="Rises at every change that must be saved.")
-    presenting = param.Boolean(doc="Whether type is enlarged for a projector.")
+    presenting = param.Boolean(doc="Whether the pages are set out for a projector.")
     pinned = param.Parameter(doc="The chart most recently pinned, for the workshop to keep.")
 
     def __init__(self) -> None:

@@ -9,9 +9,9 @@ import xarray as xr
 
 from ecocore import InputError, linking
 from ecocore.linking import ABSORBED, Link, Match, spawning_name
-from ecocore.plots import Scale, palette
+from ecocore.plots import figures
 
-from ..charts.stock_chart import Layer, StockChart
+from ..charts.chart import Chart
 from ..framework.latest import Latest
 from ..framework.page import Component, Page
 from ..states.display import Display
@@ -47,18 +47,10 @@ class LinkForm:
         self._recall()
         self.fault, self.cautions = Notice(), Notice()
         self.accept = button("Accept", lambda: page.soon(self._accept), primary=True)
-        self.preview = StockChart(
-            page.workspace,
-            {"link": Layer("The new simulator", palette.POSTERIOR)},
-            "preview",
-            simulators=False,
-            title="The simulator over the observations",
-            reading="The line is the mean of the model's draws, and the bands are its error. "
-            "The ensemble allows for a steady gap from the observations.",
-        )
+        self.chart = Chart(page, "Link")
         left = scrolling_column(*fields, width=470, height=_HEIGHT, styles={"padding": "4px 4px 0"})
         buttons = row(button("Cancel", lambda: finish(None)), self.accept)
-        right = column(self.preview, self.cautions, self.fault, buttons, height=_HEIGHT)
+        right = column(self.chart, self.cautions, self.fault, buttons, height=_HEIGHT)
         self.layout = row(left, right, height=_HEIGHT)
         for widget in left.select(pn.widgets.WidgetBase):
             page.bind(widget, self.refresh)
@@ -167,11 +159,9 @@ class LinkForm:
         self._draw(shown)
 
     def _draw(self, link: Link | None) -> None:
-        years = [*self._data.observations.values.index, *(link.source.values.index if link else ())]
-        scale = Scale(self._data, self._display.scale)
-        self.preview.arrange(scale, years=range(min(years), max(years) + 1))
-        self.preview.show("link", link.quantiles(self._display.probabilities) if link else None)
-        self.preview.fit_axes(afresh=True)
+        levels = self._display.quantiles
+        drawn = link.quantiles(levels) if link else None
+        self.chart.show(figures.new_simulator(drawn, self._display.stocks(self._data), levels))
 
     def _accept(self) -> None:
         self.refresh()

@@ -9,7 +9,7 @@ from ecocore import InputError, elicitation, ensemble
 from ecocore.elicitation import Answer, Question
 from ecocore.ensemble import EnsembleData, Prior
 from ecocore.ensemble.analysis import quantiles_of
-from ecocore.plots import svg
+from ecocore.plots import figures
 from ecocore.workshop import MAX_REASON, Minutes, Participant, Round, render
 
 SAVED = "Saved. You can change it until the reveal."
@@ -44,7 +44,7 @@ def view(minutes: Minutes, person: Participant) -> dict[str, Any]:
         "draft_key": f"{minutes.id} {person.id} {asked.id}",
         "max_reason": MAX_REASON,
         "revealed": revealed,
-        "axis": svg.question_axis(asked.question, values) if values else None,
+        "axis": figures.question_axis(asked.question, values) if values else None,
         "agreement": minutes.agreement_on(asked.id),
     }
 
@@ -74,22 +74,23 @@ def meaning(question: Question, answer: Answer, prior: Prior, data: EnsembleData
         question=question,
         solution=solution,
         consequence=elicitation.consequence(solution.prior, data, answer.question, **subject),
-        axis=svg.question_axis(question, [answer.values, solution.achieved.values]),
+        axis=figures.question_axis(question, [answer.values, solution.achieved.values]),
     )
 
 
 def forecast(answer: Answer, prior: Prior, data: EnsembleData) -> str:
     solved = elicitation.solve(answer, prior, data).prior
     drawn = ensemble.sample_prior(data, solved, draws=_FORECAST_DRAWS, workers=1)
-    bands = svg.future_of(quantiles_of(ensemble.draws_of(drawn)["truth"]), data)
+    bands = quantiles_of(ensemble.draws_of(drawn)["truth"])
+    # The bands of earlier years would give the observations away.
+    bands = bands.sel(year=bands["year"] > data.observations.values.index.max())
     if bands.sizes["year"] < 2:
         return ""
     bands = bands.sel(variable=list(answer.about or data.variables))
     return render(
         "room_forecast.html",
-        panels=svg.ribbon_panels(bands, log_scale=data.log_scale),
+        panels=figures.prior_without_data(bands, figures.stocks_of(data)),
         sentences=elicitation.read_back(bands, data),
         # Only the names: the warnings themselves quote observations.
         absurd=set(elicitation.absurdities(bands, data)),
-        unit=data.unit,
     )

@@ -30,6 +30,7 @@ from .plan import Plan, example_plan
 
 MOST_KEPT = 2000
 MOST_COMPARED = 3
+_BASELINES = {"The same web left alone": "unperturbed", "The end of the burn-in": "burn-in"}
 _EXAMPLE = "marrow-web"
 _EXAMPLE_FACTS = {"first_year": 2026, "area_km2": 100_000}
 _RESULTS_REMEMBERED = 8
@@ -47,6 +48,7 @@ class FoodWebState(State):
 
     key, noun = "foodweb", "food-web page"
     plain = ("source", "keep", "seed", "compared")
+    optional = ("relative_to",)
     derived = ("reported", "superseded", "departure", "revision")
 
     balanced = param.ClassSelector(class_=Balance)
@@ -58,6 +60,7 @@ class FoodWebState(State):
     plan = param.ClassSelector(class_=Plan)
     saved = param.Dict({}, doc="Plans by name.")
     compared = param.List(item_type=str, doc="The saved plans that are shown beside the current one.")
+    relative_to = param.Selector(default="unperturbed", objects=_BASELINES, label="Relative to")
     reported = param.Dict({}, doc="The responses last shown, by scenario, for the workshop's report.")
     superseded = param.List(doc="Pairs of a label and stored responses, which only the report now shows.")
     departure = param.Number(

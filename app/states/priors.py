@@ -8,7 +8,7 @@ import param
 
 from ecocore import InputError, elicitation
 from ecocore.elicitation import Answer
-from ecocore.ensemble import EnsembleData, Prior, example
+from ecocore.ensemble import SIMULATOR_LED, EnsembleData, Prior, example, opening_prior
 
 from ..framework.inputs import digest
 from ..framework.state import Record, State, Workspace
@@ -70,7 +70,8 @@ class PriorState(State):
     notice = param.String(doc="What a change of data did to the prior.")
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, data=example())
+        data = example()
+        super().__init__(workspace, data=data, prior=opening_prior(data))
         self._past: list[_Step] = []
         self._future: list[_Step] = []
         self._gesture: object = None
@@ -103,8 +104,10 @@ class PriorState(State):
             if self.pinned is not None and _objection(self.pinned, data):
                 changes["pinned"] = None
             if objection := _objection(self.prior, data):
-                notice = f"The prior did not suit the new data, so this is the default.\n{objection}"
-                changes |= {"prior": Prior(structure=self.prior.structure), "notice": notice}
+                notice = f"The prior did not suit the new data, so it has been reset.\n{objection}"
+                changes |= {"prior": self._opening(data), "notice": notice}
+            elif self.prior == self._opening(self.data):
+                changes["prior"] = self._opening(data)
         self.param.update(**changes)
 
     def set_prior(self, prior: Prior, *, gesture: object = None) -> None:
@@ -113,7 +116,11 @@ class PriorState(State):
         self._advance(_Step(prior, self.asked), gesture)
 
     def set_structure(self, structure: str) -> None:
-        self.set_prior(self.prior.updated({"structure": structure}))
+        """A prior that nobody has changed gives way to the other structure's own."""
+        changed = self.prior.updated({"structure": structure})
+        self.set_prior(
+            self._opening(self.data, structure) if self.prior == self._opening(self.data) else changed
+        )
 
     def answer(self, answer: Answer, *, gesture: object = None) -> None:
         """Change the prior to meet a plain answer as nearly as it can."""
@@ -137,7 +144,10 @@ class PriorState(State):
         return next((asked for asked in self.asked if _alike(asked.achieved, implied)), None)
 
     def reset(self) -> None:
-        self._advance(_Step(Prior(structure=self.prior.structure), []), None)
+        self._advance(_Step(self._opening(self.data), []), None)
+
+    def use_published_default(self) -> None:
+        self._advance(_Step(Prior(), []), None)
 
     def undo(self) -> None:
         self._travel(self._past, self._future)
@@ -161,6 +171,11 @@ class PriorState(State):
         ]
         self._past, self._future, self._gesture = [], [], None
         self.param.update(data=inputs.data, prior=inputs.prior, pinned=pinned, asked=asked, notice="")
+
+    def _opening(self, data: EnsembleData, structure: str = "") -> Prior:
+        """The simulator-led structure has defaults of its own, which follow the data."""
+        is_led = (structure or self.prior.structure) == SIMULATOR_LED
+        return Prior(structure=SIMULATOR_LED) if is_led else opening_prior(data)
 
     def _stands(self, asked: Asked) -> bool:
         answer = asked.answer

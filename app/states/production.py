@@ -8,7 +8,7 @@ import param
 import xarray as xr
 
 from ecocore import InputError, production
-from ecocore.production import Config, MassBalanceConfig, ProductionData, configuration, name_of
+from ecocore.production import Config, MassBalanceConfig, ProductionData, configuration, label_of, name_of
 
 from ..framework.inputs import remembering
 from ..framework.state import Record, State, Workspace, numbered, with_results
@@ -16,21 +16,7 @@ from ..framework.task import Task
 
 # The example, as the registry names it and as it names itself.
 _EXAMPLE, _EXAMPLE_TITLE = "marrow-cod", production.example().name
-LABELS = {
-    "one_species": "One species",
-    "two_species": "Predator and prey",
-    "age_structured": "Age-structured",
-    "multi_stanza": "Young and adults",
-    "ebs": "Eastern Bering Sea web",
-    "schaefer": "Classic Schaefer",
-    "fox": "Classic Fox",
-    "pella_tomlinson": "Classic Pella-Tomlinson",
-}
 _RULES = {"Fixed catch": "catch", "Fixed fishing rate": "fishing"}
-
-
-def label_of(model: str) -> str:
-    return LABELS.get(model, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +50,7 @@ class ProductionState(State):
 
     def __init__(self, workspace: Workspace) -> None:
         configs = {name: configuration(name) for name in production.NAMES}
-        data = production.example()
+        data, configs[production.DEFAULT_MODEL] = production.example(), production.opening_config()
         super().__init__(workspace, data=data, configs=configs, originals={}, fits={}, failures={})
         self.fitting = self.new_task(derived=True)
         self.peeling, self.hindcasting = self.new_task(), self.new_task()
@@ -114,7 +100,7 @@ class ProductionState(State):
         self.fitting.hold(None)
         self.peeling.hold(None)
         self.hindcasting.hold(None)
-        configs = {name: self._original(name) for name in self.configs}
+        configs = {name: self._original(name, data) for name in self.configs}
         taxon = max(data.stocks, key=lambda stock: data.catch[stock].sum()) if len(data.stocks) > 1 else None
         with param.parameterized.batch_call_watchers(self):
             self.param.update(data=data, configs=configs, taxon=taxon, fits={}, failures={}, level=1.0)
@@ -140,7 +126,7 @@ class ProductionState(State):
         self.configs = self.configs | {self.model: config}
 
     def reset(self) -> None:
-        self.edit(self._original(self.model))
+        self.edit(self._original(self.model, self.data))
 
     def start_fit(self) -> None:
         self.note_edit()
@@ -226,7 +212,9 @@ class ProductionState(State):
         applies = self.is_about_one_stock(config)
         return production.with_options(config, taxon=self.taxon) if applies else config
 
-    def _original(self, model: str) -> Config:
+    def _original(self, model: str, data: ProductionData) -> Config:
+        if model == production.DEFAULT_MODEL and data.name in (_EXAMPLE, _EXAMPLE_TITLE):
+            return production.opening_config()
         return self.originals.get(model) or configuration(model)
 
     def _suits(self, model: str) -> bool:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from io import BytesIO
 from typing import Any
 
@@ -13,6 +14,7 @@ import panel_material_ui as pmui
 from ecocore import InputError
 from ecocore.core import csv_text
 
+from ..framework import loop
 from ..framework.page import Component, Page
 from ..framework.task import Task
 from .layout import DIVIDER, column, place, row
@@ -20,7 +22,9 @@ from .text import Hint, Notice
 
 # Spread into a Material widget, so that it is compact and fills the column of controls.
 COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 10)}
+# The stepping buttons have no names, and leave a narrow box no room. The arrow keys still step.
 _NO_STEPPERS = {"& .MuiInputAdornment-root": {"display": "none"}, "& input": {"px": 1}}
+_WRAPS = {"& .MuiSelect-select": {"whiteSpace": "normal !important", "overflowWrap": "anywhere"}}
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -36,18 +40,37 @@ def button(label: str, action: Callable[[], Any], *, primary: bool = False, **pa
 
 def download_button(label: str, filename: str, content: Callable[[], Any], **params: Any) -> Any:
     """`content` gives bytes, text, or a table to be written as CSV."""
+    return _file_download(label, filename, lambda: _opened(content()), params)
 
-    def open_content() -> BytesIO:
-        if isinstance(made := content(), pd.DataFrame):
-            made = csv_text(made)
-        return BytesIO(made.encode() if isinstance(made, str) else made)
 
+def slow_download_button(
+    label: str, filename: str, source: Callable[[], Any], write: Callable[[Any], Any], **params: Any
+) -> Any:
+    """What `source` gives is written in a thread, since the whole room would otherwise wait for it."""
+
+    async def content() -> BytesIO:
+        return _opened(await loop.computed(partial(write, source())))
+
+    return _file_download(label, filename, content, params)
+
+
+def _opened(content: Any) -> BytesIO:
+    text = csv_text(content) if isinstance(content, pd.DataFrame) else content
+    return BytesIO(text.encode() if isinstance(text, str) else text)
+
+
+def _file_download(label: str, filename: str, callback: Callable[[], Any], params: dict[str, Any]) -> Any:
     look = {"variant": "outlined", "color": "primary"}
-    return pmui.FileDownload(label=label, filename=filename, callback=open_content, **_compact(look | params))
+    return pmui.FileDownload(label=label, filename=filename, callback=callback, **_compact(look | params))
 
 
 def select(label: str = "", options: Any = (), **params: Any) -> pmui.Select:
-    return pmui.Select(label=label, options=options or [], **_compact(params))
+    return pmui.Select(label=label, options=options or [], sx=_WRAPS, **_compact(params))
+
+
+def by_label(labels: Mapping[str, str]) -> dict[str, str]:
+    """A menu's options, from the label of each value."""
+    return {label: value for value, label in labels.items()}
 
 
 def offer(
@@ -60,6 +83,10 @@ def offer(
     menu.param.update(options=labelled, value=next((one for one in wanted if one in values), None))
 
 
+def switch(label: str, **params: Any) -> pmui.Switch:
+    return pmui.Switch(label=label, **_compact(params))
+
+
 def checkbox(label: str = "", **params: Any) -> pmui.Checkbox:
     return pmui.Checkbox(label=label, **_compact({"margin": (0, 10)} | params))
 
@@ -69,12 +96,11 @@ def text_input(label: str = "", **params: Any) -> pmui.TextInput:
 
 
 def number_input(label: str = "", **params: Any) -> pmui.FloatInput:
-    """A box for a number, without the stepping buttons that leave a narrow one no room."""
     return pmui.FloatInput(label=label, sx=_NO_STEPPERS, format="0,0[.][000000000]", **_compact(params))
 
 
 def int_input(label: str = "", **params: Any) -> pmui.IntInput:
-    return pmui.IntInput(label=label, **_compact(params))
+    return pmui.IntInput(label=label, sx=_NO_STEPPERS, **_compact(params))
 
 
 def year_input(label: str, **params: Any) -> pmui.IntInput:

@@ -1,22 +1,13 @@
-"""The controls and names that Priors and Forecast share."""
+"""The controls that Priors and Forecast share."""
 
 from itertools import combinations
 from typing import Any
 
 import panel_material_ui as pmui
 
-from ecocore.ensemble import EnsembleData
-from ecocore.files import list_datasets
-
 from ..framework.page import Page
 from ..states.display import Display
-from .controls import COMPACT, select
-
-
-def title_of(data: EnsembleData) -> str:
-    """The registry's name for these data, which says if they are fictional, or else their own."""
-    titles = {dataset.name: dataset.title.partition(":")[0] for dataset in list_datasets("ensemble")}
-    return titles.get(data.name, data.name)
+from .controls import COMPACT, select, text_input
 
 
 def subjects(variables: list[str], *, single: bool, pairs: bool) -> dict[str, tuple[str, ...]]:
@@ -30,10 +21,12 @@ def subjects(variables: list[str], *, single: bool, pairs: bool) -> dict[str, tu
 
 
 def display_controls(page: Page) -> list[Any]:
-    """The choice of axis and of the ribbons' quantiles."""
+    """The choice of axis, of the ribbons' quantiles and of how the simulators are drawn."""
     display = page.workspace.get(Display).param
     return [
+        page.bind(select(), display.simulators),
         page.bind(select(), display.scale),
+        page.bind(text_input(max_length=60, placeholder="Such as Catch"), display.quantity),
         page.bind(pmui.IntSlider(**COMPACT), display.inner, on="value_throttled"),
         page.bind(pmui.IntSlider(**COMPACT), display.outer, on="value_throttled"),
     ]

@@ -8,6 +8,7 @@ from panel_material_ui.base import MaterialComponent
 
 CONTROLS_WIDTH = 330
 DIVIDER = "1px solid var(--mui-palette-divider)"
+BACKSTAGE = {"display": "var(--backstage, flex)"}
 SCROLLS = {"overflow": "hidden auto", "min-height": "0", "scrollbar-width": "thin"}
 # Without these, content cannot shrink to the room that there is.
 _SHRINKS = {"min-height": "0", "min-width": "0"}
@@ -36,10 +37,14 @@ def scrolling_column(*items: Any, styles: dict[str, str], **params: Any) -> pn.C
     return pn.Column(*items, styles=SCROLLS | styles, stylesheets=[keep_heights], **params)
 
 
+def backstage(*items: Any) -> pn.Column:
+    """What presenter mode puts away, until all controls are asked for."""
+    return column(*items, styles=dict(BACKSTAGE))
+
+
 def beside(controls: Sequence[Any], results: Sequence[Any]) -> pn.Row:
     """The frame of a page: controls on the left and results on the right, each scrolling on its own."""
-    least_width = f"calc({CONTROLS_WIDTH}px * var(--type-scale, 1))"
-    look = {"border-right": DIVIDER, "padding": "12px 4px 8px", "min-width": least_width}
+    look = {"border-right": DIVIDER, "padding": "12px 4px 8px", "max-width": "var(--controls-width, none)"}
     return filling_row(
         scrolling_column(*controls, width=CONTROLS_WIDTH, sizing_mode="stretch_height", styles=look),
         filling_column(*results, styles=SCROLLS | {"padding": "4px 8px"}),

@@ -70,10 +70,11 @@ class Notice(_Markup):
     """A coloured message that belongs beside its cause. Hidden while empty."""
 
     message = param.String()
+    details = param.String(doc="For experts, one click away.")
     severity = param.Selector(default="info", objects=["info", "success", "warning", "error"])
 
-    def show(self, message: str, severity: str = "info") -> None:
-        self.param.update(message=message, severity=severity)
+    def show(self, message: str, severity: str = "info", details: str = "") -> None:
+        self.param.update(message=message, severity=severity, details=details)
 
     def warn(self, message: str) -> None:
         self.show(message, "warning")
@@ -99,13 +100,9 @@ class Notice(_Markup):
 
     def _html(self) -> str:
         role = "alert" if self.severity == "error" else "status"
-        html = f'<div class="notice {self.severity}" role="{role}">{escape(self.message)}</div>'
+        details = self.details and f"<details><summary>Details</summary>{escape(self.details)}</details>"
+        html = f'<div class="notice {self.severity}" role="{role}">{escape(self.message)}{details}</div>'
         return self.message and html
-
-
-def percent(chance: float) -> str:
-    """Draws cannot show that anything is impossible or certain."""
-    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
 
 
 class Table(_Markup):

@@ -1,4 +1,4 @@
-"""The look of the Material widgets, and the switch that enlarges type for a projector."""
+"""The look of the Material widgets, and the switch that sets the pages out for a projector."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ _COMMON = {
 }
 THEME = {
     "light": {**_COMMON, "palette": {"primary": {"main": BRAND_COLOUR}}},
-    "dark": {**_COMMON, "palette": {"primary": {"main": "#2F8CC0"}}},
+    "dark": {**_COMMON, "palette": {"primary": {"main": "#6DBDEB"}}},
 }
 
 
@@ -28,10 +28,12 @@ class PresenterSwitch(JSComponent):
     _esm = Path(__file__).with_name("presenter.js").read_text(encoding="utf-8")
     _stylesheets = [  # noqa: RUF012
         """
+        div { display: flex; gap: 8px; }
         button {
           padding: 4px 12px; border: 1px solid #fff8; border-radius: 14px; background: none; color: #fff;
           font: 14px Roboto, sans-serif; cursor: pointer; white-space: nowrap;
         }
         button[aria-pressed="true"] { background: #fff; color: #000; }
+        button:focus-visible { outline: 2px solid #fff; outline-offset: 2px; }
         """
     ]

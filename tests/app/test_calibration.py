@@ -10,6 +10,7 @@ from app.states.calibration import CalibrationState
 from app.widgets.verdicts import OUT_OF_DATE
 from ecocore.piecewise import Prior, example
 from ecocore.results.storage import from_bytes, to_bytes
+from tests.app.drawn import drawn, table
 from tests.app.inline import run_inline, send
 
 
@@ -29,14 +30,21 @@ def upload(widget, name, text):
     send(widget, {name: text.encode()})
 
 
+def segments(view):
+    return np.isnan(drawn(view, "Consumer: Fit", "x")).sum() + 1
+
+
 def test_the_page_opens_on_a_fit_beside_the_truth(page):
     shown = page.views.built["Fit"]
-    assert (page.verdict.severity, page.verdict.message) == ("success", "The fit typically misses by 10%.")
-    assert len(shown.paths.panels["Consumer"].starts.source.data["x"]) == 10
-    assert shown.estimates.source.data["words"][2] == "Attack rate of Consumer on Resource: 5.29 (truly 4.98)"
-    assert (np.diff(shown.loss.best.data["loss"]) < 0).all()
-    assert len(shown.diagram.links.data["x_start"]) == 2
-    assert page.views.choose("Estimates").table.frame["Truth"].tolist() == list(example().truth.values())
+    assert (page.verdict.message, shown.chart.finding) == (
+        "",
+        "The fit typically misses an observation by 10%.",
+    )
+    assert segments(shown) == 10
+    assert (np.diff(shown.loss.figure.to_frame()["loss"]) < 0).all()
+    estimates = page.views.choose("Estimates")
+    assert table(estimates)["Attack rate of Consumer on Resource"][::4] == ["5.29", "4.98"]
+    assert estimates.chart.figure.to_frame()["truth"].tolist() == list(example().truth.values())
 
 
 def test_one_long_segment_fails_until_the_search_is_thorough(page):
@@ -44,8 +52,8 @@ def test_one_long_segment_fails_until_the_search_is_thorough(page):
     assert page.verdict.severity == "warning"
     assert "misses the pattern" in page.verdict.message
     page.thorough.value = True
-    assert page.verdict.message == "The fit typically misses by 10%."
-    assert len(page.views.built["Fit"].paths.panels["Consumer"].starts.source.data["x"]) == 1
+    assert (page.verdict.message, segments(page.views.chosen)) == ("", 1)
+    assert page.views.chosen.chart.finding.endswith("by 10%.")
 
 
 def test_more_noise_widens_the_intervals(page):
@@ -73,7 +81,7 @@ def test_an_upload_gets_a_chain_of_its_columns_and_no_truth(page):
     upload(page.picker.upload, "lake.csv", values.to_csv())
     assert page.state.model.compartments == ("Algae", "<b>Daphnia</b>", "Perch")
     assert page.state.calibration.noise == pytest.approx(0.1, rel=0.1)
-    assert not any("truly" in words for words in page.views.built["Fit"].estimates.source.data["words"])
+    assert "Truth" not in page.views.choose("Estimates").chart.table[0]
     assert not page.noise.visible
 
 
@@ -88,9 +96,9 @@ def test_bad_uploads_leave_the_last_fit_in_place(page):
     upload(page.picker.upload, "zero.csv", values.to_csv())
     assert "the log loss needs values above zero" in page.run.notice.message
     assert page.state.calibration is fit
-    assert page.views.built["Fit"].paths.chart.flag == OUT_OF_DATE
+    assert page.views.built["Fit"].chart.flag == OUT_OF_DATE
     page.state.loss = "sqrt"
-    assert (page.verdict.severity, page.views.built["Fit"].paths.chart.flag) == ("success", "")
+    assert (page.verdict.severity, page.views.built["Fit"].chart.flag) == ("success", "")
 
 
 def test_editing_the_web_refits_and_can_be_undone(page):
@@ -122,7 +130,7 @@ def test_editing_the_web_refits_and_can_be_undone(page):
 def test_the_forecast_follows_its_slider_and_the_true_web_wins(page):
     ahead = page.views.choose("Look ahead")
     page.state.horizon = 50
-    assert ahead.paths.panels["Predator"].ribbon.source.data["x"][-1] == 750
+    assert drawn(ahead, "Predator: Fitted web", "x")[-1] == 750
     compared = page.views.choose("Compare webs")
     assert compared.table.frame["Web"].tolist()[0] == "The current web"
     assert len(compared.table.frame) == 3

@@ -9,6 +9,7 @@ from app.states.destinations import DATA
 from app.states.priors import PriorState
 from ecocore.files import ensemble_files, list_datasets
 from ecocore.results import zipped
+from tests.app.drawn import panels
 from tests.app.inline import send
 from tests.files.samples import CALIBRATION, ENSEMBLE, PRODUCTION, WEB, documents
 from tests.files.test_ensembles import TONNES
@@ -82,7 +83,7 @@ def test_tonnes_are_asked_about_and_both_ensemble_pages_follow_the_answer():
     priors.picker.answers["linear"].clicks += 1
     assert not priors.picker.answers and not priors.state.data.log_scale
     assert forecast.picker.menu.value == priors.picker.menu.value != "marrow-sea"
-    assert list(forecast.views.chosen.stocks.panels) == priors.state.data.variables
+    assert panels(forecast.views.chosen) == priors.state.data.variables
 
 
 def test_a_long_list_of_problems_is_cut_short():

@@ -6,12 +6,10 @@ from io import BytesIO
 from zipfile import ZipFile
 
 import numpy as np
-import panel as pn
+import pandas as pd
 import pytest
 import xarray as xr
-from bokeh.models import ColumnDataSource, Plot
 
-from app.charts.chart import Chart
 from app.framework.state import Workspace
 from app.framework.task import Task
 from app.pages.foodweb.page import FoodWebPage
@@ -23,6 +21,7 @@ from ecocore.files import read_foodweb
 from ecocore.files.formats.document import Document
 from ecocore.foodweb import EcosenseSettings, Edit, Scenario, run_scenario
 from ecocore.results.record import run_record
+from tests.app.drawn import drawn, everything, model
 from tests.foodweb.webs import NAN, changed, pond
 
 
@@ -51,22 +50,9 @@ def page():
     return small_page()
 
 
-def charts(view):
-    return [chart for part in view.results for chart in pn.panel(part).select() if isinstance(chart, Chart)]
-
-
-def picture(view):
-    """All that the view's charts draw, as comparable text."""
-    roots = [pane.object for chart in charts(view) for pane in chart.body]
-    plots = [plot for root in roots for plot in root.select({"type": Plot})]
-    sources = [source for root in roots for source in root.select({"type": ColumnDataSource})]
-    data = [repr({name: np.asarray(v).tolist() for name, v in source.data.items()}) for source in sources]
-    return sorted(data + [type(plot.y_scale).__name__ for plot in plots])
-
-
 def medians(page):
-    data = page.views.choose("Responses").boxes.source.data
-    return dict(zip(data["category"], data["q50"], strict=True))
+    numbers = page.views.choose("Responses").chart.figure.to_frame()
+    return dict(zip(numbers["group"], numbers["q50"], strict=True))
 
 
 def test_the_screens_are_set_on_the_page_which_says_what_each_keeps(page):
@@ -84,7 +70,7 @@ def test_slow_scenarios_show_the_first_webs_boxes_and_then_all(page, monkeypatch
     for name, value in {"_PATIENCE_SECONDS": 0, "_FIRST_WEBS": 4, "is_serving": lambda: True}.items():
         monkeypatch.setattr(f"app.pages.foodweb.view.{name}", value)
     view, shown = page.views.choose("Responses"), []
-    view.boxes.source.on_change("data", lambda name, old, new: shown.append(new["runs"][0]))
+    model(view, "boxes").on_change("data", lambda name, old, new: shown.append(int(new["webs"][0])))
     page.state.plan = page.state.plan.lasting(5)
     assert (shown[0], shown[-1]) == (4, 16)
     assert all(result.sizes["draw"] == 16 for result in page.state.reported.values())
@@ -93,16 +79,21 @@ def test_slow_scenarios_show_the_first_webs_boxes_and_then_all(page, monkeypatch
 
 def assert_each_changes_the_picture(view, moves, then=lambda: None):
     for widget, value in moves:
-        before = picture(view)
+        before = everything(view)
         widget.value = value
         then()
-        assert picture(view) != before, widget.label
+        assert everything(view) != before, widget.label
 
 
 def test_the_page_opens_on_the_librarys_answer(page):
     scenario = Scenario(6, [Edit("FishingMultiplier", 2, group="Marrow cod")])
     expected = run_scenario(page.state.webs, scenario, after_burn_in=True).response_to_unperturbed
     np.testing.assert_allclose(list(medians(page).values()), expected.median("draw"))
+    view = page.views.choose("Responses")
+    names, per_cent = (list(drawn(view, "boxes", column)) for column in ("name", "q50"))
+    assert per_cent == sorted(per_cent, reverse=True) and len(names) < 13
+    assert per_cent[-1] == pytest.approx(100 * (medians(page)["Marrow cod"] - 1))
+    assert names[-1] == "Marrow cod" and "loss is for Marrow cod" in view.chart.finding
     assert page.status.text.startswith("16 webs retained of")
     assert "No run failed" in page.views.choose("Responses").chart.reading
 
@@ -131,7 +122,6 @@ def test_every_scenario_control_changes_the_boxes(page):
             "Responses",
             {
                 "relative_to": "burn-in",
-                "order": "Fall to rise",
                 "filter": "Fished groups",
                 "search": "cod",
                 "fall": 0.5,
@@ -142,9 +132,9 @@ def test_every_scenario_control_changes_the_boxes(page):
             "Over time",
             {
                 "group": "Spotted plaice",
-                "relative": True,
+                "relative": False,
                 "spawners": True,
-                "single_webs": False,
+                "single_webs": True,
                 "log": True,
             },
         ),
@@ -158,7 +148,7 @@ def test_every_scenario_control_changes_the_boxes(page):
 def test_every_option_of_a_view_changes_it(page, label, moves):
     view = page.views.choose(label)
     assert_each_changes_the_picture(view, [(getattr(view, name), value) for name, value in moves.items()])
-    assert all(len(chart._csv().splitlines()) > 2 for chart in charts(view))
+    assert len(view.chart.figure.to_frame()) > 0
 
 
 def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
@@ -168,19 +158,16 @@ def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
     assert_each_changes_the_picture(view, [(slider, 0.8) for slider in editor.pedigree.values()])
     assert_each_changes_the_picture(view, [(slider, (-1, 2)) for slider in editor.ranges.values()])
     assert_each_changes_the_picture(view, [(view.quantity, "Biomass")])
-    data = view.boxes.source.data
-    assert data["q95"][data["category"].index("Marrow cod")] == pytest.approx(1 + 0.8 * 0.9, abs=0.06)
-    assert set(data["series"]) == {"Drawn"}
+    data = pd.DataFrame(model(view, "boxes").data).set_index("name")
+    assert data.loc["Marrow cod", "q95"] == pytest.approx(1 + 0.8 * 0.9, abs=0.06)
+    assert set(drawn(view, "boxes", "series")) == {"Drawn"}
     assert page.state.webs is webs
     assert page.views.choose("Responses").chart.flag == OUT_OF_DATE
     assert page.state.simulator_draws() is None
 
     page.state.draw()
     assert page.views.choose("Responses").chart.flag == ""
-    assert set(page.views.choose("Uncertainty").boxes.source.data["series"]) == {
-        "Drawn",
-        "Kept by the burn-in",
-    }
+    assert set(drawn(page.views.choose("Uncertainty"), "boxes", "series")) == {"Drawn", "Kept by the burn-in"}
 
 
 def test_the_downloaded_web_has_the_edited_pedigree(page):
@@ -209,12 +196,11 @@ def test_several_changes_are_saved_compared_and_reopened(page):
     builder.add.clicks += 1
     builder.levers["fishing"].value = 0
     assert [edit.target for edit in state.scenario.edits] == ["FishingMultiplier", "ForcedEffort"]
-    assert [label for label, *_ in page.views.choose("Responses").chart.key] == [
-        state.plan.words,
-        "More cod fishing",
-    ]
-    assert len(page.views.choose("Responses").boxes.source.data["q50"]) == 2 * len(state.balanced.groups)
-    assert len(page.views.choose("Over time").biomass.chart.key) == 3
+    boxes = page.views.choose("Responses")
+    boxes.filter.value = "All groups"
+    assert [label for label, *_ in boxes.chart.key][:2] == [state.plan.words, "More cod fishing"]
+    assert len(drawn(boxes, "boxes", "q50")) == 2 * len(state.balanced.groups)
+    assert "More cod fishing" in [label for label, *_ in page.views.choose("Over time").chart.key]
     builder.remove(1)
     assert state.plan == state.saved["More cod fishing"]
     state.forget("More cod fishing")
@@ -222,10 +208,12 @@ def test_several_changes_are_saved_compared_and_reopened(page):
 
 
 def test_a_click_on_a_box_shows_that_group(page):
-    boxes = page.views.choose("Responses").boxes
-    boxes.source.selected.indices = [boxes.source.data["category"].index("Dab")]
+    view = page.views.choose("Responses")
+    view.filter.value = "All groups"
+    (panel,) = view.chart.figure.panels
+    view.chart._note_click(panel, 0, -list(drawn(view, "boxes", "name")).index("Dab"))
     assert page.views.menu.value == "Over time"
-    assert page.views.choose("Over time").biomass.chart.title == "Biomass: Dab"
+    assert page.views.chosen.chart.title == "Dab, over time"
 
 
 def test_the_cap_on_added_fishing_is_announced(page):
@@ -284,8 +272,12 @@ def test_a_new_web_reaches_every_open_view_and_a_bad_one_changes_nothing(page):
     page.views.choose("Fishing curve")
     page.state.set_web(pond())
     for label in labels:
-        assert "Marrow" not in "".join(picture(page.views.choose(label)))
-    assert list(medians(page)) == ["Perch", "Grazers", "Algae", "Litter", "Mud"]
+        view = page.views.choose(label)
+        assert "Marrow" not in (
+            view.table.frame.to_csv() if label == "Balance" else "".join(everything(view))
+        )
+    page.views.chosen.filter.value = "All groups"
+    assert set(medians(page)) == {"Perch", "Grazers", "Algae", "Litter", "Mud"}
 
 
 def test_no_survivors_is_explained_and_the_old_webs_stay(page, monkeypatch):

@@ -9,16 +9,15 @@ import xarray as xr
 from markupsafe import escape
 
 from app.framework.state import Workspace
-from app.pages.forecast.overview import ONE_YEAR
-from app.pages.forecast.page import VIEWS, ForecastPage
+from app.pages.forecast.page import ForecastPage
 from app.states import forecast as state_module
 from app.states.forecast import ForecastState
 from app.states.priors import Inputs
-from app.widgets.views import Views
 from ecocore import InputError, ensemble
 from ecocore.ensemble import Prior, analysis
 from ecocore.results.storage import from_bytes, to_bytes
 from ecocore.workshop import Workshop, report_html
+from tests.app.drawn import drawn, model, panels, table
 from tests.app.inline import run_inline
 from tests.forecast.cases import (
     COD,
@@ -37,6 +36,7 @@ FIRM = Prior().updated({"shared_long_term.sd": 0.5})
 def state():
     state = Workspace().get(ForecastState)
     state.priors.set_data(small_sea())
+    state.priors.prior = Prior()
     state.fitting.hold(small_fit(), state.priors.inputs)
     return state
 
@@ -47,7 +47,7 @@ def page(state):
 
 
 def flag(page):
-    return page.views.built["Ribbons"].stocks.chart.flag
+    return page.views.built["Ribbons"].chart.flag
 
 
 def test_the_page_opens_on_a_labelled_preview_and_fits_on_request(state):
@@ -64,10 +64,14 @@ def test_the_page_opens_on_a_labelled_preview_and_fits_on_request(state):
     state.hindcasting.cancel()
     assert (flag(page), page.verdict.severity) == ("", "success")
     assert [fit.label for fit in state.kept] == ["Agreed"]
-    drawn = page.views.built["Ribbons"].stocks.panels[COD].ribbons
+    view = page.views.chosen
     median = small_fit()["posterior"]["truth"].sel(variable=COD).median(["chain", "draw"])
-    np.testing.assert_allclose(drawn["truth"].source.data["median"], np.exp(median), rtol=1e-6)
-    assert drawn["prior"].source.data["outer_high"][-1] > 100 * drawn["truth"].source.data["outer_high"][-1]
+    np.testing.assert_allclose(drawn(view, f"{COD}: Forecast", "q50"), np.exp(median), rtol=1e-6)
+    assert model(view, f"{COD}: Prior predictive") is None
+    view.with_prior.value = True
+    assert (
+        drawn(view, f"{COD}: Prior predictive", "q95")[-1] > 100 * drawn(view, f"{COD}: Forecast", "q95")[-1]
+    )
 
 
 def test_the_track_record_stands_by_the_ribbons_and_offers_the_structure_that_holds_better(page):
@@ -75,8 +79,10 @@ def test_the_track_record_stands_by_the_ribbons_and_offers_the_structure_that_ho
     assert "no track record yet" in line.notice.message and not line.switch.visible
     state.hindcasting.hold(made_up_record(0.5), state.priors.inputs)
     assert "held 60% of 60 values. It is too narrow." in line.notice.message
-    assert "chances are too sure" in page.views.choose("Chances").track_record.notice.message
-    page.views.choose("Ribbons")
+    assert "chances" not in line.notice.message
+    page.views.chosen.levels.lowest.clicks += 1
+    assert "chances are too sure" in line.notice.message
+    page.views.chosen.display.levels = {}
     assert (line.switch.visible, line.switch.label) == (True, "Refit as simulator-led")
 
     run_inline(state.fitting, draws=10, warmup=10)
@@ -84,15 +90,15 @@ def test_the_track_record_stands_by_the_ribbons_and_offers_the_structure_that_ho
     state.refit_with_other_structure()
     assert state.fit.inputs.prior == state.priors.prior == Prior(structure="simulator_led")
     assert line.notice.message == state.hindcasting.result.attrs["summary"]
-    hindcast = page.views.choose("Hindcast")
-    assert hindcast.finding.message == line.notice.message
+    hindcast = page.views.choose("Track record")
+    assert hindcast.chart.finding == line.notice.message
     assert "Ensemble, published" in hindcast.rival.options
     hindcast.origin.value = 2020
-    assert hindcast.stocks.panels[COD].ribbons["ensemble"].source.data["x"][0] == 2021
+    assert drawn(hindcast, f"{COD}: Ensemble", "x")[0] == 2021
 
     with Workshop() as workshop:
         workshop.save_page("forecast", state.to_record())
-        assert report_html(workshop).count(escape(line.notice.message)) == 2
+        assert report_html(workshop).count(escape(line.notice.message)) >= 2
 
     state.fitting.hold(small_fit(), Inputs(small_sea(), FIRM))
     page.views.choose("Ribbons")
@@ -116,20 +122,16 @@ def test_a_result_is_out_of_date_exactly_while_its_inputs_differ(page):
     assert (flag(page), page.verdict.severity, page.preview.visible) == ("", "success", False)
     priors.set_data(small_sea((COD,)))
     assert flag(page) == "Out of date"
-    assert list(page.views.built["Ribbons"].stocks.panels) == [COD, PLAICE]
+    assert panels(page.views.chosen) == [COD, PLAICE]
 
 
 def test_a_fit_that_did_not_converge_says_so_on_every_chart(page):
     page.state.fitting.hold(unconverged_fit(), page.state.priors.inputs)
     assert (page.verdict.severity, "did not converge" in page.verdict.message) == ("error", True)
-    charts = [page.views.choose(label).stocks.chart for label in ("Ribbons", "Chances")]
-    charts += [page.views.choose("Sampler").trace_chart, page.views.built["Sampler"].rank_chart]
-    charts += [page.views.choose("Simulators").built["Bias and wander"].intervals.chart]
-    influence = page.views.choose("Prior's influence")
-    influence.menu.value = "Power-scaling"
-    charts += [view.intervals.chart for view in influence.built.values()]
-    assert [chart.flag for chart in charts] == ["Not converged"] * 7
-    assert "truth" in page.views.built["Sampler"].table.marked
+    assert "R-hat" not in page.verdict.message and "R-hat" in page.verdict.details
+    for label in ("Ribbons", "Prior's influence", "Power-scaling", "Simulators", "Sampler"):
+        assert page.views.choose(label).chart.flag.startswith("Not converged")
+    assert table(page.views.chosen)["The truth"][-1] == "Needs more draws"
 
 
 def test_a_cancelled_fit_leaves_the_last_one_in_place(page):
@@ -140,25 +142,43 @@ def test_a_cancelled_fit_leaves_the_last_one_in_place(page):
 
 
 def test_levels_can_be_typed_or_dragged(page):
-    chances = page.views.choose("Chances")
-    truth = np.exp(small_fit()["posterior"]["truth"])
-    chances.years.value = (2028, 2031)
-    chances.boxes[COD].value = 123_456
-    chances.lines[PLAICE].location = 150_321.7
-    assert (chances.lines[COD].location, chances.boxes[PLAICE].value) == (123_456, 150_000)
+    view, truth = page.views.chosen, np.exp(small_fit()["posterior"]["truth"])
+    levels = view.levels
+    levels.years.value = (2028, 2031)
+    levels.boxes[COD].value = "123,456"
+    assert (model(view, f"{COD}: B_lim").location, model(view, f"{PLAICE}: B_lim").location) == (
+        123_456,
+        None,
+    )
+    levels.boxes[PLAICE].value = "1"
+    model(view, f"{PLAICE}: B_lim").location = 150_321.7
+    assert levels.boxes[PLAICE].value == "150000"
     below = (truth < np.array([123_456, 150_000])).sel(year=slice(2028, 2031))
-    title = chances.stocks.panels[COD].plot.title.text.text
-    assert title == f"{COD}: {float(below.sel(variable=COD).any('year').mean()):.0%}"
-    at_once = float(below.all("variable").any("year").mean())
-    assert chances.joint.frame["All of them in the same year"].item() == f"{at_once:.0%}"
+    assert (
+        view.chart.figure.panels[0].title == f"{COD}: {float(below.sel(variable=COD).any('year').mean()):.0%}"
+    )
+    assert table(view)["All of them in the same year"] == [
+        f"{float(below.all('variable').any('year').mean()):.0%}"
+    ]
 
-    chances.boxes[COD].value = -5
-    assert "above zero" in chances.level_notice.message
-    assert chances.lines[COD].location == 123_456
-    chances.span.value = ONE_YEAR
-    assert chances.stocks.chart.title.endswith("in 2031")
-    chances.counted[COD].value = False
-    assert chances.joint.frame is None
+    levels.boxes[COD].value = "-5"
+    assert "above zero" in levels.notice.message
+    assert model(view, f"{COD}: B_lim").location == 123_456
+    levels.years.value, view.display.level_name = (2031, 2031), "B_pa"
+    assert "below B_pa in 2031" in view.chart.finding
+    levels.counted[COD].value = False
+    assert list(table(view)) == [COD, PLAICE]
+    levels.boxes[COD].value = ""
+    assert list(table(view)) == [PLAICE]
+
+
+def test_a_stock_is_enlarged_with_its_own_finding_and_the_panels_are_not_drawn_again(page):
+    view = page.views.chosen
+    before = set(view.chart.plots.shown)
+    view.chart.enlarged = PLAICE
+    assert panels(view) == [PLAICE] and f"the forecast puts {PLAICE} between" in view.chart.finding
+    view.chart.enlarged = ""
+    assert set(view.chart.plots.shown) == before
 
 
 def test_two_fits_of_different_data_and_priors_are_compared(page):
@@ -170,7 +190,7 @@ def test_two_fits_of_different_data_and_priors_are_compared(page):
     assert "shared long term sd: 5 → 0.5" in comparison.differences.text
     assert "The data differ" in comparison.differences.text
     comparison.name.value = "<b>Cod</b>"
-    assert comparison.stocks.chart.flag == "Not converged: <b>Cod</b>"
+    assert comparison.chart.flag == "Not converged: <b>Cod</b>"
     comparison.name.value = "Fit 1"
     assert "already called" in comparison.name_notice.message
     assert state.compared == ["Fit 1", "<b>Cod</b>"]
@@ -194,14 +214,11 @@ def test_every_tab_draws_for_drivers_and_data_that_are_not_logs(page, structure)
     state.leaving_out.hold(analysis.leave_one_out(data, prior, draws=10), inputs)
     for _ in range(2):
         state.keep("", inputs, unconverged_fit(data))
-    for label in VIEWS:
-        view = page.views.choose(label)
-        for shown in map(view.choose, view.menu.values) if isinstance(view, Views) else [view]:
-            assert label == "Scenarios" or not shown.notice.message
-    simulators = page.views.built["Simulators"].built
-    assert "warm (driver)" in simulators["Bias and wander"].intervals.chart.numbers["series"].tolist()
-    assert simulators["Leave one out"].table.frame.iloc[:, 0].tolist() == ["a", "b"]
-    assert len(page.views.built["Hindcast"].scores.frame) == 3
+    for label in page.views.menu.values:
+        assert label == "Scenarios" or not page.views.choose(label).notice.message
+    assert "warm (driver)" in page.views.built["Simulators"].chart.figure.to_frame()["series"].tolist()
+    assert list(table(page.views.built["Leave one out"])) == ["a", "b"]
+    assert {"Ensemble", "Random walk"} < set(table(page.views.built["Track record"]))
 
 
 def test_bad_settings_are_refused_with_their_cause(page):
@@ -239,7 +256,7 @@ def test_saved_fits_reopen_as_current(state):
         {key: {name: stored(v) for name, v in record.items()} for key, record in records.items()}
     )
     page = ForecastPage(reopened)
-    assert (flag(page), page.verdict.message) == ("", ensemble.convergence(small_fit()).message)
+    assert (flag(page), page.verdict.details) == ("", ensemble.convergence(small_fit()).message)
     assert [fit.label for fit in page.state.kept] == ["Agreed"]
-    assert len(page.views.choose("Hindcast").scores.frame) == 3
-    assert len(page.views.choose("Simulators").built["Bias and wander"].steadiest.frame) == 2
+    assert {"Ensemble", "Random walk"} < set(table(page.views.choose("Track record")))
+    assert list(table(page.views.choose("Simulators"))) == [COD, PLAICE]

@@ -14,6 +14,7 @@ from app.states.production import ProductionState
 from app.states.simulators import SimulatorState
 from app.widgets.verdicts import OUT_OF_DATE
 from ecocore.results.storage import from_bytes, to_bytes
+from tests.app.drawn import drawn
 from tests.app.inline import run_inline
 
 
@@ -50,7 +51,7 @@ def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
     assert form.groups["Marrow cod"].value == "Marrow cod (spawning)"
     assert form.accept.disabled
     assert "total biomass, not spawning biomass, for" in form.fault.message
-    assert form.preview.panels["Marrow cod"].ribbons["link"].source.data["x"][[0, -1]].tolist() == [
+    assert drawn(form, "Marrow cod: The new simulator", "x")[[0, -1]].tolist() == [
         2016,
         2060,
     ]
@@ -66,8 +67,9 @@ def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
 
     view = Scenarios(Page(workspace))
     view.run.start_button.clicks += 1
-    assert [stocks.chart.title for stocks in view.charts] == ["Usual", "Doubled"]
-    assert all(stocks.chart.flag == "Not converged" for stocks in view.charts)
+    assert [label for label, *_ in view.chart.key if label in links.scenarios] == ["Usual", "Doubled"]
+    assert "“Doubled” differs from “Usual” by −" in view.chart.finding or "by ×0." in view.chart.finding
+    assert view.chart.flag == "Not converged"
 
     reopened = Workspace()
     records = workspace.to_records().items()
@@ -76,11 +78,11 @@ def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
     )
     notice, again = stale_link_notice(Page(reopened)), Scenarios(Page(reopened))
     again.page.draw(again.refresh)
-    assert (notice.message, again.charts[0].chart.flag) == ("", "Not converged")
+    assert (notice.message, again.chart.flag) == ("", "Not converged")
     assert again.in_main.value
 
     set_fishing(reopened.get(FoodWebState), 3, "Doubled")
-    assert [OUT_OF_DATE in stocks.chart.flag for stocks in again.charts] == [False, True]
+    assert OUT_OF_DATE in again.chart.flag
     reopened.get(FoodWebState).seed = 1
     assert notice.message.count(OUT_OF_DATE) == 2
     again.remove.clicks += 1

@@ -14,6 +14,7 @@ from ecocore import ensemble
 from ecocore.elicitation import Answer
 from ecocore.ensemble import Prior
 from ecocore.ensemble.inputs.prior import CHOICES, resolve
+from tests.app.drawn import drawn
 from tests.app.inline import send
 from tests.ensemble.cases import in_unit, small_data
 from tests.forecast.cases import COD, PLAICE, driven_sea, small_sea
@@ -23,6 +24,7 @@ from tests.forecast.cases import COD, PLAICE, driven_sea, small_sea
 def state():
     state = Workspace().get(PriorState)
     state.set_data(small_sea())
+    state.prior = Prior()
     return state
 
 
@@ -38,8 +40,8 @@ def statistical(page):
     return page.editors[STATISTICAL]
 
 
-def ribbon(page, layer="prior", column="outer_high"):
-    return page.views.chosen.stocks.panels[COD].ribbons[layer].source.data[column]
+def ribbon(page, layer="Prior", column="q95"):
+    return drawn(page.views.chosen, f"{COD}: {layer}", column)
 
 
 def drag_through(slider, *positions):
@@ -67,12 +69,10 @@ def test_the_ribbon_is_the_refined_prior_predictive_in_tonnes(page):
     page.workspace.get(Display).outer = 80
     truth = ensemble.sample_prior(small_sea(), with_sd(0.5), draws=64)["prior"]["truth"].sel(variable=COD)
     expected = truth.quantile(0.9, ["chain", "draw"])
-    np.testing.assert_allclose(ribbon(page), np.exp(expected), rtol=1e-6)
+    np.testing.assert_allclose(ribbon(page, column="q90"), np.exp(expected), rtol=1e-6)
     page.workspace.get(Display).scale = "log"
-    np.testing.assert_allclose(ribbon(page), expected, rtol=1e-6)
-    numbers = (
-        page.views.built["Predicted truth"].stocks.numbers().query("series == 'Prior' and variable == @COD")
-    )
+    np.testing.assert_allclose(ribbon(page, column="q90"), expected, rtol=1e-6)
+    numbers = page.views.chosen.chart.figure.to_frame().query("series == 'Prior' and panel == @COD")
     np.testing.assert_allclose(numbers["q90"], expected)
 
 
@@ -171,7 +171,7 @@ def test_the_structure_is_chosen_on_the_page_and_its_defaults_follow_the_data(st
     assert "far from the scale" in page._notice.message
     page.structure.value = "simulator_led"
     assert (state.prior, page._notice.message) == (Prior(structure="simulator_led"), "")
-    for label in views.VIEWS:
+    for label in page.views.menu.values:
         assert not page.views.choose(label).notice.message
 
     page.mode.value = STATISTICAL
@@ -214,20 +214,25 @@ def test_a_pinned_prior_stays_while_the_current_one_moves(page):
     vague = ribbon(page)
     page.pin.clicks += 1
     page.state.set_prior(with_sd(0.2))
-    np.testing.assert_array_equal(ribbon(page, "pinned"), vague)
+    np.testing.assert_array_equal(ribbon(page, "Pinned prior"), vague)
     assert ribbon(page)[-1] < vague[-1] / 10
     page.pin.clicks += 1
-    assert len(ribbon(page, "pinned")) == 0
+    assert len(ribbon(page, "Pinned prior")) == 0
 
 
-def test_the_default_prior_is_flagged_as_absurd_and_a_firm_one_is_not(page):
-    view = page.views.built["Predicted truth"]
-    assert view.absurd.message.startswith("Absurd")
-    page.state.set_prior(with_sd(0.3))
-    view.year.value = 2030
-    assert view.absurd.severity == "success"
-    assert f"1 in 20 chance that {COD} exceeds" in view.words.text
-    assert "in 2030" in view.words.text
+def test_the_page_opens_on_a_sensible_prior_with_the_absurd_default_one_click_away():
+    page = PriorsPage(Workspace())
+    view, opening = page.views.chosen, page.state.prior
+    assert (view.chart.flag, opening) == ("", with_sd(0.5))
+    view.stock.value, view.year.value = "Marrow cod", 2030
+    assert "1 in 20 chance that Marrow cod exceeds" in view.words.text and "in 2030" in view.words.text
+    page.published.clicks += 1
+    assert (page.state.prior, view.chart.flag) == (Prior(), "Absurd beside the record")
+    assert "The most ever observed is" in view.chart.finding
+    page.state.reset()
+    assert page.state.prior == opening
+    page.state.set_data(in_unit(small_sea(), 1000))
+    assert page.state.prior == Prior()
 
 
 def test_an_upload_is_taken_or_refused_by_name(page):
@@ -246,7 +251,7 @@ def test_new_data_keep_a_prior_that_suits_them_and_set_aside_one_that_does_not(p
     state.set_data(replace(small_sea(), simulators=small_sea().simulators[:1]))
     assert state.prior == state.pinned != Prior()
     state.set_data(small_sea((COD,)))
-    assert (state.prior, state.pinned) == (Prior(), None)
+    assert (state.prior, state.pinned) == (with_sd(0.5), None)
     assert PLAICE in state.notice
     assert "concordance" not in page.editors[PLAIN].question.values
 
@@ -258,12 +263,12 @@ def test_every_picture_draws_for_unusual_data(page, data):
     page.views.choose("What the prior says")
     says = page.views.built["What the prior says"]
     for _ in each_option(says.quantity):
-        assert (ribbon(page) >= ribbon(page, column="outer_low")).all()
-        assert len(ribbon(page, "pinned")) == 28
+        assert (ribbon(page) >= ribbon(page, column="q05")).all()
+        assert len(ribbon(page, "Pinned prior")) == 28
     page.views.choose("Parameters")
     parameters = page.views.built["Parameters"]
     for _ in each_option(parameters.part):
-        assert (parameters.intervals.chart.numbers["q05"] < parameters.intervals.chart.numbers["q95"]).all()
+        assert parameters.chart.figure.to_frame().eval("q05 < q95").all()
         assert not parameters.notice.message
 
 

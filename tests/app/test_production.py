@@ -14,8 +14,9 @@ from app.framework.state import Workspace
 from app.pages.production.page import ProductionPage
 from app.states.production import Fitted, ProductionState
 from app.widgets.verdicts import OUT_OF_DATE
-from ecocore.production import configuration, example, fit
+from ecocore.production import configuration, example, fit, prior_predictive
 from ecocore.results.storage import from_bytes, to_bytes
+from tests.app.drawn import drawn, table
 from tests.production.cases import broken_down_fit, example_fit, point, real_series, small_series, variant
 from tests.support import wait_until
 
@@ -35,19 +36,25 @@ def page():
     workspace = Workspace()
     state = workspace.get(ProductionState)
     state.follow = False
+    state.edit(configuration("one_species"))
     hold(state, "one_species")
     return ProductionPage(workspace)
+
+
+def test_the_example_opens_on_priors_that_could_have_supplied_its_catches():
+    state = Workspace().get(ProductionState)
+    assert 0 < prior_predictive(state.data, state.config, draws=400).impossible.mean() < 0.2
 
 
 def test_a_slider_moves_the_prior_and_dates_the_fit(page):
     biomass = page.views.built["Biomass"]
     page.priors.sliders["log_B[target]"].slider.value = math.log(5e6), math.log(6e6)
     assert "5,000,000 to 6,000,000" in page.priors.sliders["log_B[target]"].caption.text
-    assert biomass.prior.source.data["median"][0] == pytest.approx(0.4 * 5.5e6, rel=0.15)
-    assert biomass.fit_chart.flag == OUT_OF_DATE
+    assert drawn(biomass, "Priors alone: Prior", "q50")[0] == pytest.approx(0.4 * 5.5e6, rel=0.15)
+    assert biomass.chart.flag == "The fit is out of date"
     assert page.state.simulator_draws() is None
-    page.state.reset()
-    assert biomass.fit_chart.flag == ""
+    page.state.edit(configuration("one_species"))
+    assert biomass.chart.flag == ""
 
 
 def test_the_page_shows_only_priors_that_the_fit_uses(page):
@@ -56,20 +63,20 @@ def test_the_page_shows_only_priors_that_the_fit_uses(page):
     page.settings._fields["match_ecostate"].value = True
     assert state.config == configuration("one_species", match_ecostate=True)
     assert set(page.priors.sliders) == set(state.config.priors) and page.priors.give.visible
-    assert not len(biomass.prior.source.data["median"])
+    assert not len(drawn(biomass, "Priors alone: Prior", "q50"))
     state.give_broad_priors()
     assert "log_B[target]" in state.config.priors and "log_B[target]" in page.priors.sliders
-    assert len(biomass.prior.source.data["median"]) == 36
+    assert len(drawn(biomass, "Priors alone: Prior", "q50")) == 36
 
 
 def test_an_unusable_fit_is_flagged_and_gives_no_advice(page):
     data = example()
     page.state.set_data(data := replace(data, index=data.index.loc[:2005].reindex(data.years)))
     hold(page.state, "one_species", fit(data))
-    assert page.views.built["Biomass"].fit_chart.flag == "Unusable"
+    assert page.views.built["Biomass"].chart.flag == "Unusable"
     assert "the index ends in 2005" in page.messages.message
-    assert all("unusable" in page.views.choose(label).notice.message for label in ("Status", "Projection"))
-    assert "unusable" in page.views.choose("Yield").answer.text
+    assert "unusable" in page.views.choose("Projection").notice.message
+    assert all("unusable" in page.views.choose(label).chart.finding for label in ("Status", "Yield"))
     assert page.state.simulator_draws() is None
 
 
@@ -97,7 +104,7 @@ def test_every_model_is_fitted_in_turn_and_a_retrospective_follows(page):
     state.start_all_fits()
     wait_until(lambda: len(state.fits) == 3)
     settle(state)
-    assert list(page.views.choose("Compare").table.frame["Model"]) == [
+    assert list(table(page.views.choose("Compare"))) == [
         "One species",
         "Predator and prey",
         "Age-structured",
@@ -108,15 +115,14 @@ def test_every_model_is_fitted_in_turn_and_a_retrospective_follows(page):
     state.start_retrospective()
     state.peeling.wait()
     wait_until(lambda: state.peeling.result is not None)
-    shown = page.views.choose("Retrospective").chosen
-    assert list(shown.table.frame["Fit"]) == ["To 2025", "To 2024", "To 2023"]
+    assert list(table(page.views.choose("Retrospective"))) == ["To 2025", "To 2024", "To 2023"]
     state.start_hindcast()
     wait_until(lambda: state.hindcasting.result is not None)
-    tested = page.views.chosen.choose("Track record")
-    assert tested.finding.message == state.hindcasting.result.attrs["summary"]
-    assert tested.hindcast_chart._csv().count("\n") > 50
+    tested = page.views.choose("Track record").chart
+    assert tested.finding in state.hindcasting.result.attrs["summary"]
+    assert len(tested.figure.to_frame()) > 50
     state.model = "two_species"
-    assert tested.hindcast_chart.flag == page.views.chosen.choose("Estimates").peels_chart.flag == OUT_OF_DATE
+    assert tested.flag == page.views.choose("Retrospective").chart.flag == OUT_OF_DATE
 
 
 @pytest.mark.parametrize("model", ["one_species", "two_species", "age_structured", "multi_stanza"])
@@ -125,10 +131,16 @@ def test_every_view_shows_each_kind_of_fit_and_gives_its_numbers(page, model):
     page.choices.model.value = model
     for label in ("Biomass", "Yield", "Status", "Projection", "Diagnostics", "Compare"):
         shown = page.views.choose(label)
-        lacks = {"two_species": ["Status"], "multi_stanza": ["Status", "Projection"]}.get(model, [])
-        assert bool(shown.body.objects) != (label in lacks), shown.notice.message
-        for chart in shown.body.select(lambda item: hasattr(item, "reading")):
-            assert chart._csv().count("\n") > 1
+        if (model, label) == ("multi_stanza", "Projection"):
+            assert "There is no projection" in shown.notice.message
+            continue
+        assert shown.body.objects and shown.chart.finding, shown.notice.message
+        has_none = label == "Status" and model in ("two_species", "multi_stanza")
+        assert shown.chart.figure.to_frame().empty == has_none, label
+        assert (shown.chart.flag == "Not converged") == (model == "multi_stanza") or label in (
+            "Status",
+            "Compare",
+        )
     assert ("did not converge" in page.messages.message) == (model == "multi_stanza")
 
 
@@ -136,18 +148,18 @@ def test_the_yield_view_keeps_the_one_year_peak_apart(page):
     hold(page.state, "two_species")
     page.state.model = "two_species"
     shown = page.views.choose("Yield")
-    assert "no MSY" in shown.answer.text
-    assert np.isnan(shown.table.frame.loc["MSY", "Estimate"])
-    assert "Not a steady yield" in shown.table.frame.loc["one_year_peak", "Reference point"]
+    assert "no MSY" in shown.chart.finding
+    assert table(shown)["Maximum sustainable yield, MSY"][0] == "–"
+    assert any("not a steady yield" in name for name in table(shown))
 
 
 def test_the_projection_follows_its_controls(page):
     state, shown = page.state, page.views.choose("Projection")
-    usual = shown.future.source.data["median"][-1]
+    usual = drawn(shown, "Biomass: Projection", "q50")[-1]
     state.param.update(level=0.0, horizon=30)
-    assert shown.future.source.data["x"][-1] == 2055
-    assert shown.future.source.data["median"][-1] == pytest.approx(point(state.fit, "K"), rel=0.05)
-    assert shown.future.source.data["median"][-1] > 1.5 * usual
+    assert drawn(shown, "Biomass: Projection", "x")[-1] == 2055
+    assert drawn(shown, "Biomass: Projection", "q50")[-1] == pytest.approx(point(state.fit, "K"), rel=0.05)
+    assert drawn(shown, "Biomass: Projection", "q50")[-1] > 1.5 * usual
     assert state.simulator_draws().sizes["year"] == 66
 
 

@@ -114,7 +114,7 @@ def test_stored_responses_stay_when_the_integrator_changes(desk, released, anoth
         return summarise_response(result, relative_to="unperturbed")["q50"].to_numpy()
 
     def shown():
-        return page.views.choose("Responses").chart.numbers()["q50"].to_numpy()[: len(seen["group"])]
+        return page.views.choose("Responses").chart.figure.to_frame()["q50"].to_numpy()[: len(seen["group"])]
 
     seen = stored(released, "foodweb")["result_0"]
     page = FoodWebPage(desk.workspace)

@@ -12,7 +12,7 @@ from app.pages.workshop.record import RecordView
 from app.shell import PAGES, Shell, page_class
 from app.states.priors import PriorState
 from ecocore.elicitation import implied
-from ecocore.ensemble import Prior
+from ecocore.ensemble import Prior, example, opening_prior
 from ecocore.workshop import Facilitator, Workshop, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
 from ecocore.workshop.storage.served import ServedWorkshop, leftovers
@@ -47,7 +47,7 @@ def test_every_page_is_saved_and_reopened(desk, tmp_path):
     saved, before = desk.workspace.to_records(), desk.workspace
 
     desk.open(ServedWorkshop(tmp_path / "other.ecocore", create=True))
-    assert desk.workspace.get(PriorState).prior == Prior()
+    assert desk.workspace.get(PriorState).prior == opening_prior(example())
     desk.open(ServedWorkshop(tmp_path / "saved.ecocore"))
     assert desk.workspace is not before
     for kind in kinds:
@@ -76,7 +76,7 @@ def test_a_chart_pinned_on_any_page_is_kept(desk):
 
 def test_one_person_can_hold_a_round_and_agree(desk, page):
     view, priors = page.views.choose("Questions"), desk.workspace.get(PriorState)
-    assert view._reveal.chart.title.startswith("Fictional example")
+    assert view.chart.flag == "Fictional example"
     view._question.value, view._stock.value, view._other.value = "concordance", "Marrow cod", "Blue herring"
     view._ask()
     for name, texts in [("Participant A", ("50", "60%", "70")), ("Participant B", ("60", "70", "80"))]:
@@ -86,10 +86,12 @@ def test_one_person_can_hold_a_round_and_agree(desk, page):
         view._answer_for()
     assert view._count.text == "Round 1: 2 of 2 have answered"
     view.act(Facilitator.reveal)
-    assert view._reveal.reasons.frame["Judgement"].tolist() == ["60% (50% to 70%)", "70% (60% to 80%)"]
+    assert view.reasons.frame["Judgement"].tolist() == ["60% (50% to 70%)", "70% (60% to 80%)"]
 
     view._agreeing._agree()
-    assert "rationale is needed" in view._agreeing._notice.message and priors.prior == Prior()
+    assert "rationale is needed" in view._agreeing._notice.message and priors.prior == opening_prior(
+        example()
+    )
     view._agreeing._rationale.value = "The pool"
     view._agreeing._agree()
     (agreement,) = desk.minutes.agreements

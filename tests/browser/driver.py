@@ -106,7 +106,7 @@ def chromium():
         browser.close()
 
 
-def open_tab(browser, url, *, width=1280, height=720, guarded=True):
+def open_tab(browser, url, *, width=1280, height=720, guarded=True, script=None):
     """A new visitor's tab. Outside requests are blocked; they and console errors collect in `tab.faults`."""
     tab = browser.new_context(viewport={"width": width, "height": height}).new_page()
     tab.set_default_timeout(PATIENCE_MS)
@@ -121,6 +121,8 @@ def open_tab(browser, url, *, width=1280, height=720, guarded=True):
         tab.route(lambda address: urlsplit(address).hostname not in ("localhost", "127.0.0.1", None), block)
     tab.on("console", lambda message: message.type == "error" and tab.faults.append(message.text))
     tab.on("pageerror", lambda error: tab.faults.append(f"{error}\n{error.stack}"))
+    if script:
+        tab.add_init_script(script)
     tab.goto(url)
     return tab
 
@@ -128,6 +130,17 @@ def open_tab(browser, url, *, width=1280, height=720, guarded=True):
 def go_to(tab, label):
     """Click a page in the header, or a view within a page."""
     tab.get_by_role("tab", name=label, exact=True).click()
+
+
+def choose_view(tab, label):
+    """A view of the page, from its tabs or from the menu of more."""
+    strip = tab.get_by_role("tablist").nth(1)
+    strip.wait_for()
+    if not strip.get_by_role("tab", name=label, exact=True).count():
+        click(tab, "More views")
+        tab.get_by_role("menuitem", name=label, exact=True).click()
+        tab.get_by_role("menu").wait_for(state="hidden")
+    strip.get_by_role("tab", name=label, exact=True).click()
 
 
 def click(tab, label):

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-import panel as pn
 import panel_material_ui as pmui
 
 from ecocore.piecewise import (
@@ -19,7 +18,7 @@ from ecocore.piecewise import (
     set_parameter,
     toggle_pair,
 )
-from ecocore.plots import number
+from ecocore.plots import figures, number
 
 from ...framework.inputs import remembering
 from ...widgets.controls import (
@@ -33,26 +32,25 @@ from ...widgets.controls import (
     select,
     text_input,
 )
-from ...widgets.layout import filling_column, filling_row, row
+from ...widgets.layout import filling_column, filling_row, row, scrolling_column
 from ...widgets.text import Heading, Hint, Notice, Table
-from .charts import WebDiagram
 from .views import CalibrationView
 
 _RELATIONS = {"eats": "link", "is crowded by": "competition"}
-_NUMBERS = {"value": "Value or start", "lower": "Lower bound", "upper": "Upper bound"}
+_NUMBERS = {"value": "Start", "lower": "Lowest", "upper": "Highest"}
 _PRIORS = {"No prior": "", "Lognormal": "lognormal", "Normal": "normal"}
 
 
 class EditorView(CalibrationView):
     def build(self) -> None:
         self._show_new = remembering(self._show_model)
-        self.diagram, self.table = WebDiagram(self.workspace), Table(sizing_mode="stretch_both")
+        self.table = Table(sizing_mode="stretch_both")
         self.structure_notice, self.parameter_notice = Notice(), Notice()
         self.undo = button("Undo the last edit", self.state.undo)
         self.controls = [self.undo]
         forms = [*self._structure_form(), *self._parameter_form()]
-        left = pn.Column(*forms, width=470, sizing_mode="stretch_height")
-        self.results = [filling_row(left, filling_column(self.diagram.chart, self.table))]
+        left = scrolling_column(*forms, width=470, sizing_mode="stretch_height", styles={})
+        self.results = [filling_row(left, filling_column(self.chart, self.table))]
 
     def _structure_form(self) -> list[Any]:
         self.new_name, self.doomed = text_input("New compartment"), select("Compartment")
@@ -78,7 +76,7 @@ class EditorView(CalibrationView):
     def _parameter_form(self) -> list[Any]:
         self.parameter = self.bind(select("Parameter"), self._show_parameter)
         self.numbers = {key: number_box(label) for key, label in _NUMBERS.items()}
-        self.fixed = checkbox("Hold it at this value", margin=(6, 10))
+        self.fixed = checkbox("Hold it at its start", margin=(6, 10))
         self.family = select("Prior", _PRIORS)
         self.centre, self.sd = number_box("Median"), number_box("Sd")
         self.apply = button("Apply", lambda: self._apply(self._with_parameter, self.parameter_notice))
@@ -99,7 +97,7 @@ class EditorView(CalibrationView):
 
     def _show_model(self, model: WebModel) -> None:
         meanings = model.meanings()
-        self.diagram.show(model)
+        self.chart.show(figures.model_diagram(model))
         top = self.first.value or model.compartments[-1]
         for menu, choice in ((self.doomed, None), (self.first, top), (self.second, None)):
             offer(menu, model.compartments, choice)

@@ -1,6 +1,5 @@
 """The Calibration page."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,6 @@ import tomli_w
 
 from ecocore.core import limits
 from ecocore.files import Document, read_calibration_model
-from ecocore.plots import number
 
 from ...framework.page import Page
 from ...framework.state import Workspace
@@ -26,21 +24,16 @@ from ...widgets.controls import (
     select,
 )
 from ...widgets.data_picker import PageData
-from ...widgets.layout import beside, column, row
+from ...widgets.layout import backstage, column, row
 from ...widgets.text import Hint, Notice
 from ...widgets.upload import Upload
 from ...widgets.verdicts import show_verdict
-from ...widgets.views import View, Views
+from ...widgets.views import Views
 from .editor import EditorView
-from .views import ComparisonView, FitView, ForecastView, TableView
+from .views import ComparisonView, EstimatesView, FitView, ForecastView
 
-VIEWS: dict[str, Callable[..., View]] = {
-    "Fit": FitView,
-    "Estimates": TableView,
-    "Look ahead": ForecastView,
-    "Compare webs": ComparisonView,
-    "Edit the web": EditorView,
-}
+VIEWS = {"Fit": FitView, "Estimates": EstimatesView, "Look ahead": ForecastView}
+MORE = {"Compare webs": ComparisonView, "Edit the web": EditorView}
 
 
 class CalibrationPage(Page):
@@ -50,9 +43,9 @@ class CalibrationPage(Page):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         state = self.state = workspace.get(CalibrationState)
-        self.picker, self.views = PageData(self, "calibration"), Views(self, VIEWS)
-        controls = [self.picker, *self._main_controls(), *self.views.controls, self._files()]
-        self.layout = beside([*controls, self._expert_controls()], self.views.results)
+        self.picker, self.views = PageData(self, "calibration"), Views(self, VIEWS, more=MORE)
+        top = backstage(self.picker, *self._main_controls())
+        self.layout = self.views.between([top], [self._files(), self._expert_controls()])
 
         state.refit()
         self.watch(state.fitting, ["status", "progress", "result", "error"], self._refresh)
@@ -121,6 +114,4 @@ class CalibrationPage(Page):
         elif calibration is None:
             self.verdict.show("Fitting…")
         else:
-            is_ratio = calibration.result.attrs["loss"] == "log"
-            size = f"{calibration.noise:.0%}" if is_ratio else number(calibration.noise)
-            show_verdict(self.verdict, calibration, f"The fit typically misses by {size}.")
+            show_verdict(self.verdict, calibration, "")

@@ -2,31 +2,27 @@
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import panel_material_ui as pmui
-import xarray as xr
 
 from ecocore.piecewise import HISTORY_COLUMNS, Calibration, TimeSeries, earliest_time
-from ecocore.plots import palette
+from ecocore.plots import Figure, figures, percent
 from ecocore.results import to_bytes
 
-from ...charts.plots import BANDS
+from ...charts.chart import Chart
+from ...charts.view import ChartView
 from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...linking.form import UseAsSimulator
 from ...states.calibration import CalibrationState
 from ...widgets.controls import COMPACT, TaskControls, button, download_button, offer, select, text_input
-from ...widgets.layout import filling_row, row
-from ...widgets.text import Heading, Hint, Notice, Table
-from ...widgets.verdicts import OUT_OF_DATE, badge
-from ...widgets.views import View
-from .charts import EstimatesChart, LossChart, PathChart, WebDiagram, estimates_table
+from ...widgets.layout import column, place, row
+from ...widgets.text import Hint, Notice, Table, Title
+from ...widgets.verdicts import OUT_OF_DATE
 
-_OBSERVED = ("Observed", palette.OBSERVED, "point")
 _FORECAST_POINTS, _FORECAST_DRAWS = 400, 200
 
 
-class CalibrationView(View):
+class CalibrationView(ChartView):
     def __init__(self, page: Page) -> None:
         self.state = page.workspace.get(CalibrationState)
         super().__init__(page)
@@ -36,103 +32,72 @@ class CalibrationView(View):
         """A fit is not called old for the moment that its refit takes, or a dragged slider would flicker."""
         state = self.state
         arriving = state.fitting.is_running and not state.is_slow
-        return badge(state.calibration, state.is_out_of_date and not arriving) if state.calibration else ""
+        return OUT_OF_DATE * (state.is_out_of_date and not arriving)
 
 
 class FitView(CalibrationView):
     def build(self) -> None:
-        self.diagram = WebDiagram(self.workspace, height=200)
-        self.paths = PathChart(
-            self.workspace,
-            "fit",
-            title="The data, and each segment's fit",
-            reading="All segments obey the same rates, but each starts afresh from its own ring.",
-            key=[_OBSERVED, ("Fit", palette.POSTERIOR, "line")],
-        )
-        self.estimates, self.loss = EstimatesChart(self.workspace), LossChart(self.workspace, height=220)
-        self.controls = [self.diagram.chart]
-        side = pn.Column(self.estimates.chart, self.loss.chart, width=430, sizing_mode="stretch_height")
-        self.results = [filling_row(self.paths.chart, side)]
-        self._show_fit = remembering(self._paint)
+        self.loss = Chart(self.page, "Loss", height=230)
+        self._paths, self._search = remembering(figures.segment_paths), remembering(figures.search)
+        self._holder = column()
+        self.controls = [self._holder]
 
     def refresh(self) -> None:
         state, calibration = self.state, self.state.calibration
-        self.diagram.show(state.model)
-        if calibration is not None:
-            self._show_fit(calibration, state.series_shown(calibration))
+        if calibration is None:
+            self.explain_absence("Fitting…" if state.fitting.is_running else "There is no fit yet.")
+        else:
+            self.show(self._paths(calibration, series=state.series_shown(calibration).name), self.flag)
         so_far = state.fitting.progress.partial if state.fitting.is_running else None
         if so_far is not None and len(so_far) > 1:
-            history = pd.DataFrame(so_far, columns=HISTORY_COLUMNS)
-            self.loss.show(history, history["start"][history["loss"].idxmin()])
-            self.loss.chart.flag = ""
+            self.loss.show(figures.search(pd.DataFrame(so_far, columns=HISTORY_COLUMNS)))
         elif calibration is not None:
-            self.loss.show(calibration.history, calibration.result.attrs["best_start"])
-            self.loss.chart.flag = self.flag
-        self.paths.chart.flag = self.estimates.chart.flag = self.flag
-
-    def _paint(self, calibration: Calibration, series: TimeSeries) -> None:
-        self.paths.show_segments(calibration, series)
-        self.paths.chart.numbers = lambda: calibration.trajectory
-        self.estimates.show(calibration, self.state.truth_of(calibration))
+            self.loss.show(self._search(calibration).flagged(self.flag))
+        place(self._holder, *[self.loss] * (self.loss.figure is not None))
 
 
-class TableView(CalibrationView):
+class EstimatesView(CalibrationView):
     def build(self) -> None:
-        self.table = Table()
+        self._figure = remembering(figures.estimates)
         self.controls = [
-            download_button("The estimates (CSV)", "parameters.csv", self._estimates),
-            download_button("The fitted paths (CSV)", "trajectory.csv", lambda: self._fit().trajectory),
-            download_button("Everything (netCDF)", "result.nc", lambda: to_bytes(self._fit().result)),
+            download_button("The estimates (CSV)", "parameters.csv", lambda: self.chart.shown.to_frame()),
+            download_button(
+                "The fitted paths (CSV)", "trajectory.csv", lambda: self.state.fitting.result.trajectory
+            ),
+            download_button(
+                "Everything (netCDF)", "result.nc", lambda: to_bytes(self.state.fitting.result.result)
+            ),
         ]
-        reading = Hint("Each rate lies in its interval with 95% confidence, if the web is right.")
-        self.results = [self.notice, reading, self.table]
 
     def refresh(self) -> None:
         for download in self.controls:
             download.disabled = self.state.calibration is None
-        is_old = OUT_OF_DATE in self.flag
-        self.notice.warn(f"{OUT_OF_DATE}: the inputs have changed since this fit." if is_old else "")
-        if self.state.calibration is not None:
-            headings = {"name": "Parameter", "se": "Standard error", "lower": "95% from", "upper": "to"}
-            self.table.frame = self._estimates().rename(columns=lambda c: headings.get(c, c.capitalize()))
-
-    def _fit(self) -> Calibration:
-        assert self.state.calibration is not None, "the downloads are disabled until there is a fit"
-        return self.state.calibration
-
-    def _estimates(self) -> pd.DataFrame:
-        return estimates_table(self._fit(), self.state.truth_of(self._fit()))
+        if (calibration := self.state.calibration) is None:
+            self.explain_absence("There is no fit yet.")
+        else:
+            self.show(self._figure(calibration, truth=self.state.truth_of(calibration)), self.flag)
 
 
 class ForecastView(CalibrationView):
     def build(self) -> None:
-        reading = f"{BANDS} That is if the web is right, and observations scatter further."
-        key = [_OBSERVED, ("Fitted web", palette.POSTERIOR, "band")]
-        self.paths = PathChart(self.workspace, "forecast", title="The forecast", reading=reading, key=key)
-        horizon = self.bind(pmui.IntSlider(**COMPACT), self.state.param.horizon)
-        self.controls = [horizon, self.notice, UseAsSimulator(self.page, "calibration")]
-        self.results = [self.paths.chart]
-        self._forecast, self._show_forecast = self.computed(_forecast), remembering(self.paths.show_forecast)
+        self.on_stage = [self.bind(pmui.IntSlider(**COMPACT), self.state.param.horizon)]
+        self.controls = [UseAsSimulator(self.page, "calibration")]
+        self._forecast = self.computed(_forecast)
 
     def refresh(self) -> None:
         state, forecast = self.state, self._forecast
-        if state.calibration is None:
-            return
-        series = state.series_shown(state.calibration)
-        forecast.update(state.calibration, series, state.forecast_end(series))
-        self.paths.chart.flag = OUT_OF_DATE if forecast.error else self.flag
-        if forecast.error:
-            self.notice.error(forecast.error)
-        elif forecast.value is not None:
-            self._show_forecast(*forecast.inputs[:2], forecast.value)
-            failed = forecast.value.attrs["failed_draws"]
-            warning = f"{failed} of {_FORECAST_DRAWS} draws ran away, and are left out."
-            self.notice.warn(warning if failed else "")
+        if state.calibration is not None:
+            series = state.series_shown(state.calibration)
+            forecast.update(state.calibration, series, state.forecast_end(series))
+        if forecast.value is not None:
+            self.show(forecast.value, OUT_OF_DATE if forecast.error else self.flag)
+        self.notice.error(forecast.error)
 
 
-def _forecast(calibration: Calibration, series: TimeSeries, end: float) -> xr.Dataset:
+def _forecast(calibration: Calibration, series: TimeSeries, end: float) -> Figure:
     times = np.linspace(earliest_time(calibration.result, series.name), end, _FORECAST_POINTS)
-    return calibration.forecast(times, draws=_FORECAST_DRAWS, series=series.name)
+    forecast = calibration.forecast(times, draws=_FORECAST_DRAWS, series=series.name)
+    return figures.look_ahead(forecast, fit=calibration)
 
 
 class ComparisonView(CalibrationView):
@@ -158,8 +123,8 @@ class ComparisonView(CalibrationView):
             "Each web gets a thorough search on the same data and segments. AIC rewards a close fit and "
             "charges for each unknown, so lower is better. A web more than 10 behind has almost no support."
         )
-        heading = Heading("Which web explains the data best?")
-        self.results = [heading, reading, self._old, self.table]
+        self.finding = Title("Which web explains the data best?")
+        self.results = [self.finding, reading, self._old, self.table]
 
     def refresh(self) -> None:
         state, table = self.state, self.state.comparing.result
@@ -174,6 +139,8 @@ class ComparisonView(CalibrationView):
             return
         old = state.comparing.is_out_of_date(state.comparison_inputs)
         self._old.warn(f"{OUT_OF_DATE}: the data, segments or webs have changed. Compare again." * old)
+        support = percent(table["weight"].iloc[0])
+        self.finding.text = f"“{table.index[0]}” explains the data best, with {support} of the support."
         headings = {"model": "Web", "weight": "Support", "aic": "AIC", "delta_aic": "Behind the best by"}
         headings |= {"noise": "Typical miss", "unknowns": "Unknowns", "log_evidence": "Log evidence"}
         shown = table.reset_index()[[*headings, "notes"]].dropna(axis=1, how="all")

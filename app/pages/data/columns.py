@@ -17,12 +17,13 @@ from ecocore.files import (
     Described,
 )
 
+from ...charts.chart import Chart
 from ...framework.page import Component, Page
 from ...states.data import DataState
 from ...widgets.controls import as_text, number_box, offer, read_number, select, text_input
 from ...widgets.layout import DIVIDER, column, filling_column, place, row
 from ...widgets.text import Heading, Hint, Notice
-from .charts import series_chart
+from .results import figure_of_input
 
 _CARDS, _LINES = 5, 2
 _KINDS = {
@@ -93,7 +94,7 @@ class _Card(Component):
 
 class ColumnEditor(Component):
     def __init__(self, page: Page) -> None:
-        self._state, self._workspace = page.workspace.get(DataState), page.workspace
+        self._state, self.chart = page.workspace.get(DataState), Chart(page, "Columns", height=260)
         self.verdict, self.notes, self.notice = Notice(), Notice(), Notice()
         guarding = self.notice.guarding
         self.table = page.bind(select("Table", **_TIGHT), self._turn)
@@ -170,10 +171,9 @@ class ColumnEditor(Component):
         self.notes.warn(_some(notes) if first_look else "")
         if first_look is not self._drawn:
             self._drawn = first_look
-            chart = first_look and series_chart(
-                first_look, "As it is read", self._workspace, has_little_room=True
-            )
-            place(self._preview, *filter(None, [chart]))
+            if found and first_look:
+                self.chart.show(replace(figure_of_input(found, first_look, "As it is read"), columns=3))
+            place(self._preview, *[self.chart] * bool(first_look))
 
     def _turn(self) -> None:
         if self._state.tables:

@@ -25,12 +25,12 @@ from ...states.data import IN_USE, NAMED_KINDS, UPLOADS, DataState
 from ...states.destinations import DATA, DESTINATIONS
 from ...widgets.controls import TaskControls, button, download_button, fold, offer, select, text_input
 from ...widgets.data_picker import DataPicker, Source
-from ...widgets.layout import SCROLLS, beside, filling_column, place
+from ...widgets.layout import BACKSTAGE, SCROLLS, beside, filling_column, place
 from ...widgets.text import Heading, Hint, Notice
 from ...widgets.upload import Upload
 from ...widgets.views import Views
 from .columns import ColumnEditor
-from .results import VIEWS, results
+from .results import MORE, VIEWS, results
 
 _OWN_FILES = (
     "Upload CSV files (choose a set together), a workbook, an R file, a model from EwE or a zip, or drop "
@@ -91,7 +91,7 @@ class DataPage(Page):
         label = "Save the answers, to keep beside the data"
         self.save_answers = download_button(label, ANSWERS_FILE, lambda: state.answers_file().content)
         self.forget = button("Go back to our guesses", state.forget_answers, variant="text")
-        self.views, self.results = Views(self, VIEWS), filling_column(styles=SCROLLS)
+        self.views, self.results = Views(self, VIEWS, more=MORE), filling_column(styles=SCROLLS)
         look: dict[str, Any] = {"variant": "text", "margin": (0, 24), "sx": {"justifyContent": "flex-start"}}
         templates = [download_button(one.title, one.file, one.make, **look) for one in TEMPLATES.values()]
         reading = [self.picker, self.input, self._origin, self.amend, self._checking]
@@ -100,6 +100,7 @@ class DataPage(Page):
         helping = [Heading("Your own files"), Hint(_OWN_FILES)]
         controls = [*reading, *using, *helping, fold("Templates to fill in", *templates)]
         self.layout = beside(controls, [self.results])
+        self.layout[0].styles = self.layout[0].styles | BACKSTAGE
         self.param.watch(self._look_again, "shown")
         self.watch(state.checking, ["status", "result"], self._show)
         self.follow(state, ["source", "position", "answers"], self._show)

@@ -7,14 +7,16 @@ import pandas as pd
 
 from ecocore.core import Problem, counted
 from ecocore.files import NOUNS, Checked, Preview, Report
+from ecocore.plots import Figure, figures
 
+from ...charts.view import ChartView
+from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...states.data import DataState
 from ...widgets.controls import offer, select
-from ...widgets.layout import row
+from ...widgets.layout import backstage, row
 from ...widgets.text import Heading, Hint, Notice, Table, Text, Title
-from ...widgets.views import View, Views
-from .charts import series_chart, web_chart
+from ...widgets.views import Views
 
 _MOST_ROWS, _MOST_COLUMNS, _NOTES_IN_VIEW = 200, 60, 3
 
@@ -44,15 +46,15 @@ def _sound(state: DataState, found: Checked, views: Views) -> list[Any]:
     first_look = state.first_look
     assert first_look is not None
     noun = NOUNS[found.kind]
-    message = f"{noun[0].upper()}{noun[1:]}, with no problems. {first_look.summary}"
-    verdict = Notice(message=message, severity="success")
+    # The plot opens with the summary.
+    verdict = Notice(message=f"{noun[0].upper()}{noun[1:]}, with no problems.", severity="success")
     warnings = list(found.notes)
     if len(warnings) > _NOTES_IN_VIEW:
         warnings[_NOTES_IN_VIEW - 1 :] = [f"{len(warnings) - _NOTES_IN_VIEW + 1} more under Files and notes."]
     if views.menu.value == "Plot" and first_look.groups is None and not first_look.panels:
         views.choose("Tables")
     views.refresh()
-    return [verdict, Notice(message="\n".join(warnings), severity="warning"), *views.results]
+    return [backstage(verdict, Notice(message="\n".join(warnings), severity="warning")), *views.results]
 
 
 def _problem_table(problems: Sequence[Problem]) -> Table:
@@ -70,7 +72,7 @@ def _provenance(found: Checked, report: Report) -> list[Any]:
     return parts or [Text("These data were made in the app, from no file.")]
 
 
-class _InputView(View):
+class _InputView(ChartView):
     """A look at the shown input, if that is sound."""
 
     def __init__(self, page: Page) -> None:
@@ -80,21 +82,25 @@ class _InputView(View):
     def refresh(self) -> None:
         found, report, first_look = self.state.shown, self.state.report, self.state.first_look
         if found and report and first_look:
-            self.show(found, report, first_look)
+            self.show_input(found, report, first_look)
 
-    def show(self, found: Checked, report: Report, first_look: Preview) -> None:
+    def show_input(self, found: Checked, report: Report, first_look: Preview) -> None:
         raise NotImplementedError
 
 
+def figure_of_input(found: Checked, first_look: Preview, title: str) -> Figure:
+    return figures.as_read(
+        first_look, title, figures.stocks_of(found.value) if found.kind == "ensemble" else None
+    )
+
+
 class Plot(_InputView):
-    def show(self, found: Checked, report: Report, first_look: Preview) -> None:
+    def build(self) -> None:
+        self._figure = remembering(figure_of_input)
+
+    def show_input(self, found: Checked, report: Report, first_look: Preview) -> None:
         title = self.state.dataset.title if self.state.dataset else found.name
-        if first_look.groups is not None:
-            self.reveal(web_chart(first_look.groups, first_look.y_label, title, self.workspace))
-        elif first_look.panels:
-            self.reveal(series_chart(first_look, title, self.workspace))
-        else:
-            self.explain_absence("There is nothing here to plot. See Tables.")
+        self.show(self._figure(found, first_look, title))
 
 
 class Tables(_InputView):
@@ -102,9 +108,11 @@ class Tables(_InputView):
         self.choice = self.bind(select("Table", max_width=300))
         self._size, self.table = Hint(align="center"), Table(sizing_mode="stretch_both")
         self.table.layout.stylesheets += ["td { white-space: nowrap !important; }"]
-        self.reveal(row(self.choice, self._size), self.table)
+        self.finding = Title()
+        self.reveal(self.finding, row(self.choice, self._size), self.table)
 
-    def show(self, found: Checked, report: Report, first_look: Preview) -> None:
+    def show_input(self, found: Checked, report: Report, first_look: Preview) -> None:
+        self.finding.text = first_look.summary
         offer(self.choice, list(first_look.tables))
         frame = first_look.tables[self.choice.value]
         part = frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
@@ -114,8 +122,12 @@ class Tables(_InputView):
 
 
 class Provenance(_InputView):
-    def show(self, found: Checked, report: Report, first_look: Preview) -> None:
-        self.reveal(*_provenance(found, report))
+    def show_input(self, found: Checked, report: Report, first_look: Preview) -> None:
+        counts = counted(len(found.files), "file"), counted(len(found.notes), "note")
+        self.reveal(
+            Title("These data were read from {}, with {}.".format(*counts)), *_provenance(found, report)
+        )
 
 
-VIEWS = {"Plot": Plot, "Tables": Tables, "Files and notes": Provenance}
+VIEWS = {"Plot": Plot}
+MORE = {"Tables": Tables, "Files and notes": Provenance}

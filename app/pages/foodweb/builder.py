@@ -13,16 +13,16 @@ from ...states import plan as plans
 from ...states.foodweb import FoodWebState
 from ...states.plan import LEVERS, PRIMARY_PRODUCTION, Change, Plan, fished_groups, levers_of
 from ...widgets.controls import COMPACT, button, checkbox, download_button, int_input, select, text_input
-from ...widgets.layout import column, row
+from ...widgets.layout import backstage, column, row
 from ...widgets.text import Heading, Hint
 
 SLIDER = COMPACT | {"margin": (2, 18, 0, 14)}
 _ONE_LINE = {"justifyContent": "flex-start", "textAlign": "left", "lineHeight": 1.25}
 
 
-def icon_button(icon: str, description: str, action: Any) -> pmui.IconButton:
-    return pmui.IconButton(
-        icon=icon, description=description, size="small", margin=(0, 4, 0, 0), on_click=lambda event: action()
+def small_button(label: str, action: Any) -> pmui.Button:
+    return button(
+        label, action, variant="text", sizing_mode=None, align="center", margin=0, sx={"minWidth": 0}
     )
 
 
@@ -44,17 +44,16 @@ class ScenarioBuilder(Component):
         self.name = text_input("Name this scenario", max_length=60)
         self.save = button("Save", self._save, width=70, margin=(6, 10, 6, 0), height=37)
         self._hint = Hint(margin=(0, 10))
+        download = download_button(
+            "Scenario file for the command line", "scenario.json", self.file, variant="text"
+        )
         self.layout = column(
             Heading("What if…", margin=(0, 10)),
             self._listed,
             self.subject,
             *self.levers.values(),
             self._hint,
-            self.span,
-            row(self.years, self.add),
-            row(self.name, self.save),
-            self._saved,
-            download_button("Scenario file for the command line", "scenario.json", self.file, variant="text"),
+            backstage(self.span, row(self.years, self.add), row(self.name, self.save), self._saved, download),
         )
         for field, widget in {"subject": self.subject, "years": self.span, **self.levers}.items():
             page.bind(widget, partial(self._edit, field, widget))
@@ -143,7 +142,7 @@ class ScenarioBuilder(Component):
             self._listed.objects = [
                 row(
                     button("", partial(self.choose, position), margin=(1, 2, 1, 10), sx=_ONE_LINE),
-                    icon_button("close", "Remove this change", partial(self.remove, position)),
+                    small_button("Remove", partial(self.remove, position)),
                 )
                 for position in range(len(several))
             ]
@@ -157,8 +156,8 @@ class ScenarioBuilder(Component):
         def line(name: str, plan: Plan) -> pn.Row:
             shown = checkbox(name, value=name in state.compared, margin=(0, 0, 0, 14))
             self._page.bind(shown, lambda: state.compare(name, shown.value))
-            reopen = icon_button("edit", "Open this scenario", partial(setattr, state, "plan", plan))
-            delete = icon_button("delete", "Delete this scenario", partial(state.forget, name))
+            reopen = small_button("Open", partial(setattr, state, "plan", plan))
+            delete = small_button("Delete", partial(state.forget, name))
             return row(shown, reopen, delete)
 
         heading = [Hint("Tick saved scenarios to compare them.", margin=(0, 10))]

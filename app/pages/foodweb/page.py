@@ -1,7 +1,5 @@
 """The Food web page: what happens to every group if we change this, across all plausible webs?"""
 
-from collections.abc import Callable
-
 from ecocore.core import listed
 from ecocore.foodweb import FEWEST_FOR_QUANTILES
 
@@ -10,23 +8,16 @@ from ...framework.state import Workspace
 from ...states.foodweb import FoodWebState
 from ...widgets.controls import TaskControls, button
 from ...widgets.data_picker import PageData
-from ...widgets.layout import beside
+from ...widgets.layout import backstage
 from ...widgets.text import Hint, Notice
-from ...widgets.views import View, Views
+from ...widgets.views import Views
 from .balance import BalanceTable, Diagram, why_not_at_rest
-from .responses import Responses
-from .trajectories import FishingCurve, Trajectories
+from .responses import FishingCurve, Responses, Trajectories
 from .uncertainty import Uncertainty
 from .view import Runs
 
-VIEWS: dict[str, Callable[..., View]] = {
-    "Responses": Responses,
-    "Over time": Trajectories,
-    "Fishing curve": FishingCurve,
-    "Uncertainty": Uncertainty,
-    "Balance": BalanceTable,
-    "Diagram": Diagram,
-}
+VIEWS = {"Responses": Responses, "Over time": Trajectories, "Diagram": Diagram}
+MORE = {"Fishing curve": FishingCurve, "Uncertainty": Uncertainty, "Balance": BalanceTable}
 _STORED_DIFFER = (
     "Computed now, the responses differ from those stored in the workshop, as can happen after an upgrade. "
     "Responses shows the stored ones, and the other views the new. If you recompute, the report keeps both."
@@ -45,9 +36,9 @@ class FoodWebPage(Page):
         self.drawing = TaskControls(self, state.drawing, "Draw webs", state.draw)
         self.stored_notice, self.recompute = Notice(severity="warning"), button("Recompute", state.recompute)
         self.runs = Runs(self, self._refresh, self._show_group)
-        self.views = Views(self, VIEWS, self.runs)
-        top = [self.picker, self.web_notice, self.status, self.drawing, self.stored_notice, self.recompute]
-        self.layout = beside([*top, *self.views.controls], self.views.results)
+        self.views = Views(self, VIEWS, self.runs, more=MORE)
+        top = [backstage(self.picker), self.web_notice, backstage(self.status), self.drawing]
+        self.layout = self.views.between([*top, self.stored_notice, self.recompute])
 
         self.watch(state.drawing, "status", self._refresh)
         self.watch(state, "departure", self._show_status)

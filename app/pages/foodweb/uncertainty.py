@@ -6,36 +6,25 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import panel_material_ui as pmui
-import xarray as xr
-from bokeh.models import FactorRange, NumeralTickFormatter
 
-from ecocore.core import QUANTILES
 from ecocore.files import foodweb_files
 from ecocore.foodweb import (
     DEFAULT_PEDIGREE_NOTE,
     EcosenseSettings,
-    WebEnsemble,
     describe_screens,
     draw_parameters,
-    quantiles,
     starting_pedigree,
 )
-from ecocore.plots import palette
+from ecocore.plots import figures
 from ecocore.results import verdict, zipped
 
-from ...charts.chart import Chart, stacked
-from ...charts.plots import Series, add_hover, empty_source, figure
-from ...framework.inputs import remembering
 from ...framework.page import Component, Page
-from ...framework.state import Workspace
 from ...states.foodweb import MOST_KEPT, FoodWebState
-from ...widgets.controls import COMPACT, button, download_button, fold, int_input, offer, select
-from ...widgets.layout import SCROLLS, column, row
-from ...widgets.text import Heading, Hint, Notice
+from ...widgets.controls import button, by_label, download_button, fold, int_input, offer, select, switch
+from ...widgets.layout import column, row
+from ...widgets.text import Hint, Notice
 from .builder import SLIDER
-from .responses import WHISKERS, Boxes
 from .view import WebView
 
 EVERY_GROUP = "Every group"
@@ -49,17 +38,7 @@ _RANGES = {"vulnerability": "Vulnerability, log range", "handling": "Handling, l
 _MOST_BURN_YEARS = 200
 _METHODS = {"Default": "", "Rosenbrock": "Rosenbrock", "AB": "AB", "RK4": "RK4"}
 _FACTORS = (2, 3, 10, 30, 100, 1000)
-# Each quantity's name and axis.
-_QUANTITIES = {
-    "Biomass": ("Biomass", "Drawn ÷ balance"),
-    "PB": ("Production (P/B)", "Drawn ÷ balance"),
-    "QB": ("Consumption (Q/B)", "Drawn ÷ balance"),
-    "Diet": ("Diet", "Share of the diet"),
-    "vulnerability": ("Vulnerability of each feeder's prey", "Vulnerability V"),
-    "handling": ("Handling by each feeder", "Handling D"),
-}
-_BY_LINK = ("vulnerability", "handling")
-_FAILURES_SHOWN = 6
+FAILURES = "failures"
 
 
 class UncertaintyControls(Component):
@@ -84,9 +63,9 @@ class UncertaintyControls(Component):
         )
         self.seed = int_input("Seed", start=0)
         self.method = select("Method", options=_METHODS)
-        self.respiration = pmui.Switch(label="No negative respiration", **COMPACT)
+        self.respiration = switch("No negative respiration")
         self.factor = select("Biomass after the burn-in", margin=(8, 10))
-        self.match_rpath = pmui.Switch(label="Match Rpath, its faults included", **COMPACT)
+        self.match_rpath = switch("Match Rpath, its faults included")
         self.reset = button("Reset the pedigree and settings", self._reset, variant="text")
         download = download_button("The web with this pedigree", "web.zip", self.files, variant="text")
         self._hint, self.announcement, self._notice = Hint(margin=(0, 10)), Notice(), Notice()
@@ -175,107 +154,47 @@ class UncertaintyControls(Component):
 
 class Uncertainty(WebView):
     def build(self) -> None:
-        names = {name: key for key, (name, _) in _QUANTITIES.items()}
-        self.quantity = self.choice("Spread of", names, width=300)
+        self.quantity = self.choice(
+            "Show", by_label(figures.DRAWN | {FAILURES: "Why draws failed"}), width=320
+        )
         self.editor = UncertaintyControls(self.page, self.state, self._turn_to)
         self.bind(self.editor.group)
         self._cautions, self._drawn = Hint(), self.computed(draw_parameters)
-        self._arrange, self.chart = remembering(self._make_plot), Chart(self.workspace)
-        self.failures = _Failures(self.workspace)
-        heading = Heading("Worth knowing about these webs", margin=(0, 10))
-        notes = column(heading, self._cautions, height=190, styles=SCROLLS | {"min-width": "0"})
-        self.controls = [self.editor]
-        self.results = [row(self.quantity, self.notice), self.chart, row(self.failures.chart, notes)]
+        self.controls = [self.editor, fold("Worth knowing about these webs", self._cautions, opened=True)]
+        self.set_options(self.quantity)
 
     def refresh(self) -> None:
-        state, webs = self.state, self.state.webs
-        self._drawn.update(state.balanced, state.settings, seed=state.seed, pedigree=state.pedigree)
-        self.notice.error(self._drawn.error)
-        self._show_spread()
-        self.failures.show(webs, self.standing)
-        self._cautions.text = (
-            "" if webs is None else "\n\n".join([describe_screens(webs.screens), *verdict(webs).warnings])
-        )
+        state, webs, drawn, quantity = self.state, self.state.webs, self._drawn, self.quantity.value
+        drawn.update(state.balanced, state.settings, seed=state.seed, pedigree=state.pedigree)
+        cautions = [] if webs is None else [describe_screens(webs.screens), *verdict(webs).warnings]
+        self._cautions.text = "\n\n".join(cautions)
+        if quantity == FAILURES and webs is not None:
+            self.show(figures.failures(webs), self.standing)
+        elif drawn.value is not None and drawn.inputs[0].web is state.web:
+            samples = {"Drawn": drawn.value}
+            if webs is not None and not state.stale:
+                samples["Kept by the burn-in"] = webs.parameters
+            show: Any = "Biomass" if quantity == FAILURES else quantity
+            self.show(
+                figures.drawn_spread(samples, show=show, variable=self._feeder() if show == "Diet" else None)
+            )
+        else:
+            self.await_webs()
+        if drawn.error:
+            self.notice.error(drawn.error)
 
     def _turn_to(self, quantity: str) -> None:
         if quantity != self.quantity.value:
             self.quantity.value = quantity
             self.page.soon(self.refresh)
 
-    def _make_plot(self, quantity: str) -> None:
-        reference = None if quantity in ("Diet", *_BY_LINK) else 1.0
-        y_label = _QUANTITIES[quantity][1]
-        self.boxes = Boxes("spread", y_label, self._choose, log=quantity in _BY_LINK, reference=reference)
-        self.chart.show(self.boxes.plot)
-
-    def _show_spread(self) -> None:
-        quantity, webs = self.quantity.value, self.state.webs
-        self._arrange(quantity)
-        drawn = self._drawn
-        is_of_this_web = drawn.value is not None and drawn.inputs[0].web is self.state.web
-        samples = [("Drawn", palette.PRIOR, drawn.value if is_of_this_web else None)]
-        if webs is not None and not self.state.stale:
-            samples.append(("Kept by the burn-in", palette.POSTERIOR, webs.parameters))
-        feeder = self._feeder()
-        series = [
-            Series(label, colour, _spread(sample, quantity, feeder))
-            for label, colour, sample in samples
-            if sample is not None
-        ]
-        self.boxes.show(list(series[0].values.index) if series else [], series)
-        self.chart.numbers = stacked({one.label: one.values for one in series}, "sample", "Group")
-        hint = "Click a box to edit that group." if len(samples) > 1 else "Draw webs to see what is kept."
-        self.chart.param.update(
-            title=f"Diet of {feeder}" if quantity == "Diet" else _QUANTITIES[quantity][0],
-            reading=f"{WHISKERS} {hint}",
-            key=[(label, colour, "band") for label, colour, _ in samples],
-        )
-
-    def _feeder(self) -> str:
+    def _feeder(self) -> str | None:
         """The chosen group, or else one that the scenario is about, or else the first that eats."""
         diet = self.state.balanced.diet
         feeders = list(diet.columns[diet.sum() > 0])
         choices = (self.editor.group.value, self.state.plan.changes[0].subject, *feeders)
-        return next((name for name in choices if name in feeders), EVERY_GROUP)
+        return next((name for name in choices if name in feeders), None)
 
-    def _choose(self, group: str) -> None:
-        if group in self.state.balanced.groups:
-            self.editor.group.value = group
-
-
-def _spread(sample: xr.Dataset, quantity: str, feeder: str) -> pd.DataFrame:
-    feeders = sample["feeder"].values
-    if quantity == "Diet":
-        columns: dict[Any, Any] = {}
-        for link in (feeders == feeder).nonzero()[0]:
-            prey = str(sample["prey"].values[link])
-            columns[prey] = columns.get(prey, 0) + sample["diet"].values[:, link]
-    elif quantity in _BY_LINK:
-        values = sample[quantity].values
-        columns = {str(name): values[:, feeders == name].ravel() for name in pd.unique(feeders)}
-    else:
-        columns = dict(sample[quantity].dropna("group").to_pandas().items())
-    rows = {name: quantiles(pd.Series(values).to_numpy()) for name, values in columns.items()}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=list(QUANTILES))
-
-
-class _Failures:
-    """The groups through which draws failed."""
-
-    def __init__(self, workspace: Workspace) -> None:
-        self._plot = plot = figure(x_label="", y_range=FactorRange(""), tools=[])
-        plot.axis.axis_label, plot.ygrid.visible, plot.x_range.start = None, False, 0
-        plot.xaxis.formatter = NumeralTickFormatter(format="0%")
-        self.source = empty_source("Group", "draws", "share", name="failures")
-        bars = plot.hbar(y="Group", right="share", height=0.7, color=palette.TROUBLE, source=self.source)
-        add_hover(plot, bars, {"Group": "@Group", "Failed in": "@draws draws (@share{0.0%})"})
-        reading = "The share of all draws in which a group died out, exploded or failed a screen."
-        self.chart = Chart(workspace, plot, title="Why draws failed", reading=reading, height=190)
-
-    def show(self, webs: WebEnsemble | None, flag: str) -> None:
-        counts = pd.Series(dtype=int) if webs is None else webs.failures
-        shares = counts if webs is None else counts / len(webs.draws)
-        table = pd.DataFrame({"Group": counts.index, "draws": counts.to_numpy(), "share": shares.to_numpy()})
-        self.source.data = table.head(_FAILURES_SHOWN).to_dict("list")
-        self._plot.y_range.factors = self.source.data["Group"][::-1] or [""]
-        self.chart.flag, self.chart.numbers = flag, table
+    def note_click(self, name: str) -> None:
+        if name in self.state.balanced.groups:
+            self.editor.group.value = name

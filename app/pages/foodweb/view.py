@@ -2,46 +2,28 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from itertools import cycle
 from typing import Any
 
-import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore.foodweb import Scenario, WebEnsemble, first_webs, run_scenario
-from ecocore.plots import palette
 from ecocore.results import verdict
 
+from ...charts.view import ChartView
 from ...framework.latest import Latest
 from ...framework.loop import is_serving
 from ...framework.page import Action, Page
 from ...linking.form import UseAsSimulator
 from ...states.foodweb import FoodWebState
-from ...widgets.controls import select
+from ...widgets.controls import select, switch
+from ...widgets.layout import BACKSTAGE, row
 from ...widgets.text import Notice
-from ...widgets.verdicts import badge
-from ...widgets.views import View
+from ...widgets.verdicts import OUT_OF_DATE
 from .builder import ScenarioBuilder
 
-OPTION_MARGIN = (8, 5, 2, 5)
-RELATIVE_TO = {"The same web left alone": "unperturbed", "The end of the burn-in": "burn-in"}
 # If all the webs take longer than this, the boxes of the first few are shown in the meantime.
 _PATIENCE_SECONDS, _FIRST_WEBS = 0.2, 16
-RESPONSE_AXES = {
-    "unperturbed": "Final biomass ÷ that if left alone",
-    "burn-in": "Final biomass ÷ that at the start",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class ScenarioRun:
-    """A scenario run over the retained webs."""
-
-    label: str
-    colour: str
-    result: xr.Dataset
 
 
 class Runs:
@@ -50,26 +32,26 @@ class Runs:
     def __init__(self, page: Page, refresh: Action, show_group: Callable[[str], None]) -> None:
         self._state, self._refresh, self.show_group = page.workspace.get(FoodWebState), refresh, show_group
         # The current scenario first, then those that it is compared with; and the same webs left alone.
-        self.outcomes: list[ScenarioRun] = []
+        self.outcomes: dict[str, xr.Dataset] = {}
         self.unchanged: xr.Dataset | None = None
         self.notice, self.builder = Notice(), ScenarioBuilder(page, self._state)
-        self.controls = [self.builder, UseAsSimulator(page, "foodweb")]
+        self.as_simulator = UseAsSimulator(page, "foodweb")
         self._running = Latest(page, self._take, self._fail)
         self._previewing = Latest(page, self._take_preview, self._fail)
-        self.preview: list[ScenarioRun] = []
+        self.preview: dict[str, xr.Dataset] = {}
         self._longest_seconds = 0.0
 
     @property
-    def responses(self) -> list[ScenarioRun]:
+    def responses(self) -> dict[str, xr.Dataset]:
         """The outcomes, or in their place a preview, or the responses that the workshop file holds."""
-        return _coloured(self._state.reported) if self._state.shows_stored else self.preview or self.outcomes
+        return self._state.reported if self._state.shows_stored else self.preview or self.outcomes
 
     def start(self) -> None:
         state, webs, result_of = self._state, self._state.webs, self._state.result_of
         if webs is None:
             self._running.drop()
             self._previewing.drop()
-            self.outcomes, self.preview, self.unchanged, self._longest_seconds = [], [], None, 0.0
+            self.outcomes, self.preview, self.unchanged, self._longest_seconds = {}, {}, None, 0.0
             self.notice.clear()
             return
         # Compared scenarios are run for as long as the current one, so that their ends can be compared.
@@ -98,12 +80,11 @@ class Runs:
             self._running.request(run_all)
 
     def _fail(self, message: str) -> None:
-        self.preview = []
+        self.preview = {}
         self.notice.error(message)
 
     def _take_preview(self, answer: tuple[dict[str, xr.Dataset], Callable[[], Any]]) -> None:
-        results, run_all = answer
-        self.preview = _coloured(results)
+        self.preview, run_all = answer
         self._refresh()
         self._running.drop()
         self._running.request(run_all)
@@ -111,7 +92,7 @@ class Runs:
     def _take(self, answer: tuple[WebEnsemble, xr.Dataset, dict[str, xr.Dataset]]) -> None:
         webs, unchanged, results = answer
         if webs is self._state.webs:
-            self.outcomes, self.preview, self.unchanged = _coloured(results), [], unchanged
+            self.outcomes, self.preview, self.unchanged = results, {}, unchanged
             self._state.report(results)
             warnings = dict.fromkeys(text for result in results.values() for text in verdict(result).warnings)
             of_the_webs = verdict(webs).warnings
@@ -119,26 +100,33 @@ class Runs:
             self._refresh()
 
 
-def _coloured(results: dict[str, xr.Dataset]) -> list[ScenarioRun]:
-    colours = [palette.POSTERIOR, palette.COMPARISON, *map(palette.member_colour, (0, 2, 4))]
-    return list(map(ScenarioRun, results, cycle(colours), results.values()))
-
-
-class WebView(View):
+class WebView(ChartView):
     def __init__(self, page: Page, runs: Runs) -> None:
         self.state, self.runs = page.workspace.get(FoodWebState), runs
         super().__init__(page)
 
-    def choice(self, label: str, options: Any = (), **params: Any) -> pmui.Select:
-        return self.bind(select(label, options, **{"margin": OPTION_MARGIN} | params))
+    def choice(self, label: str = "", options: Any = (), target: Any = None, **params: Any) -> Any:
+        return self.bind(
+            select(label, options, margin=(8, 5, 0, 5), styles={"min-width": "0"}, **params), target
+        )
 
-    def switch(self, label: str, width: int = 110, value: bool = False) -> pmui.Switch:
-        switch = pmui.Switch(label=label, value=value, size="small", width=width, margin=(14, 0, 0, 14))
-        return self.bind(switch)
+    def switch(self, label: str, width: int, value: bool = False) -> Any:
+        return self.bind(switch(label, value=value, width=width, margin=(12, 0, 0, 10)))
+
+    def set_options(self, *widgets: Any) -> None:
+        """A row of this view's own options goes under its chart."""
+        self.beneath = [self.runs.notice, row(*widgets, styles=dict(BACKSTAGE))]
+
+    def build_scenarios(self) -> None:
+        self.on_stage, self.controls = [self.runs.builder], [self.runs.as_simulator]
+
+    def await_webs(self) -> None:
+        is_coming = self.state.drawing.is_running or self.state.webs is not None
+        self.explain_absence(
+            "Drawing webs, and running them…" if is_coming else "No webs have been drawn yet."
+        )
 
     @property
     def standing(self) -> str:
         """The flag for a chart of the retained webs."""
-        if self.state.webs is None:
-            return "Drawing webs" if self.state.drawing.is_running else "No webs yet"
-        return badge(self.state.webs, self.state.stale)
+        return OUT_OF_DATE * self.state.stale

@@ -3,48 +3,40 @@
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
 import panel as pn
 import xarray as xr
 
-from ecocore import InputError
 from ecocore.ensemble import STRUCTURE_NAMES
-from ecocore.ensemble.analysis import compare_fits, quantiles_of, truth_quantiles
-from ecocore.plots import palette
+from ecocore.ensemble.analysis import truth_quantiles
+from ecocore.plots import figures, flag_of
 from ecocore.results import zipped
 
-from ...charts.stock_chart import Layer, StockChart
 from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...states.destinations import DATA
 from ...states.forecast import KeptFit
 from ...states.simulators import Entry, SimulatorState
 from ...widgets.controls import TaskControls, button, checkbox, download_button, offer, select, text_input
-from ...widgets.layout import column, filling_row, place, row
-from ...widgets.text import Heading, Hint, Notice, Table
-from ...widgets.verdicts import NOT_CONVERGED, OUT_OF_DATE, badge, show_verdict
+from ...widgets.layout import column, place, row
+from ...widgets.text import Heading, Hint, Notice
+from ...widgets.verdicts import OUT_OF_DATE, show_verdict
 from .view import ForecastView
 
-_LAYERS = {"first": Layer("", palette.COMPARISON), "second": Layer("", palette.POSTERIOR)}
-_COLOURS = (palette.POSTERIOR, palette.COMPARISON)
-_SIDES = ("left", "right")
+_SIDES = ("Blue", "Pink")
 
 
 class Comparison(ForecastView):
     """Two of the kept fits."""
 
     def build(self) -> None:
-        title = "Two fits side by side"
-        self.stocks = StockChart(self.workspace, _LAYERS, "compared", simulators=False, title=title)
         self.menus = [self.bind(select(label), self._choose) for label in ("Pink fit", "Blue fit")]
         self.name = self.bind(text_input("Rename the blue fit"), self._rename)
-        self.name_notice, self.differences, self.changes = Notice(), Hint(), Table()
+        self.name_notice, self.differences = Notice(), Hint()
         self._adopt = button("Go back to the pink fit's prior", self._use_first_prior)
         self._widgets = [*self.menus, self.name, self._adopt]
         self._choices = column()
         self.controls = [self._choices, self.name_notice, self.differences]
         self._quantiles = [remembering(truth_quantiles), remembering(truth_quantiles)]
-        self._changes = remembering(self._change_table)
 
     def refresh(self) -> None:
         state = self.state
@@ -58,32 +50,17 @@ class Comparison(ForecastView):
             offer(menu, [kept.label for kept in state.kept], fit.label)
         self.name.value = second.label
         self.differences.text = describe_differences(first, second)
-        try:
-            self.changes.frame = self._changes(first, second)
-        except InputError as error:
-            self.explain_absence(str(error), "warning")
+        if len({(fit.inputs.data.log_scale, fit.inputs.data.unit) for fit in fits}) > 1:
+            self.explain_absence(
+                "These two fits are on different scales, so they cannot be compared.", "warning"
+            )
             return
-        self.stocks.arrange(self.scale(second.inputs.data))
-        for layer, fit, quantiles in zip(_LAYERS, fits, self._quantiles, strict=True):
-            truth = quantiles(fit.result, probabilities=self.display.probabilities)
-            self.stocks.show(layer, truth, label=fit.label)
-        self.stocks.fit_axes()
-        unsure = [fit.label for fit in fits if badge(fit.result)]
-        self.stocks.chart.param.update(
-            reading=f"Where the colours part, the fits disagree. {self.display.band_reading}",
-            flag=f"{NOT_CONVERGED}: {', '.join(unsure)}" if unsure else "",
-        )
-        self.reveal(self.stocks, self.changes)
-
-    def _change_table(self, first: KeptFit, second: KeptFit) -> pd.DataFrame:
-        last = compare_fits(first.result, second.result).isel(year=-1)
-        scale = self.scale(second.inputs.data)
-        rows = [
-            ["Median", *map(scale.change, last["shift"].to_numpy())],
-            ["Width of the 90% band", *(f"{ratio - 1:+.0%}" for ratio in last["width_ratio"].to_numpy())],
-        ]
-        headings = [f"From pink to blue, in {int(last['year'])}", *last["variable"].to_numpy()]
-        return pd.DataFrame(rows, columns=headings)
+        both = {
+            fit.label: quantiles(fit.result, probabilities=self.display.quantiles)
+            for fit, quantiles in zip((second, first), self._quantiles, strict=True)
+        }
+        figure = figures.two_forecasts(both, self.display.stocks(second.inputs.data), "Two fits side by side")
+        self.show(figure, *(f"{flag}: {fit.label}" for fit in fits if (flag := flag_of(fit.result))))
 
     def _choose(self) -> None:
         with self.name_notice.catching():
@@ -153,12 +130,8 @@ def stale_link_notice(page: Page) -> Notice:
 class Scenarios(ForecastView):
     def build(self) -> None:
         links = self.links = self.workspace.get(SimulatorState)
-        self.charts = []
-        for side, own, other in zip(_SIDES, _COLOURS, _COLOURS[::-1], strict=True):
-            layers = {"other": Layer("", other, filled=False), "own": Layer("", own)}
-            self.charts.append(StockChart(self.workspace, layers, side, simulators=False))
-        self._pair, self._quantiles = filling_row(), remembering(_quantiles_by_scenario)
-        self.menus = [self.bind(select(f"On the {side}"), self._compare) for side in _SIDES]
+        self.menus = [self.bind(select(f"{side} scenario"), self._compare) for side in _SIDES]
+        self._figure = remembering(self._side_by_side)
         self.run = TaskControls(
             self.page, links.fitting, "Fit the scenarios", lambda: links.fit(self.state.seed or 0)
         )
@@ -171,7 +144,7 @@ class Scenarios(ForecastView):
         self.controls = [self._fitting, self._link_controls()]
         self.watch(links, ["entries", "compared", "other_forecasts"])
         self.watch(links.fitting, ["status", "result"])
-        self.page.watch(self.workspace, "changes", self._flag)
+        self.watch(self.workspace, "changes")
 
     def _link_controls(self) -> pn.Column:
         self.chosen = self.bind(select("Link"))
@@ -232,31 +205,17 @@ class Scenarios(ForecastView):
             warning = "The scenarios were fitted to other data. Link them again, and fit."
             self.explain_absence(warning, "warning")
             return
-        quantiles = self._quantiles(result, self.display.probabilities)
-        names = [name for name in self.links.compared if name in quantiles]
-        names = names if len(names) == len(quantiles) else list(quantiles)
-        years = range(int(result["year"][0]), int(result["year"][-1]) + 1)
-        columns = 1 if len(data.variables) <= 5 else 2
-        for stocks, name in zip(self.charts, names, strict=False):
-            other = next((other for other in names if other != name), "")
-            stocks.arrange(self.scale(data), years=years, columns=columns)
-            stocks.show("own", quantiles[name], label=name)
-            stocks.show("other", quantiles.get(other), label=other)
-            stocks.fit_axes(afresh=True)
-            stocks.chart.param.update(title=name, reading=self.display.band_reading)
-        place(self._pair, *self.charts[: len(names)])
-        self.reveal(self._pair)
-        self._flag()
-
-    def _flag(self) -> None:
-        links, result = self.links, self.links.fitting.result
-        if result is None:
-            return
-        changed = links.fitting.is_out_of_date(links.inputs)
+        links, display, fitted = self.links, self.display, result["scenario"].values.tolist()
+        names = links.compared if set(links.compared) == set(fitted) else fitted
+        figure = self._figure(result, names, data, display.quantiles, display.scale, display.quantity)
         stale = {entry.link.scenario for entry in links.out_of_date()}
-        for stocks in self.charts:
-            if (name := stocks.chart.title) in result["scenario"].values.tolist():
-                stocks.chart.flag = badge(result.sel(scenario=name), changed or bool(stale & {"", name}))
+        is_old = links.fitting.is_out_of_date(links.inputs) or bool(stale & {"", *names})
+        self.show(figure, OUT_OF_DATE * is_old)
+
+    def _side_by_side(
+        self, result: xr.Dataset, names: list[str], data: Any, quantiles: Any, *look: str
+    ) -> Any:
+        return figures.scenarios(result.sel(scenario=names), self.display.stocks(data), quantiles=quantiles)
 
     def _compare(self) -> None:
         self.links.compared = list(dict.fromkeys(menu.value for menu in self.menus))
@@ -270,11 +229,3 @@ class Scenarios(ForecastView):
         with self.link_notice.catching():
             if self.links.entries:
                 self.links.remove(self._entry())
-
-
-def _quantiles_by_scenario(result: xr.Dataset, probabilities: tuple[float, ...]) -> dict[str, xr.DataArray]:
-    truth = result["truth"]
-    return {
-        str(name): quantiles_of(truth.sel(scenario=name, drop=True), probabilities)
-        for name in truth["scenario"].values
-    }

@@ -1,7 +1,5 @@
 """The Forecast page."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ecocore.ensemble import parameter_table, stan_archive, truth_table
@@ -13,24 +11,22 @@ from ...states.display import Display
 from ...states.forecast import ForecastState
 from ...widgets.controls import TaskControls, button, download_button, fold, int_input, select
 from ...widgets.data_picker import PageData
-from ...widgets.layout import beside, column
+from ...widgets.layout import backstage, column
 from ...widgets.text import Hint, Notice
 from ...widgets.verdicts import show_verdict
-from ...widgets.views import View, Views
+from ...widgets.views import Views
+from .checks import BiasAndWander, LeaveOneOut, PowerScaling, PriorAgainstPosterior, Sampler
 from .comparison import Comparison, Scenarios, stale_link_notice
-from .influence import INFLUENCE, SIMULATORS
-from .overview import Chances, Overview
-from .sampler import Sampler
+from .ribbons import Ribbons
 from .track_record import Hindcast
 
-VIEWS: dict[str, Callable[..., View]] = {
-    "Ribbons": Overview,
-    "Chances": Chances,
-    "Prior's influence": partial(Views, kinds=INFLUENCE, nested=True),
-    "Compare fits": Comparison,
+VIEWS = {"Ribbons": Ribbons, "Track record": Hindcast, "Compare fits": Comparison}
+MORE = {
     "Scenarios": Scenarios,
-    "Simulators": partial(Views, kinds=SIMULATORS, nested=True),
-    "Hindcast": Hindcast,
+    "Prior's influence": PriorAgainstPosterior,
+    "Power-scaling": PowerScaling,
+    "Simulators": BiasAndWander,
+    "Leave one out": LeaveOneOut,
     "Sampler": Sampler,
 }
 
@@ -48,13 +44,12 @@ class ForecastPage(Page):
         start_preview = self.verdict.guarding(state.start_estimate)
         self.preview = button("Quick preview of the new inputs", start_preview, variant="text")
         self._fit_controls = column(self.run, self.verdict, self.preview)
-        self.views = Views(self, VIEWS)
-        own = column(*self.views.controls, margin=(8, 0, 0, 0))
-        controls = [self.picker, self._fit_controls, stale_link_notice(self), own]
-        self.layout = beside([*controls, self._settings(), self._downloads()], self.views.results)
+        self.views = Views(self, VIEWS, more=MORE)
+        top = [backstage(self.picker), self._fit_controls, stale_link_notice(self)]
+        self.layout = self.views.between(top, [self._settings(), self._downloads()])
 
         self.watch(state, ["kept", "compared", "hidden_years", "engine"], self._refresh)
-        self.watch(workspace.get(Display), Display.plain, self._refresh)
+        self.watch(workspace.get(Display), [*Display.plain, *Display.optional], self._refresh)
         for task in (state.fitting, state.estimating, state.leaving_out, state.hindcasting):
             self.watch(task, ["status", "result"], self._refresh)
         self.watch(state.estimating, "progress", self._show_verdict)
@@ -93,6 +88,8 @@ class ForecastPage(Page):
         outcome = state.best
         idle = "running" not in (state.fitting.status, state.estimating.status)
         self.preview.visible = idle and (outcome is None or outcome.out_of_date)
+        # A room needs the Fit button only until there is a fit to look at.
+        self.views.keep_stage(state.fitting.is_running or state.fit is None or state.fit.out_of_date)
         self._until.visible = state.engine == "fast"
         for download in self._result_buttons:
             download.disabled = outcome is None

@@ -14,13 +14,13 @@ from ...states.priors import PriorState
 from ...widgets.controls import button, download_button, fold, select, switcher
 from ...widgets.data_picker import PageData
 from ...widgets.ensemble import display_controls
-from ...widgets.layout import beside, column, place, row
+from ...widgets.layout import backstage, column, place, row
 from ...widgets.text import Notice
 from ...widgets.upload import Upload
 from ...widgets.views import Views
 from .questions import PlainQuestions
 from .statistical import StatisticalControls
-from .views import VIEWS
+from .views import MORE, VIEWS
 
 PLAIN, STATISTICAL = "Plain questions", "Statistical controls"
 _STRUCTURES = {"Published (Spence et al. 2018)": "published", "Simulator-led (our variant)": "simulator_led"}
@@ -45,14 +45,19 @@ class PriorsPage(Page):
         self._notice, self.file_notice = Notice(), Notice()
         self.upload = Upload("Upload a prior", self._read_upload, self.file_notice, limits.SETTINGS_BYTES)
         download = download_button("Download this prior", "prior.toml", lambda: state.prior.to_toml())
-        more = fold("Files and display", download, self.upload, self.file_notice, *display_controls(self))
-        self.views = Views(self, VIEWS)
-        controls = [self.picker, self.structure, self.mode, history, self._notice, self._editor, more]
-        self.layout = beside(controls, self.views.results)
+        self.published = button("EcoEnsemble's default prior", state.use_published_default, **small)
+        self.views = Views(self, VIEWS, more=MORE)
+        top = backstage(self.picker, self.structure, self.mode, history, self.published)
+        display = fold("Display", *display_controls(self))
+        files = fold("Files", download, self.upload, self.file_notice)
+        self.layout = self.views.between([top, self._notice, self._editor], [display, files])
+        self.views.keep_stage(True)
 
         # The picture first: its thread then works while the controls catch up.
         self.watch(state, ["data", "prior", "pinned"], self.views.refresh)
-        self.watch(workspace.get(Display), ["scale", "inner", "outer"], self.views.refresh)
+        self.watch(
+            workspace.get(Display), ["scale", "inner", "outer", "simulators", "quantity"], self.views.refresh
+        )
         self.follow(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
         self.in_address |= {"controls": self.mode, "question": self.editors[PLAIN].question}
         # Drawing any sooner would take the cores that the browser needs to put the page up.

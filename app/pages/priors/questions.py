@@ -15,7 +15,7 @@ from ...framework.page import Component, Page
 from ...states.priors import PriorState
 from ...widgets.controls import COMPACT, int_input, number_input, offer, select
 from ...widgets.ensemble import subjects
-from ...widgets.layout import column, row
+from ...widgets.layout import backstage, column, row
 from ...widgets.text import Heading, Hint, Notice, Table
 
 _STEP = 0.002
@@ -61,11 +61,10 @@ class PlainQuestions(Component):
         self.layout = column(
             self.question,
             self._text,
-            self._definition,
-            row(self.about, self.horizon, margin=(4, 0, 0, 0)),
+            backstage(self._definition, row(self.about, self.horizon, margin=(4, 0, 0, 0))),
             self.best,
             self.range,
-            row(*self.typed, margin=(0, 6)),
+            backstage(row(*self.typed, margin=(0, 6))),
             self.outcome,
             self.notice,
             self._consequence,

@@ -10,13 +10,13 @@ import panel_material_ui as pmui
 
 from ecocore import InputError
 from ecocore.ensemble import CHOICES, OTHERS, EnsembleData, Prior, forms_of, resolve
+from ecocore.plots import figures
 
-from ...charts.intervals import PART_OPTIONS
 from ...framework.page import Component, Page
 from ...states.priors import PriorState
-from ...widgets.controls import COMPACT, number_input, offer, select, switcher
+from ...widgets.controls import COMPACT, by_label, number_input, offer, select, switcher
 from ...widgets.ensemble import subjects
-from ...widgets.layout import column, row
+from ...widgets.layout import backstage, column, row
 from ...widgets.text import Hint, Notice
 
 _STARTING_VALUES: dict[tuple[str, str], dict[str, float]] = {
@@ -164,7 +164,7 @@ class _Dial(Component):
 class StatisticalControls(Component):
     def __init__(self, page: Page, state: PriorState) -> None:
         self._page, self._state = page, state
-        self.part = page.bind(select("Part", PART_OPTIONS), self.refresh)
+        self.part = page.bind(select("Part", by_label(figures.PART_NAMES)), self.refresh)
         self.section = page.bind(switcher("Size"), self.refresh)
         self.family = page.bind(select("Family"), self._change_family)
         self.about = page.bind(select("For"), self.refresh)
@@ -174,7 +174,7 @@ class StatisticalControls(Component):
             page.bind(dial.box, partial(self._change, dial, typed=True))
         self.notice, self._uneven = Notice(), Hint()
         self._distribution = Hint(margin=(4, 10, 8, 10))
-        menus = [self.part, self.section, self.family, self._distribution, self.about]
+        menus = [self.part, self.section, self.family, backstage(self._distribution), self.about]
         self.layout = column(*menus, *self.dials, self.notice, self._uneven)
 
     def refresh(self) -> None:

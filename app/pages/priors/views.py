@@ -6,36 +6,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ecocore import elicitation, ensemble
-from ecocore.core import LEVELS
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.analysis import implied_paths, predicted_truth, quantiles_of, quantities, seen_gaps
-from ecocore.plots import Scale, palette
+from ecocore.ensemble.analysis import implied_paths, predicted_truth, quantiles_of
+from ecocore.plots import Figure, figures
 
-from ...charts.chart import Chart
-from ...charts.intervals import PART_OPTIONS, READING, IntervalChart, show_parameters
-from ...charts.plots import Series
-from ...charts.stock_chart import Layer, StockChart, simulator_colours
+from ...charts.view import ChartView
 from ...framework.inputs import remembering
 from ...framework.latest import AtRest, Latest
 from ...framework.page import Page
 from ...states.display import Display
 from ...states.priors import REFINED_DRAWS, PriorState
-from ...widgets.controls import offer, select, year_input
-from ...widgets.ensemble import title_of
+from ...widgets.controls import by_label, fold, offer, select, year_input
 from ...widgets.layout import row
-from ...widgets.text import Notice, Text
+from ...widgets.text import Text
 from ...widgets.verdicts import OUT_OF_DATE
-from ...widgets.views import View
 
 QUICK_DRAWS = 200
 _REST_SECONDS = 0.5
-_PATHS_SHOWN = 3
-_LAYERS = {"prior": Layer("Prior", palette.PRIOR), "pinned": Layer("Pinned prior", palette.COMPARISON, False)}
 
 
 @dataclass(frozen=True)
@@ -46,215 +36,143 @@ class Request:
     prior: Prior
     pinned: Prior | None
     choice: Any
-    probabilities: tuple[float, ...]
-    scale: str
+    quantiles: tuple[float, ...]
+    look: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
 class Picture:
     request: Request
-    draws: int
-    current: Any
-    pinned: Any
+    count: int
+    drawn: Any
+    figure: Figure
 
 
-class PriorView(View):
-    """A subclass says what to `draw` from a prior, which happens in a thread, and how to `paint` it."""
-
-    chart: Chart
+class PriorView(ChartView):
+    """A subclass says what to `draw` from a prior, and what `figure` that makes. Both happen in a thread."""
 
     def __init__(self, page: Page) -> None:
         self.state, self.display = page.workspace.get(PriorState), page.workspace.get(Display)
         self._request: Request | None = None
+        self.picture: Picture | None = None
         # The pinned prior is drawn once for each number of draws, however the other moves.
         self._draw_pinned: dict[int, Callable[..., Any]] = defaultdict(lambda: remembering(self.draw))
         # Apart, so that a drag never waits behind a refinement.
-        self._quick, self._refined = (Latest(page, self._receive, self._fail) for _ in range(2))
+        self._quick, self._refined = (Latest(page, self.receive, self._fail) for _ in range(2))
         super().__init__(page)
 
     def choice(self) -> Any:
-        """Whatever else the draws depend on."""
+        """Whatever else the picture depends on."""
         return None
 
-    def draw(self, request: Request, draws: int) -> Any:
+    def draw(self, data: EnsembleData, prior: Prior, count: int) -> Any:
         raise NotImplementedError
 
-    def paint(self, picture: Picture) -> None:
+    def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
         raise NotImplementedError
 
     def refresh(self) -> None:
         state, display = self.state, self.display
-        choice = self.choice()
-        request = Request(state.data, state.prior, state.pinned, choice, display.probabilities, display.scale)
+        look = display.scale, display.quantity, display.simulators
+        request = Request(state.data, state.prior, state.pinned, self.choice(), display.quantiles, look)
         if request != self._request:
             self._request = request
             self._refined.drop()
             self._quick.request(partial(self._picture, request, QUICK_DRAWS))
 
-    def _picture(self, request: Request, draws: int) -> Picture:
-        pinned = request.pinned and self._draw_pinned[draws](replace(request, prior=request.pinned), draws)
-        return Picture(request, draws, self.draw(request, draws), pinned)
+    def _picture(self, request: Request, count: int) -> Picture:
+        data = request.data
+        pinned = request.pinned and self._draw_pinned[count](data, request.pinned, count)
+        drawn = self.draw(data, request.prior, count)
+        return Picture(request, count, drawn, self.figure(request, self.display.stocks(data), drawn, pinned))
 
-    def _receive(self, picture: Picture) -> None:
-        self.notice.clear()
-        self.chart.flag = ""
-        self.paint(picture)
-        if picture.request is self._request and picture.draws < REFINED_DRAWS:
+    def receive(self, picture: Picture) -> None:
+        earlier, self.picture = self.picture, picture
+        subjects = [
+            (each.request.data, each.request.choice, each.request.look) for each in (earlier, picture) if each
+        ]
+        is_steady = earlier is not None and subjects[0] == subjects[1]
+        self.show(picture.figure, steady=is_steady, may_shrink=picture.count == REFINED_DRAWS)
+        if picture.request is self._request and picture.count < REFINED_DRAWS:
             self._refined.request(partial(self._picture, picture.request, REFINED_DRAWS), delay=_REST_SECONDS)
 
     def _fail(self, message: str) -> None:
         self.notice.error(message)
-        self.chart.flag = OUT_OF_DATE
+        if self.picture is not None:
+            self.chart.show(self.picture.figure.flagged(OUT_OF_DATE), steady=True, may_shrink=False)
 
 
-@dataclass(frozen=True)
-class Paths:
-    """Quantiles for the ribbon and for words, and a few single draws."""
-
-    ribbon: xr.DataArray
-    standard: xr.DataArray
-    examples: xr.DataArray
-
-    @classmethod
-    def of(cls, draws: xr.DataArray, probabilities: tuple[float, ...]) -> "Paths":
-        both = quantiles_of(draws, (*probabilities, *LEVELS))
-        return cls(both[:5], both[5:], draws[:_PATHS_SHOWN].copy())
-
-
-class _RibbonView(PriorView):
-    def add_ribbons(self, name: str) -> None:
-        self.stocks = StockChart(self.workspace, _LAYERS, name)
-        self.chart = self.stocks.chart
-
-    def paint_ribbons(self, picture: Picture, title: str, reading: str) -> None:
-        self.stocks.show("prior", picture.current.ribbon)
-        self.stocks.show("pinned", picture.pinned and picture.pinned.ribbon)
-        self.stocks.show_draws(picture.current.examples, palette.PRIOR)
-        self.stocks.fit_axes(shrink=picture.draws == REFINED_DRAWS)
-        how = f"{self.display.band_reading} Faint lines are {_PATHS_SHOWN} single draws."
-        self.chart.param.update(title=title, reading=f"{reading} {how}")
-
-
-class PredictedTruth(_RibbonView):
-    """The prior predictive for the truth, read back in words."""
+class PredictedTruth(PriorView):
+    """The prior predictive for the truth, which can be read back in words for any stock and year."""
 
     def build(self) -> None:
-        self.add_ribbons("predicted")
-        self._picture_shown: Picture | None = None
         self._words_at_rest = AtRest(self.page, self._write_words)
-        margin = (8, 4, 0, 10)
-        self.stock = self.bind(select("In words, for", width=160, margin=margin), self._write_words)
-        self.year = self.bind(year_input("In", width=124, margin=margin), self._write_words)
-        # Of a fixed height, so that a change of words never resizes the plots in the middle of a drag.
-        self.words = Text(height=46, styles={"overflow": "auto"})
-        self.absurd = Notice(height=54, styles={"overflow": "auto"})
-        read_back = row(self.stock, self.year, self.words)
-        self.results = [self.notice, self.stocks, read_back, self.absurd]
+        self.stock = self.bind(select("For"), self._write_words)
+        self.year, self.words = self.bind(year_input("In"), self._write_words), Text()
+        self.controls = [fold("Read it back in words", row(self.stock, self.year), self.words)]
 
-    def draw(self, request: Request, draws: int) -> Paths:
-        return Paths.of(predicted_truth(request.data, request.prior, draws=draws), request.probabilities)
+    def draw(self, data: EnsembleData, prior: Prior, count: int) -> xr.DataArray:
+        return predicted_truth(data, prior, draws=count)
 
-    def paint(self, picture: Picture) -> None:
-        data = picture.request.data
-        self._picture_shown = picture
-        if self.stocks.arrange(Scale(data, picture.request.scale)):
-            offer(self.stock, data.variables)
-            self.year.value = data.years[-1]
-        reading = "Where the real stocks could be, if the data teach us nothing about how models err."
-        self.paint_ribbons(picture, f"What this prior predicts: {title_of(data)}", reading)
+    def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
+        beside = None if pinned is None else quantiles_of(pinned, request.quantiles)
+        figure = figures.prior_predictive(
+            drawn, stocks, quantiles=request.quantiles, simulators=self.display.simulators, pinned=beside
+        )
+        if not (absurd := elicitation.absurdities(drawn, request.data)):
+            return figure
+        panels = [replace(panel, finding=absurd.get(panel.name, panel.finding)) for panel in figure.panels]
+        return replace(
+            figure, finding=next(iter(absurd.values())), panels=panels, flag="Absurd beside the record"
+        )
+
+    def receive(self, picture: Picture) -> None:
+        super().receive(picture)
         self._words_at_rest.ask()
 
     def _write_words(self) -> None:
-        if self._picture_shown is None:
-            return
-        data, truth = self._picture_shown.request.data, self._picture_shown.current.standard
-        year = min(max(self.year.value or data.years[-1], data.years[0]), data.years[-1])
-        self.year.value = year
-        self.words.text = elicitation.read_back(truth, data, year=year)[self.stock.value]
-        flags = elicitation.absurdities(truth, data)
-        if not flags:
-            self.absurd.show("Nothing in this prior looks absurd beside the observed record.", "success")
-            return
-        shown = self.stock.value if self.stock.value in flags else next(iter(flags))
-        others = [name for name in flags if name != shown]
-        likewise = f" Likewise {', '.join(others)}." if others else ""
-        self.absurd.warn(f"Absurd beside the record. {flags[shown]}{likewise}")
+        if self.picture is not None:
+            data = self.picture.request.data
+            offer(self.stock, data.variables)
+            year = self.year.value = min(
+                max(self.year.value or data.years[-1], data.years[0]), data.years[-1]
+            )
+            self.words.text = elicitation.read_back(self.picture.drawn, data, year=year)[self.stock.value]
 
 
-_WITHOUT_DATA = {
-    "discrepancy": (
-        "How far one model strays from the truth",
-        "Coloured lines: each model over the observations.",
-    ),
-    "shared_discrepancy": (
-        "How far all the models stray together",
-        "Grey line: their mean over the observations.",
-    ),
-    "simulator_gap": ("How far two models stray from each other", "Grey lines: the real pairs of models."),
-    "truth": ("How far the truth can move from its last observed value", ""),
-}
-_MOST_PAIRS = 45
-
-
-class WhatThePriorSays(_RibbonView):
+class WhatThePriorSays(PriorView):
     """Paths simulated from the prior alone, beside their counterparts in the data."""
 
     def build(self) -> None:
-        self.add_ribbons("says")
-        options = {title: name for name, (title, _) in _WITHOUT_DATA.items()}
-        self.quantity = self.bind(select("Show", options, width=440))
-        self._drawn = ""
-        self.results = [self.quantity, self.notice, self.stocks]
+        self.quantity = self.bind(select("Show", by_label(figures.IMPLIED)))
+        self.results = [self.quantity, *self.results]
 
     def choice(self) -> str:
         return self.quantity.value
 
-    def draw(self, request: Request, draws: int) -> Paths:
-        paths = implied_paths(ensemble.simulate_prior(request.data, request.prior, draws=draws))
-        return Paths.of(paths[request.choice], request.probabilities)
+    def draw(self, data: EnsembleData, prior: Prior, count: int) -> xr.Dataset:
+        return ensemble.simulate_prior(data, prior, draws=count)
 
-    def paint(self, picture: Picture) -> None:
-        data, quantity = picture.request.data, picture.request.choice
-        gaps = quantity != "truth"
-        arranged = self.stocks.arrange(Scale(data, picture.request.scale, gaps))
-        if gaps and (arranged or quantity != self._drawn):
-            by_name = simulator_colours(data)
-            colours = {source.label: by_name[source.name] for source in data.simulators}
-            most = None if quantity == "discrepancy" else _MOST_PAIRS
-            seen = list(seen_gaps(data, quantity).items())[:most]
-            self.stocks.show_series([Series(n, colours.get(n, palette.NEUTRAL), gap) for n, gap in seen])
-        self._drawn = quantity
-        title, lines = _WITHOUT_DATA[quantity]
-        self.paint_ribbons(picture, title, f"From the prior alone, with no data. {lines}".strip())
+    def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
+        show, quantiles = request.choice, request.quantiles
+        beside = None if pinned is None else quantiles_of(implied_paths(pinned)[show], quantiles)
+        return figures.prior_paths(drawn, stocks, show=show, quantiles=quantiles, pinned=beside)
 
 
 class Parameters(PriorView):
-    """Draws of one part's parameters, since the cut to valid correlations changes their distributions."""
-
     def build(self) -> None:
-        self.part = self.bind(select("Show", PART_OPTIONS, width=300))
-        reading = f"These are draws, which can differ from the formulas typed. {READING}"
-        self.intervals = IntervalChart(self.workspace, title="The prior's parameters", reading=reading)
-        self.chart = self.intervals.chart
-        self.results = [self.part, self.notice, self.intervals]
+        self.part = self.bind(select("Show", by_label(figures.PART_NAMES)))
+        self.results = [self.part, *self.results]
 
     def choice(self) -> str:
         return self.part.value
 
-    def draw(self, request: Request, draws: int) -> tuple[pd.DataFrame, np.ndarray]:
-        drawn = quantities(ensemble.draw_parameters(request.data, request.prior, draws=draws, seed=0))
-        labels = drawn.labels[drawn.labels["part"] == request.choice]
-        # Simulators are alike a priori, so the first stands for all.
-        labels = labels[labels["source"] == labels["source"].iloc[0]]
-        return labels, np.quantile(drawn.values[:, labels.index], LEVELS, axis=0)
+    def draw(self, data: EnsembleData, prior: Prior, count: int) -> xr.Dataset:
+        return ensemble.draw_parameters(data, prior, draws=count)
 
-    def paint(self, picture: Picture) -> None:
-        labels, current = picture.current
-        series = {"Prior": (palette.PRIOR, current)}
-        if picture.pinned:
-            series["Pinned prior"] = palette.COMPARISON, picture.pinned[1]
-        scale = Scale(picture.request.data, picture.request.scale, gaps=True)
-        show_parameters(self.intervals, labels, series, scale)
+    def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
+        return figures.prior_parameters(drawn, stocks, part=request.choice, pinned=pinned)
 
 
-VIEWS = {"Predicted truth": PredictedTruth, "What the prior says": WhatThePriorSays, "Parameters": Parameters}
+VIEWS = {"Predicted truth": PredictedTruth}
+MORE = {"What the prior says": WhatThePriorSays, "Parameters": Parameters}

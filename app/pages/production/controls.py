@@ -22,6 +22,7 @@ from ecocore.production import (
     classic_archive,
     configuration,
     flat_parameters,
+    label_of,
     of_fit,
     simulate,
     with_belief,
@@ -30,7 +31,7 @@ from ecocore.production import (
 from ecocore.results import run_record, to_bytes, zipped
 
 from ...framework.page import Component, Page
-from ...states.production import ProductionState, label_of
+from ...states.production import ProductionState
 from ...widgets.controls import COMPACT, button, checkbox, download_button, fold, int_input, offer, select
 from ...widgets.layout import column, place
 from ...widgets.text import Heading, Hint, Notice

@@ -1,8 +1,5 @@
 """The Production page: its controls on the left, and a tab for each question on the right."""
 
-from collections.abc import Callable
-from functools import partial
-
 from ecocore.results import run_record
 
 from ...framework.page import Page
@@ -10,24 +7,19 @@ from ...framework.state import Workspace
 from ...states.production import ProductionState
 from ...widgets.controls import TaskControls
 from ...widgets.data_picker import PageData
-from ...widgets.layout import beside
+from ...widgets.layout import backstage
 from ...widgets.text import Hint, Notice
 from ...widgets.verdicts import show_verdict
-from ...widgets.views import View, Views
-from .advice import StatusView, YieldView
-from .biomass import BiomassView, ProjectionView
-from .comparison import ComparisonView
+from ...widgets.views import Views
+from .checks import ComparisonView, DiagnosticsView, HindcastView, RetrospectiveView
 from .controls import INPUTS, Choices, ModelSettings, PriorSliders, Simulator
-from .diagnostics import DiagnosticsView
-from .refits import REFITS
+from .views import BiomassView, ProjectionView, StatusView, YieldView
 
-_VIEWS: dict[str, Callable[..., View]] = {
-    "Biomass": BiomassView,
-    "Yield": YieldView,
-    "Status": StatusView,
-    "Projection": ProjectionView,
+VIEWS = {"Biomass": BiomassView, "Status": StatusView, "Yield": YieldView, "Projection": ProjectionView}
+MORE = {
     "Diagnostics": DiagnosticsView,
-    "Retrospective": partial(Views, kinds=REFITS, nested=True),
+    "Retrospective": RetrospectiveView,
+    "Track record": HindcastView,
     "Compare": ComparisonView,
 }
 
@@ -40,14 +32,14 @@ class ProductionPage(Page):
         super().__init__(workspace)
         state = self.state = workspace.get(ProductionState)
         state.keep_up()
-        self.picker, self.views = PageData(self, "production"), Views(self, _VIEWS)
-        self.choices, self.priors = Choices(self, state), PriorSliders(self, state)
+        self.picker, self.choices = PageData(self, "production"), Choices(self, state)
+        self.priors = PriorSliders(self, state)
+        self.views = Views(self, VIEWS, self.priors, more=MORE)
         self.settings, self.simulator = ModelSettings(self, state), Simulator(state)
         self.messages, self._notes = Notice(), Hint()
         fit = TaskControls(self, state.fitting, "Fit", state.start_fit)
-        controls = [self.picker, self.choices, *self.views.controls, self.priors, fit]
-        controls += [self.messages, self._notes, *self.settings.folds, self.simulator]
-        self.layout = beside(controls, self.views.results)
+        top = backstage(self.picker, self.choices, fit, self.messages)
+        self.layout = self.views.between([top], [self._notes, *self.settings.folds, self.simulator])
 
         self.watch(state, [*INPUTS, "follow"], state.keep_up)
         self.follow(state, [*INPUTS, "fits", "failures", "queue"], self._refresh)
@@ -56,6 +48,9 @@ class ProductionPage(Page):
         self.views.refresh()
         state, result = self.state, self.state.fit
         self._notes.text = " ".join(run_record(result).get("notes", [])) if result is not None else ""
+        if result is not None and self.picker.notice.severity == "warning":
+            # The fit's warnings repeat what the reader assumed.
+            self.picker.notice.clear()
         if state.failure and state.failure != state.fitting.error:
             self.messages.error(state.failure)
         else:

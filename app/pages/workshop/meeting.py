@@ -1,20 +1,23 @@
 """Conduct a round: define the quantity, judge alone, reveal, discuss, agree."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import panel as pn
 
 from ecocore import elicitation, ensemble
 from ecocore.elicitation import MAX_HORIZON
-from ecocore.workshop import MAX_NAME, MAX_REASON, Facilitator, Minutes, Round, Workshop
+from ecocore.plots import Figure, figures
+from ecocore.workshop import MAX_NAME, MAX_REASON, Agreement, Facilitator, Minutes, Round, Workshop
 
 from ...framework.inputs import remembering
 from ...framework.page import Page
 from ...states.priors import PriorState
 from ...widgets.controls import button, fold, int_input, offer, select, text_input
 from ...widgets.layout import column, place
-from ...widgets.text import Hint, Notice, Text, Title
-from .reveal import Agreeing, Reveal
+from ...widgets.text import Hint, Notice, Table, Text, Title
+from .reveal import Agreeing
 from .view import AnswerFields, DeskView, empty, text_box
 
 _EVERY = ""
@@ -37,11 +40,20 @@ class MeetingView(DeskView):
 
         self._title, self._definition, self._briefing = Title(), Text(), Notice()
         self._count, self._thinking, self._answered = Title(), Notice(), Notice()
-        self._reveal = Reveal(page.workspace)
-        self._show_reveal = remembering(self._reveal.show)
+        self._figure, self.reasons = (
+            remembering(_figure_of),
+            Table(
+                styles={
+                    "flex-shrink": "0",
+                    "max-height": "28%",
+                    "overflow": "auto",
+                    "display": "var(--backstage, block)",
+                }
+            ),
+        )
         self._latest: int | None = None
-        self.controls = [self._shown, self._stage, self.notice]
-        self.results = [self._title, self._definition, self._briefing, self.body]
+        self.on_stage = [self._shown, self._stage, self.notice]
+        self.results = [self.body]
         page.follow(self._priors, "data", self._offer_questions)
 
     def _asking_controls(self, page: Page) -> pn.Column:
@@ -112,7 +124,7 @@ class MeetingView(DeskView):
         self._shown.visible = len(held) > 1
         if not held:
             example = example_minutes()
-            self._show_round(example, example.rounds[0], "Fictional example. ")
+            self._show_round(example, example.rounds[0], "Fictional example")
             place(self._stage, self._asking)
             return
         asked = minutes.round(self._shown.value)
@@ -133,10 +145,31 @@ class MeetingView(DeskView):
             self._count.text = f"Round {asked.number}: {len(done)} of {len(minutes.present)} have answered"
             self._answered.show(f"Answered: {' · '.join(done)}" if done else "", "success")
             self._thinking.warn(f"Still thinking: {' · '.join(waiting)}" if waiting else "")
-            place(self.body, self._count, self._answered, self._thinking)
+            place(
+                self.body,
+                self._title,
+                self._definition,
+                self._briefing,
+                self._count,
+                self._answered,
+                self._thinking,
+            )
             return
-        self._show_reveal(asked, minutes.revealed_like(asked), minutes.agreement_on(asked.id), note)
-        place(self.body, self._reveal.chart, self._reveal.reasons)
+        figure = self._figure(asked, minutes.revealed_like(asked), minutes.agreement_on(asked.id))
+        self.chart.show(replace(figure, table=None).flagged(note))
+        self.reasons.frame = figure.table
+        place(self.body, self.chart, self._briefing, self.reasons)
+
+
+def _figure_of(asked: Round, alike: Sequence[Round], agreement: Agreement | None) -> Figure:
+    return figures.revealed(
+        asked.pool,
+        names=[judgement.label for judgement in asked.judgements],
+        reasons=[judgement.reason for judgement in asked.judgements],
+        title=f"{asked.question.text} For {asked.stocks}, round {asked.number}.",
+        earlier={f"Pool, round {past.number}": past.pool.answer for past in alike if past.id < asked.id},
+        agreed=agreement.asked if agreement else None,
+    )
 
 
 @cache

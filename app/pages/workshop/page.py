@@ -3,7 +3,6 @@
 from ...framework.page import Page
 from ...framework.state import Workspace
 from ...states.desk import CONCORDANCE_KERNEL, DESK, Desk
-from ...widgets.layout import beside
 from ...widgets.views import Views
 from .disagreement import DisagreementView
 from .meeting import MeetingView
@@ -26,5 +25,5 @@ class WorkshopPage(Page):
         self.views = Views(self, VIEWS, desk)
         if desk.sharing and not desk.minutes.rounds:
             self.views.choose("Participants")
-        self.layout = beside(self.views.controls, self.views.results)
+        self.layout = self.views.between()
         self.follow(desk, ["minutes", "path", "recovery_path", "trouble"], self.views.refresh)

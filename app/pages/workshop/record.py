@@ -8,6 +8,7 @@ import pandas as pd
 import panel as pn
 import segno
 
+from ecocore.core import counted
 from ecocore.workshop import (
     MAX_NOTE,
     MAX_PARTICIPANTS,
@@ -17,16 +18,21 @@ from ecocore.workshop import (
     Pin,
     judgements_csv,
     judgements_xlsx,
+    report_docx,
     report_html,
 )
 
 from ...states.priors import PriorState
-from ...widgets.controls import button, download_button, fold, offer, select, text_input
+from ...widgets.controls import button, download_button, fold, offer, select, slow_download_button, text_input
 from ...widgets.layout import column, row
 from ...widgets.saving import FileControls, standing
 from ...widgets.text import Heading, Hint, Notice, Table, Text, Title
 from .view import DeskView, empty, text_box
 
+_REPORTS = (
+    ("Download the report", "report.html", report_html),
+    ("The same for Word", "report.docx", report_docx),
+)
 _NOT_SHARED = (
     "Only this computer can reach ecocore. You can type in answers given on paper, under Questions.\n\n"
     "For people to answer on their phones, save the workshop under Record, stop ecocore, and start it with:\n"
@@ -38,7 +44,7 @@ class InvitationView(DeskView):
     """The link and its QR code, and who is in the room."""
 
     def build(self) -> None:
-        self._link, self._count = Title(), Heading()
+        self._link, self._count = Title(), Title()
         self._code = pn.pane.HTML(width=380, margin=10)
         self._people = Table()
         self._who = select("Participant")
@@ -51,12 +57,11 @@ class InvitationView(DeskView):
             button("Renew the link", partial(self.act, Facilitator.renew_link)),
             Hint("The old link and code stop working. Those who have joined stay in."),
         ]
-        listing = column(self._count, self._people)
         if self.desk.sharing:
-            self.results = [Text("Scan the code, or type the link, to join."), self._link]
-            self.results.append(row(self._code, listing))
+            self.results = [self._count, Text("Scan the code, or type the link, to join."), self._link]
+            self.results.append(row(self._code, self._people))
         else:
-            self.results, renewal = [Notice(message=_NOT_SHARED), listing], []
+            self.results, renewal = [self._count, Notice(message=_NOT_SHARED), self._people], []
         self.controls = [*renewal, self._removal, self.notice]
 
     def _remove(self) -> None:
@@ -70,7 +75,7 @@ class InvitationView(DeskView):
             self._link.text = link
             picture = segno.make_qr(link).svg_data_uri(light="white", scale=10)
             self._code.object = f'<img src="{picture}" alt="QR code of the link" width="380">'
-        self._count.text = f"{len(present)} in the room (at most {MAX_PARTICIPANTS})"
+        self._count.text = f"{len(present)} in the room, of at most {MAX_PARTICIPANTS}."
         rows = [(person.name, "On a device" if person.token_sha256 else "On paper") for person in present]
         self._people.frame = pd.DataFrame(rows, columns=["Name", "Answers"]) if rows else None
         offer(self._who, {person.name: person.id for person in present})
@@ -84,23 +89,21 @@ class RecordView(DeskView):
         self._title = self.bind(text_input("Title of the workshop", max_length=200), self._retitle)
         self._note = text_box(page, "A note for the record", MAX_NOTE)
         self._rationale = text_box(page, "Rationale", MAX_NOTE, draft="Rationale of the whole prior")
-        self._summary, self._notes, self._pins = Text(), column(), pn.FlexBox(sizing_mode="stretch_width")
+        self._summary, self._notes, self._pins = Title(), column(), pn.FlexBox(sizing_mode="stretch_width")
         self._cards: dict[Pin | Note, Any] = {}
         self._shown_title = ""
         files = [self.file.path, button("Save as this file", self.file.save_as)]
         # The room's links and seats belong to the open workshop.
         files += [] if desk.sharing else [button("Open this file", self.file.open)]
         files += [self.file.notice, self.file.download_button()]
-        report = download_button(
-            "Download the report",
-            "report.html",
-            lambda: report_html(desk.whole_workshop()),
-            variant="contained",
-        )
+        self.reports = [
+            slow_download_button(label, name, desk.whole_workshop, write, variant="contained")
+            for label, name, write in _REPORTS
+        ]
         hint = Hint("Records the prior as it now stands on the Priors page.")
         self.controls = [
             self._title,
-            report,
+            *self.reports,
             download_button("Judgements as CSV", "judgements.csv", lambda: judgements_csv(desk.minutes)),
             download_button("Judgements as xlsx", "judgements.xlsx", lambda: judgements_xlsx(desk.minutes)),
             fold("Save and open", *files, opened=desk.path is None),
@@ -108,8 +111,8 @@ class RecordView(DeskView):
             self.notice,
         ]
         self.results = [
-            self._where,
             self._summary,
+            self._where,
             Heading("Notes"),
             self._notes,
             row(self._note, button("Add the note", self._add_note, width=150, align="center")),
@@ -137,11 +140,9 @@ class RecordView(DeskView):
         if minutes.title != self._shown_title:
             self._shown_title = self._title.value = minutes.title
         revealed = [asked for asked in minutes.rounds if asked.revealed]
-        self._summary.text = (
-            f"Participants: {len(minutes.present)}. Rounds revealed: {len(revealed)}. "
-            f"Judgements: {sum(len(asked.judgements) for asked in revealed)}. "
-            f"Agreements: {len(minutes.agreements)}."
-        )
+        judgements = counted(sum(len(asked.judgements) for asked in revealed), "judgement")
+        rounds, agreements = counted(len(revealed), "round"), counted(len(minutes.agreements), "agreement")
+        self._summary.text = f"The record holds {judgements} in {rounds}, and {agreements}."
         self._cards = {
             item: self._cards.get(item)
             or (self._pin_card(item) if isinstance(item, Pin) else self._note_card(item))

@@ -8,15 +8,15 @@ import panel_material_ui as pmui
 from ecocore.elicitation import Answer, Question
 from ecocore.workshop import Round
 
+from ...charts.view import ChartView
 from ...framework.page import Component, Page
 from ...room.views import typed_answer
 from ...states.desk import Desk
 from ...widgets.controls import text_input
 from ...widgets.layout import row
-from ...widgets.views import View
 
 
-class DeskView(View):
+class DeskView(ChartView):
     """A view of the open workshop, which the page refreshes when its minutes change."""
 
     def __init__(self, page: Page, desk: Desk) -> None:
