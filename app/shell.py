@@ -119,7 +119,7 @@ class Shell(Page):
             margin=(0, 0, 0, 24),
             sx={
                 "& .MuiTab-root": {"color": "#ffffffd0", "fontSize": "15px", "minHeight": _HEADER_HEIGHT},
-                "& .MuiTab-root.Mui-selected": {"color": "#fff", "fontWeight": 700},
+                "& .MuiTab-root.Mui-selected": {"color": "#fff !important", "fontWeight": 700},
                 "& .MuiTabs-indicator": {"backgroundColor": "#fff", "height": "3px"},
             },
         )
@@ -138,6 +138,7 @@ class Shell(Page):
             sx={
                 "& .MuiToolbar-root": {"minHeight": _HEADER_HEIGHT, "height": _HEADER_HEIGHT, "m": 0},
                 "& .MuiAppBar-root": {"background": BRAND_COLOUR, "height": _HEADER_HEIGHT},
+                "& .MuiAppBar-root .MuiIconButton-root": {"color": "#fff"},
             },
         )
         # Charts come in their own colours. Material would restyle each, and send every change back.

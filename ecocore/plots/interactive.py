@@ -4,6 +4,7 @@ Names come from users' files, so none may be read as HTML, as TeX or as a format
 """
 
 import builtins
+import re
 from functools import cache, partial
 from html import escape
 from typing import Any
@@ -14,7 +15,7 @@ from bokeh import models
 from ecocore.plots import axes, palette
 from ecocore.plots.axes import Axis
 from ecocore.plots.figure import Figure, Panel
-from ecocore.plots.marks import Mark, Style, heading_of, outline
+from ecocore.plots.marks import Mark, Style, heading_of, is_quantile, outline
 
 _FORMAT_TICK = """
 if (style == "whole") return tick.toFixed(0)
@@ -44,8 +45,10 @@ return ratio_digits.map(at).find((ticks) => ticks.length <= most) ?? sparse
 _FORMAT_FACT = """
 if (!Number.isFinite(value)) return "–"
 const isPlace = format == "place"
-return value.toLocaleString("en", {maximumSignificantDigits: isPlace ? 6 : 3, useGrouping: !isPlace})
+const digits = {maximumSignificantDigits: isPlace ? 6 : 3, useGrouping: !isPlace}
+return value.toLocaleString("en", digits).replace("-", "−")
 """
+_TOOLTIP_ROW = '<div style="max-width: 24em">{}: <b class="fact">{}</b></div>'
 _PLACES = ("year", "time", "draw", "step")
 # A panel's size in a notebook, in pixels: alone, and as one of several.
 _ALONE, _AMONG_OTHERS = (620, 360), (290, 200)
@@ -188,7 +191,11 @@ def _element(panel: Panel, mark: Mark, dark: bool) -> Any:
         types |= {"boxes": hv.Rectangles, "words": hv.Labels}
         element = types[kind](columns, places[:keys], places[keys:] + others, datatype=["dictionary"])
     return element.opts(
-        backend="bokeh", show_legend=False, hooks=[_colour_by_row], **_look(style, dark), **_hover(mark)
+        backend="bokeh",
+        show_legend=False,
+        hooks=[_colour_by_row],
+        **_look(style, dark),
+        **_hover(panel, mark),
     )
 
 
@@ -223,17 +230,25 @@ def _look(style: Style, dark: bool) -> dict[str, Any]:
     return look | {"line_width": size, "line_alpha": style.alpha, "line_dash": dash}
 
 
-def _hover(mark: Mark) -> dict[str, Any]:
+def _hover(panel: Panel, mark: Mark) -> dict[str, Any]:
+    """Bokeh escapes what it puts into the template. Its own table has labels too pale to read."""
     if not mark.facts:
         return {}
-    rows = []
+    along = panel.x if panel.y.names else panel.y
+    before, after = {"percent": ("", "%"), "change": ("", "%"), "factor": ("×", "")}.get(
+        along.style, ("", "")
+    )
+    rows = {}
     for name, values in mark.facts.items():
         form = "" if values.dtype.kind not in "biuf" else "{place}" if name in _PLACES else "{number}"
-        rows.append((heading_of(name), f"@{name}{form}"))
+        field = f"@{name}{{0[.]0%}}" if name.startswith("chance") else f"@{name}{form}"
+        is_on_axis = name == "value" or is_quantile(name)
+        rows[heading_of(name)] = f"{before}{field}{after}" if is_on_axis else field
     if mark.style.kind == "lines":
-        rows += [("At", "$snap_x{place}"), ("Value", "$snap_y{number}")]
+        rows |= {"At": "$snap_x{place}", "Value": f"{before}$snap_y{{number}}{after}"}
+    template = "".join(_TOOLTIP_ROW.format(*row) for row in rows.items())
     is_median = mark.style.kind == "line" and mark.style.size > 2
-    return {"tools": [models.HoverTool(tooltips=rows, mode="vline" if is_median else "mouse")]}
+    return {"tools": [models.HoverTool(tooltips=template, mode="vline" if is_median else "mouse")]}
 
 
 def _colour_by_row(drawn: Any, element: Any) -> None:
@@ -251,6 +266,8 @@ def _finish(panel: Panel, dark: bool, drawn: Any, element: Any) -> None:
     ink, paper, grid_colour = (
         palette.in_theme(each, dark) for each in (palette.INK, palette.PAPER, palette.GRID)
     )
+    # HoloViews asks for WebGL, which speckles the edges of bands, and is slow without a graphics card.
+    plot.output_backend = "canvas"
     plot.update(background_fill_color=paper, border_fill_color=paper, outline_line_color=None)
     if plot.title is not None:
         plot.title.update(text=models.PlainText(plot.title.text), standoff=4, **_type("", ink, "bold"))
@@ -263,9 +280,10 @@ def _finish(panel: Panel, dark: bool, drawn: Any, element: Any) -> None:
         grid.update(ticker=bokeh_axis.ticker, visible=has_grid, grid_line_color=grid_colour)
     formatter = models.CustomJSHover(code=_FORMAT_FACT)
     for tool in plot.toolbar.tools:
-        if isinstance(tool, models.HoverTool) and isinstance(tool.tooltips, list):
-            fields = [field for _, field in tool.tooltips if field.endswith(("{place}", "{number}"))]
-            tool.formatters = {field.rpartition("{")[0]: formatter for field in fields}
+        if isinstance(tool, models.HoverTool) and isinstance(tool.tooltips, str):
+            tool.formatters = dict.fromkeys(
+                re.findall(r"([@$]\w+){(?:place|number)}", tool.tooltips), formatter
+            )
 
 
 def _type(prefix: str, colour: str, style: str = "normal") -> dict[str, str]:

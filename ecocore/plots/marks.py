@@ -72,8 +72,12 @@ class Mark:
         return pd.DataFrame({"series": names, "x": x, "value": y}).dropna()
 
 
+def is_quantile(fact: str) -> bool:
+    return fact[0] == "q" and fact[1:].isdecimal()
+
+
 def heading_of(fact: str) -> str:
-    if fact[0] == "q" and fact[1:].isdecimal():
+    if is_quantile(fact):
         return "Median" if fact == "q50" else f"{100 * level_of(fact):g}%"
     return fact.replace("_", " ").capitalize()
 

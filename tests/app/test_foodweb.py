@@ -160,7 +160,7 @@ def test_the_pedigree_and_ranges_show_their_spread_before_any_burn_in(page):
     assert_each_changes_the_picture(view, [(view.quantity, "Biomass")])
     data = pd.DataFrame(model(view, "boxes").data).set_index("name")
     assert data.loc["Marrow cod", "q95"] == pytest.approx(1 + 0.8 * 0.9, abs=0.06)
-    assert set(drawn(view, "boxes", "series")) == {"Drawn"}
+    assert [label for label, *_ in view.chart.key] == ["Drawn"]
     assert page.state.webs is webs
     assert page.views.choose("Responses").chart.flag == OUT_OF_DATE
     assert page.state.simulator_draws() is None

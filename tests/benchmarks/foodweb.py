@@ -52,11 +52,11 @@ cat("\\n", times)
 
 # The times at which boxes were painted after this slider's next value, until those of all 200 webs were.
 PAINTED = """async (slider) => {
-    const source = [...Bokeh.documents[0].all_models].find((model) => model.name === "responses")
+    const source = [...Bokeh.documents[0].all_models].find((model) => model.name === "boxes")
     const start = performance.now(), times = []
     slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true, composed: true}))
     return new Promise((resolve) => source.properties.data.change.connect(async () => {
-        const whole = source.data.runs[0] > 100
+        const whole = source.data.webs[0] > 100
         for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame)
         times.push(performance.now() - start)
         if (whole) resolve(times)

@@ -81,7 +81,7 @@ def main(name="north-sea-4"):
     if not datasets[name].find():
         print(f"{name} has not been fetched, so the bundled example stands in for it.")
         name = "marrow-sea"
-    source = f"predicted prior {read_ensemble(name).variables[-1]}"
+    source = f"{read_ensemble(name).variables[-1]}: Prior"
     with Server() as server, chromium() as browser:
         tab = open_tab(browser, server.url)
         if name != "marrow-sea":
@@ -89,7 +89,7 @@ def main(name="north-sea-4"):
         ribbon(tab, source)
         time.sleep(2)
         idle, _ = drag_times(tab, server, source)
-        report(f"{name}: drag to painted ribbon, median", summary(idle), "150 ms")
+        report(f"{name}: drag to painted ribbon, median", summary(idle), "100 ms")
 
         go_to(tab, "Forecast")
         tab.get_by_role("button", name="Engine").click()

@@ -8,7 +8,7 @@ from tests.benchmarks.harness import report
 from tests.browser.driver import Server, chromium, find_chromium, open_tab
 from tests.browser.ensemble_pages import ribbon
 
-_RIBBON = "predicted prior Spotted plaice"
+_RIBBON = "Spotted plaice: Prior"
 
 
 def time_start(browser, cache, first_words):

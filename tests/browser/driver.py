@@ -163,6 +163,19 @@ def column(tab, source_name, name):
     )
 
 
+def point_at(tab, x, y):
+    """Where on the screen the first plot draws these values."""
+    return tab.wait_for_function(
+        """([x, y]) => {
+            const plot = [...Bokeh.index.all_views()].find((view) => view.frame && view.el.isConnected)
+            if (!plot?.is_idle) return false
+            const { left, top, width } = plot.canvas_view.el.getBoundingClientRect()
+            return width > 0 && [left + plot.frame.x_scale.compute(x), top + plot.frame.y_scale.compute(y)]
+        }""",
+        arg=[x, y],
+    ).json_value()
+
+
 def thumb_centre(slider):
     """Where to press a Material slider, which is given as a locator of its role."""
     # This waits until the slider can be reached, which it cannot while the page waits for a busy server.

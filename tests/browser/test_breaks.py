@@ -6,12 +6,12 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driver import PANEL_SERVE, click, column, drag, go_to, see
-from tests.browser.ensemble_pages import ribbon, start_fit
+from tests.browser.ensemble_pages import ABSURD, PREDICTED, SENSIBLE, loosen_the_prior, ribbon, start_fit
+from tests.browser.legibility import turn_to
 from tests.browser.proxy import NOISE, Proxy
 from tests.support import wait_until
 
 WAITING = "Waiting for ecocore"
-PREDICTED = "predicted prior Marrow cod"
 
 
 @pytest.fixture
@@ -39,17 +39,16 @@ def try_to_move(tab, slider):
 
 def test_a_tab_freezes_when_cut_off_and_comes_back_as_it_was(proxy, visit):
     tab = visit(proxy.url, expected=NOISE)
-    vague = ribbon(tab, PREDICTED)[-1]
+    firm = ribbon(tab, PREDICTED)[-1]
     slider = tab.locator("input[type=range]").first
-    drag(tab, slider, -100)
-    see(tab, "Nothing in this prior looks absurd")
+    loosen_the_prior(tab)
     position = slider.get_attribute("aria-valuenow")
 
     def is_back():
         expect(tab.get_by_text(WAITING)).to_have_count(0)
-        see(tab, "Nothing in this prior looks absurd")
+        see(tab, ABSURD)
         assert float(slider.get_attribute("aria-valuenow")) == pytest.approx(float(position), abs=0.01)
-        assert ribbon(tab, PREDICTED)[-1] < vague / 10
+        assert ribbon(tab, PREDICTED)[-1] > 10 * firm
 
     proxy.stall()
     see(tab, WAITING)
@@ -66,14 +65,13 @@ def test_a_tab_freezes_when_cut_off_and_comes_back_as_it_was(proxy, visit):
         with tab.expect_navigation():
             proxy.mend()
         is_back()
-    drag(tab, slider, 100)
-    see(tab, "Absurd beside the record")
+    drag(tab, slider, -120)
+    see(tab, SENSIBLE)
 
 
 def test_a_connection_that_dies_in_silence_comes_back_to_the_same_page_and_view(proxy, visit):
     tab = visit(proxy.url, expected=NOISE)
-    go_to(tab, "Data")
-    go_to(tab, "Tables")
+    turn_to(tab, "data", "Tables")
     tab.wait_for_url("**/app?page=data&view=Tables")
     tab.evaluate("window.isOld = true")
     proxy.forget()
@@ -86,7 +84,7 @@ def test_a_connection_that_dies_in_silence_comes_back_to_the_same_page_and_view(
 def test_no_page_misses_the_end_of_a_job(server, visit):
     tab = visit(f"{server.url}?page=foodweb")
     for _ in range(2):
-        wait_until(lambda: column(tab, "responses", "q50"))
+        wait_until(lambda: column(tab, "boxes", "q50"))
         expect(tab.get_by_role("button", name="Cancel")).to_have_count(0)
         expect(tab.get_by_text("Drawing webs")).to_have_count(0)
         tab.reload()

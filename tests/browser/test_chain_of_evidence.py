@@ -1,6 +1,7 @@
 """The steps of docs/chain-of-evidence.md."""
 
-from tests.browser.driver import column, go_to
+from tests.browser.driver import column
+from tests.browser.legibility import turn_to
 from tests.support import wait_until
 
 
@@ -22,7 +23,7 @@ def test_two_fishing_scenarios_come_out_as_two_sets_of_ribbons(server, visit):
     open_form(tab, "Doubled")
     tab.get_by_text("This is total biomass, not spawning biomass").wait_for()
     assert tab.get_by_role("button", name="Accept").is_disabled()
-    assert column(tab, "preview link Marrow cod", "x")[-1] == 2060
+    assert column(tab, "Marrow cod: The new simulator", "x")[-1] == 2060
     tab.get_by_role("checkbox", name="discrepancy absorbs the gap").check()
     accept(tab, "Doubled")
 
@@ -31,13 +32,11 @@ def test_two_fishing_scenarios_come_out_as_two_sets_of_ribbons(server, visit):
     open_form(tab, "Halved")
     accept(tab, "Halved")
 
-    go_to(tab, "Forecast")
-    go_to(tab, "Scenarios")
+    turn_to(tab, "forecast", "Scenarios")
     tab.get_by_role("button", name="Fit the scenarios").click()
-    tab.get_by_role("heading", name="Halved", exact=True).wait_for()
     doubled, halved = (
-        wait_until(lambda side=side: column(tab, f"{side} own Marrow cod", "median"))
-        for side in ("left", "right")
+        wait_until(lambda name=name: column(tab, f"Marrow cod: {name}", "q50"))
+        for name in ("Doubled", "Halved")
     )
     assert len(doubled) == len(halved) == 2060 - 1990 + 1
     assert 0.9 < doubled[10] / halved[10] < 1.1

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ecocore.files import check, read_ensemble
-from tests.browser.driver import click, column, go_to, see
+from tests.browser.driver import choose_view, click, column, go_to, see
 from tests.files.samples import edited, write
 from tests.files.test_ensemble_layouts import ECOSIM, SEEN, table
 from tests.files.test_ensembles import TONNES
@@ -25,8 +25,8 @@ def test_an_upload_is_mended_asked_about_and_used(server, visit, tmp_path):
 
     tab.locator("input[type=file]").last.set_input_files(write(TONNES, tmp_path / "mended") / "SSB_a.csv")
     tab.get_by_role("button", name="Tonnes: take their logs").click()
-    wait_until(lambda: column(tab, "preview points", "y") == pytest.approx([90000, 110000]))
-    go_to(tab, "Tables")
+    wait_until(lambda: column(tab, "Cod: Observed", "y") == pytest.approx([90000, 110000]))
+    choose_view(tab, "Tables")
     expect(tab.get_by_role("cell", name="observations")).to_be_visible()
     tab.get_by_role("button", name="Use this on Priors and Forecast").click()
     expect(tab.get_by_text("Now in use on Priors and Forecast.")).to_be_visible()
@@ -49,7 +49,7 @@ def test_a_large_upload_arrives_and_one_past_the_limits_gets_a_message(server, v
     see(tab, "Nothing was uploaded. The limit here is 100 MB.")
 
     go_to(tab, "Priors")
-    click(tab, "Files and display")
+    click(tab, "Files")
     upload(3, button=1)
     see(tab, "Nothing was uploaded. The limit here is 2 MB.")
 
@@ -72,7 +72,7 @@ def test_ecosims_group_is_matched_to_a_stock_whose_name_stays_text(server, visit
     tab.locator("input[type=file]").first.set_input_files(sorted(write(files, tmp_path / "sea").iterdir()))
     see(tab, "Ecosim numbers its groups")
     pick(tab, "Observed stock", name)
-    wait_until(lambda: column(tab, "preview points", "y") == pytest.approx(SEEN))
+    wait_until(lambda: column(tab, f"{name}: Observed", "y") == pytest.approx(SEEN))
     with tab.expect_download() as download:
         tab.get_by_role("button", name="Save the answers").click()
     download.value.save_as(tmp_path / "sea" / "columns.toml")
@@ -82,11 +82,11 @@ def test_ecosims_group_is_matched_to_a_stock_whose_name_stays_text(server, visit
 def test_jabbas_swordfish_and_a_cmsy_stock_go_from_their_own_files_to_a_fit(server, visit, shared):
     stocks = shared / "corpus" / "stocks"
     tab = visit(server.url + "?page=production")
-    see(tab, "What the fit finds: Marrow cod")
+    see(tab, "Biomass of Marrow cod")
     tab.locator("input[type=file]").first.set_input_files(sorted((stocks / "swordfish").iterdir()))
-    see(tab, "What the fit finds: the stock")
+    see(tab, "Biomass of the stock")
     see(tab, "URU_LL")
     tab.locator("input[type=file]").first.set_input_files(stocks / "Stocks_Catch_EU_1.csv")
-    see(tab, "What the fit finds: cod-arct")
+    see(tab, "Biomass of cod-arct")
     pick(tab, "Stock", "ILLECOI_AL")
-    see(tab, "What the fit finds: ILLECOI_AL")
+    see(tab, "Biomass of ILLECOI_AL")

@@ -2,15 +2,24 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 from tests.browser.driver import click, column, drag, go_to, see
-from tests.browser.ensemble_pages import choose, ribbon, start_fit
+from tests.browser.ensemble_pages import (
+    ABSURD,
+    FORECAST,
+    PREDICTED,
+    SENSIBLE,
+    choose,
+    loosen_the_prior,
+    ribbon,
+    start_fit,
+)
 from tests.files.samples import write
 from tests.files.test_ensembles import TONNES
 from tests.support import wait_until
 
-PREDICTED, FORECAST = "predicted prior Marrow cod", "forecast truth Marrow cod"
 _PLACE_OF_LINE = """(name) => {
     const line = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
     const plot = line && Bokeh.index.find_one(line)?.parent
@@ -29,13 +38,15 @@ def expect(browser):
 
 def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab = visit(server.url)
-    vague = ribbon(tab, PREDICTED)
-    expect(tab.get_by_text("Absurd beside the record")).to_be_visible()
-    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
-    expect(tab.get_by_text("Nothing in this prior looks absurd")).to_be_visible()
-    expect(tab.get_by_role("cell", name="Achieved")).to_be_visible()
     firm = ribbon(tab, PREDICTED)
+    see(tab, SENSIBLE)
+    click(tab, "EcoEnsemble's default prior")
+    see(tab, ABSURD)
+    vague = ribbon(tab, PREDICTED)
     assert firm[-1] < vague[-1] / 10
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
+    see(tab, SENSIBLE)
+    assert ribbon(tab, PREDICTED)[-1] < vague[-1] / 10
 
     go_to(tab, "Forecast")
     expect(tab.get_by_text("Point estimate only")).to_be_visible()
@@ -44,8 +55,7 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     worker.suspend()
     start_fit(tab)
     go_to(tab, "Priors")
-    drag(tab, tab.get_by_role("slider", name="Best guess"), 100)
-    expect(tab.get_by_text("Absurd beside the record")).to_be_visible()
+    loosen_the_prior(tab)
     go_to(tab, "Forecast")
     expect(tab.get_by_role("button", name="Cancel")).to_be_visible()
     tab.reload()
@@ -57,15 +67,28 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     expect(tab.get_by_text(re.compile("The (truth|fit) converged"))).to_be_visible()
     assert ribbon(tab, FORECAST)[-1] < vague[-1] / 10
 
-    go_to(tab, "Chances")
-    level = tab.get_by_role("textbox", name="Level").nth(2)
+    click(tab, "Reference levels")
+    click(tab, "Lowest observed")
+    see(tab, "below B_lim")
+    level = tab.get_by_role("textbox", name="Marrow cod")
     lowest = level.input_value()
-    x, y = tab.wait_for_function(_PLACE_OF_LINE, arg="level Marrow cod").json_value()
+    x, y = tab.wait_for_function(_PLACE_OF_LINE, arg="Marrow cod: B_lim").json_value()
     tab.mouse.move(x, y)
     tab.mouse.down()
-    tab.mouse.move(x, y - 60, steps=3)
+    tab.mouse.move(x, y - 30, steps=3)
     tab.mouse.up()
     expect(level).not_to_have_value(lowest)
+
+    tab.mouse.click(x - 40, y - 50)
+    see(tab, "The chance that Marrow cod is below B_lim")
+    expect(tab.get_by_role("combobox", name="Enlarge")).to_have_value("Marrow cod")
+    with tab.expect_download() as download:
+        click(tab, "Numbers")
+    numbers = pd.read_csv(download.value.path()).query("series == 'Forecast' and panel == 'Marrow cod'")
+    assert numbers["q95"].tolist() == pytest.approx(ribbon(tab, FORECAST))
+    with tab.expect_download() as download:
+        click(tab, "Picture")
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
     go_to(tab, "Priors")
     tab.get_by_role("button", name="Reset").click()
@@ -79,10 +102,10 @@ def test_forecast_follows_the_data_that_are_uploaded_or_chosen_on_priors(server,
     tab.locator("input[type=file]").set_input_files(sorted(write(TONNES, tmp_path / "ours").iterdir()))
     see(tab, "in tonnes?")
     click(tab, "Tonnes: take their logs")
-    ribbon(tab, "predicted prior Cod")
+    ribbon(tab, "Cod: Prior")
     expect(other.get_by_role("combobox", name="Data")).to_contain_text("(your data)")
     click(other, "Fit")
-    ribbon(other, "forecast truth Cod")
+    ribbon(other, "Cod: Forecast")
 
     choose(tab, "Data", "Marrow Sea (fictional)")
     ribbon(tab, PREDICTED)
@@ -90,4 +113,4 @@ def test_forecast_follows_the_data_that_are_uploaded_or_chosen_on_priors(server,
     expect(tab.get_by_role("combobox", name="Data")).to_contain_text("Marrow Sea")
     click(tab, "Fit")
     see(tab, "Forecast: Marrow Sea (fictional)")
-    assert column(tab, FORECAST, "x")[-1] == 2060
+    wait_until(lambda: column(tab, FORECAST, "x")[-1] == 2060)

@@ -4,14 +4,14 @@ import lzma
 
 from playwright.sync_api import expect
 
-from ecocore.ensemble import Prior
+from ecocore.ensemble import example, opening_prior
 from ecocore.workshop import Workshop
-from tests.browser.driver import ECOCORE_SERVE, click, column, drag, go_to, see
-from tests.browser.ensemble_pages import ribbon
+from tests.browser.driver import ECOCORE_SERVE, click, column, go_to, see
+from tests.browser.ensemble_pages import ABSURD, FORECAST, PREDICTED, SENSIBLE, loosen_the_prior, ribbon
 from tests.browser.proxy import NOISE
 from tests.support import full_disk, wait_until
 
-PREDICTED = "predicted prior Marrow cod"
+OPENING = opening_prior(example()).to_record()
 AXES_ARE_IN_SIGHT = """() => {
     const plots = [...Bokeh.index.all_views()].filter((view) => view.frame && view.el.isConnected)
     const fits = (plot) => plot.axis_views.every((axis) => axis.bbox.bottom <= plot.el.offsetHeight + 1)
@@ -21,12 +21,6 @@ AXES_ARE_IN_SIGHT = """() => {
 
 def header_says(tab, label):
     expect(tab.get_by_role("button", name=label, exact=True)).to_be_visible()
-
-
-def firm_up_the_prior(tab):
-    ribbon(tab, PREDICTED)
-    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
-    see(tab, "Nothing in this prior looks absurd")
 
 
 def prior_in(path):
@@ -44,20 +38,20 @@ def test_work_with_no_file_is_offered_back_after_ctrl_c(serve, visit, recovery_f
     ribbon(tab, PREDICTED)
     header_says(tab, "No workshop file")
     assert not recovery_folder.exists()
-    firm_up_the_prior(tab)
+    loosen_the_prior(tab)
     server.interrupt()
     assert "The next start offers it back" in server.log
 
     serve(port=server.port)
     see(tab, "was not saved in a workshop file")
-    see(tab, "Absurd beside the record")
+    see(tab, SENSIBLE)
     click(tab, "Restore it")
-    see(tab, "Nothing in this prior looks absurd")
+    see(tab, ABSURD)
     click(tab, "No workshop file")
     tab.get_by_label("File", exact=True).fill(str(tmp_path / "kept.ecocore"))
     click(tab, "Save as this file")
     header_says(tab, "Saved")
-    assert prior_in(tmp_path / "kept.ecocore") != Prior().to_record()
+    assert prior_in(tmp_path / "kept.ecocore") != OPENING
     assert not list(recovery_folder.iterdir())
 
 
@@ -68,7 +62,7 @@ def test_a_full_disk_and_then_a_deleted_file_lose_nothing(serve, visit, tmp_path
     ribbon(tab, PREDICTED)
     header_says(tab, "Saved")
     with full_disk(server.process.pid):
-        firm_up_the_prior(tab)
+        loosen_the_prior(tab)
         header_says(tab, "Not saved")
         see(tab, "The latest work is on no disk")
         with tab.expect_download() as download:
@@ -76,8 +70,8 @@ def test_a_full_disk_and_then_a_deleted_file_lose_nothing(serve, visit, tmp_path
         download.value.save_as(tmp_path / "copy.ecocore")
     header_says(tab, "Saved")
     expect(tab.get_by_text("Not saved")).to_have_count(0)
-    firm = prior_in(path)
-    assert firm == prior_in(tmp_path / "copy.ecocore") != Prior().to_record()
+    loose = prior_in(path)
+    assert loose == prior_in(tmp_path / "copy.ecocore") != OPENING
 
     path.unlink()
     header_says(tab, "Not saved")
@@ -85,7 +79,7 @@ def test_a_full_disk_and_then_a_deleted_file_lose_nothing(serve, visit, tmp_path
     tab.get_by_label("File", exact=True).fill(str(tmp_path / "elsewhere.ecocore"))
     click(tab, "Save as this file")
     header_says(tab, "Saved")
-    assert prior_in(tmp_path / "elsewhere.ecocore") == firm and not path.exists()
+    assert prior_in(tmp_path / "elsewhere.ecocore") == loose and not path.exists()
 
 
 def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serve, visit, tmp_path):
@@ -93,12 +87,12 @@ def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serv
     (path := tmp_path / "meeting.ecocore").write_bytes(content)
     server = serve(on_file(path))
     tab = visit(f"{server.url}?page=forecast")
-    ribbon(tab, "forecast prior Marrow cod")
+    ribbon(tab, FORECAST)
     tab.wait_for_function(AXES_ARE_IN_SIGHT)
     for page, words in {
         "Priors": "Best guess",
         "Food web": "webs retained of",
-        "Production": "What the fit finds",
+        "Production": "Biomass of",
         "Calibration": "The fit typically misses",
         "Data": "with no problems",
         "Workshop": "Participant",
@@ -106,6 +100,6 @@ def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serv
         go_to(tab, page)
         see(tab, words)
         if page == "Food web":
-            wait_until(lambda: column(tab, "responses", "q50"))
+            wait_until(lambda: column(tab, "boxes", "q50"))
     header_says(tab, "Saved")
     assert server.interrupt() == 0 and path.read_bytes() == content

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from ecocore.ensemble import Prior
+from ecocore.ensemble import example, opening_prior
 from ecocore.workshop import Workshop
 from tests.browser.driver import ECOCORE_SERVE, PANEL_SERVE, drag
-from tests.browser.ensemble_pages import ribbon
+from tests.browser.ensemble_pages import loosen_the_prior
 from tests.browser.held import HELD
 from tests.browser.proxy import NOISE
 from tests.support import wait_until
@@ -34,11 +34,10 @@ def held(command, brake):
 def test_ctrl_c_saves_before_it_waits_for_a_page(serve, visit, brake, recovery_folder, command, is_impatient):
     server = serve(held(command, brake))
     tab = visit(server.url, expected=NOISE)
-    ribbon(tab, "predicted prior Marrow cod")
-    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
+    loosen_the_prior(tab)
     wait_until(lambda: list(recovery_folder.glob("*.ecocore")))
     brake.touch()
-    drag(tab, tab.get_by_role("slider", name="Best guess"), 30)
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -30)
     wait_until(lambda: HELD in server.log)
 
     server.process.send_signal(signal.SIGINT)
@@ -51,7 +50,7 @@ def test_ctrl_c_saves_before_it_waits_for_a_page(serve, visit, brake, recovery_f
         assert server.wait() == 0
     (path,) = recovery_folder.glob("*.ecocore")
     with Workshop(path) as workshop:
-        assert workshop.load_page("priors")["prior"] != Prior().to_record()
+        assert workshop.load_page("priors")["prior"] != opening_prior(example()).to_record()
 
 
 def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(brake, tmp_path):

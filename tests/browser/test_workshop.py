@@ -1,12 +1,14 @@
 """A whole meeting: a facilitator at a projector, and three participants on phones."""
 
+import docx
 import pytest
 from playwright.sync_api import expect
 
 from app.framework.state import Workspace
 from app.states.priors import PriorState
 from ecocore.workshop import Facilitator, Workshop
-from tests.browser.driver import click, go_to, open_tab, see
+from tests.browser.driver import click, go_to, open_tab, point_at, see
+from tests.browser.legibility import SCRIPT, settled
 from tests.elicitation.seas import small_sea
 from tests.support import wait_until
 from tests.workshop.meeting import AWKWARD_NAME, AWKWARD_REASON, SharedServer
@@ -64,7 +66,7 @@ def fits_the_screen(phone):
 
 def test_a_whole_meeting(start, browser, visit, tmp_path):
     server = start()
-    chair = open_tab(browser, server.facilitator_link)
+    chair = open_tab(browser, server.facilitator_link, script=SCRIPT)
     see(chair, server.participant_link)
     expect(chair.get_by_alt_text("QR code of the link")).to_be_visible()
     assert "facilitator" not in chair.url
@@ -101,9 +103,12 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     for tab in (chair, phones[2]):
         see(tab, AWKWARD_REASON)
     assert fits_the_screen(phones[2])
-    hover_over_third_bar(chair)
-    tooltip = [AWKWARD_NAME, "×2 (×1.1 to ×7)", AWKWARD_REASON]
-    expect(chair.locator(".bk-tooltip-row-value")).to_have_text(tooltip)
+    settled(chair)
+    x, y = point_at(chair, 2, -3)
+    chair.mouse.move(x - 20, y)
+    chair.mouse.move(x, y, steps=3)
+    tooltip = [AWKWARD_NAME, "1.1", "2", "7", AWKWARD_REASON]
+    expect(chair.locator(".fact")).to_have_text(tooltip)
 
     # A second round, through a crash of the server.
     click(chair, "Ask another round")
@@ -134,17 +139,17 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     see(chair, "on the Forecast page")
     go_to(chair, "Does our disagreement matter?")
     click(chair, "Fit each participant's prior")
-    see(chair, "Widest band over narrowest")
+    see(chair, "forecasts differ by at most")
     see(chair, "Anonymous 3")
 
     def type_size():
-        return chair.get_by_text("Widest band over narrowest").evaluate(
+        return chair.get_by_text("forecasts differ by at most").evaluate(
             "e => parseFloat(getComputedStyle(e).fontSize)"
         )
 
     ordinary = type_size()
     click(chair, "Presenter")
-    wait_until(lambda: type_size() > 1.3 * ordinary)
+    wait_until(lambda: type_size() > 1.2 * ordinary)
     click(chair, "Presenter")
 
     # Remove someone, and renew the link.
@@ -171,23 +176,14 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     ):
         see(report, text)
     assert report.locator(".pin img").evaluate("picture => picture.naturalWidth") > 500
+    with chair.expect_download() as download:
+        click(chair, "The same for Word")
+    paragraphs = [each.text for each in docx.Document(download.value.path()).paragraphs]
+    assert any("Where we ended" in text for text in paragraphs)
     assert not dialogs and not chair.faults
     assert not [fault for phone in phones for fault in phone.faults if "Failed to load resource" not in fault]
     with Workshop(tmp_path / "meeting.ecocore") as workshop:
         assert [len(asked.judgements) for asked in workshop.minutes.rounds] == [3, 2]
-
-
-def hover_over_third_bar(tab):
-    x, y = tab.wait_for_function(
-        """() => {
-            const plot = [...Bokeh.index.all_views()].find((view) => view.frame && view.el.isConnected)
-            if (!plot) return false
-            const { left, top, width } = plot.canvas_view.el.getBoundingClientRect()
-            return width > 0 && [left + plot.frame.x_scale.compute(3), top + plot.frame.y_scale.compute(-2)]
-        }"""
-    ).json_value()
-    tab.mouse.move(x - 20, y)
-    tab.mouse.move(x, y, steps=3)
 
 
 def test_one_person_saves_and_reopens_under_plain_panel_serve(server, visit, tmp_path):

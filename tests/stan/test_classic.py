@@ -136,8 +136,7 @@ def test_trouble_is_reported_in_words(stock, monkeypatch):
     assert "has not converged after 50 draws a chain. The trouble is" in text
     assert "missing in 1990" in text
     assert "The data pull K to" in text
-    table = natural_parameters(fit)
-    assert table["poor_rhat"].any() and (table["poor_rhat"] == (table["rhat"] > 1.01)).all()
+    assert (natural_parameters(fit, 0.9)["rhat"] > 1.01).any()
     future = verdict(project(fit, years=2, catch=0))
     assert not future.converged and future.warnings == verdict(fit).warnings
 

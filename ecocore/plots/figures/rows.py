@@ -41,7 +41,7 @@ def row_panel(
         colour = own.pop("colour").fillna(colours[label]) if "colour" in own else colours[label]
         parts.append(own.assign(name=list(names), series=label, y=middle, colour=colour))
     table = pd.concat(parts, ignore_index=True)
-    levels = [name for name in table if name[0] == "q" and name[1:].isdecimal()]
+    levels = list(filter(marks.is_quantile, table))
     y, colour, median = table.pop("y").to_numpy(), table.pop("colour").tolist(), table["q50"].to_numpy(float)
     ends = table[levels].to_numpy(float).T
     (low, high), (inner_low, inner_high) = ends[[0, -1]], ends[[len(levels) // 2 - 1, len(levels) // 2 + 1]]
