@@ -20,7 +20,7 @@ from ecocore.workshop import Facilitator, Workshop
 from tests.browser.driver import ECOCORE_SERVE, Server, chromium, click, go_to, open_tab, see
 from tests.browser.full_meeting import JUDGEMENTS
 from tests.browser.legibility import SCRIPT, settled, turn_to
-from tests.test_manual import PAGES, PICTURES, charts_saved_by, examples
+from tests.test_manual import PAGES, PICTURES, ROOT, charts_saved_by, examples
 
 WIDEST = 1280
 _ECOSIM_HEADER = '"<HEADER ecosim/>"\nStartYear,1994\n"<HEADER end/>"\n\nData,Biomass\n\n'
@@ -61,6 +61,7 @@ def screens(folder):
         _other_models(tab)
         _report(tab, browser)
         _match_columns(tab, folder)
+        _lose_the_file(tab, path)
 
 
 def _shoot(tab, name):
@@ -78,7 +79,7 @@ def _show(tab, page, view, name):
 def _type(tab, label, text):
     box = tab.get_by_role("textbox", name=label)
     box.fill(text)
-    box.press("Tab")
+    box.blur()
 
 
 def _agree_and_fit(tab):
@@ -100,6 +101,9 @@ def _present(tab):
     click(tab, "Got it")
     click(tab, "Presenter")
     _shoot(tab, "presenter.png")
+    tab.get_by_label("Enlarge").select_option("Marrow cod")
+    _shoot(tab, "enlarged.png")
+    tab.get_by_label("Enlarge").select_option(index=0)
     click(tab, "Presenter")
 
 
@@ -122,7 +126,7 @@ def _report(tab, browser):
 
 
 def _match_columns(tab, folder):
-    sea = Path(__file__).parents[1] / "assets" / "examples" / "marrow-sea"
+    sea = ROOT / "assets" / "examples" / "marrow-sea"
     stocks = ["Marrow cod", "Spotted plaice"]
     observed, simulated = (
         np.exp(pd.read_csv(sea / f"SSB_{source}.csv", index_col=0)[stocks]) for source in ("obs", "foodweb")
@@ -145,6 +149,19 @@ def _match_columns(tab, folder):
     tab.mouse.move(0, 0)
     tab.wait_for_timeout(3000)
     keep("columns.png", tab.screenshot())
+
+
+def _lose_the_file(tab, path):
+    turn_to(tab, "forecast", "Ribbons")
+    settled(tab)
+    path.unlink()
+    # The manual shows no folder of the computer that made it.
+    tab.get_by_text("deleted, moved or renamed").first.evaluate(
+        "(notice, [whole, name]) => notice.textContent = notice.textContent.replace(whole, name)",
+        [str(path.resolve()), path.name],
+    )
+    tab.get_by_label("File", exact=True).first.fill("meeting-2.ecocore")
+    _shoot(tab, "not-saved.png")
 
 
 if __name__ == "__main__":

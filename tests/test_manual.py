@@ -140,8 +140,8 @@ def test_ci_runs_every_command_from_the_wheel():
     assert [name for name in commands if not re.search(f'"{name}[ "]', script)] == []
 
 
-def test_the_reference_lists_every_command():
-    section = REFERENCE.split("## Command line")[1].split("###")[0]
-    items = [set(re.findall(r"`([a-z-]+)`", item)) for item in section.split("\n- ")]
-    commands = [name for name, _ in leaves(typer.main.get_command(_build([])))]
-    assert [name for name in commands if not any(set(name.split()) <= item for item in items)] == []
+def test_the_reference_lists_every_command_with_its_options():
+    for name, command in leaves(typer.main.get_command(_build([]))):
+        (row,) = re.findall(rf"^- `{name}(?: [^`]*)?`", REFERENCE, re.MULTILINE)
+        options = {option.opts[0] for option in command.params if option.opts[0].startswith("--")}
+        assert set(re.findall(r"--[a-z-]+", row)) == options, name
