@@ -25,7 +25,7 @@ SCENARIO = '{"years": 60, "edits": [{"target": "ForcedEffort", "group": "Beam tr
 COMMANDS = (
     [
         "ensemble prior marrow-sea --draws 50 --out 'loi a priori'",
-        "ensemble fit marrow-sea --out résultats",
+        "ensemble fit marrow-sea --chart png --out résultats",
         "ensemble export marrow-sea --out stan",
         "ensemble says marrow-sea --draws 50 --out analyses",
         "ensemble chances résultats --below 'Marrow cod=50000' --years 2030-2035 --out analyses",
@@ -45,8 +45,8 @@ COMMANDS = (
         "data template production",
         "foodweb balance réseau",
         "foodweb run réseau --scenario scénario.json --out run",
-        "ecosense réseau --scenario scénario.json --draws 50 --out ecosense",
-        "production fit marrow-cod --config one_species --out morue",
+        "ecosense réseau --scenario scénario.json --draws 50 --chart html --out ecosense",
+        "production fit marrow-cod --config one_species --chart pdf --out morue",
         "production fit marrow-cod --config fox --out fox",
         "production prior marrow-cod --config fox --draws 50 --out fox",
         "production export marrow-cod --config fox --out fox",
@@ -104,7 +104,8 @@ def check_serving(ecocore: Path, **options: object) -> None:
             server.terminate()
         log = server.stdout.read().decode(errors="replace")
     assert "Traceback" not in log, log
-    run(ecocore, "report", "réunion.ecocore", "--out", "compte rendu.html", **options)
+    for form in ("html", "docx"):
+        run(ecocore, "report", "réunion.ecocore", "--out", f"compte rendu.{form}", **options)
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from .states.desk import DESK, Desk
 from .widgets.layout import column, place
 from .widgets.saving import SaveStatus
 from .widgets.text import Notice, Text, Title
-from .widgets.theme import BRAND_COLOUR, THEME, PresenterSwitch
+from .widgets.theme import BRAND_COLOUR, PLOT_THEME, THEME, PresenterSwitch
 
 # Each key is the page's `?page=` in the address, and its folder in `pages`, whose `page.py` has the class.
 PAGES = {
@@ -64,6 +64,7 @@ def stop_app() -> bool:
 def open_tab() -> None:
     """Fill the facilitator's new browser tab."""
     pn.extension(notifications=True, respect_explicit_sizing=True)
+    pn.state.curdoc.theme = PLOT_THEME
     request = pn.state.curdoc.session_context.request
     if request is not None and request.host.startswith("["):
         # Panel fails on an IPv6 host, from which it only guesses the address until the browser tells it.
@@ -141,8 +142,6 @@ class Shell(Page):
                 "& .MuiAppBar-root .MuiIconButton-root": {"color": "#fff"},
             },
         )
-        # Charts come in their own colours. Material would restyle each, and send every change back.
-        self.layout._custom_theme = ["Axis", "Grid", "Plot", "Title"]
         # The frame would follow the server's busy flag, and walk every model at each change of it.
         with pn.util.edit_readonly(self.layout):
             self.layout.busy = False

@@ -35,7 +35,7 @@ class Plot:
     def __init__(self, panel: Panel, dark: bool, on_click: OnClick, on_move: OnMove) -> None:
         self.make_up, self.panel, self._dark = _make_up(panel, dark), panel, dark
         self.model, self._layers = bokeh_plot(panel, dark=dark, title=" ", **_OPTIONS)
-        self.model.update(margin=0, min_border_left=2, min_border_bottom=2)
+        self.model.update(margin=0, min_border_left=2)
         # The wheel must scroll the page. A drag zooms to a box, and a double click undoes that.
         hovers, zoom = (
             [tool for tool in self.model.tools if isinstance(tool, models.HoverTool)],
@@ -63,7 +63,10 @@ class Plot:
 
     def set_type_size(self, pixels: float) -> None:
         """Titles and axes follow the page's CSS. Words within a plot do not, nor does the room for ticks."""
-        self.model.update(min_border_right=round(2 * pixels), min_border_top=round(0.6 * pixels))
+        has_ticks_below = self.panel.x.is_shown and not self.panel.has_axis_on_top
+        lines = {"right": 2, "top": 0.6, "bottom": 1.8 if has_ticks_below else 0.2}
+        self.model.update(**{f"min_border_{side}": round(size * pixels) for side, size in lines.items()})
+        self.model.xaxis[0].major_label_standoff = round(pixels / 2)
         for mark, layer in zip(self.panel.marks, self._layers, strict=True):
             if mark.style.kind == "words":
                 (drawn,) = (

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import param
+from bokeh.themes import Theme
 from panel.custom import JSComponent
 
 BRAND_COLOUR = "#0B4F75"
@@ -20,6 +21,8 @@ THEME = {
     "light": {**_COMMON, "palette": {"primary": {"main": BRAND_COLOUR}}},
     "dark": {**_COMMON, "palette": {"primary": {"main": "#6DBDEB"}}},
 }
+# Charts come in their own colours. Material leaves alone the kinds of model that a document's theme names.
+PLOT_THEME = Theme(json={"attrs": {name: {} for name in ("Axis", "Grid", "Plot", "Title")}})
 
 
 class PresenterSwitch(JSComponent):

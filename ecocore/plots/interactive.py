@@ -5,12 +5,14 @@ Names come from users' files, so none may be read as HTML, as TeX or as a format
 
 import builtins
 import re
+from collections.abc import Sequence
 from functools import cache, partial
 from html import escape
 from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.document import Document
 
 from ecocore.plots import axes, palette
 from ecocore.plots.axes import Axis
@@ -52,6 +54,8 @@ _TOOLTIP_ROW = '<div style="max-width: 24em">{}: <b class="fact">{}</b></div>'
 _PLACES = ("year", "time", "draw", "step")
 # A panel's size in a notebook, in pixels: alone, and as one of several.
 _ALONE, _AMONG_OTHERS = (620, 360), (290, 200)
+# Otherwise charts that are set side by side would share one range, since their axes share names.
+_OWN_RANGES = {"backend": "bokeh", "axiswise": True}
 TYPE_PIXELS = 13
 _FONT = "Roboto, Helvetica, sans-serif"
 
@@ -79,8 +83,7 @@ def to_holoviews(figure: Figure) -> Any:
             "frame_height": max(height, round(TYPE_PIXELS * panel.least_height)),
             "title": _unformatted(": ".join(filter(None, [figure.heading * is_alone, panel.title]))),
         }
-        hooks = [partial(_add_key, figure.key)] if position == figure.across else []
-        overlays.append(overlay_of(panel, hooks=hooks, **options))
+        overlays.append(overlay_of(panel, key=figure.key * (position == figure.across), **options))
     if is_alone:
         return overlays[0]
     title = _unformatted(escape(figure.heading).replace("$", "$<wbr>").replace("\\", "\\<wbr>"))
@@ -89,17 +92,23 @@ def to_holoviews(figure: Figure) -> Any:
 
 def to_html(figure: Figure) -> str:
     """A page that carries Bokeh with it, and so needs no network."""
-    from bokeh.embed import file_html
-    from bokeh.resources import INLINE
+    from bokeh.embed import components
+    from bokeh.resources import Resources
 
-    words = models.Div(
-        text=f"<h2>{escape(figure.finding)}</h2><p>{escape(figure.reading)}</p>", disable_math=True
+    # Bokeh's `file_html` would also link the scripts of every extension that happens to be loaded.
+    library = "\n".join(Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw)
+    script, place = components(_holoviews().render(to_holoviews(figure), backend="bokeh"))
+    title, finding, reading = map(escape, (figure.heading, figure.finding, figure.reading))
+    return (
+        f'<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n'
+        f'<body style="max-width: 60em; font-family: {_FONT}">\n<h2>{finding}</h2>\n<p>{reading}</p>\n'
+        f"{place}\n<script>{library}</script>\n{script}\n</body>\n</html>\n"
     )
-    plots = _holoviews().render(to_holoviews(figure), backend="bokeh")
-    return file_html(models.Column(children=[words, plots]), INLINE, figure.heading)
 
 
-def overlay_of(panel: Panel, *, dark: bool = False, hooks: Any = (), **options: Any) -> Any:
+def overlay_of(
+    panel: Panel, *, dark: bool = False, key: Sequence[tuple[str, str, str]] = (), **options: Any
+) -> Any:
     """The panel's options stand on its first element, where they outlast an overlay with others."""
     hv = _holoviews()
     frame = {
@@ -112,18 +121,21 @@ def overlay_of(panel: Panel, *, dark: bool = False, hooks: Any = (), **options: 
         "show_grid": panel.x.is_shown or panel.y.is_shown,
         "shared_axes": False,
         "padding": 0,
-        "hooks": [_colour_by_row, partial(_finish, panel, dark), *hooks],
+        "hooks": [_mend_glyph, partial(_finish, panel, dark)],
         **options,
     }
     elements = [_element(panel, mark, dark) for mark in panel.marks]
     elements = elements or [hv.Curve([], _dimension("x", panel.x), _dimension("y", panel.y))]
-    elements[0].opts(backend="bokeh", **frame)
-    return hv.Overlay(elements).opts(backend="bokeh", show_legend=False)
+    elements[0].opts(**_OWN_RANGES, **frame)
+    elements += [_key_entry(panel, *entry) for entry in key]
+    legend = {"show_legend": bool(key), "legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
+    return hv.Overlay(elements).opts(**_OWN_RANGES, **legend)
 
 
 def bokeh_plot(panel: Panel, *, dark: bool, **options: Any) -> tuple[Any, list[Any]]:
     """A panel as HoloViews draws it, and for each mark the Bokeh model that holds its numbers."""
-    drawn = _holoviews().renderer("bokeh").get_plot(overlay_of(panel, dark=dark, **options))
+    # Left to itself, HoloViews would take the tab's document, and change its theme.
+    drawn = _holoviews().renderer("bokeh").get_plot(overlay_of(panel, dark=dark, **options), doc=Document())
     layers = [layer.handles for layer in drawn.subplots.values()][: len(panel.marks)]
     is_rule = (mark.style.kind in ("across", "up") for mark in panel.marks)
     return drawn.state, [
@@ -191,9 +203,9 @@ def _element(panel: Panel, mark: Mark, dark: bool) -> Any:
         types |= {"boxes": hv.Rectangles, "words": hv.Labels}
         element = types[kind](columns, places[:keys], places[keys:] + others, datatype=["dictionary"])
     return element.opts(
-        backend="bokeh",
+        **_OWN_RANGES,
         show_legend=False,
-        hooks=[_colour_by_row],
+        hooks=[_mend_glyph],
         **_look(style, dark),
         **_hover(panel, mark),
     )
@@ -220,7 +232,7 @@ def _look(style: Style, dark: bool) -> dict[str, Any]:
     if style.kind == "boxes":
         return look | {"fill_alpha": style.alpha, "line_alpha": 0}
     if style.kind == "words":
-        look |= {"text_font": _FONT, "text_font_size": f"{TYPE_PIXELS * style.size}px"}
+        look |= {"text_font_size": f"{TYPE_PIXELS * style.size}px"}
         return look | {"text_align": style.align, "text_baseline": "middle"}
     if style.kind == "dots":
         edge = {"line_color": paper, "line_width": 0.7, "marker": style.marker}
@@ -247,14 +259,22 @@ def _hover(panel: Panel, mark: Mark) -> dict[str, Any]:
     if mark.style.kind == "lines":
         rows |= {"At": "$snap_x{place}", "Value": f"{before}$snap_y{{number}}{after}"}
     template = "".join(_TOOLTIP_ROW.format(*row) for row in rows.items())
-    is_median = mark.style.kind == "line" and mark.style.size > 2
-    return {"tools": [models.HoverTool(tooltips=template, mode="vline" if is_median else "mouse")]}
+    # A median answers wherever the pointer is, so its tooltip keeps to one side of any other's.
+    side = "left" if _is_median(mark) else "right" if any(map(_is_median, panel.marks)) else "horizontal"
+    mode = "vline" if _is_median(mark) else "mouse"
+    return {"tools": [models.HoverTool(tooltips=template, mode=mode, attachment=side, limit=1)]}
 
 
-def _colour_by_row(drawn: Any, element: Any) -> None:
-    """HoloViews would take the colours of several lines for categories, and give them others."""
+def _is_median(mark: Mark) -> bool:
+    return mark.style.kind == "line" and mark.style.size > 2
+
+
+def _mend_glyph(drawn: Any, element: Any) -> None:
+    """HoloViews would take the colours of several lines for categories, and Bokeh a font for a column."""
     if isinstance(glyph := drawn.handles.get("glyph"), models.MultiLine):
         glyph.line_color = {"field": "colour"}
+    elif isinstance(glyph, models.Text):
+        glyph.text_font = {"value": _FONT}
 
 
 def _finish(panel: Panel, dark: bool, drawn: Any, element: Any) -> None:
@@ -268,6 +288,9 @@ def _finish(panel: Panel, dark: bool, drawn: Any, element: Any) -> None:
     )
     # HoloViews asks for WebGL, which speckles the edges of bands, and is slow without a graphics card.
     plot.output_backend = "canvas"
+    if plot.sizing_mode == "fixed":
+        # It is the frame whose size is fixed. Bokeh would warn that the whole has none.
+        plot.sizing_mode = None
     plot.update(background_fill_color=paper, border_fill_color=paper, outline_line_color=None)
     if plot.title is not None:
         plot.title.update(text=models.PlainText(plot.title.text), standoff=4, **_type("", ink, "bold"))
@@ -321,19 +344,17 @@ def _finish_axis(axis: Axis, bokeh_axis: Any, ink: str) -> None:
         bokeh_axis.ticker.update(desired_num_ticks=4, min_interval=int(axis.style == "whole"))
 
 
-def _add_key(key: list[tuple[str, str, str]], drawn: Any, element: Any) -> None:
-    plot, items, nowhere = drawn.state, [], [np.nan]
-    if not key or any(part.name == "key" for part in plot.right):
-        return
-    for label, colour, swatch in key:
-        if swatch in ("band", "point"):
-            look = {"marker": "square", "alpha": 0.5} if swatch == "band" else {}
-            glyph = plot.scatter(nowhere, nowhere, color=colour, **look)
-        else:
-            dash = "dashed" if swatch == "dashed" else "solid"
-            glyph = plot.line(nowhere, nowhere, color=colour, line_width=2, line_dash=dash)
-        items.append(models.LegendItem(label={"value": label}, renderers=[glyph]))
-    plot.add_layout(models.Legend(items=items, name="key", border_line_alpha=0, location="top"), "right")
+def _key_entry(panel: Panel, label: str, colour: str, swatch: str) -> Any:
+    """An element that draws nothing but its line in the legend."""
+    hv = _holoviews()
+    nowhere = [(np.nan, np.nan)], _dimension("x", panel.x), _dimension("y", panel.y)
+    kind, look = {
+        "band": (hv.Scatter, {"marker": "square", "alpha": 0.5}),
+        "point": (hv.Scatter, {}),
+        "dashed": (hv.Curve, {"line_width": 2, "line_dash": "dashed"}),
+        "line": (hv.Curve, {"line_width": 2}),
+    }[swatch]
+    return kind(*nowhere, label=label).opts(**_OWN_RANGES, color=colour, **look)
 
 
 def _unformatted(text: str) -> str:
@@ -341,6 +362,6 @@ def _unformatted(text: str) -> str:
 
 
 def _prepare_notebook() -> None:
-    """A notebook shows HoloViews only once its extension is loaded."""
+    """A notebook shows HoloViews only once its extension is loaded. Inline, that needs no network."""
     if hasattr(builtins, "__IPYTHON__") and not _holoviews().extension._loaded:
-        _holoviews().extension("bokeh", logo=False)
+        _holoviews().extension("bokeh", logo=False, inline=True)

@@ -73,19 +73,26 @@ def _settings() -> dict[str, Any]:
 def _page(figure: Figure, with_words: bool, compact: bool) -> Any:
     from matplotlib.figure import Figure as Canvas
 
-    words = [fill(figure.finding, 100), fill(figure.heading, 100)] if with_words else [figure.flag]
-    heading, key, rows = "\n".join(filter(None, words)), figure.key, len(figure.rows)
+    finding = fill(_printable(figure.finding), 88) * with_words
+    title = fill(_printable(figure.heading if with_words else figure.flag), 110)
+    key, rows = figure.key, len(figure.rows)
     key_columns = max(min(len(key), 100 // max((len(entry[0]) + 8 for entry in key), default=1)), 1)
     plots = max(_ALONE * (rows == 1), _AMONG_OTHERS * rows) * (_COMPACT if compact else 1)
     least = _LINE * figure.least_height
     # A few rows would be stretched out of shape by the usual height.
     plots = min(plots, 2.2 * least) if all(panel.y.names for panel in figure.panels) else plots
     plots = max(plots, least)
-    lines = len(heading.splitlines()) + -(-len(key) // key_columns) + 1
-    canvas = Canvas(figsize=(_WIDTH, plots + 1.5 * _LINE * lines), layout="constrained")
-    if heading:
-        canvas.suptitle(_printable(heading), x=0.005, ha="left", fontsize=_TYPE_POINTS + 1)
-    inner: Any = canvas.subfigures()
+    lines = len(finding.splitlines()) + len(title.splitlines()) + -(-len(key) // key_columns) + 1
+    canvas = Canvas(figsize=(_WIDTH, plots + 1.5 * _LINE * lines))
+    canvas.set_layout_engine("constrained", w_pad=0.06, h_pad=0.06)
+    titled: Any = canvas.subfigures()
+    inner: Any = titled.subfigures()
+    for part, words, look in (
+        (canvas, finding, {"weight": "bold"}),
+        (titled, title, {"color": palette.OBSERVED}),
+    ):
+        if words:
+            part.suptitle(words, x=0.008, ha="left", fontsize=_TYPE_POINTS + (part is canvas), **look)
     shared = {name: figure.shared_label(name) for name in "xy"}
     for position, panel in enumerate(figure.panels, 1):
         own = {name: replace(getattr(panel, name), label="") for name, label in shared.items() if label}
@@ -97,8 +104,8 @@ def _page(figure: Figure, with_words: bool, compact: bool) -> Any:
         handles = [_swatch(colour, swatch) for _, colour, swatch in key]
         # A leading space, since matplotlib leaves out a label that starts with an underscore.
         labels = [f" {fill(_printable(label), 90)}" for label, *_ in key]
-        look = {"ncols": key_columns, "frameon": False, "fontsize": _TYPE_POINTS - 1, "handletextpad": 0.2}
-        canvas.legend(handles, labels, loc="outside lower left", **look)
+        style = {"ncols": key_columns, "frameon": False, "fontsize": _TYPE_POINTS - 1, "handletextpad": 0.2}
+        canvas.legend(handles, labels, loc="outside lower left", **style)
     return canvas
 
 

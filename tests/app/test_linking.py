@@ -68,7 +68,7 @@ def test_two_food_web_scenarios_from_form_to_ribbons_and_back_from_storage():
     view = Scenarios(Page(workspace))
     view.run.start_button.clicks += 1
     assert [label for label, *_ in view.chart.key if label in links.scenarios] == ["Usual", "Doubled"]
-    assert "“Doubled” differs from “Usual” by −" in view.chart.finding or "by ×0." in view.chart.finding
+    assert "lower under “Doubled” than under “Usual”" in view.chart.finding
     assert view.chart.flag == "Not converged"
 
     reopened = Workspace()

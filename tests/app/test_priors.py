@@ -84,7 +84,7 @@ def test_plain_and_statistical_controls_stay_in_step(page):
     assert dial.box.value == pytest.approx(np.log(1.3) / 0.6745, rel=1e-3)
     dial.box.value = 1
     page.mode.value = PLAIN
-    assert plain.outcome.frame[["", "Best"]].values.tolist() == [["The prior says", "×1.96"]]
+    assert plain.outcome.frame[["", "Best"]].values.tolist() == [["Prior", "×1.96"]]
 
 
 def test_every_question_follows_its_best_guess_slider(page):

@@ -139,11 +139,11 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     see(chair, "on the Forecast page")
     go_to(chair, "Does our disagreement matter?")
     click(chair, "Fit each participant's prior")
-    see(chair, "forecasts differ by at most")
+    see(chair, "The disagreement ")
     see(chair, "Anonymous 3")
 
     def type_size():
-        return chair.get_by_text("forecasts differ by at most").evaluate(
+        return chair.get_by_role("heading", name="The disagreement ").evaluate(
             "e => parseFloat(getComputedStyle(e).fontSize)"
         )
 

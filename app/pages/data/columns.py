@@ -198,5 +198,5 @@ def _as_asked_here(problem: Problem) -> str:
 
 
 def _some(lines: list[str]) -> str:
-    more = f" ({len(lines) - _LINES} more are in the full view.)" * (len(lines) > _LINES)
+    more = f" ({len(lines) - _LINES} more in the full view.)" * (len(lines) > _LINES)
     return "\n".join(lines[:_LINES]) + more

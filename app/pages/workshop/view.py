@@ -47,8 +47,10 @@ class AnswerFields(Component):
     """Three numbers in a row, read by the same rules as a participant's."""
 
     def __init__(self) -> None:
-        self.boxes = {key: text_input(margin=(6, 3)) for key in ("low", "best", "high")}
-        self.layout = row(*self.boxes.values(), margin=(0, 7))
+        # In presenter mode there is room for their labels only on two lines.
+        look: dict[str, Any] = {"margin": (6, 3), "styles": {"flex": "1 1 calc(70px * var(--type-scale, 1))"}}
+        self.boxes = {key: text_input(**look) for key in ("low", "best", "high")}
+        self.layout = row(*self.boxes.values(), margin=(0, 7), styles={"flex-wrap": "wrap"})
 
     def fill(self, question: Question, answer: Answer | None) -> None:
         unit = {"factor": "×"}.get(question.unit, question.typed_unit)

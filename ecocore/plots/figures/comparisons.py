@@ -37,13 +37,14 @@ def two_forecasts(
 
     gaps = pd.concat([_gaps(subject, other, stocks).assign(name=name) for name, other in others])
     findings = {
-        row.stock: f"In {row.year}, “{row.name}” differs from “{first}” by {row.words} for {row.stock}"
+        row.stock: f"In {row.year}, {row.stock} is {stocks.compared(row.shift)} "
+        f"under “{row.name}” than under “{first}”"
         for row in gaps.sort_values("size").itertuples()
     }
     finding = "These forecasts have no stock and year in common."
     if findings:
         largest = findings[gaps["stock"].iloc[gaps["size"].argmax()]]
-        finding = f"{largest}{', the stock that moves most' * (len(findings) > 1)}."
+        finding = f"{largest}{'; no stock moves more' * (len(findings) > 1)}."
     panels = [replace(p, finding=f"{findings[p.name]}.") if p.name in findings else p for p in panels]
     headings = [f"Against “{first}”", "Stock", "Year", "Median", f"Width of the {shares(levels)[0]} band"]
     rows = ([row.name, row.stock, str(row.year), row.words, change(row.width)] for row in gaps.itertuples())
@@ -60,8 +61,8 @@ def _gaps(subject: xr.DataArray, other: xr.DataArray, stocks: Stocks) -> pd.Data
         if stock in both[0].indexes["variable"]:
             old, new = (each.sel(variable=stock).isel(year=-1).to_numpy() for each in both)
             shift, year = (new - old)[len(old) // 2], int(both[0]["year"][-1])
-            rows.append((stock, year, abs(shift), stocks.change(shift), np.ptp(new) / np.ptp(old)))
-    return pd.DataFrame(rows, columns=["stock", "year", "size", "words", "width"])
+            rows.append((stock, year, shift, abs(shift), stocks.change(shift), np.ptp(new) / np.ptp(old)))
+    return pd.DataFrame(rows, columns=["stock", "year", "shift", "size", "words", "width"])
 
 
 def compared_fits(compared: xr.Dataset, stocks: Stocks, *, quantiles: Quantiles = LEVELS) -> Figure:

@@ -59,8 +59,10 @@ def balance_diagram(balanced: Balance, *, variable: str | None = None) -> Figure
             list(dict.fromkeys([name, *links.sort_values("flow")[::-1][["prey", "taker"]].values.ravel()]))
         ]
         sides = {"takes": _shares(eats, "prey"), "is taken by": _shares(eaten, "taker")}
+        mostly = {"takes": "feeds most on", "is taken by": "loses most to"}
+        mostly["takes"] = "catches most of" if name in balanced.fleets else mostly["takes"]
         clauses = [
-            f"{verb} {own.index[0]} most ({own.iloc[0]:.0%})" for verb, own in sides.items() if len(own)
+            f"{mostly[verb]} {own.index[0]} ({own.iloc[0]:.0%})" for verb, own in sides.items() if len(own)
         ]
         finding = f"{name} {', and '.join(clauses) or 'takes nothing, and nothing takes it'}."
         cells = [(verb, other, f"{share:.1%}") for verb, own in sides.items() for other, share in own.items()]

@@ -59,7 +59,12 @@ def responses(
 
     series, columns = {}, list(ratios[subject].columns[: len(levels)])
     for name, own in ratios.items():
-        own = pd.concat([own, _envelope(own.loc[rest, columns], others)]) if is_gathered else own.copy()
+        pooled = (
+            [_pooled(named[name][RESPONSES[baseline]].sel(group=list(rest)), levels, others)]
+            if is_gathered
+            else []
+        )
+        own = pd.concat([own, *pooled])
         if len(named) == 1:
             sides = np.select(
                 [own["q50"] - 1 >= 0.005, own["q50"] - 1 <= -0.005], list(_SIDES)[:2], "Hardly moves"
@@ -81,7 +86,7 @@ def responses(
     )
     if is_gathered:
         most = max(np.ceil(100 * (medians.loc[rest] - 1).abs().max().max()), 1)
-        reading += f" The box of the {others} spans all of theirs. No median there moves by over {most:.0f}%."
+        reading += f" The {others} share one box. None of their medians moves by over {most:.0f}%."
     reading += f" {counted(failed, 'failed run')} left out." if failed else " No run failed."
     table = _response_table(ratios, order.index, fall, baseline)
     numbers = pd.concat(ratios, names=["scenario", "group"]).assign(relative_to=baseline).reset_index()
@@ -111,10 +116,9 @@ def _ratios(draws: xr.DataArray, levels: Quantiles, fall: float) -> pd.DataFrame
     return band_of(draws, levels).assign(chance_of_fall=falls, webs=len(whole))
 
 
-def _envelope(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    middle = len(table.columns) // 2
-    cells = [*table.iloc[:, :middle].min(), table["q50"].median(), *table.iloc[:, middle + 1 :].max()]
-    return pd.DataFrame([cells], [name], table.columns)
+def _pooled(draws: xr.DataArray, levels: Quantiles, name: str) -> pd.DataFrame:
+    together = xr.DataArray(draws.to_numpy().reshape(-1, 1), {"group": [name]}, ("draw", "group"))
+    return band_of(together, levels)
 
 
 def about_boxes(levels: Quantiles) -> str:

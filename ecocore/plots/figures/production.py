@@ -29,6 +29,7 @@ from ecocore.production import (
 )
 
 OUTER = LEVELS[-1] - LEVELS[0]
+_REMOTE = 0.05
 _SINGLE_DRAWS, _CLOUD = 12, 300
 # Each quadrant of a Kobe plot: its words, and whether it is on the right and at the top.
 _QUADRANTS = {
@@ -234,7 +235,8 @@ def kobe(result: xr.Dataset) -> Figure:
     facts = {"year": years, "biomass_ratio": x, "fishing_ratio": y}
     drawn.append(marks.line(x, y, palette.INK, label="Its path"))
     drawn.append(marks.dots(x, y, palette.INK, size=np.where(years == years[-1], 17, 7), facts=facts))
-    named = list(dict.fromkeys([len(years) - 1, 0, *np.flatnonzero(years % 10 == 0).tolist()]))
+    # The last year is named in the key, since its cloud would hide a label.
+    named = list(dict.fromkeys([0, *np.flatnonzero(years[:-1] % 10 == 0).tolist()]))
     drawn.append(names_that_fit(years[named].astype(str), x[named], y[named] + 0.03 * top, axes))
     for align, side in (("left", ~is_right), ("right", is_right)):
         corners = [f"{words}: {percent(chance[name])}" for name, (words, *_) in _QUADRANTS.items()]
@@ -261,7 +263,7 @@ def projected(
         name: band_of(projection[f"{name.lower()}_draws"].sel(taxon=target), levels)
         for name in ("Biomass", "Catch")
     }
-    last, numbers = bands["Biomass"].index[-1], None
+    last, numbers, table = bands["Biomass"].index[-1], None, None
     finding = f"In {last}, the biomass would be about {rounded(bands['Biomass']['q50'].iloc[-1])} {unit}."
     past: Mapping[str, list[marks.Mark]] = {"Biomass": [], "Catch": []}
     if fit is not None:
@@ -279,13 +281,14 @@ def projected(
             "Catch": [marks.across(at_msy["MSY"], **look), catches],
         }
         final = (numbers := of_projection(fit, projection)).iloc[-1]
-        low = percent(final["p_below_fifth_of_K"])
-        finding = f"In {last}, the chance of a biomass below a fifth of unfished is {low}"
+        chances = {"below a fifth of unfished": final["p_below_fifth_of_K"]}
         if "p_healthy" in final:
-            finding += (
-                f", and of one above the MSY level {percent(final['p_healthy'] + final['p_overfishing'])}"
-            )
-        finding += "."
+            chances["above the MSY level"] = final["p_healthy"] + final["p_overfishing"]
+        # The danger leads, unless it is remote.
+        event = list(chances)[0 if final["p_below_fifth_of_K"] >= _REMOTE else -1]
+        finding = f"In {last}, the chance of a biomass {event} is {percent(chances[event])}."
+        rows = ([name.capitalize(), percent(chance)] for name, chance in chances.items())
+        table = text_table([f"Biomass in {last}", "Chance"], rows)
     x, panels = Axis.of_years(*(each["year"] for each in (fit, projection) if each is not None)), []
     for name, limits in bands.items():
         drawn = [*past[name], *marks.ribbon(limits, palette.COMPARISON, "Projection")]
@@ -300,4 +303,6 @@ def projected(
     figure = Figure(
         f"Projection under {projection.attrs['scenario']}", finding, panels, reading, flag_of(projection)
     )
-    return replace(figure, numbers=numbers).flagged(f"{broken:.0%} broke down" * (broken >= 0.01))
+    return replace(figure, table=table, numbers=numbers).flagged(
+        f"{broken:.0%} broke down" * (broken >= 0.01)
+    )

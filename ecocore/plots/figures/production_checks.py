@@ -66,10 +66,11 @@ def residuals(result: xr.Dataset, *, quantiles: Quantiles = LEVELS) -> Figure:
                 )
                 panels.append(Panel(x, Axis.around(limits, label=unit), drawn, own, own))
     far = int((found.abs() > 2).sum())
+    values = counted(len(found), "index value")
+    some_far = f"The fit is far from {far} of the {values}; by chance alone it would be far from 1 in 20."
     return Figure(
         "How the fit follows the index",
-        f"The fit is far from {far or 'none'} of the {counted(len(found), 'index value')}; by chance alone "
-        "it would be far from 1 in 20.",
+        some_far if far else f"The fit is close to each of the {values}.",
         panels,
         "Among the residuals, look for long runs on one side, or many past ±2. A surprise above zero means "
         f"that the stock did better than the model's rules explain. {about_bands(levels)}",
@@ -196,7 +197,8 @@ def rival_models(results: Mapping[str, xr.Dataset], *, data: ProductionData | No
     finding = "No usable fit gives an MSY."
     if len(yields):
         span = " to ".join(dict.fromkeys(number(end, 2) for end in (yields.min(), yields.max())))
-        finding = f"MSY is {span} {unit} a year, according to {counted(len(yields), 'model')}."
+        some = f"{len(yields)} of the " * (len(yields) < len(names))
+        finding = f"MSY is {span} {unit} a year, according to {some}{counted(len(names), 'model')}."
     listed = [*_COMPARED, "one_year_peak"]
     rows = [
         [name, *(with_limits(row) for _, row in own.reindex(listed).iterrows()), flags[name]]

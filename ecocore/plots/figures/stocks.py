@@ -13,12 +13,14 @@ from ecocore.elicitation import rounded
 from ecocore.ensemble import EnsembleData
 from ecocore.files import list_datasets, lookup, title_of
 from ecocore.plots import marks, palette
-from ecocore.plots.axes import Axis, change, in_units, number
+from ecocore.plots.axes import Axis, change, in_units, number, percent
 from ecocore.plots.bands import Quantiles, band, no_band, shares
 from ecocore.plots.figure import Panel, Variable, chosen
 
 # How far past the ribbon's own range an axis goes to take in faint lines, as a share of that range.
 _REACH_FOR_LINES = 0.3
+# A difference of logs past this is said as a factor, and not in per cent.
+_MANY_TIMES = 0.7
 
 
 class Series(NamedTuple):
@@ -122,6 +124,8 @@ class Stocks:
         """A sentence on a variable's last outer band. `subject` is such as "the forecast puts"."""
         values = quantiles.variable.transpose("variable", "year", "quantile").to_numpy()
         low, *_, high = map(self.amount, values[quantiles.indexes["variable"].get_loc(name), -1])
+        # "Between 73 and 150 million" would be read as from 73 million.
+        low += f" {self.unit}".rstrip() * (high[-1].isalpha() and not low[-1].isalpha())
         sure, span = (
             shares(quantiles.indexes["quantile"].tolist())[0],
             f"{low} and {high} {self.unit}".strip(),
@@ -132,8 +136,21 @@ class Stocks:
         """A difference on the model's scale, in words that suit the data."""
         if self.log_scale or np.isnan(difference):
             ratio = float(in_units(difference, True))
-            return f"×{number(ratio, 2)}" if abs(difference) > 0.7 else change(ratio)
+            return f"×{number(ratio, 2)}" if abs(difference) > _MANY_TIMES else change(ratio)
         return f"{'+' if difference > 0 else ''}{number(difference, 2)} {self.unit}".strip()
+
+    def compared(self, difference: float) -> str:
+        """The same, to stand before "than": such as "12% lower"."""
+        if not difference or (self.log_scale and abs(difference) < 0.005):
+            return "hardly different"
+        if self.log_scale and difference > _MANY_TIMES:
+            return f"{number(float(in_units(difference, True)), 2)} times higher"
+        size = (
+            percent(abs(np.expm1(difference)))
+            if self.log_scale
+            else f"{number(abs(difference), 2)} {self.unit}"
+        )
+        return f"{size.strip()} {'higher' if difference > 0 else 'lower'}"
 
 
 def stocks_of(

@@ -52,6 +52,8 @@ def over_time(
     if unchanged is not None and unchanged["biomass"].shape != result["biomass"].shape:
         raise InputError("must be of the same webs, over the same years.", place="unchanged")
     (group,) = chosen(variable or _largest_mover(result), result["group"].values, "group")
+    if result["biomass"].isnull().all():
+        return empty_figure(f"{group}, over time", "Every run failed, so there is nothing to follow.")
     which = {"biomass": {"group": group}, "catch": {"group": group}}
     if species is not None:
         which = {

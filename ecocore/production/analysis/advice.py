@@ -112,7 +112,7 @@ def project(
         series = project_classic(result, years, catch, fishing, seed)
     else:
         series, attrs["broken_draws"] = project_mass_balance(result, years, catch, fishing, seed)
-    rule = f"a fishing rate of {fishing:.3g}" if catch is None else f"a catch of {catch:.6g} {attrs['unit']}"
+    rule = f"a fishing rate of {fishing:.3g}" if catch is None else f"a catch of {catch:,.6g} {attrs['unit']}"
     by_name = zip(("biomass_draws", "catch_draws", "fishing_draws"), np.moveaxis(series, -1, 1), strict=True)
     projection = xr.Dataset(
         {name: (("draw", "year", "taxon"), values) for name, values in by_name},

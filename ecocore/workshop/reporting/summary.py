@@ -31,7 +31,7 @@ _NAME, _SENTENCE = 30, 125
 # In points: the byline, the space around the chart, and some to spare.
 _RESERVED = 28
 # The type in a chart that is smaller than this share of its full size is hard to read.
-_LEAST_CHART = 0.7
+_LEAST_CHART = 0.85
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class _Length:
 
 
 _LENGTHS = (
-    _Length(10, 200, 8, 150, 10),
-    _Length(8, 70, 6, 150, 6),
-    _Length(6, 45, 5, 95, 4),
+    _Length(10, 200, 8, 150, 5),
+    _Length(8, 70, 6, 150, 4),
+    _Length(6, 45, 5, 95, 3),
     _Length(5, 0, 5, 95, 3),
     _Length(5, 0, 5, 95, 2),
     _Length(4, 0, 5, 95, 1),
@@ -208,7 +208,7 @@ def _others(
     others = [each for each in sections if each is not lead and not (lead and each.stored is lead.hindcast)]
     # One result of each model comes before any check on a model, or any second fit of it.
     kinds = [command for command in _LEADS if not (lead and command == lead.stored.command)]
-    firsts = [next((each for each in others if each.stored.command == kind), None) for kind in kinds]
+    firsts = [_lead([each for each in others if each.stored.command == kind]) for kind in kinds]
     shown = sorted(others, key=lambda each: each not in firsts)[: length.others]
     if shown:
         yield Heading("Other results")

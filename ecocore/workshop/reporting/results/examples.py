@@ -23,7 +23,7 @@ _BESIDE_THE_SETTINGS = ("match_rpath", "draws", "scenario", "edited_pedigree", "
 # A pin does not record its page, so it is known by the titles that each page's charts have had.
 _PIN_TITLES = {
     "forecast": r"([Ff]orecast|estimate)[^:]*: Marrow Sea|^How each simulator errs|^The chance of being",
-    "foodweb": r"after 35 years|^Why draws failed|^Diet of |: Marrow cod fishing|^(Biomass|Catch): ",
+    "foodweb": r"after 35 years|: Marrow cod fishing|, over time|^(Why draws|Diet of|Biomass:|Catch:) ",
     "production": r"^(One species|Kobe plot|Projection|Residuals|Process errors)|the fit \w+s|can yield",
     "calibration": r"each segment's fit|^The (estimates|forecast|loss as it falls)( \(|$)",
 }
