@@ -19,6 +19,7 @@ from ecocore.files import list_datasets, read_foodweb, write_foodweb
 from ecocore.foodweb import EcosenseSettings, Edit, Scenario, balance, draw_webs, run_scenario, simulate
 from tests.benchmarks.harness import median_seconds, report, use_real_data
 from tests.browser import driver
+from tests.browser.ensemble_pages import choose
 
 VIGNETTE = Scenario(100, [Edit("ForcedFRate", 2, group="Walleye pollock", years=(51, 100))])
 
@@ -56,7 +57,7 @@ PAINTED = """async (slider) => {
     const start = performance.now(), times = []
     slider.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true, composed: true}))
     return new Promise((resolve) => source.properties.data.change.connect(async () => {
-        const whole = source.data.webs[0] > 100
+        const whole = [...source.data.webs].some((webs) => webs > 100)
         for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame)
         times.push(performance.now() - start)
         if (whole) resolve(times)
@@ -162,10 +163,10 @@ def control_to_paint():
     with driver.Server() as server, driver.chromium() as browser:
         tab = driver.open_tab(browser, f"{server.url}?page=foodweb")
         for name in ON_THE_PAGE:
-            groups = len(balance(read_foodweb(name)).groups)
-            tab.get_by_role("combobox", name="Food web").click()
-            tab.get_by_role("menuitem", name=titles[name]).click()
-            while len(driver.column(tab, "responses", "q50") or []) != groups:
+            groups = set(balance(read_foodweb(name)).groups)
+            choose(tab, "Food web", titles[name])
+            # One row may gather the groups that hardly move.
+            while len(set(driver.column(tab, "boxes", "name") or "none") - groups) > 1:
                 tab.wait_for_timeout(200)
             times = []
             for _ in range(7):

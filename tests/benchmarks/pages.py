@@ -22,7 +22,7 @@ _WATCH = """(name) => {
             setTimeout(reject, 20000, new Error("A move was never painted."))
         })
     }
-    document.addEventListener("mousemove", (event) => (movedAt = event.timeStamp), true)
+    document.addEventListener("pointermove", (event) => (movedAt = event.timeStamp), true)
     // Bokeh draws in the next frame, which is on the screen by the start of the one after.
     const afterPaint = (note) => requestAnimationFrame(() => requestAnimationFrame(note))
     source.properties.data.change.connect(() => afterPaint(() => painted(performance.now() - movedAt)))

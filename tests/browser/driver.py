@@ -136,11 +136,13 @@ def choose_view(tab, label):
     """A view of the page, from its tabs or from the menu of more."""
     strip = tab.get_by_role("tablist").nth(1)
     strip.wait_for()
-    if not strip.get_by_role("tab", name=label, exact=True).count():
+    if (own := strip.get_by_role("tab", name=label, exact=True)).count():
+        own.click()
+    else:
         click(tab, "More views")
         tab.get_by_role("menuitem", name=label, exact=True).click()
         tab.get_by_role("menu").wait_for(state="hidden")
-    strip.get_by_role("tab", name=label, exact=True).click()
+        own.wait_for()
 
 
 def click(tab, label):
