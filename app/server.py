@@ -137,7 +137,7 @@ def _listen(port: int, address: str | None, routes: list[Any]) -> Any:
             include_cookies=[],
             include_headers=["Host"],
             unused_session_lifetime_milliseconds=1000 * CLOSED_TAB_LIFETIME_SECONDS,
-            check_unused_sessions_milliseconds=5000,
+            check_unused_sessions_milliseconds=1000,
             http_server_kwargs={"max_body_size": _MAX_BODY_BYTES, "idle_connection_timeout": 60},
         )
     except OSError as error:

@@ -109,7 +109,11 @@ def test_the_workshop_opens_whole(release, tmp_path):
     with Workshop(path) as workshop:
         assert judgements_csv(workshop.minutes) == (release / "judgements.csv").read_bytes()
         report = report_html(workshop)
-    for title in ("Ensemble forecast", "Does our disagreement matter?", "Scenario across plausible food webs"):
+    for title in (
+        "Ensemble forecast",
+        "Does our disagreement matter?",
+        "Scenario across plausible food webs",
+    ):
         assert title in report
 
 

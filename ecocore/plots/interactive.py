@@ -348,12 +348,13 @@ def _key_entry(panel: Panel, label: str, colour: str, swatch: str) -> Any:
     """An element that draws nothing but its line in the legend."""
     hv = _holoviews()
     nowhere = [(np.nan, np.nan)], _dimension("x", panel.x), _dimension("y", panel.y)
-    kind, look = {
+    looks: dict[str, tuple[Any, dict[str, Any]]] = {
         "band": (hv.Scatter, {"marker": "square", "alpha": 0.5}),
         "point": (hv.Scatter, {}),
         "dashed": (hv.Curve, {"line_width": 2, "line_dash": "dashed"}),
         "line": (hv.Curve, {"line_width": 2}),
-    }[swatch]
+    }
+    kind, look = looks[swatch]
     return kind(*nowhere, label=label).opts(**_OWN_RANGES, color=colour, **look)
 
 

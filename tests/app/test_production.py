@@ -6,7 +6,6 @@ import zipfile
 from dataclasses import replace
 from io import BytesIO
 
-import numpy as np
 import pytest
 import xarray as xr
 
