@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import events, models
+from bokeh.core.serialization import Serializer
 
 from ecocore.plots import Axis, Figure, Mark, Panel, bokeh_plot, name_ticks, source_data
 
@@ -21,6 +22,13 @@ _MOST_SPARE = 16
 _ROUNDING = 0.005
 OnClick = Callable[[Panel, float, float], None]
 OnMove = Callable[[Panel, float], None]
+
+
+class _Inline(np.ndarray):
+    """A column that is sent within its message. Bokeh would give each one two websocket frames of its own."""
+
+
+Serializer.register(_Inline, lambda array, _: Serializer(deferred=False).encode(np.asarray(array)))
 
 
 def _make_up(panel: Panel, dark: bool) -> tuple[Any, ...]:
@@ -90,7 +98,10 @@ class Plot:
             if mark.style.kind in ("across", "up"):
                 self._place(layer, mark)
             else:
-                layer.data = source_data(panel, mark, self._dark)
+                columns = source_data(panel, mark, self._dark).items()
+                layer.data = {
+                    name: own.view(_Inline) if isinstance(own, np.ndarray) else own for name, own in columns
+                }
 
     def _place(self, line: models.Span, mark: Mark) -> None:
         ((position,),) = mark.columns.values()

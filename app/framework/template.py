@@ -20,6 +20,6 @@ _TEMPLATE = """
 
 @cache
 def page_template() -> jinja2.Template:
-    names = ["connection.js", *older_panel.SCRIPTS]
+    names = ["connection.js", "repainting.js", *older_panel.SCRIPTS]
     scripts = [(_HERE / name).read_text(encoding="utf-8") for name in names]
     return BASE_TEMPLATE.environment.from_string(_TEMPLATE, {"material": BASE_TEMPLATE, "scripts": scripts})

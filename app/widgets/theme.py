@@ -14,7 +14,9 @@ _COMMON = {
         "MuiButton": {
             "defaultProps": {"disableElevation": True},
             "styleOverrides": {"sizeSmall": {"fontSize": "0.875rem"}},
-        }
+        },
+        # A slider that glides after the one being dragged takes ten frames that the ribbons need.
+        "MuiSlider": {"styleOverrides": {part: {"transition": "none"} for part in ("thumb", "track")}},
     },
 }
 THEME = {
