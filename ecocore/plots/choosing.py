@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ecocore import elicitation, ensemble, files, foodweb, piecewise, production
@@ -139,6 +140,8 @@ def _charts_of(result: Any) -> tuple[Any, Kinds]:
         return _charts_of(next(iter(result.children.values()), result).to_dataset())
     if isinstance(result, xr.DataArray) and set(result.dims) == {"quantile", "year", "variable"}:
         return result, {"forecast": _of_quantiles}
+    if isinstance(result, xr.DataArray) and {"draw", "group"} < set(result.dims):
+        return result, {"biomass": figures.biomass_draws}
     if isinstance(result, xr.Dataset) and not {"chain", "year"} <= set(result.dims):
         for name, kinds in _DATASETS.items():
             if name in result.data_vars or name in result.dims:
@@ -163,6 +166,8 @@ def _charts_of(result: Any) -> tuple[Any, Kinds]:
             return several, {"models": figures.rival_models}
         if all("response" in each and "multiplier" not in each.dims for each in several.values()):
             return several, _DATASETS["response"]
+    if isinstance(result, pd.DataFrame | pd.Series):
+        raise InputError("a table has no chart. Plot the result that it came from.", place="result")
     raise InputError(
         f"must be a model's result or input. This {type(result).__name__} has no chart.",
         place="result",

@@ -23,6 +23,12 @@ OF_ONE_KIND = (
     *(f"foodweb.{name}" for name in ("example", "balance", "simulate", "draw_parameters", "response_curve")),
     *(f"production.{name}" for name in ("example", "prior_predictive", "project", "stock_status")),
     *("production.retrospective", "production.track_record", "piecewise.TimeSeries", "piecewise.WebModel"),
+    *(
+        "production.biomass_draws",
+        "linking.from_ecosense",
+        "linking.from_production",
+        "linking.from_calibration",
+    ),
     *("elicitation.pool", "linking.fit_scenarios", "workshop.compare_participants"),
 )
 CHARTS = [
@@ -82,6 +88,13 @@ def test_a_ribbon_holds_the_quantiles_of_the_draws_in_tonnes():
         drawn = source_with(plots.plot(fit, variable="Marrow cod", **options), edge)
         expected = np.exp(np.quantile(logs, int(edge[1:]) / 100, axis=-1))
         np.testing.assert_allclose(drawn[edge], expected, rtol=1e-6)
+
+
+def test_a_models_draws_are_drawn_as_their_quantiles():
+    draws = made("linking.from_ecosense")
+    drawn = source_with(plots.plot(draws, variable="Marrow cod"), "q05")
+    np.testing.assert_allclose(drawn["q05"], draws.sel(group="Marrow cod").quantile(0.05, "draw"))
+    assert figure_of(draws.where(False)).flag == "Nothing to show"
 
 
 def test_a_mean_and_sd_give_the_normal_band():
@@ -178,6 +191,8 @@ def test_a_wrong_option_is_named(options, words):
 def test_what_is_no_result_is_refused(tmp_path):
     with pytest.raises(InputError, match="This Scenario has no chart"):
         plots.plot(foodweb.Scenario(5))
+    with pytest.raises(InputError, match="Plot the result that it came from"):
+        plots.plot(made("production.reference_points"))
     with pytest.raises(InputError, match=r"chart\.jpg.*must end in"):
         plots.save(ensemble.example(), tmp_path / "chart.jpg")
     assert not list(tmp_path.iterdir())

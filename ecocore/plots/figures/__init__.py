@@ -39,7 +39,7 @@ if TYPE_CHECKING:
         traced_row,
     )
     from ecocore.plots.figures.gains import BASELINES, baseline_for, responses
-    from ecocore.plots.figures.inputs import as_read
+    from ecocore.plots.figures.inputs import as_read, biomass_draws
     from ecocore.plots.figures.judgements import pool_density, question_axis, revealed
     from ecocore.plots.figures.production import (
         fitted_biomass,

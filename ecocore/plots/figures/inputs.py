@@ -1,10 +1,14 @@
-"""An input, as it was read."""
+"""An input as it was read, or a model's draws as they are passed to the ensemble."""
 
 import pandas as pd
+import xarray as xr
 
+from ecocore.core import LEVELS
 from ecocore.files import GIVEN, OBSERVED, SOLVED, UNBALANCED, Preview
+from ecocore.linking.simulators import standardised
 from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, number
+from ecocore.plots.bands import Quantiles, about_bands, band_of, shares, with_median
 from ecocore.plots.figure import Figure, Panel, Variable, chosen, empty_figure, text_table
 from ecocore.plots.figures.diagrams import names_that_fit
 from ecocore.plots.figures.stocks import Stocks
@@ -88,4 +92,33 @@ def _groups(groups: pd.DataFrame, preview: Preview, title: str) -> Figure:
         [Panel(x, y, drawn)],
         "Each dot is a living group. Biomass usually falls to the right, so look for one far from others.",
         table=text_table(["Group", "Biomass", "Trophic level", ""], rows),
+    )
+
+
+def biomass_draws(
+    draws: xr.DataArray, *, variable: Variable = None, quantiles: Quantiles = LEVELS, log: bool = False
+) -> Figure:
+    title = "Biomass over time"
+    draws, levels, unit = standardised(draws), with_median(quantiles), draws.attrs.get("unit", "")
+    known = chosen(variable, draws["group"].values, "group")
+    bands = {name: band_of(draws.sel(group=name), levels) for name in known[:_MOST_PANELS]}
+    bands = {name: band for name, band in bands.items() if band.notna().any(axis=None)}
+    if not bands:
+        return empty_figure(title, "There are no whole draws.")
+    times = draws.indexes["time"]
+    x = Axis.of_years(times) if times.dtype.kind == "i" else Axis.around(times, margin=0.01, label="Time")
+    panels = []
+    for name, band in bands.items():
+        low, *_, high = (number(value, 2) for value in band.iloc[-1])
+        span = f"{low} and {high} {unit}".strip()
+        finding = f"The biomass of {name} ends between {span} ({shares(levels)[0]} sure)."
+        y = Axis.around(band, log=log, from_zero=True, label=f"Biomass ({unit})" if unit else "Biomass")
+        panels.append(
+            Panel(x, y, marks.ribbon(band, palette.POSTERIOR, "Draws", along="time"), name, name, finding)
+        )
+    reading = about_bands(levels) + f" These are {len(bands)} of {len(known)} groups." * (
+        len(bands) < len(known)
+    )
+    return Figure(
+        title, panels[0].finding, panels, reading, "Has cautions" * bool(draws.attrs.get("cautions"))
     )
