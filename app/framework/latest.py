@@ -20,11 +20,15 @@ class Latest:
     """Runs one call at a time in a thread, and skips any that a newer one overtakes while it waits.
 
     `show` gets each value, and `fail` each error's message, on the page's own tick. With no server, as in
-    scripts and tests, a call is made at once.
+    scripts and tests, a call is made at once. They wait while the page is hidden, unless the call `is_edit`:
+    something that the user asked to have changed.
     """
 
-    def __init__(self, page: Page, show: Callable[[Any], None], fail: Callable[[str], None]) -> None:
+    def __init__(
+        self, page: Page, show: Callable[[Any], None], fail: Callable[[str], None], *, is_edit: bool = False
+    ) -> None:
         self._page, self._show, self._fail = page, show, fail
+        self._schedule = page.edit_soon if is_edit else page.soon
         self._waiting: Callable[[], Any] | None = None
         self._outcome: Callable[[], None] | None = None
         self._delayed: Callable[[], Any] | None = None
@@ -72,7 +76,7 @@ class Latest:
         self._running = False
         if self._wanted:
             self._outcome = future.result()
-            self._page.soon(self._deliver)
+            self._schedule(self._deliver)
         self._start_next()
 
     def _deliver(self) -> None:

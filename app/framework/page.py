@@ -90,6 +90,11 @@ class Page(Component, pn.viewable.Viewer):
         self._redraws[redraw] = None
         self._schedule()
 
+    def edit_soon(self, edit: Action) -> None:
+        """Call `edit()` on the next tick, even if the page has been left."""
+        self._edits[edit] = None
+        self._schedule()
+
     def draw(self, redraw: Action) -> None:
         """Call `redraw()` now, and take nothing that it does to a widget for the user's edit."""
         before, self._is_drawing = self._is_drawing, True

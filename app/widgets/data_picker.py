@@ -80,7 +80,7 @@ class PageData(DataPicker):
         super().__init__(page, label)
         self._kind, self._destination, self._workspace = kind, DATA[kind], page.workspace
         self._state = self._destination.state(page.workspace)
-        self._reading = Latest(page, self._take, self._refuse)
+        self._reading = Latest(page, self._take, self._refuse, is_edit=True)
         page.follow(self._state, self._destination.held_in, self._show)
 
     def load(self, source: Source, scale: str = "") -> None:

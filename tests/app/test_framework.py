@@ -5,7 +5,8 @@ import panel as pn
 import param
 import pytest
 
-from app.framework.latest import Computed
+from app.framework import loop
+from app.framework.latest import Computed, Latest
 from app.framework.page import Page
 from app.framework.state import State, Workspace
 from app.framework.task import Task
@@ -58,6 +59,17 @@ def test_only_the_users_changes_are_edits_and_they_count_on_a_page_just_left():
     page.shown = False
     box.value = 3
     assert seen == [2, 3]
+
+
+@pytest.mark.parametrize(("is_edit", "expected"), [(True, ["read"]), (False, [])])
+def test_of_work_that_ends_on_a_page_just_left_only_an_edit_is_taken_at_once(monkeypatch, is_edit, expected):
+    page, seen = Page(Workspace()), []
+    monkeypatch.setattr(loop, "is_serving", lambda: True)
+    page.shown = False
+    Latest(page, seen.append, pytest.fail, is_edit=is_edit).request(lambda: "read")
+    assert seen == expected
+    page.shown = True
+    assert seen == ["read"]
 
 
 def test_a_view_is_built_when_first_chosen_and_refreshed_only_while_it_is():

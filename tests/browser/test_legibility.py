@@ -67,5 +67,5 @@ def test_the_measures_notice_what_is_wrong(server, visit):
     )
     found = " ".join(faults_in(settled(tab)) + unusable_controls(tab))
     assert all(
-        words in found for words in ("overlap: ecocore", "cut off: Unabb", "contrast 1.6", "button ''")
+        words in found for words in ("overlap: ecocore", "cut off: Unabridged", "contrast 1.6", "button ''")
     )
