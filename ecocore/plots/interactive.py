@@ -134,8 +134,9 @@ def overlay_of(
 
 def bokeh_plot(panel: Panel, *, dark: bool, **options: Any) -> tuple[Any, list[Any]]:
     """A panel as HoloViews draws it, and for each mark the Bokeh model that holds its numbers."""
-    # Left to itself, HoloViews would take the tab's document, and change its theme.
-    drawn = _holoviews().renderer("bokeh").get_plot(overlay_of(panel, dark=dark, **options), doc=Document())
+    # In any other mode HoloViews ignores `doc`, takes the tab's document, and changes its theme.
+    renderer = _holoviews().renderer("bokeh").instance(mode="server")
+    drawn = renderer.get_plot(overlay_of(panel, dark=dark, **options), doc=Document())
     layers = [layer.handles for layer in drawn.subplots.values()][: len(panel.marks)]
     is_rule = (mark.style.kind in ("across", "up") for mark in panel.marks)
     return drawn.state, [

@@ -4,6 +4,8 @@ import holoviews as hv
 import numpy as np
 import pytest
 from bokeh import models
+from bokeh.document import Document
+from bokeh.io.doc import patch_curdoc
 from scipy import stats
 
 from ecocore import InputError, ensemble, foodweb, piecewise, plots, production
@@ -72,6 +74,14 @@ def test_a_result_opens_with_its_finding_and_draws_in_every_way(name, kind):
                 # The outline of a band may run either way round.
                 order = np.sort if mark.style.kind == "area" else list
                 np.testing.assert_equal(order(ours), order(theirs), column)
+
+
+def test_drawing_for_a_page_leaves_the_tabs_document_alone():
+    tab = Document()
+    theme = tab.theme
+    with patch_curdoc(tab):
+        bokeh_plot(figure_of(made("production.fit")).panels[0], dark=False)
+    assert tab.theme is theme and not tab.session_destroyed_callbacks
 
 
 @pytest.mark.parametrize("name", ["ensemble.fit", "foodweb.run_scenario", "production.fit"])
