@@ -1,12 +1,12 @@
-"""What Panel before 1.11 and Bokeh before 3.10 need. Python 3.11 gets no newer ones."""
+"""What Panel 1.9 and Bokeh 3.9 need. Python 3.11 gets no newer ones."""
 
 import bokeh
 import panel as pn
 from bokeh.document import Document
 from panel.io import document as panel_document
 
-_IS_OLDER = pn.__version__.startswith(("1.9.", "1.10."))
-SCRIPTS = ["mounting.js"] * _IS_OLDER + ["grid.js"] * bokeh.__version__.startswith("3.9.")
+_IS_OLDER = pn.__version__.startswith("1.9.")
+SCRIPTS = ["widget_state.js"] * _IS_OLDER + ["grid.js"] * bokeh.__version__.startswith("3.9.")
 _send_queue = panel_document._dispatch_msgs
 
 

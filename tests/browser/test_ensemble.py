@@ -28,6 +28,20 @@ _PLACE_OF_LINE = """(name) => {
     return [left + width / 2, top + plot.frame.y_scale.compute(line.location)]
 }"""
 
+# Sets the range as the server does, before, among and after React's own steps. Returns each value it took.
+_HURRY_THE_RANGE = """async (starts) => {
+    const range = [...Bokeh.documents[0].all_models].find((model) => model.label?.startsWith?.("Range (9"))
+    const taken = []
+    range.properties.value.change.connect(() => taken.push(range.value[0]))
+    const { port1, port2 } = new MessageChannel()
+    const nextTask = () => new Promise((done) => ((port1.onmessage = done), port2.postMessage(null)))
+    for (const [step, start] of starts.entries()) {
+        range.setv({ value: [start, 1] }, { sync: false })
+        for (let wait = 0; wait <= step % 4; wait++) await nextTask()
+    }
+    return taken
+}"""
+
 
 @pytest.fixture
 def expect(browser):
@@ -94,6 +108,13 @@ def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab.get_by_role("button", name="Reset").click()
     go_to(tab, "Forecast")
     expect(tab.get_by_text("Out of date")).to_be_visible()
+
+
+def test_a_widget_never_takes_up_an_earlier_value_as_the_users_own(server, visit):
+    tab = visit(server.url)
+    ribbon(tab, PREDICTED)
+    starts = [step / 100 for step in range(40)]
+    assert tab.evaluate(_HURRY_THE_RANGE, starts) == starts
 
 
 def test_forecast_follows_the_data_that_are_uploaded_or_chosen_on_priors(server, visit, expect, tmp_path):
