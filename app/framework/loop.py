@@ -105,6 +105,10 @@ def is_serving() -> bool:
     return _loop is not None and not _is_stopping and not _loop.is_closed()
 
 
+def is_stopping() -> bool:
+    return _is_stopping
+
+
 def call_soon(function: Callable[..., object], *arguments: Any) -> None:
     """From any thread, call `function` on the loop and outside any one tab. With no server, call it now."""
     if _loop is None:

@@ -4,18 +4,19 @@ import asyncio
 import json
 import secrets
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tornado.web import Finish, HTTPError, RequestHandler
 
 from ecocore import InputError
-from ecocore.elicitation import Answer
+from ecocore.elicitation import Elicited, Question, elicit, fields_of
 from ecocore.workshop import MAX_NAME, MAX_PARTICIPANTS, NotSeated, RateLimit, Role, Round, Seat, render
 
 from ..access import FACILITATOR_COOKIE, REFUSAL
-from ..states.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS, Desk
+from ..framework import loop
+from ..states.desk import CONCORDANCE_KERNEL, SAMPLER_KERNELS, Desk
 from ..states.priors import PriorState
 from . import views as room_views
 
@@ -36,6 +37,8 @@ class Room:
     saver: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-save"))
     solver: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-solve"))
     forecaster: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-forecast"))
+    # By participant: the latest forecast that they asked for, and what it is made from.
+    latest: dict[int, tuple[tuple[Any, ...], Future[str]]] = field(default_factory=dict)
 
 
 class _Plain(RequestHandler):
@@ -161,17 +164,26 @@ class _Answering(_Seated):
     """A request that carries an answer to the open round. Its reply is JSON, with "error" for a bad one."""
 
     async def post(self) -> None:
-        fields = self._fields()
+        round_id, reason, texts = self._fields()
         try:
-            asked = self.workshop.minutes.round(fields["round"])
-            self.finish(await self.reply(asked, room_views.typed_answer(asked, fields), fields["reason"]))
+            asked = self.workshop.minutes.round(round_id)
+            question = _question_with(asked, set(texts))
+            given = room_views.typed_numbers(question, texts)
+            # Fitting a distribution takes a few hundredths of a second, which the loop cannot spare.
+            is_fitted = question.method in ("quartiles", "chips")
+            elicited = (
+                await self.apart(self.room.solver, elicit, question, given)
+                if is_fitted
+                else elicit(question, given)
+            )
+            self.finish(await self.reply(asked, elicited, reason))
         except InputError as error:
             self.finish({"error": _for_participants(error)})
 
-    async def reply(self, asked: Round, answer: Answer, reason: str) -> dict[str, Any]:
+    async def reply(self, asked: Round, elicited: Elicited, reason: str) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> tuple[int, str, dict[str, str]]:
         # Another site's page cannot send this type without asking first, and nothing here answers that.
         if self.request.headers.get("Content-Type") != "application/json":
             raise HTTPError(415)
@@ -179,36 +191,61 @@ class _Answering(_Seated):
             fields = json.loads(self.request.body)
         except (ValueError, RecursionError):
             raise HTTPError(400) from None
-        expected = {"round": int, "low": str, "best": str, "high": str, "reason": str}
-        if not isinstance(fields, dict) or {name: type(value) for name, value in fields.items()} != expected:
+        if not isinstance(fields, dict) or type(round_id := fields.pop("round", None)) is not int:
             raise HTTPError(400)
-        return fields
+        if "reason" not in fields or not all(isinstance(text, str) for text in fields.values()):
+            raise HTTPError(400)
+        return round_id, fields.pop("reason"), fields
+
+
+def _question_with(asked: Round, names: set[str]) -> Question:
+    for question in (asked.question, room_views.as_range(asked.question)):
+        if names == {number.name for number in fields_of(question)}:
+            return question
+    raise HTTPError(400)
 
 
 class _Save(_Answering):
-    async def reply(self, asked: Round, answer: Answer, reason: str) -> dict[str, Any]:
-        await self.apart(self.room.saver, self.seat.answer, asked.id, *answer.values, reason)
+    async def reply(self, asked: Round, elicited: Elicited, reason: str) -> dict[str, Any]:
+        if elicited.method == asked.question.method:
+            await self.apart(self.room.saver, self.seat.judge, asked.id, elicited.given, reason)
+        else:
+            await self.apart(self.room.saver, self.seat.answer, asked.id, *elicited.values, reason)
         self.desk.refresh()
         return {"saved": room_views.SAVED} if self.workshop.is_on_disk else {"error": room_views.NOT_ON_DISK}
 
 
 class _Meaning(_Answering):
-    async def reply(self, asked: Round, answer: Answer, reason: str) -> dict[str, Any]:
-        if answer.question == "concordance" and not self.desk.is_prepared(CONCORDANCE_KERNEL):
+    async def reply(self, asked: Round, elicited: Elicited, reason: str) -> dict[str, Any]:
+        if asked.question.key == "concordance" and not self.desk.is_prepared(CONCORDANCE_KERNEL):
             return {"later": True}
         priors = self.desk.workspace.get(PriorState)
-        arguments = asked.question, answer, priors.prior, priors.data
+        arguments = asked, elicited, priors.prior, priors.data
         return {"html": await self.apart(self.room.solver, room_views.meaning, *arguments)}
 
 
 class _Forecast(_Answering):
-    async def reply(self, asked: Round, answer: Answer, reason: str) -> dict[str, Any]:
-        ready = self.desk.is_prepared(CONCORDANCE_KERNEL) and self.desk.is_prepared(PRIOR_KERNELS)
-        if not (ready and self.room.forecasts.allows(self.person.id)):
-            return {"later": True}
-        priors = self.desk.workspace.get(PriorState)
-        arguments = answer, priors.prior, priors.data
-        return {"html": await self.apart(self.room.forecaster, room_views.forecast, *arguments)}
+    """Each participant has one place in the queue. Asking again for the same answer fetches its result."""
+
+    async def reply(self, asked: Round, elicited: Elicited, reason: str) -> dict[str, Any]:
+        if not asked.question.is_about_ensemble:
+            return {"html": ""}
+        room, priors = self.room, self.desk.workspace.get(PriorState)
+        inputs = room_views.answer_of(asked, elicited), priors.prior, priors.data
+        earlier, work = room.latest.get(self.person.id, ((), Future()))
+        if inputs != earlier:
+            ready = self.desk.is_prepared(CONCORDANCE_KERNEL) and self.desk.is_prepared(SAMPLER_KERNELS)
+            if not (ready and room.forecasts.allows(self.person.id)):
+                return {"later": True}
+            work.cancel()
+            work = room.forecaster.submit(_forecast_while_serving, *inputs)
+            room.latest[self.person.id] = inputs, work
+        return {"html": work.result()} if work.done() else {"later": True}
+
+
+def _forecast_while_serving(*inputs: Any) -> str:
+    """A server that is stopping must not wait for the whole queue."""
+    return "" if loop.is_stopping() else room_views.forecast(*inputs)
 
 
 def _for_participants(error: InputError) -> str:

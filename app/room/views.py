@@ -3,18 +3,19 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ecocore import InputError, elicitation, ensemble
-from ecocore.elicitation import Answer, Question
+from ecocore.elicitation import Answer, Elicited, Question
 from ecocore.ensemble import EnsembleData, Prior
-from ecocore.ensemble.analysis import quantiles_of
 from ecocore.plots import figures
-from ecocore.workshop import MAX_REASON, Minutes, Participant, Round, render
+from ecocore.workshop import MAX_REASON, Minutes, Participant, Round, practice_verdict, render
 
 SAVED = "Saved. You can change it until the reveal."
 NOT_ON_DISK = "Your answer has arrived, but the facilitator's computer could not save it. Please tell them."
-_FORECAST_DRAWS = 200
+_FORECAST_SWEEPS = 60
 
 
 def stamp(minutes: Minutes) -> str:
@@ -29,67 +30,107 @@ def view(minutes: Minutes, person: Participant) -> dict[str, Any]:
     asked = minutes.current
     if asked is None:
         return {"stamp": stamp(minutes), "question": None}
-    revealed = minutes.revealed_like(asked)
+    question, revealed, own = asked.question, minutes.revealed_like(asked), asked.judgement_of(person.id)
     values = [judgement.answer.values for past in revealed for judgement in past.judgements]
+    truths = [past.truth for past in revealed if past.truth is not None]
+    fields, shown = elicitation.fields_of(question), own and (own.elicited or question.method == "range")
+    given = (own.elicited.given if own.elicited else own.answer.values) if own and shown else ()
+    typed = (f"{number * _scale(question):.10g}" for number in given)
     return {
         "stamp": stamp(minutes),
         "me": person.id,
-        "question": asked.question,
-        "stocks": asked.stocks,
+        "question": question,
+        "caption": asked.caption,
         "briefing": asked.briefing,
         "round_id": asked.id,
-        "round_number": asked.number,
         "is_open": asked.status == "open",
-        "own": asked.judgement_of(person.id),
+        "own": own,
+        "fields": sorted(fields, key=lambda field: field.turn),
+        "typed": dict(zip((field.name for field in fields), typed, strict=False)),
+        "how": elicitation.HOW_TO_ANSWER[question.method],
+        "most_chips": elicitation.MOST_CHIPS,
         "draft_key": f"{minutes.id} {person.id} {asked.id}",
         "max_reason": MAX_REASON,
         "revealed": revealed,
-        "axis": figures.question_axis(asked.question, values) if values else None,
+        "axis": figures.question_axis(question, values, truths) if values else None,
         "agreement": minutes.agreement_on(asked.id),
+        "truth": asked.truth,
+        "own_score": minutes.practice_score(person.id),
+        "verdict": practice_verdict(*minutes.practice_score()),
     }
 
 
-def typed_answer(asked: Round, fields: Mapping[str, str]) -> Answer:
+def _scale(question: Question) -> float:
+    return 1 if question.method == "chips" else question.typed_scale
+
+
+def as_range(question: Question) -> Question:
+    """Any question can also be answered, and is agreed, as a best guess and a range."""
+    return replace(question, method="range", bins=())
+
+
+def typed_numbers(question: Question, texts: Mapping[str, str]) -> list[float]:
     """Numbers as people type them: ×1.5, 70%, or 1,5 from a keypad that has only a comma."""
-    values = []
-    for name in ("low", "best", "high"):
-        text = fields[name].strip().lstrip("×xX").rstrip("%×xX").replace(" ", "")
-        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+    numbers = []
+    for field in elicitation.fields_of(question):
+        text = "".join(texts[field.name].split()).lstrip("×xX").rstrip("%×xX").replace("−", "-")
+        if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", text):
             raise InputError(f"Write {text} without a comma, or with a point if it has decimals.")
         try:
-            values.append(float(text.replace(",", ".")) / asked.question.typed_scale)
+            numbers.append(
+                float(text.replace(",", ".") or "0" * (question.method == "chips")) / _scale(question)
+            )
         except ValueError:
-            raise InputError("Give a number for the low end, the high end and the best guess.") from None
-    low, best, high = values
-    answer = Answer(asked.question.key, low, best, high, asked.about, asked.horizon)
-    asked.question.check(answer)
-    return answer
+            raise InputError(f"Give a number for “{field.label}”.") from None
+    return numbers
 
 
-def meaning(question: Question, answer: Answer, prior: Prior, data: EnsembleData) -> str:
-    solution = elicitation.solve(answer, prior, data)
-    subject: dict[str, Any] = {"about": answer.about, "horizon": answer.horizon}
+def answer_of(asked: Round, elicited: Elicited) -> Answer:
+    return elicited.answer(asked.question.key, asked.about, asked.horizon)
+
+
+def meaning(asked: Round, elicited: Elicited, prior: Prior, data: EnsembleData) -> str:
+    question, answer, consequence = asked.question, answer_of(asked, elicited), ""
+    if question.is_about_ensemble:
+        solution = elicitation.solve(answer, prior, data)
+        subject: dict[str, Any] = {"about": answer.about, "horizon": answer.horizon}
+        consequence = elicitation.consequence(solution.prior, data, answer.question, **subject)
+    else:
+        solution = elicitation.nearest(answer, question)
+    own = elicitation.Pool(question, (answer,), (1.0,), (elicited.fit,))
     return render(
         "room_meaning.html",
         question=question,
+        elicited=elicited,
+        own=own,
+        feedback=elicitation.feedback(question, own, elicited),
         solution=solution,
-        consequence=elicitation.consequence(solution.prior, data, answer.question, **subject),
-        axis=figures.question_axis(question, [answer.values, solution.achieved.values]),
+        sets_a_prior=question.key != elicitation.FREE and elicited.method != "single",
+        consequence=consequence,
+        axis=figures.question_axis(question, answer.values, solution.achieved.values),
     )
 
 
+@lru_cache(maxsize=1)
+def _under_the_rooms_prior(data: EnsembleData, prior_file: str) -> ensemble.Provisional:
+    """Everyone's chains start from these, and so never from another person's answer."""
+    return ensemble.provisional(data, Prior.from_toml(prior_file))
+
+
 def forecast(answer: Answer, prior: Prior, data: EnsembleData) -> str:
-    solved = elicitation.solve(answer, prior, data).prior
-    drawn = ensemble.sample_prior(data, solved, draws=_FORECAST_DRAWS, workers=1)
-    bands = quantiles_of(ensemble.draws_of(drawn)["truth"])
     # The bands of earlier years would give the observations away.
-    bands = bands.sel(year=bands["year"] > data.observations.values.index.max())
-    if bands.sizes["year"] < 2:
+    years = [year for year in data.years if year > data.observations.values.index.max()]
+    if len(years) < 2 or not ensemble.is_quick(data):
         return ""
-    bands = bands.sel(variable=list(answer.about or data.variables))
+    solved, start = (
+        elicitation.solve(answer, prior, data).prior,
+        _under_the_rooms_prior(data, prior.to_toml()),
+    )
+    truth = ensemble.provisional(data, solved, _FORECAST_SWEEPS, start=start).truth
+    bands = ensemble.quantiles_of(truth.sel(year=years, variable=list(answer.about or data.variables)))
     return render(
         "room_forecast.html",
-        panels=figures.prior_without_data(bands, figures.stocks_of(data)),
+        panels=figures.forecast_without_data(bands, figures.stocks_of(data)),
         sentences=elicitation.read_back(bands, data),
         # Only the names: the warnings themselves quote observations.
         absurd=set(elicitation.absurdities(bands, data)),

@@ -19,7 +19,7 @@ from ..framework.state import Record, Workspace
 from ..framework.task import Task, compiling
 
 CONCORDANCE_KERNEL = "ecocore.elicitation:warm_up"
-PRIOR_KERNELS = "ecocore.ensemble:warm_up_prior"
+SAMPLER_KERNELS = "ecocore.ensemble:warm_up"
 _SAVE_EVERY_SECONDS = 1.0
 _RETRY_EVERY_SECONDS = 3.0
 # What went wrong in our own code, by the name of what could not be stored.
@@ -143,7 +143,7 @@ class Desk(param.Parameterized):
 
     def prepare_for_participants(self) -> None:
         """Compile, in workers, the kernels that show participants what their answers imply."""
-        self._preparations = {name: compiling(name) for name in (CONCORDANCE_KERNEL, PRIOR_KERNELS)}
+        self._preparations = {name: compiling(name) for name in (CONCORDANCE_KERNEL, SAMPLER_KERNELS)}
 
     def is_prepared(self, warm_up: str) -> bool:
         return not self._preparations[warm_up].is_running

@@ -21,12 +21,13 @@ class Display(State):
 
     key, noun = "ensemble_display", "display"
     plain = ("scale", "inner", "outer", "levels", "left_aside", "years")
-    optional = ("simulators", "quantity", "level_name")
+    optional = ("simulators", "quantity", "level_name", "provisional")
 
     scale = param.Selector(default="ratio", objects=_SCALES, label="Axis")
     inner = param.Integer(_width("q25", "q75"), bounds=(1, 99), label="Dark band (%)")
     outer = param.Integer(_width("q05", "q95"), bounds=(1, 99), label="Pale band (%)")
     simulators = param.Selector(default=True, objects=_SIMULATORS)
+    provisional = param.Boolean(True, label="Show the provisional forecast")
     quantity = param.String(label="What the data measure")
     level_name = param.String("B_lim", label="Name of the level")
     levels = param.Dict(default={}, doc="Levels that the user chose, by variable, in the data's unit.")

@@ -37,6 +37,9 @@ class Inputs:
     def has_data_of(self, other: "Inputs") -> bool:
         return self.data is other.data or _digest(self.data) == _digest(other.data)
 
+    def is_same_model_as(self, other: "Inputs") -> bool:
+        return self.prior.structure == other.prior.structure and self.has_data_of(other)
+
     def to_record(self) -> dict[str, Any]:
         return {"data": self.data.to_record(), "prior": self.prior.to_record()}
 

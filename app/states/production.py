@@ -7,7 +7,8 @@ from typing import Any
 import param
 import xarray as xr
 
-from ecocore import InputError, production
+from ecocore import InputError, elicitation, files, production
+from ecocore.elicitation import Answer
 from ecocore.production import Config, MassBalanceConfig, ProductionData, configuration, label_of, name_of
 
 from ..framework.inputs import remembering
@@ -91,6 +92,26 @@ class ProductionState(State):
         """Why the chosen model could not be fitted as it now stands, if that was tried."""
         inputs, message = self.failures.get(self.model, ("", ""))
         return message if inputs == self._inputs(self.model) else ""
+
+    @property
+    def stocks_by_name(self) -> dict[str, str]:
+        """Each stock's taxon, by what a room would call it. A lone series has the name of its data."""
+        own = files.title_of(self.source)
+        return {own if taxon == production.TARGET else taxon: taxon for taxon in self.data.stocks}
+
+    def configs_with(self, answer: Answer) -> dict[str, Config]:
+        """Each model that has an answer's stock and parameter, with the prior that the answer sets."""
+        (name,), changed = answer.about, {}
+        if (taxon := self.stocks_by_name.get(name)) is None:
+            raise InputError(f"The Production page no longer has the data of '{name}'. Load them again.")
+        for model in self.models:
+            config = self.configs[model]
+            has_stock = taxon in getattr(config, "groups", ()) or self._for_data(config).taxon == taxon
+            if (has_stock or len(self.data.stocks) == 1) and (own := elicitation.config_with(answer, config)):
+                changed[model] = own
+        if not changed:
+            raise InputError(f"No model is now of '{name}'. Choose that stock on the Production page.")
+        return changed
 
     def is_out_of_date(self, model: str) -> bool:
         return model in self.fits and self.fits[model].inputs != self._inputs(model)

@@ -18,23 +18,31 @@ function setUp(form) {
   const [status, meaning, forecast] = ["#status", "#meaning", "#forecast"].map((id) => main.querySelector(id))
   const fields = () => Object.fromEntries(new FormData(form))
   const answer = () => ({ round: Number(form.dataset.round), ...fields() })
-  const numbers = () => ["low", "best", "high"].map((name) => fields()[name].trim())
+  const boxes = [...form.querySelectorAll("fieldset input")]
+  const bins = [...form.querySelectorAll(".bin")]
+  const numbers = () => boxes.map((box) => box.value.trim())
+  const isWhole = () => (bins.length ? numbers().some((count) => count > 0) : !numbers().includes(""))
   const say = (text, tone) => Object.assign(status, { textContent: text, className: `notice ${tone}` })
   let timer, explained
 
+  // Null once the answer has changed, or the round has closed.
+  async function awaitReply(path, turn) {
+    while (turn === explained && form.isConnected) {
+      const reply = await ask(path, { ...answer(), reason: "" }).catch(() => ({ later: true }))
+      if (!reply.later) return turn === explained ? reply : null
+      await new Promise((resume) => setTimeout(resume, POLL_MS))
+    }
+    return null
+  }
+
   async function explain() {
-    const asked = numbers().join(" ")
-    if (numbers().includes("") || asked === explained) return
-    explained = asked
+    const typed = numbers().join(" ")
+    if (typed === explained?.typed) return
+    const turn = (explained = { typed })
     for (const section of [meaning, forecast]) section.classList.add("stale")
-    for (const section of [meaning, forecast]) {
-      const reply = await ask(section.id, { ...answer(), reason: "" }).catch(() => ({ lost: true }))
-      if (asked !== explained) return
-      if (reply.lost || reply.later) {
-        explained = undefined
-        if (form.isConnected) timer = setTimeout(explain, 3 * POLL_MS)
-        return
-      }
+    for (const section of isWhole() ? [meaning, forecast] : []) {
+      const reply = await awaitReply(section.id, turn)
+      if (!reply) return
       section.classList.remove("stale")
       section.innerHTML = reply.html ?? ""
       if (reply.error) {
@@ -43,6 +51,22 @@ function setUp(form) {
       }
     }
   }
+
+  function showChips() {
+    const counts = numbers().map((count) => Number(count) || 0)
+    const max = Math.max(8, ...counts)
+    bins.forEach((bin, place) => Object.assign(bin.querySelector("meter"), { max, value: counts[place] }))
+    form.querySelector("#chips").textContent = `Chips placed: ${counts.reduce((sum, count) => sum + count)}`
+  }
+
+  for (const [place, bin] of bins.entries()) {
+    bin.addEventListener("click", ({ target }) => {
+      if (target.tagName !== "BUTTON") return
+      boxes[place].stepUp(Number(target.value))
+      form.dispatchEvent(new Event("input"))
+    })
+  }
+  if (bins.length) form.addEventListener("input", showChips)
 
   form.addEventListener("input", () => {
     localStorage.setItem(form.dataset.draft, JSON.stringify(fields()))
@@ -57,7 +81,7 @@ function setUp(form) {
     say("Saving…", "")
     const lost = { error: "Your answer may not have been saved. Check the connection and save it again." }
     const reply = await ask("answer", sent).catch(() => lost)
-    if (reply.error) return say(reply.error, "error")
+    if (reply.error) return say(reply.error, "warning")
     form.dataset.saved = ""
     if (JSON.stringify(sent) !== JSON.stringify(answer())) return say("Your changes are not saved yet.", "warning")
     localStorage.removeItem(form.dataset.draft)
@@ -67,9 +91,10 @@ function setUp(form) {
 
   const draft = JSON.parse(localStorage.getItem(form.dataset.draft))
   if (draft) {
-    for (const [name, value] of Object.entries(draft)) form.elements[name].value = value
+    for (const [name, value] of Object.entries(draft)) if (form.elements[name]) form.elements[name].value = value
     say("What you typed is not saved yet.", "warning")
   }
+  if (bins.length) showChips()
   explain()
 }
 

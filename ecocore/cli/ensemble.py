@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ecocore import ensemble, files, results
+from ecocore import elicitation, ensemble, files, results
 from ecocore.cli.common import Chart, Out, Output, Scale, Seed, counted, progress_bar, warn
 from ecocore.core import InputError, limits
 from ecocore.core.records import checksum
@@ -151,6 +151,29 @@ def says(
     ensemble.layout_of(inputs[0]).check_memory(draws, forward=True)
     said = analysis.prior_says(*inputs, draws=draws, seed=seed)
     output.finish(said, analysis.saying_tables(said), data=inputs[0])
+
+
+@commands.command()
+def agenda(
+    data: Data,
+    out: Out,
+    prior: PriorFile = None,
+    stock: Annotated[
+        str | None, typer.Option(help="The stock that the decision turns on. Without it, any.")
+    ] = None,
+    year: Annotated[int | None, typer.Option(help="The year that it turns on. Without it, the last.")] = None,
+    scale: Scale = None,
+    seed: Seed = 0,
+    chart: Chart = None,
+) -> None:
+    """Rank the plain questions by how far plausible answers move the fitted forecast."""
+    inputs, output = _start(data, prior, scale, out, chart, "agenda.csv")
+    with progress_bar("Fitting") as progress:
+        found = elicitation.agenda(*inputs, stock=stock, year=year, seed=seed, progress=progress)
+    table = elicitation.agenda_table(found)
+    for place, row in enumerate(table.itertuples(), 1):
+        print(f"{place}. {row.title}. {elicitation.weight_in_words(table, str(row.question))}")
+    output.finish(found, {"agenda.csv": table})
 
 
 @commands.command("leave-out")

@@ -19,8 +19,11 @@ def report(
             metavar="FILE", help="The report, as .html or .docx; or the judgements, as .csv or .xlsx."
         ),
     ],
+    briefing: Annotated[
+        bool, typer.Option("--briefing", help="Write the participants' sheet of prepared questions instead.")
+    ] = False,
 ) -> None:
     """Write a workshop's report as one file that opens offline."""
     with workshop.Workshop(file) as opened:
-        workshop.write_report(opened, out)
+        workshop.write_report(opened, out, briefing=briefing)
     print(f"Wrote {out}")

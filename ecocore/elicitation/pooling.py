@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from ecocore.core import Displayed, InputError, checks_arguments
 from ecocore.core.settings import Number, conform
-from ecocore.elicitation.question import PROBABILITIES, Answer, Question, answer_table
+from ecocore.elicitation.families import Fit
+from ecocore.elicitation.question import FAR, PROBABILITIES, Answer, Question, answer_table
 
 _Z95 = float(ndtri(PROBABILITIES[-1]))
 # An end of the range at the very edge of the unit (×1, 0 years, 100%) is moved this share towards the guess.
@@ -20,53 +22,79 @@ _EDGE = 0.01
 
 @dataclass(frozen=True)
 class Pool(Displayed):
-    """A mixture of judgements, with weights that sum to 1."""
+    """A mixture of judgements, with weights that sum to 1. Each of `fits` takes the place of its answer."""
 
     question: Question
     answers: tuple[Answer, ...]
     weights: tuple[float, ...]
+    fits: tuple[Fit | None, ...] = ()
 
     def cdf(self, values: ArrayLike) -> np.ndarray:
         """The pooled chance that the quantity lies below each value."""
-        with np.errstate(divide="ignore"):
-            return self._cdf(_to_line(self.question, values))
+        return self._cdf(_to_line(self.question, values))
 
-    @property
+    @cached_property
     def answer(self) -> Answer:
         """The pool's own 5%, 50% and 95% points."""
-        points = self._points()
-        bracket = points.min() - 1, points.max() + 1
-        on_line = [brentq(lambda x, p=p: self._cdf(x) - p, *bracket) for p in PROBABILITIES]
-        sizes = expit(on_line) if self.question.unit == "chance" else np.exp(on_line)
-        low, best, high = self.question.from_size(sizes)
+        low, best, high = self._quantiles(PROBABILITIES)
         return replace(self.answers[0], low=low, best=best, high=high)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = answer_table(self.answers).assign(weight=self.weights)
         return f"{self.question.title}, {self.question.describe(self.answer)}", table
 
+    def _quantiles(self, chances: Sequence[float]) -> np.ndarray:
+        """For chances from 5% to 95%."""
+        reach = np.ptp(self._points)
+        bracket = self._points.min() - reach, self._points.max() + reach
+        exactness = 1e-12 * reach
+        found = [brentq(lambda x, p=p: self._cdf(x) - p, *bracket, xtol=exactness) for p in chances]
+        return _from_line(self.question, found)
+
+    @cached_property
     def _points(self) -> np.ndarray:
         low, best, high = np.transpose([answer.values for answer in self.answers])
-        floor = 1.0 if self.question.unit == "factor" else 0.0
-        low = np.where(low > floor, low, floor + _EDGE * (best - floor))
-        if self.question.unit == "chance":
-            high = np.where(high < 1, high, 1 - _EDGE * (1 - best))
+        lowest, highest = self.question.domain
+        low = np.where(low > lowest, low, lowest + _EDGE * (best - lowest))
+        high = np.where(high < highest, high, highest - _EDGE * (highest - best))
         return _to_line(self.question, [low, best, high])
 
     def _cdf(self, on_line: ArrayLike) -> np.ndarray:
-        low, best, high = self._points()
-        above, below = np.maximum(high - best, 1e-12), np.maximum(best - low, 1e-12)
+        low, best, high = self._points
+        least = 1e-12 * (high - low).clip(1e-290)
+        above, below = np.maximum(high - best, least), np.maximum(best - low, least)
         skew = np.log(above / below) / _Z95
         skew = np.where(np.abs(skew) < 1e-8, 1e-8, skew)
         stretch = np.expm1(skew * _Z95) / above
         with np.errstate(divide="ignore"):
             scores = np.log1p(np.maximum(stretch * (np.asarray(on_line)[..., None] - best), -1)) / skew
-        return ndtr(scores) @ np.array(self.weights)
+        chances, sizes = ndtr(scores), self.question.to_size(_from_line(self.question, on_line))
+        for place, fit in enumerate(self.fits):
+            if fit is not None:
+                chances[..., place] = fit.cdf(sizes)
+        return chances @ np.array(self.weights)
+
+
+def _size_bounds(question: Question) -> tuple[float, float]:
+    return (0, FAR) if question.unit == "factor" else question.domain
 
 
 def _to_line(question: Question, values: ArrayLike) -> np.ndarray:
-    sizes = np.maximum(question.to_size(values), 0)
-    return logit(np.minimum(sizes, 1)) if question.unit == "chance" else np.log(sizes)
+    """To a scale without bounds."""
+    lowest, highest = _size_bounds(question)
+    with np.errstate(divide="ignore"):
+        sizes = question.to_size(np.clip(values, *question.domain))
+        if lowest > -FAR:
+            return logit((sizes - lowest) / (highest - lowest)) if highest < FAR else np.log(sizes - lowest)
+        return -np.log(highest - sizes) if highest < FAR else sizes
+
+
+def _from_line(question: Question, on_line: ArrayLike) -> np.ndarray:
+    (lowest, highest), x = _size_bounds(question), np.asarray(on_line, float)
+    if lowest > -FAR:
+        distance = (highest - lowest) * expit(x) if highest < FAR else np.exp(x.clip(max=700))
+        return question.from_size(lowest + distance)
+    return highest - np.exp(-x.clip(-700)) if highest < FAR else x
 
 
 @checks_arguments
@@ -74,7 +102,8 @@ def pool(answers: Sequence[Answer], question: Question, weights: Sequence[float]
     """The linear pool F(x) = Σ w_i F_i(x) of answers to one question. Weights default to equal.
 
     Each F_i passes exactly through that person's three values. It is a shifted lognormal on a scale without
-    bounds: the logit of a chance, the log of years or of an amount, or the log of the log of a factor.
+    bounds: the logit of a chance, the log of years or of an amount, or the log of the log of a factor. In a
+    workshop's round, an answer by another method has its fitted distribution instead.
 
     Source: Stone (1961), The opinion pool, Annals of Mathematical Statistics 32, 1339-1342.
     """

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
@@ -32,13 +32,22 @@ QuestionKey = Literal[
     "stock_movement",
 ]
 QUESTION_KEYS = get_args(QuestionKey)
-Unit = Literal["factor", "amount", "years", "chance"]
+# Of the questions that are not about the ensemble.
+OtherKey = Literal["growth_rate", "turnover", "stock_size", "depletion", "biomass_error", "free"]
+FREE = "free"
+Unit = Literal["factor", "amount", "years", "chance", "share"]
+Method = Literal["range", "quartiles", "chips", "single"]
+# What stands for no bound at all.
+FAR = 1e100
+_IN_PER_CENT = ("chance", "share")
+_MOST_DIGITS = 6
 
 _DOMAINS: dict[Unit, tuple[float, float, str]] = {
-    "factor": (1, 1e100, "A factor is at least 1: ×1 is no difference, and ×2 is double or half."),
-    "amount": (0, 1e100, "An amount cannot be negative."),
-    "years": (0, 1e100, "A number of years cannot be negative."),
+    "factor": (1, FAR, "A factor is at least 1: ×1 is no difference, and ×2 is double or half."),
+    "amount": (0, FAR, "An amount cannot be negative."),
+    "years": (0, FAR, "A number of years cannot be negative."),
     "chance": (0, 1, "A chance lies between 0% and 100%."),
+    "share": (0, FAR, "A share cannot be negative."),
 }
 
 
@@ -61,7 +70,7 @@ class Answer(Settings):
     `horizon` is the number of years in the question about stock movement.
     """
 
-    question: Annotated[str, AfterValidator(partial(conform, QuestionKey))]
+    question: Annotated[str, AfterValidator(partial(conform, Literal[QuestionKey, OtherKey]))]
     low: _Point
     best: _Point
     high: _Point
@@ -100,7 +109,11 @@ def check_subject(key: str, about: tuple[str, ...], horizon: int) -> None:
 
 @dataclass(frozen=True)
 class Question(Displayed):
-    """A quantity that people can judge. `definition` says exactly what it is; `limits` suit a slider."""
+    """A quantity that people can judge. `definition` says exactly what it is; `limits` suit a slider.
+
+    `method` is how it is answered, and `bins` are the edges between which chips go: see `asked_by`. `bounds`
+    take the place of those of the unit.
+    """
 
     key: str
     title: str
@@ -109,6 +122,22 @@ class Question(Displayed):
     unit: Unit
     limits: tuple[float, float]
     amount_unit: str = ""
+    method: Method = "range"
+    bins: tuple[float, ...] = ()
+    bounds: tuple[float, float] | None = None
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Question":
+        return cls(**with_tuples(record))
+
+    @property
+    def is_about_ensemble(self) -> bool:
+        return self.key in QUESTION_KEYS
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The least and the most that an answer can be. An end that has no bound is `FAR` from zero."""
+        return self.bounds or _DOMAINS[self.unit][:2]
 
     @property
     def about_pairs(self) -> bool:
@@ -117,36 +146,58 @@ class Question(Displayed):
     @property
     def typed_unit(self) -> str:
         """The unit in which people type and read numbers. A chance is then in per cent."""
-        return {"factor": "factor", "years": "years", "chance": "%"}.get(self.unit, self.amount_unit)
+        if self.unit in _IN_PER_CENT:
+            return "%"
+        return self.amount_unit if self.unit == "amount" else self.unit
 
     @property
     def typed_scale(self) -> float:
-        return 100.0 if self.unit == "chance" else 1.0
+        return 100.0 if self.unit in _IN_PER_CENT else 1.0
 
-    def format(self, value: float) -> str:
-        if self.unit == "chance":
-            return f"{value:.0%}"
+    def format(self, value: float, digits: int = 2) -> str:
+        if self.unit in _IN_PER_CENT:
+            return f"{round(100 * value, digits - 2):,g}%"
         if self.unit == "factor":
-            return f"×{rounded(value, 4 if value < 1.01 else 3 if value < 2 else 2)}"
-        number = rounded(value)
+            return f"×{rounded(value, max(digits, 4 if value < 1.01 else 3 if value < 2 else 2))}"
+        number = rounded(value, digits)
         if self.unit == "years":
             return "1 year" if number == "1" else f"{number} years"
         return f"{number} {self.amount_unit}".strip()
 
+    def format_all(self, values: Iterable[float], *, exactly: bool = False) -> list[str]:
+        """With as many digits as it takes to tell the values apart, or `exactly` as they were typed."""
+        listed = list(values)
+        least = _MOST_DIGITS if exactly else 3 if self.key == FREE else 2
+        for digits in range(least, _MOST_DIGITS + 1):
+            if len(set(texts := [self.format(value, digits) for value in listed])) == len(set(listed)):
+                return texts
+        return [self.format(value, least) for value in listed]
+
     @checks_arguments
     def describe(self, answer: Answer) -> str:
-        return f"{self.format(answer.best)} ({self.format(answer.low)} to {self.format(answer.high)})"
+        low, best, high = self.format_all(answer.values)
+        return f"{best} ({low} to {high})"
 
     @checks_arguments
     def check(self, answer: Answer) -> None:
-        """Refuse an answer that this question's unit does not allow."""
-        lowest, highest, rule = _DOMAINS[self.unit]
+        """Refuse an answer that this question's unit, or its bounds, do not allow."""
         if answer.question != self.key:
             raise InputError(f"That is an answer to '{answer.question}', not to '{self.key}'.")
-        if answer.low < lowest or (answer.high > highest and self.unit == "chance"):
-            raise InputError(rule)
-        if answer.high > highest:
-            raise InputError("The high end is too large to work with.")
+        self._check_values(answer.low, answer.high)
+
+    def _check_values(self, least: float, most: float) -> None:
+        lowest, highest = self.domain
+        if least < lowest > -FAR or most > highest < FAR:
+            raise InputError(self.bounds_in_words or _DOMAINS[self.unit][2])
+        if least < lowest or most > highest:
+            raise InputError(f"The {'high' if most > highest else 'low'} end is too large to work with.")
+
+    @property
+    def bounds_in_words(self) -> str:
+        if self.bounds in (None, (-FAR, FAR)):
+            return ""
+        ends = zip(("below", "above"), self.domain, self.format_all(self.domain, exactly=True), strict=True)
+        return f"It cannot be {' or '.join(f'{side} {text}' for side, end, text in ends if abs(end) < FAR)}."
 
     def to_size(self, values: ArrayLike) -> np.ndarray:
         """Values on the model's own scale, where a factor is its logarithm."""
@@ -154,6 +205,11 @@ class Question(Displayed):
 
     def from_size(self, sizes: ArrayLike) -> np.ndarray:
         return np.exp(np.minimum(sizes, 230)) if self.unit == "factor" else np.asarray(sizes, dtype=float)
+
+
+def with_tuples(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields that `dataclasses.asdict` gave, after JSON has turned their tuples into lists."""
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in record.items()}
 
 
 def rounded(value: float, digits: int = 2) -> str:
@@ -169,7 +225,7 @@ def rounded(value: float, digits: int = 2) -> str:
 
 @checks_arguments
 def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
-    """The plain questions by key, in the order to ask them. `horizon` is the N of "in N years".
+    """The plain questions by key, which `agenda` ranks. `horizon` is the N of "in N years".
 
     Data on a log scale are judged in factors, and other data in amounts of their own unit. "Typical" always
     means a median: 0.674 standard deviations of a normal error. Data with one variable have no concordance.
@@ -195,14 +251,16 @@ def questions(data: EnsembleData, *, horizon: int = 10) -> dict[str, Question]:
         )
         return Question(key, title, text, definition, "years", (0.1, 100))
 
+    together = size(
+        "shared_bias",
+        "All wrong together",
+        f"{by} could all the models be wrong together?",
+        "The lasting gap between the real stock and what the models agree on, in either direction.",
+        100,
+    )
     listed = [
-        size(
-            "shared_bias",
-            "All wrong together",
-            f"{by} could all the models be wrong together?",
-            "The lasting gap between the real stock and what the models agree on, in either direction.",
-            100,
-        ),
+        # The prior has one setting for this, so a range would ask for more than it can give.
+        replace(together, method="single"),
         size(
             "model_gap",
             "Gap between models",

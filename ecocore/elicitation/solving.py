@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,9 +44,12 @@ _LESS_MOVEMENT = "The stock wanders about the models, and another answer says th
 
 @dataclass(frozen=True)
 class Solution(Displayed):
-    """The prior nearest to an answer, and what it achieves. Unless `met`, `message` says why not."""
+    """The prior nearest to an answer, and what it achieves. Unless `met`, `message` says why not.
 
-    prior: Prior
+    `prior` is the ensemble's, and is None for a question about anything else.
+    """
+
+    prior: Any
     asked: Answer
     achieved: Answer
     met: bool
@@ -63,6 +67,8 @@ def _translator(key: str, prior: Prior) -> Translator:
 
 def question_for(data: EnsembleData, key: str, horizon: int) -> Question:
     offered = questions(data, horizon=horizon)
+    if key not in QUESTION_KEYS:
+        raise InputError(f"The question '{key}' is not about the ensemble.")
     if key not in offered:
         raise InputError("This question needs at least two stocks.")
     return offered[key]
@@ -125,7 +131,8 @@ def solve_all(answers: Iterable[Answer], prior: Prior, data: EnsembleData) -> tu
     Memory goes before wandering, which depends on it, and all stocks before one stock.
     """
     solutions = []
-    for answer in sorted(answers, key=lambda item: (QUESTION_KEYS.index(item.question), len(item.about))):
+    order = {key: place for place, key in enumerate(QUESTION_KEYS)}
+    for answer in sorted(answers, key=lambda item: (order.get(item.question, 0), len(item.about))):
         solutions.append(solve(answer, prior, data))
         before, prior = prior, solutions[-1].prior
         if answer.question == "stock_movement" and prior.shared_short_term != before.shared_short_term:

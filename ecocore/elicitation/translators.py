@@ -139,7 +139,7 @@ class SharedBias(Translator):
         return {"shared_long_term.sd": subject.assigned(current, target[1] / QUARTILE)}
 
     def obstacle(self, subject: Subject, target: np.ndarray, reached: np.ndarray) -> str:
-        return "The model has one setting for this, so the range follows from the best guess."
+        return "The model has one setting for this, so give only a best guess. The range follows from it."
 
 
 @dataclass(frozen=True)

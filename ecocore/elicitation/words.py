@@ -5,7 +5,9 @@ import xarray as xr
 from scipy.special import chdtri, stdtrit
 
 from ecocore.core import InputError, checks_arguments
-from ecocore.elicitation.question import PROBABILITIES, rounded
+from ecocore.elicitation.methods import Elicited
+from ecocore.elicitation.pooling import Pool
+from ecocore.elicitation.question import PROBABILITIES, Question, rounded
 from ecocore.elicitation.solving import implied, question_for
 from ecocore.elicitation.translators import Subject
 from ecocore.ensemble import SIMULATOR_LED, EnsembleData, Prior, check_year
@@ -118,3 +120,19 @@ def consequence(
         "stock_movement": f"After {horizon} years, a stock of {example} would be",
     }[key]
     return f"{opening} {between(typical)} half the time, at the best guess."
+
+
+def feedback(question: Question, own: Pool, elicited: Elicited) -> str:
+    """What one person's answer implies that they did not say, by which they can check it.
+
+    `own` is the pool of that answer alone.
+    """
+    family = f"A {elicited.fit.family} curve fits your answer best. " if elicited.fit else ""
+    if elicited.method == "range":
+        below, above = question.format_all(own._quantiles([0.25, 0.75]))
+        return f"Your answer gives an even chance that it lies between {below} and {above}."
+    low, best, high = question.format_all(elicited.values)
+    tails = f"1 chance in 20 that it is below {low}, and the same that it is above {high}"
+    if elicited.method == "single":
+        return f"With that best guess, the model gives {tails}."
+    return f"{family}It gives {tails}." + f" Its middle is {best}." * (elicited.method == "chips")

@@ -10,13 +10,21 @@ if TYPE_CHECKING:
     from ecocore.ensemble.analysis.truth import check_year, quantiles_of
     from ecocore.ensemble.inference.point_estimate import point_estimate
     from ecocore.ensemble.inference.prior_views import draw_parameters, sample_prior, simulate_prior
+    from ecocore.ensemble.inference.provisional import (
+        Provisional,
+        is_quick,
+        provisional,
+        sharpening,
+        under_each,
+    )
     from ecocore.ensemble.inference.results import draws_of
     from ecocore.ensemble.inference.sampler import fit
     from ecocore.ensemble.inference.stan_engine import export_stan, fit_with_stan, stan_archive
-    from ecocore.ensemble.inference.warm_up import warm_up_prior
+    from ecocore.ensemble.inference.warm_up import warm_up, warm_up_prior
     from ecocore.ensemble.inputs.data import (
         EnsembleData,
         Source,
+        about,
         example,
         observed_years,
         source_from_record,
@@ -25,6 +33,7 @@ if TYPE_CHECKING:
     )
     from ecocore.ensemble.inputs.hyperparameters import OTHERS, forms_of
     from ecocore.ensemble.inputs.prior import CHOICES, SIMULATOR_LED, STRUCTURE_NAMES, Prior, resolve
+    from ecocore.ensemble.inputs.scales import error_units
     from ecocore.ensemble.inputs.units import opening_prior, unit_warnings
     from ecocore.ensemble.model.conditional import conditional_truth, log_likelihood
     from ecocore.ensemble.model.layout import layout_of

@@ -25,6 +25,7 @@ Kinds = dict[str, Callable[..., Figure]]
 
 # A dataset is known by a variable or a dimension that no kind further down has.
 _DATASETS: dict[str, Kinds] = {
+    "effect": {"agenda": figures.agenda},
     "correction": {"hindcasts": figures.hindcasts},
     "left_out": {"forecast": figures.left_out},
     "participant": {"forecast": figures.participants},

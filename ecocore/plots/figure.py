@@ -14,6 +14,7 @@ from ecocore.plots.marks import Mark
 from ecocore.results import verdict
 
 NOT_CONVERGED, ESTIMATE, NOTHING = "Not converged", "Point estimate only", "Nothing to show"
+PROVISIONAL = "Provisional"
 Variable = str | Sequence[str] | None
 _SWATCH_ORDER = ("band", "point", "dashed", "line")
 _MOST_COLUMNS = 4

@@ -11,13 +11,24 @@ if TYPE_CHECKING:
         MAX_NAME,
         MAX_NOTE,
         MAX_PARTICIPANTS,
+        MAX_QUESTION,
         MAX_REASON,
+        MAX_UNIT,
         MAX_WEIGHT,
         RateLimit,
     )
-    from ecocore.workshop.minutes import Agreement, Minutes, Note, Participant, Pin, Round
+    from ecocore.workshop.minutes import (
+        Agreement,
+        Minutes,
+        Note,
+        Participant,
+        Pin,
+        Prepared,
+        Round,
+        practice_verdict,
+    )
     from ecocore.workshop.reporting.exports import judgement_table, judgements_csv, judgements_xlsx
-    from ecocore.workshop.reporting.report import report_docx, report_html, write_report
+    from ecocore.workshop.reporting.report import briefing_html, report_docx, report_html, write_report
     from ecocore.workshop.reporting.templates import render
     from ecocore.workshop.roles import Facilitator, NotSeated, Seat
     from ecocore.workshop.storage.record import Workshop

@@ -1,7 +1,7 @@
 """Each participant's own prior, and whether the differences between them reach the forecast."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,24 +13,25 @@ from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ign
 from ecocore.elicitation import Answer, rounded, solve_all
 from ecocore.ensemble import EnsembleData, Prior, quantiles_of
 from ecocore.plots.axes import in_units
-from ecocore.results import Holding, Stopwatch, Verdict, stamp, verdict
+from ecocore.results import Holding, Stopwatch, stamp, verdict
 from ecocore.workshop.minutes import Minutes
 
 COMMAND = "workshop disagreement"
 # Beyond these, medians differ by enough of the band, or bands by enough of a ratio, to change a decision.
 _SHIFT_THAT_MATTERS = 0.25
 _WIDTH_RATIO_THAT_MATTERS = 1.5
+_PROVISIONAL_SWEEPS = 120
 
 
 @checks_arguments
 def personal_answers(minutes: Minutes) -> dict[str, list[Answer]]:
-    """Each person's latest revealed answer to each question, by name.
+    """Each person's latest revealed answer to each question about the ensemble, by name.
 
     If any of those was revealed anonymously, everyone is numbered instead, in an order that tells nothing.
     """
     latest: dict[int, dict[Any, tuple[Answer, str]]] = defaultdict(dict)
     for asked in minutes.rounds:
-        for judgement in asked.judgements:
+        for judgement in asked.judgements if asked.question.is_about_ensemble else ():
             latest[judgement.participant][asked.topic] = judgement.answer, asked.status
     people = [person for person in minutes.present if person.id in latest]
     answers = {person.name: [answer for answer, _ in latest[person.id].values()] for person in people}
@@ -52,6 +53,9 @@ def compare_participants(
 ) -> xr.Dataset:
     """Fit `prior`, and then `prior` as changed by each person's answers, all with the same seed.
 
+    The fits are provisional: short chains, which count as `converged` if they agree with each other. Any of
+    the `fit_options` of `ensemble.fit`, such as `until="truth"`, asks for full fits instead.
+
     `room` (quantile, year, variable) is the posterior of the truth under `prior`, and `truth` is the same
     for each participant, with `converged` and the TOML of each `prior`. Values are on the model's scale.
     """
@@ -61,8 +65,9 @@ def compare_participants(
     names, stopwatch = ["the room", *answers], Stopwatch()
     observed = data.observations.values.reindex(index=data.years, columns=data.variables)
     attrs = {"data": data.name, "log_scale": int(data.log_scale), "unit": data.unit, "prior": prior.to_toml()}
+    attrs |= {} if fit_options else {"provisional": 1}
     bands: list[xr.DataArray] = []
-    verdicts: list[Verdict] = []
+    faults: list[str] = []
 
     def so_far() -> xr.Dataset:
         done = slice(1, len(bands))
@@ -70,23 +75,21 @@ def compare_participants(
             "room": bands[0],
             "truth": xr.concat(bands[done], "participant"),
             "observations": (("year", "variable"), observed.to_numpy()),
-            "converged": ("participant", [int(each.converged) for each in verdicts[done]]),
+            "converged": ("participant", [int(not fault) for fault in faults[done]]),
             "prior": ("participant", [own.to_toml() for own in priors[done]]),
         }
         return xr.Dataset(variables, {"participant": names[done]}, attrs)
 
-    for place, (name, own) in enumerate(zip(names, priors, strict=True)):
+    fits = _fits(data, priors, seed, fit_options)
+    for place, name in enumerate(names):
         progress(
             Progress(place / len(priors), f"Fitting the prior of {name}", so_far() if place > 1 else None)
         )
-        fitted = ensemble.fit(data, own, seed=seed, **fit_options)
-        bands.append(quantiles_of(ensemble.draws_of(fitted)["truth"]))
-        verdicts.append(verdict(fitted))
-    warnings = [
-        f"The fit for {name} did not converge. {each.summary}"
-        for name, each in zip(names, verdicts, strict=True)
-        if not each.converged
-    ]
+        truth, fault = next(fits)
+        bands.append(quantiles_of(truth))
+        faults.append(fault)
+    fits.close()
+    warnings = [f"The fit for {name} {fault}" for name, fault in zip(names, faults, strict=True) if fault]
     return stamp(
         so_far(),
         COMMAND,
@@ -96,6 +99,23 @@ def compare_participants(
         seed=seed,
         warnings=warnings,
     )
+
+
+def _fits(
+    data: EnsembleData, priors: list[Prior], seed: int, options: dict[str, Any]
+) -> Generator[tuple[xr.DataArray, str], None, None]:
+    """The truth's draws under each prior, and what is wrong with them, if anything."""
+    if not options:
+        for each in ensemble.under_each(data, priors[0], priors, _PROVISIONAL_SWEEPS, seed=seed):
+            yield each.truth, "" if each.chains_agree else "is unsure, since its short chains disagree."
+        return
+    for prior in priors:
+        fitted = ensemble.fit(data, prior, seed=seed, **options)
+        judged = verdict(fitted)
+        yield (
+            ensemble.draws_of(fitted)["truth"],
+            "" if judged.converged else f"did not converge. {judged.summary}",
+        )
 
 
 @checks_arguments

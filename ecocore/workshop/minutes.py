@@ -3,13 +3,17 @@
 import json
 import sqlite3
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import pandas as pd
 
 from ecocore.core import Displayed, InputError, counted
-from ecocore.elicitation import Answer, Pool, Question, pool
+from ecocore.elicitation import FREE, Answer, Elicited, Fit, Pool, Question, pool
+
+# What a question is about when it names nothing.
+_EVERY = {"biomass_error": "every group", FREE: ""}
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,10 @@ class Participant:
 
 @dataclass(frozen=True)
 class Judgement:
-    """One person's answer in one round. `label` is what others may call them: a name, or an alias."""
+    """One person's answer in one round. `label` is what others may call them: a name, or an alias.
+
+    `elicited` is what they gave, and its fitted distribution, unless they gave the answer's own three values.
+    """
 
     participant: int
     label: str
@@ -33,11 +40,66 @@ class Judgement:
     reason: str
     weight: float
     made: str
+    elicited: Elicited | None = None
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.elicited.fit if self.elicited else None
+
+
+class _Asking:
+    question: Question
+    about: tuple[str, ...]
+    horizon: int
+    sealed_truth: float | None
+
+    @property
+    def is_practice(self) -> bool:
+        return self.sealed_truth is not None
+
+    @property
+    def topic(self) -> tuple[str, frozenset[str], int]:
+        """Equal for rounds that ask the same thing, by whatever method."""
+        question = self.question
+        name = repr((question.text, question.amount_unit, question.bounds, self.is_practice))
+        return name if question.key == FREE else question.key, frozenset(self.about), self.horizon
+
+    @property
+    def stocks(self) -> str:
+        return " and ".join(self.about) or _EVERY.get(self.question.key, "all stocks")
+
+    @property
+    def subject(self) -> str:
+        """A few words to stand beside the question."""
+        return "For practice" if self.is_practice else self.stocks and f"For {self.stocks}"
+
+    @property
+    def explanation(self) -> str:
+        return f"{self.subject and f'{self.subject}.'} {self.question.definition}".strip()
+
+    @property
+    def title(self) -> str:
+        return self.question.title + (self.subject and f", f{self.subject[1:]}")
 
 
 @dataclass(frozen=True)
-class Round(Displayed):
-    """One asking of a question. `judgements` stays empty until the reveal; `sealed` is for their authors."""
+class Prepared(_Asking):
+    """A question that waits to be asked."""
+
+    id: int
+    question: Question
+    about: tuple[str, ...]
+    horizon: int
+    briefing: str
+    sealed_truth: float | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Round(_Asking, Displayed):
+    """One asking of a question. `judgements` stays empty until the reveal; `sealed` is for their authors.
+
+    A round for practice has a `truth`, which is likewise None until the reveal.
+    """
 
     id: int
     question: Question
@@ -48,6 +110,7 @@ class Round(Displayed):
     opened: str
     status: Literal["open", "named", "anonymous", "withdrawn"]
     sealed: tuple[Judgement, ...]
+    sealed_truth: float | None = field(default=None, repr=False)
 
     @property
     def revealed(self) -> bool:
@@ -62,22 +125,22 @@ class Round(Displayed):
         return {judgement.participant for judgement in self.sealed}
 
     @property
-    def topic(self) -> tuple[str, frozenset[str], int]:
-        """Equal for rounds that ask the same thing."""
-        return self.question.key, frozenset(self.about), self.horizon
-
-    @property
-    def stocks(self) -> str:
-        return " and ".join(self.about) or "all stocks"
+    def truth(self) -> float | None:
+        return self.sealed_truth if self.revealed else None
 
     @property
     def heading(self) -> str:
-        return f"{self.question.title}, for {self.stocks}: round {self.number}"
+        return f"{self.title}: round {self.number}"
 
     @property
+    def caption(self) -> str:
+        return f"{self.subject}, round {self.number}" if self.subject else f"Round {self.number}"
+
+    @cached_property
     def pool(self) -> Pool:
         answers = [judgement.answer for judgement in self.judgements]
-        return pool(answers, self.question, [judgement.weight for judgement in self.judgements])
+        pooled = pool(answers, self.question, [judgement.weight for judgement in self.judgements])
+        return replace(pooled, fits=tuple(item.fit for item in self.judgements))
 
     def judgement_of(self, participant: int) -> Judgement | None:
         return next((judgement for judgement in self.sealed if judgement.participant == participant), None)
@@ -90,13 +153,16 @@ class Round(Displayed):
 
 @dataclass(frozen=True)
 class Agreement:
-    """A prior that the room accepted. Without a round, it was set directly and has no answers."""
+    """What the room accepted. Without a round, it is a prior that was set directly, and has no answers.
+
+    `prior` is the ensemble's, and is None after a question about anything else.
+    """
 
     round: int | None
     asked: Answer | None
     achieved: Answer | None
     shortfall: str
-    prior: dict[str, Any]
+    prior: Any
     rationale: str
     made: str
 
@@ -134,6 +200,7 @@ class Minutes(Displayed):
     agreements: tuple[Agreement, ...]
     notes: tuple[Note, ...]
     pins: tuple[Pin, ...]
+    prepared: tuple[Prepared, ...] = ()
 
     @property
     def present(self) -> list[Participant]:
@@ -153,6 +220,21 @@ class Minutes(Displayed):
     def revealed_like(self, other: Round) -> list[Round]:
         return [past for past in self.rounds if past.topic == other.topic and past.revealed]
 
+    @property
+    def agreed_prior(self) -> dict[str, Any] | None:
+        """The record of the ensemble's prior as it was last agreed."""
+        return next((item.prior for item in reversed(self.agreements) if item.prior), None)
+
+    def practice_score(self, participant: int | None = None) -> tuple[int, int]:
+        """How many ranges held the truth in the revealed rounds for practice, and how many were given."""
+        held = [
+            judgement.answer.low <= asked.truth <= judgement.answer.high
+            for asked in self.rounds
+            for judgement in asked.judgements
+            if asked.truth is not None and participant in (None, judgement.participant)
+        ]
+        return sum(held), len(held)
+
     def agreement_on(self, round_id: int) -> Agreement | None:
         return next((item for item in reversed(self.agreements) if item.round == round_id), None)
 
@@ -160,6 +242,14 @@ class Minutes(Displayed):
         rows = {asked.id: (asked.heading, asked.status, len(asked.sealed)) for asked in self.rounds}
         table = pd.DataFrame(rows, index=["question", "status", "answers"]).T
         return f"{self.title}, with {counted(len(self.present), 'participant')}", table
+
+
+def practice_verdict(held: int, given: int) -> str:
+    """What a score in practice says of the room's ranges, which should hold 9 times in 10."""
+    score = f"In practice, {held} of {counted(given, 'range')} held the true value, where 9 in 10 should."
+    if held >= 0.8 * given:
+        return score
+    return f"{score} Ranges are usually too narrow at first, so widen them."
 
 
 def read_minutes(connection: sqlite3.Connection) -> Minutes:
@@ -179,21 +269,28 @@ def read_minutes(connection: sqlite3.Connection) -> Minutes:
         agreements=tuple(map(_agreement, rows("agreements"))),
         notes=tuple(Note(**row) for row in rows("notes")),
         pins=tuple(Pin(**row) for row in rows("pins")),
+        prepared=tuple(Prepared(**_with_question(row)) for row in rows("prepared")),
     )
 
 
+def _with_question(row: sqlite3.Row) -> dict[str, Any]:
+    question, about = (json.loads(row[column]) for column in ("question", "about"))
+    return {**row, "question": Question.from_record(question), "about": tuple(about)}
+
+
 def _round(row: sqlite3.Row, judged: list[sqlite3.Row], names: dict[int, str]) -> Round:
-    wording = json.loads(row["question"])
-    question = Question(**{**wording, "limits": tuple(wording["limits"])})
-    about = tuple(json.loads(row["about"]))
-    judgements = []
+    fields, judgements = _with_question(row), []
     for item in judged:
         person, label = item["participant"], item["alias"] or names[item["participant"]]
-        answer = Answer(question.key, item["low"], item["best"], item["high"], about, row["horizon"])
-        judgements.append(Judgement(person, label, answer, item["reason"], item["weight"], item["made"]))
+        values = item["low"], item["best"], item["high"]
+        answer = Answer(fields["question"].key, *values, fields["about"], row["horizon"])
+        elicited = item["elicited"] and Elicited.from_record(json.loads(item["elicited"]))
+        judgements.append(
+            Judgement(person, label, answer, item["reason"], item["weight"], item["made"], elicited)
+        )
     # The order of arrival would give away who is behind an alias.
     judgements.sort(key=lambda judgement: (judgement.answer.best, judgement.label))
-    return Round(**{**row, "question": question, "about": about}, sealed=tuple(judgements))
+    return Round(**fields, sealed=tuple(judgements))
 
 
 def _agreement(row: sqlite3.Row) -> Agreement:

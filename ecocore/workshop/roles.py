@@ -2,8 +2,8 @@
 
 import json
 import secrets
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from sqlite3 import Connection
 from string import ascii_uppercase
 
@@ -11,13 +11,22 @@ import numpy as np
 
 from ecocore.core import InputError, checks_arguments
 from ecocore.core.records import checksum
-from ecocore.elicitation import Answer, Question, Solution, check_subject
+from ecocore.core.settings import Number, conform
+from ecocore.elicitation import FREE, Answer, Elicited, Question, Solution, check_subject, elicit
 from ecocore.ensemble import Prior
-from ecocore.workshop.limits import MAX_NAME, MAX_NOTE, MAX_PARTICIPANTS, MAX_REASON, MAX_WEIGHT, clean_text
-from ecocore.workshop.minutes import Participant, Round
+from ecocore.workshop.limits import (
+    MAX_NAME,
+    MAX_NOTE,
+    MAX_PARTICIPANTS,
+    MAX_QUESTION,
+    MAX_REASON,
+    MAX_UNIT,
+    MAX_WEIGHT,
+    clean_text,
+)
+from ecocore.workshop.minutes import Participant, Prepared, Round
 from ecocore.workshop.storage.record import Workshop, now, store_blob
 
-Triple = tuple[float, float, float]
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 
@@ -51,9 +60,16 @@ class Seat:
 
     def answer(self, round_id: int, low: float, best: float, high: float, reason: str = "") -> None:
         """Give or change this participant's answer in the open round. It is on disk on return."""
+        self._store(round_id, _range(low, best, high), reason)
+
+    def judge(self, round_id: int, given: Sequence[float], reason: str = "") -> None:
+        """The same by the question's own method: see `Facilitator.judge_for`."""
+        self._store(round_id, elicit(self._workshop.minutes.round(round_id).question, given), reason)
+
+    def _store(self, round_id: int, elicited: Elicited, reason: str) -> None:
         with self._workshop.writing() as file:
             asked = self._workshop.minutes.round(round_id)
-            _store_judgement(file, asked, self.participant.id, (low, best, high), reason)
+            _store_judgement(file, asked, self.participant.id, elicited, reason)
 
 
 @checks_arguments
@@ -70,30 +86,73 @@ class Facilitator:
         return f"Facilitator({self._workshop!r})"
 
     def ask(
-        self, question: Question, *, about: tuple[str, ...] = (), horizon: int = 10, briefing: str = ""
+        self,
+        question: Question,
+        *,
+        about: tuple[str, ...] = (),
+        horizon: int = 10,
+        briefing: str = "",
+        truth: float | None = None,
     ) -> Round:
-        """Open a round. Asking the same thing again makes a further round, and keeps the earlier ones."""
-        check_subject(question.key, about, horizon)
-        briefing = clean_text(briefing, "briefing", MAX_REASON)
-        horizon = horizon if question.key == "stock_movement" else Answer.horizon
+        """Open a round. Asking the same thing again makes a further round, and keeps the earlier ones.
+
+        With its `truth`, a free question is for practice: the reveal shows whose ranges held.
+        """
+        asking = _checked(question, about, horizon, briefing, truth)
         with self._workshop.writing():
             rounds = self._workshop.minutes.rounds
             if rounds and rounds[-1].status == "open":
                 raise InputError("A question is still open. Reveal or withdraw it first.")
-            topic = (question.key, frozenset(about), horizon)
-            number = 1 + sum(past.topic == topic and past.revealed for past in rounds)
-            wording, stocks = json.dumps(asdict(question)), json.dumps(about)
-            _insert(self._workshop, "rounds", wording, stocks, horizon, number, briefing, now(), "open")
+            number = 1 + sum(past.topic == asking.topic and past.revealed for past in rounds)
+            state = number, asking.briefing, now(), "open", asking.sealed_truth
+            _insert(self._workshop, "rounds", *_subject_columns(asking), *state)
         return self._workshop.minutes.rounds[-1]
+
+    def prepare(
+        self,
+        question: Question,
+        *,
+        about: tuple[str, ...] = (),
+        horizon: int = 10,
+        briefing: str = "",
+        truth: float | None = None,
+    ) -> int:
+        """Keep a question for later, and for the briefing sheet. Returns its id."""
+        asking = _checked(question, about, horizon, briefing, truth)
+        columns = *_subject_columns(asking), asking.briefing, asking.sealed_truth
+        return _insert(self._workshop, "prepared", *columns)
+
+    def ask_prepared(self, prepared_id: int) -> Round:
+        """Open a round on a prepared question, which then leaves the list."""
+        with self._workshop.writing():
+            kept = next((item for item in self._workshop.minutes.prepared if item.id == prepared_id), None)
+            if kept is None:
+                raise InputError("There is no such prepared question.")
+            self.ask(
+                kept.question,
+                about=kept.about,
+                horizon=kept.horizon,
+                briefing=kept.briefing,
+                truth=kept.sealed_truth,
+            )
+            self.discard_prepared(prepared_id)
+        return self._workshop.minutes.rounds[-1]
+
+    def discard_prepared(self, prepared_id: int) -> None:
+        self._write("DELETE FROM prepared WHERE id = ?", prepared_id)
 
     def answer_for(self, name: str, low: float, best: float, high: float, reason: str = "") -> None:
         """Type in the open round's answer of someone who has no device, adding them if they are new."""
-        with self._workshop.writing() as file:
-            asked, person = self._open_round(), _named(self._workshop, name)
-            if person and person.token_sha256:
-                raise InputError(f"{person.name} has joined on a device, and only they can answer.")
-            person_id = person.id if person else _add_participant(self._workshop, name, None)
-            _store_judgement(file, asked, person_id, (low, best, high), reason)
+        self._store_for(name, _range(low, best, high), reason)
+
+    def judge_for(self, name: str, given: Sequence[float], reason: str = "") -> None:
+        """The same by the question's own method.
+
+        `given` is the low end, best guess and high end; or the lower limit, three quartiles and upper limit;
+        or the chips in each bin; or the best guess alone.
+        """
+        with self._workshop.writing():
+            self._store_for(name, elicit(self._open_round().question, given), reason)
 
     def reveal(self, *, anonymous: bool = False) -> Round:
         """Close the open round and show its judgements. Aliases are dealt at random in each round."""
@@ -130,8 +189,10 @@ class Facilitator:
     def agree(self, round_id: int, solution: Solution, rationale: str) -> None:
         """Record the answer that the room settled on after a round, the prior solved from it, and why."""
         asked, revealed = solution.asked, self._revealed(round_id)
-        if (asked.question, frozenset(asked.about)) != revealed.topic[:2]:
+        if (asked.question, set(asked.about)) != (revealed.question.key, set(revealed.about)):
             raise InputError("That answer is not to this round's question.")
+        if revealed.is_practice:
+            raise InputError("This round was for practice, so there is nothing to agree.")
         answers = (json.dumps(answer.to_record()) for answer in (asked, solution.achieved))
         self._store_agreement((round_id, *answers, solution.message), solution.prior, rationale)
 
@@ -186,9 +247,18 @@ class Facilitator:
         statement = f"UPDATE judgements SET {column} = ? WHERE round = ? AND participant = ?"
         self._write(statement, value, round_id, person)
 
-    def _store_agreement(self, outcome: tuple[object, ...], prior: Prior, rationale: str) -> None:
+    def _store_agreement(self, outcome: tuple[object, ...], prior: Prior | None, rationale: str) -> None:
         rationale = clean_text(rationale, "rationale", MAX_NOTE, required=True)
-        _insert(self._workshop, "agreements", *outcome, json.dumps(prior.to_record()), rationale, now())
+        record = json.dumps(prior and prior.to_record())
+        _insert(self._workshop, "agreements", *outcome, record, rationale, now())
+
+    def _store_for(self, name: str, elicited: Elicited, reason: str) -> None:
+        with self._workshop.writing() as file:
+            asked, person = self._open_round(), _named(self._workshop, name)
+            if person and person.token_sha256:
+                raise InputError(f"{person.name} has joined on a device, and only they can answer.")
+            person_id = person.id if person else _add_participant(self._workshop, name, None)
+            _store_judgement(file, asked, person_id, elicited, reason)
 
     def _open_round(self) -> Round:
         current = self._workshop.minutes.current
@@ -246,13 +316,44 @@ def _add_participant(workshop: Workshop, name: str, token_sha256: str | None) ->
         return _insert(workshop, "participants", _clean_name(name), now(), None, token_sha256)
 
 
-def _store_judgement(file: Connection, asked: Round, person: int, values: Triple, reason: str) -> None:
+def _checked(
+    question: Question, about: tuple[str, ...], horizon: int, briefing: str, truth: float | None
+) -> Prepared:
+    check_subject(question.key, about, horizon)
+    if question.key == FREE:
+        question = replace(
+            question,
+            text=clean_text(question.text, "question", MAX_QUESTION, required=True),
+            title=clean_text(question.title, "question", MAX_QUESTION),
+            definition=clean_text(question.definition, "definition", MAX_REASON),
+            amount_unit=clean_text(question.amount_unit, "unit", MAX_UNIT),
+        )
+    if truth is not None:
+        truth, (lowest, highest) = conform(Number, truth, "truth"), question.domain
+        if question.key != FREE:
+            raise InputError("Only a free question can be asked for practice.")
+        if not lowest <= truth <= highest:
+            raise InputError("The true value lies outside the question's bounds.")
+    horizon = horizon if question.key == "stock_movement" else Answer.horizon
+    return Prepared(0, question, about, horizon, clean_text(briefing, "briefing", MAX_REASON), truth)
+
+
+def _subject_columns(asking: Prepared) -> tuple[str, str, int]:
+    return json.dumps(asdict(asking.question)), json.dumps(asking.about), asking.horizon
+
+
+def _range(*values: float) -> Elicited:
+    return Elicited("range", values, values)
+
+
+def _store_judgement(file: Connection, asked: Round, person: int, elicited: Elicited, reason: str) -> None:
     if asked.status != "open":
         raise InputError("This round has closed, so the answer was not saved.")
-    answer = Answer(asked.question.key, *values, asked.about, asked.horizon)
+    answer = elicited.answer(asked.question.key, asked.about, asked.horizon)
     asked.question.check(answer)
+    fitted = elicited.fit and json.dumps(asdict(replace(elicited, advice=())))
     file.execute(
-        "REPLACE INTO judgements (round, participant, low, best, high, reason, made)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (asked.id, person, *answer.values, clean_text(reason, "reason", MAX_REASON), now()),
+        "REPLACE INTO judgements (round, participant, low, best, high, reason, made, elicited)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (asked.id, person, *answer.values, clean_text(reason, "reason", MAX_REASON), now(), fitted),
     )

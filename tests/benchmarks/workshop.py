@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from app.server import CLOSED_TAB_LIFETIME_SECONDS
-from app.states.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
+from app.states.desk import CONCORDANCE_KERNEL, SAMPLER_KERNELS
 from ecocore.elicitation import Answer, questions, solve
 from ecocore.ensemble import Prior
 from ecocore.files import read_ensemble
@@ -152,7 +152,7 @@ def main():
         "--tabs", type=int, nargs="?", const=200, help="measure memory instead; takes minutes"
     )
     count = parser.parse_args().tabs
-    for warm_up in (CONCORDANCE_KERNEL, PRIOR_KERNELS):
+    for warm_up in (CONCORDANCE_KERNEL, SAMPLER_KERNELS):
         prepare(warm_up)
     with tempfile.TemporaryDirectory() as folder:
         if count:

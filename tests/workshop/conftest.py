@@ -1,6 +1,6 @@
 import pytest
 
-from app.states.desk import CONCORDANCE_KERNEL, PRIOR_KERNELS
+from app.states.desk import CONCORDANCE_KERNEL, SAMPLER_KERNELS
 from ecocore.elicitation import questions
 from ecocore.files import read_ensemble
 from ecocore.jobs.preparation import prepare
@@ -32,4 +32,4 @@ def chair(workshop):
 def compiled():
     """Otherwise each server that a test starts would begin compiling these."""
     prepare(CONCORDANCE_KERNEL)
-    prepare(PRIOR_KERNELS)
+    prepare(SAMPLER_KERNELS)

@@ -11,17 +11,20 @@ from ...framework.page import Page
 from ...framework.state import Workspace
 from ...states.display import Display
 from ...states.priors import PriorState
-from ...widgets.controls import button, download_button, fold, select, switcher
+from ...widgets.controls import button, download_button, fold, select, switch, switcher
 from ...widgets.data_picker import PageData
 from ...widgets.ensemble import display_controls
 from ...widgets.layout import backstage, column, place, row
 from ...widgets.text import Notice
 from ...widgets.upload import Upload
 from ...widgets.views import Views
+from .agenda import WhatMatters
 from .questions import PlainQuestions
 from .statistical import StatisticalControls
-from .views import MORE, VIEWS
+from .views import Parameters, PredictedTruth, WhatThePriorSays
 
+VIEWS = {"Predicted truth": PredictedTruth, "What matters": WhatMatters}
+MORE = {"What the prior says": WhatThePriorSays, "Parameters": Parameters}
 PLAIN, STATISTICAL = "Plain questions", "Statistical controls"
 _STRUCTURES = {"Published (Spence et al. 2018)": "published", "Simulator-led (our variant)": "simulator_led"}
 
@@ -48,7 +51,8 @@ class PriorsPage(Page):
         self.published = button("EcoEnsemble's default prior", state.use_published_default, **small)
         self.views = Views(self, VIEWS, more=MORE)
         top = backstage(self.picker, self.structure, self.mode, history, self.published)
-        display = fold("Display", *display_controls(self))
+        provisional = self.bind(switch(""), workspace.get(Display).param.provisional)
+        display = fold("Display", provisional, *display_controls(self))
         files = fold("Files", download, self.upload, self.file_notice)
         self.layout = self.views.between([top, self._notice, self._editor], [display, files])
         self.views.keep_stage(True)
@@ -56,7 +60,9 @@ class PriorsPage(Page):
         # The picture first: its thread then works while the controls catch up.
         self.watch(state, ["data", "prior", "pinned"], self.views.refresh)
         self.watch(
-            workspace.get(Display), ["scale", "inner", "outer", "simulators", "quantity"], self.views.refresh
+            workspace.get(Display),
+            ["scale", "inner", "outer", "simulators", "quantity", "provisional"],
+            self.views.refresh,
         )
         self.follow(state, ["data", "prior", "pinned", "asked", "notice"], self._show_controls)
         self.in_address |= {"controls": self.mode, "question": self.editors[PLAIN].question}

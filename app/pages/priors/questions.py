@@ -13,6 +13,7 @@ from ecocore.elicitation import MAX_HORIZON, Answer, Question
 from ...framework.latest import AtRest
 from ...framework.page import Component, Page
 from ...states.priors import PriorState
+from ...widgets.agenda import AgendaLine
 from ...widgets.controls import COMPACT, int_input, number_input, offer, select
 from ...widgets.ensemble import subjects
 from ...widgets.layout import backstage, column, row
@@ -55,11 +56,12 @@ class PlainQuestions(Component):
         typing = {"Low": self._type_range, "Best": self._type_best, "High": self._type_range}
         self.typed = [page.bind(number_input(label, margin=(6, 4)), act) for label, act in typing.items()]
         self.outcome, self.notice = Table(), Notice()
-        self._at_rest = AtRest(page, self.refresh)
+        self._at_rest, self.agenda = AtRest(page, self.refresh), AgendaLine(page, self.refresh)
         self._text = Heading()
         self._definition, self._consequence = Hint(), Hint()
         self.layout = column(
             self.question,
+            self.agenda,
             self._text,
             backstage(self._definition, row(self.about, self.horizon, margin=(4, 0, 0, 0))),
             self.best,
@@ -79,12 +81,15 @@ class PlainQuestions(Component):
         data = self._state.data
         self.horizon.value = min(max(self.horizon.value or 1, 1), MAX_HORIZON)
         listed = elicitation.questions(data, horizon=self.horizon.value)
-        offer(self.question, {f"{n}. {q.title}": q.key for n, q in enumerate(listed.values(), 1)})
+        offer(self.question, self.agenda.state.menu(listed))
         question = self._question = listed[self.question.value]
         pairs = question.about_pairs
         offer(self.about, subjects(data.variables, single=not pairs, pairs=pairs))
         self.horizon.visible = question.key == "stock_movement"
         self._text.text, self._definition.text = question.text, question.definition
+        self.agenda.show(question.key)
+        is_single = question.method == "single"
+        self.range.visible = self.typed[0].visible = self.typed[2].visible = not is_single
         self._track = Track(question)
         self._per_unit = 100 if question.unit == "chance" else 1
 
@@ -168,5 +173,7 @@ class PlainQuestions(Component):
     def _give(self, values: Callable[[], Any]) -> None:
         with self.notice.catching():
             low, best, high = values()
+            if self._question.method == "single":
+                low, best, high = elicitation.elicit(self._question, [best]).values
             answer = Answer(self._question.key, low, best, high, self.about.value, self.horizon.value)
             self._state.answer(answer, gesture=self._page.gesture)

@@ -23,6 +23,7 @@ from ...widgets.controls import by_label, fold, offer, select, year_input
 from ...widgets.layout import row
 from ...widgets.text import Text
 from ...widgets.verdicts import OUT_OF_DATE
+from .provisional import ProvisionalForecast
 
 QUICK_DRAWS = 200
 _REST_SECONDS = 0.5
@@ -71,9 +72,13 @@ class PriorView(ChartView):
     def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
         raise NotImplementedError
 
+    def finished(self, picture: Picture) -> Figure:
+        """With whatever is added to it on the page."""
+        return picture.figure
+
     def refresh(self) -> None:
         state, display = self.state, self.display
-        look = display.scale, display.quantity, display.simulators
+        look = display.scale, display.quantity, display.simulators, display.provisional
         request = Request(state.data, state.prior, state.pinned, self.choice(), display.quantiles, look)
         if request != self._request:
             self._request = request
@@ -92,24 +97,54 @@ class PriorView(ChartView):
             (each.request.data, each.request.choice, each.request.look) for each in (earlier, picture) if each
         ]
         is_steady = earlier is not None and subjects[0] == subjects[1]
-        self.show(picture.figure, steady=is_steady, may_shrink=picture.count == REFINED_DRAWS)
+        self.show(self.finished(picture), steady=is_steady, may_shrink=picture.count == REFINED_DRAWS)
         if picture.request is self._request and picture.count < REFINED_DRAWS:
             self._refined.request(partial(self._picture, picture.request, REFINED_DRAWS), delay=_REST_SECONDS)
 
     def _fail(self, message: str) -> None:
         self.notice.error(message)
         if self.picture is not None:
-            self.chart.show(self.picture.figure.flagged(OUT_OF_DATE), steady=True, may_shrink=False)
+            self.chart.show(self.finished(self.picture).flagged(OUT_OF_DATE), steady=True, may_shrink=False)
 
 
 class PredictedTruth(PriorView):
-    """The prior predictive for the truth, which can be read back in words for any stock and year."""
+    """The prior predictive for the truth, which can be read back in words, and the provisional forecast."""
 
     def build(self) -> None:
         self._words_at_rest = AtRest(self.page, self._write_words)
+        self.forecast = ProvisionalForecast(self.page, self._show_forecast)
+        self._bands = remembering(quantiles_of)
         self.stock = self.bind(select("For"), self._write_words)
         self.year, self.words = self.bind(year_input("In"), self._write_words), Text()
         self.controls = [fold("Read it back in words", row(self.stock, self.year), self.words)]
+
+    def refresh(self) -> None:
+        super().refresh()
+        if self._shows_forecast:
+            self.forecast.follow(self.state.data, self.state.prior)
+        else:
+            self.forecast.stop()
+
+    @property
+    def _shows_forecast(self) -> bool:
+        return self.display.provisional and ensemble.is_quick(self.state.data)
+
+    def finished(self, picture: Picture) -> Figure:
+        request, latest = picture.request, self.forecast.latest
+        if not self._shows_forecast:
+            return picture.figure
+        bands = (
+            self._bands(latest.truth, request.quantiles) if latest and latest.data is request.data else None
+        )
+        is_current = latest is not None and latest.prior == request.prior
+        stocks = self.display.stocks(request.data)
+        return figures.with_provisional(
+            picture.figure, stocks, bands, request.quantiles, is_current=is_current
+        )
+
+    def _show_forecast(self) -> None:
+        if self.picture is not None and not self.notice.message:
+            self.show(self.finished(self.picture), steady=True, may_shrink=False)
 
     def draw(self, data: EnsembleData, prior: Prior, count: int) -> xr.DataArray:
         return predicted_truth(data, prior, draws=count)
@@ -172,7 +207,3 @@ class Parameters(PriorView):
 
     def figure(self, request: Request, stocks: figures.Stocks, drawn: Any, pinned: Any) -> Figure:
         return figures.prior_parameters(drawn, stocks, part=request.choice, pinned=pinned)
-
-
-VIEWS = {"Predicted truth": PredictedTruth}
-MORE = {"What the prior says": WhatThePriorSays, "Parameters": Parameters}

@@ -14,8 +14,8 @@ from ...widgets.verdicts import OUT_OF_DATE
 from .view import DeskView
 
 _EXPLANATION = (
-    "Each participant's latest revealed answers are laid over the room's prior, and the model is fitted for "
-    "each in turn. You can carry on with the meeting meanwhile."
+    "Each participant's latest revealed answers are laid over the room's prior, and the model is fitted "
+    "briefly for each. You can carry on with the meeting meanwhile."
 )
 _RULE = (
     "It matters where the medians differ by more than a quarter of the 90% band, or one band is over one and "

@@ -7,20 +7,27 @@ from functools import cache, partial
 import panel as pn
 
 from ecocore import elicitation, ensemble
-from ecocore.elicitation import MAX_HORIZON
 from ecocore.plots import Figure, figures
-from ecocore.workshop import MAX_NAME, MAX_REASON, Agreement, Facilitator, Minutes, Round, Workshop
+from ecocore.workshop import (
+    MAX_NAME,
+    MAX_REASON,
+    Agreement,
+    Facilitator,
+    Minutes,
+    Round,
+    Workshop,
+    practice_verdict,
+)
 
 from ...framework.inputs import remembering
 from ...framework.page import Page
-from ...states.priors import PriorState
-from ...widgets.controls import button, fold, int_input, offer, select, text_input
+from ...widgets.controls import button, fold, offer, select, text_input
 from ...widgets.layout import column, place
 from ...widgets.text import Hint, Notice, Table, Text, Title
+from .asking import NextQuestion
 from .reveal import Agreeing
 from .view import AnswerFields, DeskView, empty, text_box
 
-_EVERY = ""
 _EXAMPLE = (
     ("Participant A", 1.03, 1.25, 1.9, "The models are built in very different ways."),
     ("Participant B", 1.1, 1.5, 3.0, "They were all tuned to the same surveys."),
@@ -31,14 +38,14 @@ _EXAMPLE = (
 class MeetingView(DeskView):
     def build(self) -> None:
         page, desk = self.page, self.desk
-        self._priors = self.workspace.get(PriorState)
         self._agreeing = Agreeing(page, desk, self._ask_again)
-        self._asking, self._waiting = self._asking_controls(page), self._waiting_controls(page)
+        self.asking, self._waiting = NextQuestion(page, desk), self._waiting_controls(page)
         self._stage = column()
         self._shown = self.bind(select("Round shown"))
-        self._next = fold("Next question", self._asking)
+        self._next = fold("Next question", self.asking)
 
         self._title, self._definition, self._briefing = Title(), Text(), Notice()
+        self._score = Text()
         self._count, self._thinking, self._answered = Title(), Notice(), Notice()
         self._figure, self.reasons = (
             remembering(_figure_of),
@@ -54,24 +61,10 @@ class MeetingView(DeskView):
         self._latest: int | None = None
         self.on_stage = [self._shown, self._stage, self.notice]
         self.results = [self.body]
-        page.follow(self._priors, "data", self._offer_questions)
-
-    def _asking_controls(self, page: Page) -> pn.Column:
-        self._question = select("Question")
-        self._stock = select("For")
-        self._other = select("Paired with")
-        self._horizon = int_input("Years ahead", value=10, start=1, end=MAX_HORIZON)
-        self._wording = Hint(margin=(4, 10, 8, 10))
-        self._brief = text_box(page, "Briefing for the room (optional)", MAX_REASON)
-        for choice in (self._question, self._stock, self._horizon):
-            self.bind(choice, self._offer_questions)
-        ask = button("Open the question", self._ask, primary=True)
-        subject = [self._question, self._wording, self._stock, self._other, self._horizon]
-        return column(*subject, self._brief, ask)
 
     def _waiting_controls(self, page: Page) -> pn.Column:
         self._name = text_input("Name", max_length=MAX_NAME)
-        self._typed, self._reason = AnswerFields(), text_box(page, "Reason (optional)", MAX_REASON)
+        self._typed, self._reason = AnswerFields(page), text_box(page, "Reason (optional)", MAX_REASON)
         typing = (self._name, self._typed, self._reason, button("Save their answer", self._answer_for))
         withdraw = button("Withdraw", partial(self.act, Facilitator.withdraw), color="error")
         return column(
@@ -82,26 +75,6 @@ class MeetingView(DeskView):
             fold("Withdraw the question", Hint("Its answers will never be shown."), withdraw),
         )
 
-    def _questions(self) -> dict[str, elicitation.Question]:
-        return elicitation.questions(self._priors.data, horizon=self._horizon.value or 1)
-
-    def _offer_questions(self) -> None:
-        questions, stocks = self._questions(), self._priors.data.variables
-        offer(self._question, {question.title: key for key, question in questions.items()})
-        offer(self._stock, {"All stocks": _EVERY} | {name: name for name in stocks})
-        offer(self._other, {"Any other stock": _EVERY} | {n: n for n in stocks if n != self._stock.value})
-        question = questions[self._question.value]
-        self._wording.text = question.text
-        self._other.visible = question.about_pairs and bool(self._stock.value)
-        self._horizon.visible = question.key == "stock_movement"
-
-    def _ask(self) -> None:
-        about = tuple(filter(None, [self._stock.value, self._other.visible and self._other.value]))
-        with self.notice.catching(), self.desk.facilitating() as chair:
-            question = self._questions()[self._question.value]
-            chair.ask(question, about=about, horizon=self._horizon.value or 0, briefing=self._brief.value)
-            empty(self._brief)
-
     def _ask_again(self, asked: Round) -> None:
         self.act(
             Facilitator.ask, asked.question, about=asked.about, horizon=asked.horizon, briefing=asked.briefing
@@ -110,8 +83,8 @@ class MeetingView(DeskView):
     def _answer_for(self) -> None:
         with self.notice.catching(), self.desk.facilitating() as chair:
             if asked := self.desk.minutes.current:
-                chair.answer_for(self._name.value, *self._typed.answer(asked).values, self._reason.value)
-                self._typed.fill(asked.question, None)
+                chair.judge_for(self._name.value, self._typed.elicited().given, self._reason.value)
+                self._typed.fill(asked.question)
                 empty(self._name, self._reason)
 
     def refresh(self) -> None:
@@ -120,16 +93,19 @@ class MeetingView(DeskView):
         offer(self._shown, {f"{len(held) - i}. {asked.heading}": asked.id for i, asked in enumerate(held)})
         if held and held[0].id != self._latest:
             self._latest = self._shown.value = held[0].id
-            self._typed.fill(held[0].question, None)
+            self._typed.fill(held[0].question)
         self._shown.visible = len(held) > 1
         if not held:
             example = example_minutes()
             self._show_round(example, example.rounds[0], "Fictional example")
-            place(self._stage, self._asking)
+            place(self._stage, self.asking)
             return
         asked = minutes.round(self._shown.value)
         self._show_round(minutes, asked)
-        if asked.revealed:
+        if asked.revealed and asked.is_practice:
+            self._score.text = practice_verdict(*minutes.practice_score())
+            place(self._stage, self._score, *[self.asking] * held[0].revealed)
+        elif asked.revealed:
             self._agreeing.show(asked)
             place(self._stage, self._agreeing.controls, *[self._next] * held[0].revealed)
         else:
@@ -137,7 +113,7 @@ class MeetingView(DeskView):
 
     def _show_round(self, minutes: Minutes, asked: Round, note: str = "") -> None:
         self._title.text = asked.question.text
-        self._definition.text = f"For {asked.stocks}. {asked.question.definition}"
+        self._definition.text = f"{asked.explanation} {elicitation.HOW_TO_ANSWER[asked.question.method]}"
         self._briefing.show(asked.briefing)
         if not asked.revealed:
             done = sorted(person.name for person in minutes.present if person.id in asked.answered)
@@ -166,9 +142,10 @@ def _figure_of(asked: Round, alike: Sequence[Round], agreement: Agreement | None
         asked.pool,
         names=[judgement.label for judgement in asked.judgements],
         reasons=[judgement.reason for judgement in asked.judgements],
-        title=f"{asked.question.text} For {asked.stocks}, round {asked.number}.",
+        title=f"{asked.question.text} {asked.caption}.",
         earlier={f"Pool, round {past.number}": past.pool.answer for past in alike if past.id < asked.id},
         agreed=agreement.asked if agreement else None,
+        truth=asked.truth,
     )
 
 
@@ -177,7 +154,7 @@ def example_minutes() -> Minutes:
     """A fictional round, shown until a real one has been held."""
     with Workshop() as workshop:
         chair = Facilitator(workshop)
-        chair.ask(elicitation.questions(ensemble.example())["shared_bias"])
+        chair.ask(elicitation.questions(ensemble.example())["model_gap"])
         for judgement in _EXAMPLE:
             chair.answer_for(*judgement)
         chair.reveal()

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ecocore import InputError, elicitation
+from ecocore.core import listed
+from ecocore.elicitation import Solution
 from ecocore.ensemble import Prior
+from ecocore.production import label_of
 from ecocore.workshop import MAX_NOTE, MAX_WEIGHT, Round
 
 from ...framework.page import Page
+from ...room.views import answer_of, as_range
 from ...states.desk import Desk
+from ...states.foodweb import FoodWebState
 from ...states.forecast import ForecastState
 from ...states.priors import PriorState
+from ...states.production import ProductionState
 from ...widgets.controls import TaskControls, button, fold, number_input, offer, select
 from ...widgets.layout import column
 from ...widgets.text import Heading, Notice
 from ...widgets.verdicts import show_verdict
 from .view import AnswerFields, empty, text_box
+
+Record = Callable[[Solution], None]
 
 
 class Agreeing:
@@ -23,9 +32,7 @@ class Agreeing:
         self._desk = desk
         self._priors, self._forecast = page.workspace.get(PriorState), page.workspace.get(ForecastState)
         self._round: Round | None = None
-        self._fields = AnswerFields()
-        for box in self._fields.boxes.values():
-            page.bind(box, self._solve)
+        self._fields, self._workspace = AnswerFields(page, self._solve), page.workspace
         self._achieved, self._notice, self._fitted = Notice(), Notice(), Notice()
         self._rationale = text_box(page, "Rationale", MAX_NOTE)
         fit = TaskControls(page, self._forecast.fitting, "Fit the agreed prior", self._fit)
@@ -57,36 +64,78 @@ class Agreeing:
         agreement = self._desk.minutes.agreement_on(asked.id)
         if asked != self._round:
             self._round = asked
-            self._fields.fill(asked.question, agreement.asked if agreement else asked.pool.answer)
+            start = (agreement and agreement.asked) or asked.pool.answer
+            if elicitation.methods_for(asked.question) == ["single"]:
+                self._fields.fill(replace(asked.question, method="single"), [start.best])
+            else:
+                self._fields.fill(as_range(asked.question), start.values)
             offer(self._who, [item.label for item in asked.judgements])
             self._notice.clear()
             self._solve()
-        self._fitting.visible = bool(self._desk.minutes.agreements)
+        self._fitting.visible = asked.question.is_about_ensemble and self._agreed_prior() is not None
         self._show_fit()
 
-    def _solution(self) -> elicitation.Solution:
-        return elicitation.solve(self._fields.answer(self._asked), self._priors.prior, self._priors.data)
+    def _solution(self) -> Solution:
+        question, answer = self._asked.question, answer_of(self._asked, self._fields.elicited())
+        if question.is_about_ensemble:
+            return elicitation.solve(answer, self._priors.prior, self._priors.data)
+        return elicitation.nearest(answer, question)
 
     def _solve(self) -> None:
         if self._round is not None:
             with self._achieved.catching():
                 solution = self._solution()
                 achieved = f"The prior achieves {self._round.question.describe(solution.achieved)}."
+                achieved *= self._round.question.key != elicitation.FREE
                 self._achieved.show(solution.message or achieved, "info" if solution.met else "warning")
 
     def _agree(self) -> None:
         with self._notice.catching(), self._desk.facilitating() as chair:
-            solution, before = self._solution(), self._priors.prior
-            self._priors.answer(solution.asked)
-            try:
-                agreed = replace(solution, prior=self._priors.prior)
-                chair.agree(self._asked.id, agreed, self._rationale.value)
-            except InputError:
-                if self._priors.prior != before:
-                    self._priors.undo()
-                raise
+            solution, key = self._solution(), self._asked.question.key
+            record = partial(chair.agree, self._asked.id, rationale=self._rationale.value)
+            if self._asked.question.is_about_ensemble:
+                outcome = self._set_ensemble_prior(solution, record)
+            elif key == elicitation.BIOMASS_ERROR:
+                outcome = self._set_pedigree(solution, record)
+            elif key == elicitation.FREE:
+                record(solution)
+                outcome = ""
+            else:
+                outcome = self._set_production_priors(solution, record)
             empty(self._rationale)
-            self._notice.show("Recorded. This is now the prior on every page.", "success")
+            self._notice.show(f"Recorded. {outcome}".strip(), "success")
+
+    # Each of these changes its page only if the agreement is recorded, and says what it did.
+
+    def _set_ensemble_prior(self, solution: Solution, record: Record) -> str:
+        before = self._priors.prior
+        self._priors.answer(solution.asked)
+        try:
+            record(replace(solution, prior=self._priors.prior))
+        except InputError:
+            if self._priors.prior != before:
+                self._priors.undo()
+            raise
+        return "This is now the prior on the Priors and Forecast pages."
+
+    def _set_production_priors(self, solution: Solution, record: Record) -> str:
+        state = self._workspace.get(ProductionState)
+        changed = state.configs_with(solution.asked)
+        record(solution)
+        state.configs = state.configs | changed
+        models = listed(map(label_of, changed), len(changed))
+        return f"On the Production page, this is now the prior of {models}."
+
+    def _set_pedigree(self, solution: Solution, record: Record) -> str:
+        state, pedigree = self._workspace.get(FoodWebState), elicitation.pedigree_for(solution.asked)
+        groups = list(solution.asked.about or state.balanced.groups)
+        if groups[0] not in state.balanced.groups:
+            raise InputError(
+                f"The web on the Food web page has no group '{groups[0]}'. Load the earlier web."
+            )
+        record(solution)
+        state.set_pedigree(groups, "Biomass", pedigree)
+        return f"On the Food web page, the pedigree of that biomass is now ±{pedigree:.0%}."
 
     def _weigh(self) -> None:
         with self._weight_notice.catching(), self._desk.facilitating() as chair:
@@ -95,8 +144,8 @@ class Agreeing:
             chair.weigh(self._asked.id, {self._who.value: self._weight.value})
 
     def _agreed_prior(self) -> Prior | None:
-        agreements = self._desk.minutes.agreements
-        return Prior.from_record(agreements[-1].prior) if agreements else None
+        agreed = self._desk.minutes.agreed_prior
+        return Prior.from_record(agreed) if agreed else None
 
     def _fit(self) -> None:
         self._priors.set_prior(self._agreed_prior() or self._priors.prior)

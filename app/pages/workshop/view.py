@@ -1,19 +1,22 @@
 """What the Workshop page's views have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel_material_ui as pmui
 
-from ecocore.elicitation import Answer, Question
-from ecocore.workshop import Round
+from ecocore import elicitation
+from ecocore.elicitation import Elicited, Question
 
 from ...charts.view import ChartView
-from ...framework.page import Component, Page
-from ...room.views import typed_answer
+from ...framework.page import Action, Component, Page
+from ...room.views import typed_numbers
 from ...states.desk import Desk
 from ...widgets.controls import text_input
-from ...widgets.layout import row
+from ...widgets.layout import place, row
+
+# A longer one would not fit in a box's label.
+_LONGEST_UNIT = 6
 
 
 class DeskView(ChartView):
@@ -44,23 +47,38 @@ def empty(*boxes: Any) -> None:
 
 
 class AnswerFields(Component):
-    """Three numbers in a row, read by the same rules as a participant's."""
+    """A box for each number of an answer, read as a participant's is. `changed` follows each edit."""
 
-    def __init__(self) -> None:
+    def __init__(self, page: Page, changed: Action | None = None) -> None:
+        self._page, self._changed = page, changed
+        self._made: dict[str, Any] = {}
+        self.boxes: dict[str, Any] = {}
+        self.layout = row(margin=(0, 7), styles={"flex-wrap": "wrap"})
+
+    def fill(self, question: Question, values: Sequence[float] = ()) -> None:
+        self._question, fields = question, elicitation.fields_of(question)
+        self.boxes = {field.name: self._box(field.name) for field in fields}
+        unit = "" if question.method == "chips" else {"factor": "×"}.get(question.unit, question.typed_unit)
+        texts = _distinct_texts([value * question.typed_scale for value in values]) or [""] * len(fields)
         # In presenter mode there is room for their labels only on two lines.
-        look: dict[str, Any] = {"margin": (6, 3), "styles": {"flex": "1 1 calc(70px * var(--type-scale, 1))"}}
-        self.boxes = {key: text_input(**look) for key in ("low", "best", "high")}
-        self.layout = row(*self.boxes.values(), margin=(0, 7), styles={"flex-wrap": "wrap"})
+        is_range = question.method == "range"
+        styles = {"flex": f"1 1 calc({70 if is_range else 140}px * var(--type-scale, 1))"}
+        for field, text in zip(fields, texts, strict=True):
+            label = field.name.capitalize() if is_range else field.label
+            label += f" ({unit})" * (0 < len(unit) <= _LONGEST_UNIT)
+            self.boxes[field.name].param.update(label=label, value=text, styles=styles)
+        place(self.layout, *self.boxes.values())
 
-    def fill(self, question: Question, answer: Answer | None) -> None:
-        unit = {"factor": "×"}.get(question.unit, question.typed_unit)
-        typed = [value * question.typed_scale for value in answer.values] if answer else []
-        texts = _distinct_texts(typed) or [""] * 3
-        for (key, box), text in zip(self.boxes.items(), texts, strict=True):
-            box.param.update(label=f"{key} ({unit})".capitalize(), value=text)
+    def elicited(self) -> Elicited:
+        texts = {name: box.value for name, box in self.boxes.items()}
+        return elicitation.elicit(self._question, typed_numbers(self._question, texts))
 
-    def answer(self, asked: Round) -> Answer:
-        return typed_answer(asked, {key: box.value for key, box in self.boxes.items()})
+    def _box(self, name: str) -> Any:
+        if name not in self._made:
+            self._made[name] = text_input(margin=(6, 3))
+            if self._changed:
+                self._page.bind(self._made[name], self._changed)
+        return self._made[name]
 
 
 def _distinct_texts(values: list[float]) -> list[str]:

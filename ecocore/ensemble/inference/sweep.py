@@ -18,6 +18,7 @@ with its square, so that the cost of a sweep stays linear.
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,15 @@ def working_bytes(layout: Layout) -> int:
     of_terms = d * d * (2 * len(layout.runs) + terms + 16)
     of_variables = d * 4 * terms**2 * (terms <= _MOST_TERMS)
     return 8 * WIDTH * len(layout.years) * (of_terms + of_variables)
+
+
+class Checkpoint(NamedTuple):
+    """Where chains stand, and how their moves are tuned: what another prior's chains can start from."""
+
+    position: np.ndarray
+    series: np.ndarray
+    levels: np.ndarray
+    tunings: list[tuple[np.ndarray, np.ndarray, int]]
 
 
 class Chains:
@@ -81,6 +91,20 @@ class Chains:
         """Learn from the latest sweep, when `share` of the warm-up is done."""
         for move in self._moves:
             move.tune(share)
+
+    def checkpoint(self) -> Checkpoint:
+        state, tunings = self.state, [(m.path.root.copy(), m.step_size.copy(), m.steps) for m in self._moves]
+        return Checkpoint(state.position.copy(), state.series.copy(), state.levels.copy(), tunings)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Take the place of chains on the same layout. A hierarchy's own parameters are drawn anew."""
+        state = self.state
+        state.position[:], state.series[:], state.levels[:], tunings = checkpoint
+        for move, tuning in zip(self._moves, tunings, strict=True):
+            move.path.root[:], move.step_size[:], move.steps = tuning
+        state.refresh()
+        for role in self.roles:
+            role.update_priors()
 
     def values(self) -> Arrays:
         """Every quantity, by its name in a result, with lanes last. The next sweep overwrites them."""

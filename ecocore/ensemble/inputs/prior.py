@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, NewType, get_args
 
-import numpy as np
 import pandas as pd
 import tomli_w
 from pydantic import BeforeValidator
@@ -29,7 +28,7 @@ from ecocore.ensemble.inputs.families import (
     table_of,
 )
 from ecocore.ensemble.inputs.hyperparameters import Scaled, SignedScaled, forms_of
-from ecocore.ensemble.inputs.scales import scales_of
+from ecocore.ensemble.inputs.scales import error_units, scales_of
 
 # Format 2 added `structure`. A prior of the published structure needs none, and is still written as format 1.
 FORMAT = 2
@@ -106,8 +105,6 @@ _DEFAULTS: dict[Structure, dict[str, Any]] = {
 }
 PARTS = tuple(_DEFAULTS[PUBLISHED])
 _STRUCTURES_OWN: Any = None
-# In the logs of real stocks, the gap between a simulator and the observations changes by about 1/3 a year.
-_CHANGES_IN_A_LOG = 3
 
 
 def _scaled_defaults(level: Any = 0, lasting: Any = 1, passing: Any = 1) -> dict[str, Any]:
@@ -187,9 +184,7 @@ class Prior(Settings, Displayed):
         """
         if data.log_scale or self.structure == PUBLISHED:
             return self._filled(_scaled_defaults())
-        level, gap, change = scales_of(data)
-        passing = _CHANGES_IN_A_LOG * change
-        scaled = _scaled_defaults(level, np.maximum(gap, passing), passing)
+        scaled = _scaled_defaults(scales_of(data).level, *error_units(data))
         return self._filled({path: dict(zip(data.variables, v, strict=True)) for path, v in scaled.items()})
 
     def _filled(self, values: Mapping[str, Any]) -> "Prior":

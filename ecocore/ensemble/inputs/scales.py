@@ -8,6 +8,9 @@ import pandas as pd
 
 from ecocore.ensemble.inputs.data import EnsembleData
 
+# In the logs of real stocks, the gap between a simulator and the observations changes by about 1/3 a year.
+_CHANGES_IN_A_LOG = 3
+
 
 class Scales(NamedTuple):
     """One number for each variable, in the data's unit."""
@@ -35,6 +38,12 @@ def scales_of(data: EnsembleData) -> Scales:
     change = _root_mean_square(list(map(_yearly_changes, gaps)))
     change = change.fillna(_root_mean_square(list(map(_yearly_changes, sources))))
     return Scales(level.to_numpy(), *(np.fmax(size, noise).to_numpy() for size in (gap, change)))
+
+
+def error_units(data: EnsembleData) -> tuple[np.ndarray, np.ndarray]:
+    """For each variable, the lasting and the passing error that play the part of 1 in a stock's log."""
+    _, gap, change = scales_of(data)
+    return np.maximum(gap, _CHANGES_IN_A_LOG * change), _CHANGES_IN_A_LOG * change
 
 
 def _root_mean_square(tables: list[pd.DataFrame]) -> pd.Series:

@@ -19,10 +19,11 @@ if TYPE_CHECKING:
         IMPLIED,
         chances,
         forecast,
+        forecast_without_data,
         new_simulator,
         prior_paths,
         prior_predictive,
-        prior_without_data,
+        with_provisional,
         years_of_chances,
     )
     from ecocore.plots.figures.ensemble_checks import (
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     )
     from ecocore.plots.figures.gains import BASELINES, baseline_for, responses
     from ecocore.plots.figures.inputs import as_read, biomass_draws
-    from ecocore.plots.figures.judgements import pool_density, question_axis, revealed
+    from ecocore.plots.figures.judgements import agenda, pool_density, question_axis, revealed
     from ecocore.plots.figures.production import (
         fitted_biomass,
         groups_of,

@@ -12,7 +12,7 @@ from ecocore.ensemble import quantiles_of
 from ecocore.plots import palette
 from ecocore.plots.axes import change
 from ecocore.plots.bands import Quantiles, about_bands, shares, stored_quantiles, with_median
-from ecocore.plots.figure import Figure, chosen, flag_of, text_table
+from ecocore.plots.figure import PROVISIONAL, Figure, chosen, flag_of, text_table
 from ecocore.plots.figures.stocks import Layer, Series, Stocks, stock_panels
 
 
@@ -126,4 +126,4 @@ def participants(result: xr.Dataset, stocks: Stocks, *, quantiles: Quantiles = L
         "Each thin line is one participant's median, and the bands are the room's. Lines well inside "
         "the bands mean that the disagreement does not change the forecast.",
         flag_of(result),
-    )
+    ).flagged(PROVISIONAL * ("provisional" in result.attrs))

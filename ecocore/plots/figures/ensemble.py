@@ -17,7 +17,7 @@ from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, percent
 from ecocore.plots.bands import Quantiles, about_bands, shares, stored_quantiles, with_median
 from ecocore.plots.figure import Figure, Panel, chosen, flag_of, text_table
-from ecocore.plots.figures.stocks import Layer, Series, Stocks, stock_panels
+from ecocore.plots.figures.stocks import Layer, Series, Stocks, band_for, stock_panels
 
 Simulators = bool | Literal["whole"]
 Implied = Literal["discrepancy", "shared_discrepancy", "simulator_gap", "truth"]
@@ -62,6 +62,28 @@ def prior_predictive(
     return Figure(stocks.titled("What this prior predicts"), panels[0].finding, panels, reading.strip())
 
 
+def with_provisional(
+    figure: Figure, stocks: Stocks, forecast: xr.DataArray | None, levels: Quantiles, *, is_current: bool
+) -> Figure:
+    """A prior predictive with the quantiles of a provisional fit over it. None keeps their place."""
+    label = "Provisional forecast" if is_current else "Provisional forecast, catching up"
+    finding, panels = figure.finding, []
+    for panel in figure.panels:
+        band, y, own = band_for(stocks, forecast, panel.name, levels), panel.y, panel.finding
+        if len(band):
+            reach = stocks.axis(band.to_numpy())
+            y = replace(y, low=min(y.low, reach.low), high=max(y.high, reach.high))
+        if forecast is not None and not figure.flag:
+            ends = stocks.ends(forecast, panel.name, "to") if is_current else "…"
+            own = f"{own} A provisional fit gives {ends}{'.' * is_current}"
+        finding = own if panel.finding == figure.finding else finding
+        place = 1 + max(n for n, mark in enumerate(panel.marks) if mark.label in ("Prior", "Pinned prior"))
+        drawn = [*panel.marks[:place], *marks.ribbon(band, palette.POSTERIOR, label), *panel.marks[place:]]
+        panels.append(replace(panel, y=y, marks=drawn, finding=own))
+    reading = f"{figure.reading} Blue is a quick, rough fit: what the forecast would become."
+    return replace(figure, finding=finding, panels=panels, reading=reading)
+
+
 def prior_paths(
     said: xr.Dataset,
     stocks: Stocks,
@@ -101,10 +123,11 @@ def _seen_gaps(stocks: Stocks, show: Implied) -> list[Series]:
     return [run._replace(values=run.values - observed) for run in runs]
 
 
-def prior_without_data(quantiles: xr.DataArray, stocks: Stocks) -> list[Panel]:
+def forecast_without_data(quantiles: xr.DataArray, stocks: Stocks) -> list[Panel]:
     """For a participant, who must be shown no observation and no simulator."""
     bare = replace(stocks, variables=quantiles["variable"].values.tolist(), observed=pd.DataFrame())
-    return _prior_panels(bare, quantiles, None, None, (), False)
+    layers = [Layer("Forecast", palette.POSTERIOR, quantiles)]
+    return stock_panels(bare, layers, quantiles["quantile"].values.tolist())
 
 
 def _prior_panels(

@@ -122,15 +122,16 @@ class Stocks:
 
     def span(self, quantiles: xr.DataArray, name: str, subject: str) -> str:
         """A sentence on a variable's last outer band. `subject` is such as "the forecast puts"."""
+        year, sure = quantiles.indexes["year"][-1], shares(quantiles.indexes["quantile"].tolist())[0]
+        return f"In {year}, {subject} {name} between {self.ends(quantiles, name, 'and')} ({sure} sure)."
+
+    def ends(self, quantiles: xr.DataArray, name: str, joined_by: str) -> str:
+        """Those of a variable's last outer band, with their unit."""
         values = quantiles.variable.transpose("variable", "year", "quantile").to_numpy()
         low, *_, high = map(self.amount, values[quantiles.indexes["variable"].get_loc(name), -1])
         # "Between 73 and 150 million" would be read as from 73 million.
         low += f" {self.unit}".rstrip() * (high[-1].isalpha() and not low[-1].isalpha())
-        sure, span = (
-            shares(quantiles.indexes["quantile"].tolist())[0],
-            f"{low} and {high} {self.unit}".strip(),
-        )
-        return f"In {quantiles.indexes['year'][-1]}, {subject} {name} between {span} ({sure} sure)."
+        return f"{low} {joined_by} {high} {self.unit}".strip()
 
     def change(self, difference: float) -> str:
         """A difference on the model's scale, in words that suit the data."""

@@ -9,10 +9,12 @@ from typing import Any
 
 from ecocore.core import InputError
 from ecocore.core.records import checksum
+from ecocore.elicitation import FREE, METHODS
+from ecocore.elicitation import in_words as as_given
 from ecocore.ensemble import Prior
 from ecocore.plots import Figure, figures, number
 from ecocore.plots.figure import text_table
-from ecocore.workshop.minutes import Agreement, Minutes, Round
+from ecocore.workshop.minutes import Agreement, Judgement, Minutes, Round, practice_verdict
 from ecocore.workshop.reporting.blocks import (
     Block,
     Code,
@@ -45,6 +47,10 @@ def appendices(
         AGREED: _agreements(minutes),
         "Who took part": _people(minutes),
         "What was asked, and each judgement": _judgements(minutes),
+        "Prepared, and not asked": (
+            Paragraph(f"{kept.explanation} {kept.briefing}".strip(), "item", lead=kept.question.text)
+            for kept in minutes.prepared
+        ),
         "Notes": (Paragraph(note.text, lead=f"{when(note.made)}.") for note in minutes.notes),
         "Pinned charts": _pins(minutes, blob),
         RESULTS: (block for place, own in enumerate(sections, 1) for block in _result(place, own)),
@@ -94,7 +100,9 @@ def _agreements(minutes: Minutes) -> Blocks:
         else:
             asked = minutes.round(item.round)
             yield Heading(asked.question.text, 3)
-            yield Paragraph(f"For {asked.stocks}, after round {asked.number}.", "quiet")
+            yield Paragraph(
+                f"{asked.subject or 'Agreed'}{',' * bool(asked.subject)} after round {asked.number}.", "quiet"
+            )
             yield _outcome(item, asked)
         yield Paragraph(item.rationale, lead="Why:")
 
@@ -102,11 +110,17 @@ def _agreements(minutes: Minutes) -> Blocks:
 def _outcome(item: Agreement, asked: Round) -> Paragraph:
     describe: Any = asked.question.describe
     achieved = item.shortfall or f"The prior achieves {describe(item.achieved)}."
+    if asked.question.key == FREE:
+        achieved = "It sets no model's prior."
     return Paragraph(achieved, lead=f"Agreed: {describe(item.asked)}.")
 
 
 def _prior_file(place: int, minutes: Minutes) -> str:
-    return "agreed-prior.toml" if place == len(minutes.agreements) else f"prior-{place}.toml"
+    return "agreed-prior.toml" if place == _last_with_a_prior(minutes) else f"prior-{place}.toml"
+
+
+def _last_with_a_prior(minutes: Minutes) -> int:
+    return max((place for place, item in enumerate(minutes.agreements, 1) if item.prior), default=0)
 
 
 def _people(minutes: Minutes) -> Blocks:
@@ -138,9 +152,11 @@ def _judgements(minutes: Minutes) -> Blocks:
             "quiet",
         )
         yield Download("As a table", "judgements.csv", judgements_csv(minutes))
+    if (score := minutes.practice_score())[1]:
+        yield Paragraph(practice_verdict(*score))
     for rounds in topics.values():
         yield Heading(rounds[0].question.text, 2)
-        yield Paragraph(f"For {rounds[0].stocks}. {rounds[0].question.definition}")
+        yield Paragraph(rounds[0].explanation)
         for asked in rounds:
             yield from _round(asked, minutes)
 
@@ -148,7 +164,8 @@ def _judgements(minutes: Minutes) -> Blocks:
 def _round(asked: Round, minutes: Minutes) -> Blocks:
     yield Heading(f"Round {asked.number}", 3)
     anonymously = ", and revealed anonymously" * (asked.status == "anonymous")
-    yield Paragraph(f"Opened {when(asked.opened)}{anonymously}.", "quiet")
+    method = f" Method: {METHODS[asked.question.method].lower()}." * (asked.question.method != "range")
+    yield Paragraph(f"Opened {when(asked.opened)}{anonymously}.{method}", "quiet")
     if asked.briefing:
         yield Paragraph(asked.briefing, lead="Briefing:")
     # `judgements` is empty until the reveal.
@@ -164,16 +181,27 @@ def _round(asked: Round, minutes: Minutes) -> Blocks:
         reasons=[judgement.reason for judgement in asked.judgements],
         earlier={f"Pool of round {past.number}": past.pool.answer for past in before},
         agreed=agreement.asked if agreement else None,
+        truth=asked.truth,
     )
-    yield Paragraph(lead=f"Together, the room says {asked.question.describe(pool.answer)}.")
+    together = f"Together, the room says {asked.question.describe(pool.answer)}."
+    yield Paragraph(lead=figure.finding if asked.is_practice else together)
     yield drawn(figure)
     weights = [f"{judgement.weight:g}" for judgement in asked.judgements]
     table: Any = figure.table
     table = table.rename(columns={"Share of the pool": "Weight"})
     table = table if any(table["Reason"]) else table.drop(columns="Reason")
+    if asked.question.method in ("quartiles", "chips"):
+        table.insert(2, "Given, and fitted by", [_as_given(asked, item) for item in asked.judgements])
     yield Table(table.assign(Weight=weights) if len(set(weights)) > 1 else table.drop(columns="Weight"))
     if agreement:
         yield _outcome(agreement, asked)
+
+
+def _as_given(asked: Round, judgement: Judgement) -> str:
+    elicited = judgement.elicited
+    return (
+        f"{as_given(asked.question, elicited)} ({elicited.fit.family})" if elicited and elicited.fit else ""
+    )
 
 
 def _pins(minutes: Minutes, blob: Callable[[str], bytes]) -> Blocks:
@@ -224,10 +252,10 @@ def _repeating(minutes: Minutes, sections: list[Section]) -> Blocks:
             "edited on a page must first be downloaded from that page. Save each small file under its name, "
             "in the folder where you run the command."
         )
-    if minutes.agreements:
+    if minutes.agreed_prior:
         yield Heading("The agreed prior", 2)
     for place, item in reversed(list(enumerate(minutes.agreements, 1))):
-        if item.round is None or place == len(minutes.agreements):
+        if item.round is None or place == _last_with_a_prior(minutes):
             text = Prior.from_record(item.prior).to_toml()
             yield File(_prior_file(place, minutes), text)
             yield Paragraph(f"Its sha256 is {checksum(text.encode())}.", "quiet")

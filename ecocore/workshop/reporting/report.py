@@ -14,6 +14,7 @@ from ecocore.results import is_same_file
 from ecocore.workshop.reporting import exports, word
 from ecocore.workshop.reporting.appendices import appendices, lettered
 from ecocore.workshop.reporting.blocks import LOOKS, Report, printable, when
+from ecocore.workshop.reporting.briefing import briefing_sheet
 from ecocore.workshop.reporting.results.examples import asked_for
 from ecocore.workshop.reporting.results.sections import sections
 from ecocore.workshop.reporting.results.stored import stored_results
@@ -42,8 +43,16 @@ def report_html(workshop: Workshop) -> str:
     The page has no script and makes no request. Answers that were never revealed are left out, and those
     revealed anonymously stay so. Examples that the meeting never touched are left out too.
     """
+    return _page(describe(workshop))
+
+
+def briefing_html(workshop: Workshop) -> str:
+    return _page(briefing_sheet(workshop.minutes))
+
+
+def _page(report: Report) -> str:
     # The page holds its own checksum, by which a later edit shows.
-    body = printable(render("report.html", report=describe(workshop), looks=LOOKS)).removeprefix(_DOCTYPE)
+    body = printable(render("report.html", report=report, looks=LOOKS)).removeprefix(_DOCTYPE)
     return f"{_DOCTYPE}<!-- ecocore sha256 {_page_checksum(body)} -->\n{body}"
 
 
@@ -54,11 +63,12 @@ def report_docx(workshop: Workshop) -> bytes:
 
 
 @checks_arguments
-def write_report(workshop: Workshop, path: str | Path) -> None:
+def write_report(workshop: Workshop, path: str | Path, *, briefing: bool = False) -> None:
     """Write the report, whole or not at all: for Word if the path ends in .docx, and otherwise as HTML.
 
     A path that ends in .csv or .xlsx gets the judgements instead. Only an earlier report or export that has
-    not been edited is replaced. Any other file raises `InputError`.
+    not been edited is replaced. Any other file raises `InputError`. With `briefing`, the file is the sheet
+    for participants, which has the prepared questions.
     """
     path = Path(path)
     try:
@@ -66,13 +76,16 @@ def write_report(workshop: Workshop, path: str | Path) -> None:
     except OSError as error:
         raise unwritable(path, error) from error
     with replacing_file(path.resolve() if path.is_symlink() else path) as scratch:
-        scratch.write_bytes(_content(workshop, path.suffix.lower()))
+        scratch.write_bytes(_content(workshop, path.suffix.lower(), briefing))
 
 
-def _content(workshop: Workshop, suffix: str) -> bytes:
+def _content(workshop: Workshop, suffix: str, briefing: bool) -> bytes:
     if export := {".csv": exports.judgements_csv, ".xlsx": exports.judgements_xlsx}.get(suffix):
+        if briefing:
+            raise InputError("A briefing sheet is written as .html or .docx.")
         return export(workshop.minutes)
-    return report_docx(workshop) if suffix == ".docx" else report_html(workshop).encode()
+    report = briefing_sheet(workshop.minutes) if briefing else describe(workshop)
+    return word.document(report) if suffix == ".docx" else _page(report).encode()
 
 
 def _require_replaceable(path: Path, workshop: Workshop) -> None:

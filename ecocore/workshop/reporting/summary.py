@@ -110,16 +110,27 @@ def _question(minutes: Minutes, lead: Section | None, data_name: str) -> Iterato
         label = clipped(lead.stored.label, 2 * _NAME)
         words = {"subject": _subject(lead), "scenario": f"“{label}”" if label else "the scenario"}
         sentences, data = [_LEADS[lead.stored.command][1].format(**words)], lead.data
-    elif minutes.rounds or minutes.agreements:
+    elif _concerns_ensemble(minutes):
         sentences, data = ["How far can the models be trusted?"], files.title_of(data_name)
+    elif minutes.rounds:
+        sentences, data = ["What does the room believe?"], ""
     else:
         sentences, data = ["No question has been asked yet."], ""
     sentences += [f"Data:\N{NO-BREAK SPACE}{clipped(data, _NAME)}."] * bool(data)
-    if topics := {asked.topic for asked in minutes.rounds if asked.judgements}:
-        people = {judgement.participant for asked in minutes.rounds for judgement in asked.judgements}
-        judges, judged = counted(len(people), "participant"), counted(len(topics), "question")
-        sentences.append(f"In the meeting, {judges} judged {judged} about how the models err.")
+    if rounds := [asked for asked in minutes.rounds if asked.judgements and not asked.is_practice]:
+        people = {judgement.participant for asked in rounds for judgement in asked.judgements}
+        judged = counted(len({asked.topic for asked in rounds}), "question")
+        about = " about how the models err" * all(asked.question.is_about_ensemble for asked in rounds)
+        sentences.append(f"In the meeting, {counted(len(people), 'participant')} judged {judged}{about}.")
+    held, given = minutes.practice_score()
+    sentences += [f"In practice, {held} of {given} ranges held the true value, where 9 in 10 should."] * (
+        given > 1
+    )
     yield Paragraph(" ".join(sentences))
+
+
+def _concerns_ensemble(minutes: Minutes) -> bool:
+    return bool(minutes.agreed_prior) or any(asked.question.is_about_ensemble for asked in minutes.rounds)
 
 
 def _subject(lead: Section) -> str:
@@ -145,7 +156,8 @@ def _agreed(minutes: Minutes, length: _Length, appendices: list[str]) -> Iterato
     ranges = "Each is a best guess, with its 90% range. " * any(item.round for item in shown)
     rest = f"{counted(len(items) - len(shown), 'more agreement')}, and " * (len(items) > len(shown))
     where = f"{name_of(AGREED, appendices)} has {rest}the reasons in full."
-    yield Paragraph(f"{ranges}Together they make the prior: the meeting's beliefs. {where}", "quiet")
+    together = "Together they make the prior: the meeting's beliefs. " * all(item.prior for item in shown)
+    yield Paragraph(f"{ranges}{together}{where}", "quiet")
 
 
 def _agreement(item: Agreement, minutes: Minutes, width: float) -> Paragraph:
@@ -181,10 +193,10 @@ def _cautions(
     minutes: Minutes, lead: Section | None, data_name: str, length: _Length, appendices: list[str]
 ) -> Iterator[Block]:
     if lead is None:
-        cautions = [FICTIONAL] * (is_fictional(data_name) and bool(minutes.rounds or minutes.agreements))
+        cautions = [FICTIONAL] * (is_fictional(data_name) and _concerns_ensemble(minutes))
     else:
         command = lead.stored.command
-        general = [_NO_AGREEMENT] * (command.startswith("ensemble") and not minutes.agreements)
+        general = [_NO_AGREEMENT] * (command.startswith("ensemble") and not minutes.agreed_prior)
         general += [_OF_ONE_MODEL] * (command in ("ecosense", "foodweb run", "piecewise fit"))
         # What was assumed in reading a file is for the modellers.
         sources = tuple(lead.stored.run["inputs"])

@@ -26,33 +26,35 @@ class HeldFile:
         try:
             self._take_lock()
             with closing(open_checked(path)) as file:
-                self._seal = schema.seal_of(file)
+                self._seal = self._upgraded_seal = schema.seal_of(file)
         except InputError:
             self.release()
             raise
         self._status = _status(path)
 
-    def copy_to(self, memory: sqlite3.Connection) -> None:
+    def in_memory(self) -> sqlite3.Connection:
         with closing(schema.connect(self.path)) as file:
-            file.backup(memory)
+            memory = schema.upgraded_copy(file)
+        self._upgraded_seal = schema.seal_of(memory)
+        return memory
 
     def update(self, memory: sqlite3.Connection) -> None:
         """Write whatever differs from `memory` in one transaction, or raise `InputError`."""
         self._check()
-        if (seal := schema.seal_of(memory)) == self._seal:
+        if (seal := schema.seal_of(memory)) == self._upgraded_seal:
             return
         try:
             with closing(schema.connect(self.path)) as file:
                 # The rows were checked in memory, and arrive here in any order.
                 file.execute("PRAGMA foreign_keys = OFF")
-                file.execute("BEGIN IMMEDIATE")
-                if schema.seal_of(file) != self._seal:
+                schema.begin(file)
+                if schema.seal_of(file) != self._upgraded_seal:
                     raise self._replaced()
                 _copy_differences(memory, file)
                 file.commit()
         except sqlite3.Error as error:
             raise unwritable(self.path, error) from error
-        self._seal, self._status = seal, _status(self.path)
+        self._seal, self._upgraded_seal, self._status = seal, seal, _status(self.path)
 
     def release(self) -> None:
         if self._lock is not None:

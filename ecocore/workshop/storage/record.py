@@ -51,7 +51,8 @@ class Workshop:
 
     Without a `path` it lives in memory until `save_as`. A missing file is an error unless `create` is set.
     A file that is damaged, foreign or newer raises `InputError` and is left as it was; an older one is
-    upgraded. It may be used from several threads. A file that a server holds can be read, but not changed.
+    upgraded at its first change. It may be used from several threads. A file that a server holds can be read,
+    but not changed.
     """
 
     def __init__(self, path: str | Path | None = None, *, create: bool = False) -> None:
@@ -66,8 +67,7 @@ class Workshop:
                 with closing(_blank()) as blank:
                     write_copy(blank, self.path)
             self._file = open_checked(self.path)
-        with _reading(self._file):
-            self.minutes: Minutes = read_minutes(self._file)
+        self.minutes: Minutes = _minutes_of(self._file)
 
     def __repr__(self) -> str:
         return f"Workshop({repr(str(self.path)) if self.path else ''})"
@@ -91,7 +91,7 @@ class Workshop:
                 return
             self._refuse_if_held()
             try:
-                self._file.execute("BEGIN IMMEDIATE")
+                schema.begin(self._file)
                 yield self._file
                 schema.seal(self._file)
                 minutes = read_minutes(self._file)
@@ -203,6 +203,14 @@ def _reading(file: sqlite3.Connection) -> Iterator[None]:
         file.rollback()
 
 
+def _minutes_of(file: sqlite3.Connection) -> Minutes:
+    if schema.is_older(file):
+        with closing(schema.upgraded_copy(file)) as upgraded:
+            return read_minutes(upgraded)
+    with _reading(file):
+        return read_minutes(file)
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
@@ -232,7 +240,7 @@ def open_checked(path: Path) -> sqlite3.Connection:
         file = schema.connect(path)
         with _reading(file):
             schema.check_content(file, path)
-        schema.migrate(file)
+        _minutes_of(file)
     except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
         if file:
             file.close()

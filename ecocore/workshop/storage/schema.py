@@ -12,6 +12,7 @@ from ecocore.core.records import check_format, checksum
 APPLICATION_ID = int.from_bytes(b"ecoc")
 
 # Entry n takes a file from format n to format n + 1. A released entry is never edited: add another.
+# Pages and blobs are read from an older file as it is, so a change to their tables needs more than this.
 MIGRATIONS = [
     """
     CREATE TABLE workshop (
@@ -49,6 +50,14 @@ MIGRATIONS = [
         PRIMARY KEY (page, content)
     );
     """,
+    """
+    ALTER TABLE rounds ADD COLUMN sealed_truth REAL;
+    ALTER TABLE judgements ADD COLUMN elicited TEXT;
+    CREATE TABLE prepared (
+        id INTEGER PRIMARY KEY, question TEXT NOT NULL, about TEXT NOT NULL, horizon INTEGER NOT NULL,
+        briefing TEXT NOT NULL, sealed_truth REAL
+    );
+    """,
 ]
 
 
@@ -68,13 +77,36 @@ def connect(path: Path | None) -> sqlite3.Connection:
 
 def migrate(connection: sqlite3.Connection, to: int | None = None) -> None:
     """Bring a file up to a format, by default the newest, in one transaction."""
+    begin(connection, to)
+    connection.commit()
+
+
+def begin(connection: sqlite3.Connection, to: int | None = None) -> None:
+    """Begin to write. The upgrade of an older file is part of the transaction, and falls with it."""
     to = len(MIGRATIONS) if to is None else to
     steps = MIGRATIONS[_format_of(connection) : to]
     if steps:
         marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {to};"
         connection.executescript(f"BEGIN IMMEDIATE; {'; '.join(steps)}; {marks}")
         seal(connection)
-        connection.commit()
+    else:
+        connection.execute("BEGIN IMMEDIATE")
+
+
+def is_older(connection: sqlite3.Connection) -> bool:
+    return _format_of(connection) < len(MIGRATIONS)
+
+
+def upgraded_copy(connection: sqlite3.Connection) -> sqlite3.Connection:
+    """In memory, and of the newest format. A file is itself upgraded only when something in it changes."""
+    copy = connect(None)
+    try:
+        connection.backup(copy)
+        migrate(copy)
+    except sqlite3.Error:
+        copy.close()
+        raise
+    return copy
 
 
 def seal(connection: sqlite3.Connection) -> None:

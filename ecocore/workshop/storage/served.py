@@ -136,8 +136,7 @@ class ServedWorkshop(Workshop):
             self.close()
             raise
         self._file.close()
-        self._file = schema.connect(None)
-        held.copy_to(self._file)
+        self._file = held.in_memory()
         self.minutes = read_minutes(self._file)
         return held
 

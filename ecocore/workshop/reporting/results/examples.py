@@ -37,7 +37,7 @@ def asked_for(results: list[Stored], pages: Pages, minutes: Minutes) -> list[Sto
         if stored.page not in _IS_AS_OPENED or stored.page in linked:
             return False
         is_pinned = any(re.search(_PIN_TITLES[stored.page], pin.title) for pin in minutes.pins)
-        is_agreed = any(item.prior == stored.run["settings"].get("prior") for item in minutes.agreements)
+        is_agreed = stored.run["settings"].get("prior") in [a.prior for a in minutes.agreements if a.prior]
         # Any second result of a page was asked for, except that the food web's may only be an older one.
         has_company = any(other.page == stored.page and other is not stored for other in results)
         if is_pinned or is_agreed or (has_company and stored.page != "foodweb"):

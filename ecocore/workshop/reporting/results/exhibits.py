@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecocore import ensemble, foodweb
 from ecocore.core import LEVELS
-from ecocore.elicitation import rounded
+from ecocore.elicitation import AGENDA, rounded
 from ecocore.plots import Figure, figure_of, figures, number
 from ecocore.plots.axes import in_units
 from ecocore.plots.figure import text_table
@@ -121,12 +121,22 @@ def _scenarios(stored: Stored, pages: Pages) -> Exhibits:
         yield Paragraph(f"{name}: {standing}", "quiet")
 
 
+def _agenda(stored: Stored, pages: Pages) -> Exhibits:
+    """For the stock and the year that the page shows."""
+    result: Any = stored.result
+    stock, year = stored.state.get("stock"), stored.state.get("year")
+    stock = stock if stock in result.indexes["variable"] else ""
+    yield figures.agenda(result, stock=stock, year=year if year in result.indexes["year"] else None)
+
+
 def _participants(stored: Stored, pages: Pages) -> Exhibits:
     result: Any = stored.result
     figure = figures.participants(result, _stocks(stored, pages))
     yield replace(figure, table=disagreement.disagreement_table(result))
     names = [f"{place}. {name}" for place, name in enumerate(result["participant"].values, 1)]
     converged = f"{int(result['converged'].sum())} of the {len(names)} participants' fits converged."
+    if "provisional" in result.attrs:
+        converged = "These are quick, provisional fits. The last appendix has the commands for full ones."
     yield Paragraph(f"{converged} The files of their priors are numbered: {', '.join(names)}.", "quiet")
 
 
@@ -181,6 +191,7 @@ _BY_COMMAND: dict[str, Callable[[Stored, Pages], Exhibits]] = {
     "ensemble hindcast": _ensemble_hindcast,
     "ensemble leave-out": _left_out,
     "ensemble scenarios": _scenarios,
+    AGENDA: _agenda,
     disagreement.COMMAND: _participants,
     "ecosense": _responses,
     "foodweb run": _single_run,

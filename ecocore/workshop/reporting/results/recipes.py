@@ -12,6 +12,7 @@ import tomli_w
 
 from ecocore import production
 from ecocore.core.frames import csv_text, frame_from_record
+from ecocore.elicitation import AGENDA
 from ecocore.ensemble import Prior
 from ecocore.results import Result
 from ecocore.workshop import disagreement
@@ -62,7 +63,7 @@ def _ensemble(result: Result, run: Record, stem: str) -> Recipe:
         options |= {name: settings.get(name) for name in ("engine", "until")}
         options["max-sweeps"] = settings.get("max_sweeps")
     else:
-        options |= {name: settings.get(name) for name in ("years", "horizon", "draws")}
+        options |= {name: settings.get(name) for name in ("years", "horizon", "draws", "year")}
     return Recipe([_line(run, options, stem)], {prior: Prior.from_record(settings["prior"]).to_toml()})
 
 
@@ -135,6 +136,7 @@ _RECIPES: dict[str, Callable[[Result, Record, str], Recipe | None]] = {
     "ensemble prior": _ensemble,
     "ensemble hindcast": _ensemble,
     "ensemble leave-out": _ensemble,
+    AGENDA: _ensemble,
     disagreement.COMMAND: _disagreement,
     "foodweb run": _foodweb,
     "ecosense": _foodweb,

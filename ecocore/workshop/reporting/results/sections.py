@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecocore import ensemble, files, production
+from ecocore.elicitation import AGENDA
 from ecocore.ensemble import analysis
 from ecocore.plots import Figure, flag_of, picture
 from ecocore.plots.figure import NOTHING
@@ -21,6 +22,7 @@ _TITLES = {
     "ensemble fit": "Ensemble forecast",
     "ensemble hindcast": "Ensemble hindcast",
     "ensemble leave-out": "Ensemble with each simulator left out",
+    AGENDA: "Which questions matter",
     disagreement.COMMAND: "Does our disagreement matter?",
     "ensemble scenarios": "Ensemble forecasts under linked scenarios",
     "ensemble prior": "Ensemble prior",
@@ -79,8 +81,7 @@ def drawn(figure: Figure, *, compact: bool = False) -> Picture:
 def sections(results: list[Stored], pages: Pages, minutes: Minutes) -> list[Section]:
     order = {command: place for place, command in enumerate(_TITLES)}
     ordered = sorted(results, key=lambda stored: (order.get(stored.command, len(order)), stored.is_estimate))
-    agreed = minutes.agreements[-1].prior if minutes.agreements else None
-    return [_section(stored, results, pages, agreed) for stored in ordered]
+    return [_section(stored, results, pages, minutes.agreed_prior) for stored in ordered]
 
 
 def _section(stored: Stored, results: list[Stored], pages: Pages, agreed: dict[str, Any] | None) -> Section:

@@ -1,0 +1,179 @@
+"""Questions about the production models, a food web or anything else, and the priors that they set."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ecocore import production
+from ecocore.core import InputError, checks_arguments, suggestion
+from ecocore.core.settings import Number, Whole, conform
+from ecocore.elicitation.methods import elicit
+from ecocore.elicitation.question import FAR, FREE, Answer, Question, rounded
+from ecocore.elicitation.solving import Solution
+from ecocore.elicitation.translators import is_met
+from ecocore.ensemble import EnsembleData
+from ecocore.production import Config, MassBalanceConfig, ProductionData
+
+# The parameter that each answer sets, in a classic model and in a mass-balance model.
+_PARAMETERS = {
+    "growth_rate": ("r", ""),
+    "turnover": ("", "log_PB"),
+    "stock_size": ("k", "log_B"),
+    "depletion": ("depletion", "delta"),
+}
+BIOMASS_ERROR = "biomass_error"
+_CLUE_YEARS = 5
+_TITLE_LENGTH = 40
+
+
+def production_questions(data: ProductionData, stock: str | None = None) -> dict[str, Question]:
+    """The questions about one stock, by key. Each is to be asked `about` that stock."""
+    own = data.stock(stock)
+    largest, first = float(own.catch.iloc[:, 0].max()), own.years[0]
+    listed = [
+        Question(
+            "growth_rate",
+            "Growth rate",
+            "How fast could the stock grow, if it were small and nobody fished it?",
+            "The intrinsic growth rate r. At 0.1 the stock would double in 7 years, and at 0.7 in one year.",
+            "amount",
+            (0.03, 1.5),
+            "a year",
+        ),
+        Question(
+            "turnover",
+            "Turnover",
+            "How fast does the unfished stock replace itself?",
+            "Its production over its biomass, P/B, which is also its natural death rate. At 0.2 the stock "
+            "replaces itself in 5 years. The mass-balance models use this in place of a growth rate.",
+            "amount",
+            (0.05, 3),
+            "a year",
+        ),
+        Question(
+            "stock_size",
+            "Unfished size",
+            "How large would the stock be, if nobody had ever fished it?",
+            "Its biomass in the long run without fishing: the carrying capacity K.",
+            "amount",
+            (2 * largest, 100 * largest),
+            data.unit,
+        ),
+        Question(
+            "depletion",
+            "Depletion at the start",
+            f"How large was the stock in {first}, as a share of its unfished size?",
+            "100% means that fishing had not yet reduced it. It can be above 100% after a run of good years.",
+            "share",
+            (0, 1.2),
+        ),
+    ]
+    return {question.key: question for question in listed}
+
+
+def biomass_question() -> Question:
+    """To be asked `about` one group of a food web, or about none, which means all."""
+    return Question(
+        BIOMASS_ERROR,
+        "Error in a biomass",
+        "By what share could the biomass in the food web be wrong?",
+        "The error of the web's figure, too high or too low. Errors of up to twice your best guess are then "
+        "taken as equally likely, so 25% gives a pedigree of ±50%.",
+        "share",
+        (0.005, 0.5),
+        method="single",
+    )
+
+
+@checks_arguments
+def free_question(
+    text: str, unit: str = "", *, lower: float | None = None, upper: float | None = None, definition: str = ""
+) -> Question:
+    """A question about any quantity, in a `unit` and between bounds, if it has any. It sets no prior.
+
+    >>> from ecocore import elicitation
+    >>> question = elicitation.free_question("How warm will the sea be in 2050?", "°C", lower=-2)
+    >>> question.describe(elicitation.Answer("free", low=9.5, best=11.2, high=13))
+    '11.2 °C (9.5 °C to 13 °C)'
+    """
+    ends = {"lower": (lower, -FAR), "upper": (upper, FAR)}
+    lowest, highest = (
+        far if end is None else conform(Number, end, name) for name, (end, far) in ends.items()
+    )
+    if not (text := " ".join(text.split())):
+        raise InputError("Write the question.")
+    if not -FAR <= lowest < highest <= FAR:
+        raise InputError("The lower bound must lie below the upper bound, and neither can be beyond 1e100.")
+    title = text if len(text) <= _TITLE_LENGTH else text[: _TITLE_LENGTH - 1] + "…"
+    bounds = lowest, highest
+    return Question(FREE, title, text, definition.strip(), "amount", bounds, unit.strip(), bounds=bounds)
+
+
+def hidden_observation(data: EnsembleData, stock: str, year: int | None = None) -> tuple[Question, float]:
+    """A question for practice on an observation, by default the latest, and its value.
+
+    The question gives an earlier observation as a clue, and nothing in it depends on the hidden one.
+    """
+    if stock not in data.observations.values:
+        known = list(data.observations.values)
+        raise InputError(f"'{stock}' has no observations.{suggestion(stock, known)}")
+    record = data.observations.values[stock].dropna()
+    record = np.exp(record) if data.log_scale else record
+    if len(record) < 2:
+        raise InputError(f"'{stock}' needs two observations: one to hide, and one as a clue.")
+    year = conform(Whole, record.index[-1] if year is None else year, "year")
+    if year not in record.index[1:]:
+        raise InputError(
+            f"Choose an observed year of '{stock}', from {record.index[1]} to {record.index[-1]}."
+        )
+    earlier = record[record.index < year]
+    then = max(earlier.index[earlier.index <= year - _CLUE_YEARS], default=earlier.index[0])
+    clue, lower = float(earlier[then]), 0 if data.log_scale else None
+    question = free_question(
+        f"What was observed for {stock} in {year}?",
+        data.unit,
+        lower=lower,
+        definition=f"In {then} it was {f'{rounded(clue, 3)} {data.unit}'.strip()}.",
+    )
+    reach = 2 * float(np.ptp(earlier)) or abs(clue) or 1
+    limits = (clue / 5, clue * 5) if data.log_scale else (clue - reach, clue + reach)
+    return replace(question, limits=limits), float(record[year])
+
+
+def nearest(answer: Answer, question: Question) -> Solution:
+    """What the prior that this answer sets would achieve. For a question that is not about the ensemble."""
+    question.check(answer)
+    achieved, met, obstacle = answer, True, ""
+    if question.key in _PARAMETERS:
+        centre, reach = _lognormal(answer)
+        achieved = replace(answer, low=math.exp(centre - reach), high=math.exp(centre + reach))
+        met = answer.low > 0 and is_met(np.log(answer.values), np.log(achieved.values))
+        obstacle = "The model's prior reaches as many times above its best guess as below it."
+    elif question.key == BIOMASS_ERROR:
+        achieved = elicit(question, [pedigree_for(answer) / 2]).answer(answer.question, answer.about)
+        met = is_met(np.array(answer.values), np.array(achieved.values))
+        obstacle = "A pedigree spreads the errors evenly, and cannot go beyond ±100%."
+    message = "" if met else f"{obstacle} The nearest is {question.describe(achieved)}."
+    return Solution(None, answer, achieved, met, message)
+
+
+def _lognormal(answer: Answer) -> tuple[float, float]:
+    """The log of the best guess, and how far the range reaches on each side of that."""
+    above = math.log(answer.high / answer.best)
+    below = math.log(answer.best / answer.low) if answer.low > 0 else above
+    return math.log(answer.best), (above + below) / 2
+
+
+def pedigree_for(answer: Answer) -> float:
+    return min(2 * answer.best, 1.0)
+
+
+def config_with(answer: Answer, config: Config) -> Config | None:
+    """A production model with the prior that this answer sets, or None if it has no such parameter."""
+    name, kind = _PARAMETERS[answer.question]
+    if isinstance(config, MassBalanceConfig):
+        group = next((stock for stock in answer.about if stock in config.groups), config.target)
+        name = f"{kind}[{group}]" * (f"{kind}[{group}]" in config.estimate)
+    centre, reach = _lognormal(answer)
+    return production.with_belief(config, name, centre - reach, centre + reach) if name else None
