@@ -33,6 +33,7 @@ COMMANDS = (
         "ensemble compare résultats résultats --out analyses",
         "ensemble simulators résultats --out analyses",
         "ensemble diagnose résultats --out analyses",
+        "ensemble agenda marrow-sea --draws 10 --out analyses",
         "ensemble leave-out marrow-sea --draws 50 --out analyses",
         "ensemble hindcast marrow-sea --years 3 --draws 50 --out analyses",
     ],

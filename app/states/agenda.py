@@ -25,7 +25,8 @@ class AgendaState(State):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.priors, self.ranking = workspace.get(PriorState), self.new_task()
+        self.priors, self.ranking = workspace.get(PriorState), self.new_task(derived=True)
+        self._tried: Inputs | None = None
         self._table = remembering(elicitation.agenda_table)
 
     @property
@@ -47,8 +48,14 @@ class AgendaState(State):
         return self._table(self.ranking.result, **self.focus) if self.is_ranked else None
 
     def start(self) -> None:
-        inputs = self.priors.inputs
-        self.ranking.start(elicitation.agenda, inputs.data, inputs.prior, inputs=inputs, **self.focus)
+        self.note_edit()
+        self._rank()
+
+    def preview(self) -> None:
+        """Rank the questions if they are not ranked. It is tried once for each data and structure."""
+        was_tried = self._tried is not None and self._tried.is_same_model_as(self.priors.inputs)
+        if not (self.is_ranked or was_tried):
+            self._rank()
 
     def menu(self, questions: Mapping[str, Question]) -> dict[str, str]:
         """Each question's key by its label, with the most important first."""
@@ -69,3 +76,7 @@ class AgendaState(State):
         inputs = record["ranking_inputs"]
         self.param.update(**plain)
         self.ranking.hold(record["ranking"], inputs and Inputs.from_record(inputs))
+
+    def _rank(self) -> None:
+        inputs = self._tried = self.priors.inputs
+        self.ranking.start(elicitation.agenda, inputs.data, inputs.prior, inputs=inputs, **self.focus)

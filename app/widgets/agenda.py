@@ -14,7 +14,7 @@ class AgendaLine(Component):
         state = self.state = page.workspace.get(AgendaState)
         self.ranking = TaskControls(page, state.ranking, "Find which questions matter", state.start)
         self.ranking.start_button.variant = "outlined"
-        self.remark, self._offer = Hint(margin=(0, 10)), backstage(self.ranking)
+        self.remark, self._offer = Hint(margin=(0, 10, 6, 10)), backstage(self.ranking)
         self.layout = column()
         page.watch(state.ranking, "result", redraw)
         page.watch(state, ["stock", "year"], redraw)

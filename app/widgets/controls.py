@@ -80,7 +80,14 @@ def offer(
     labelled = dict(options) if isinstance(options, Mapping) else {name: name for name in options}
     values = list(labelled.values())
     wanted = (menu.value if value is None else value, otherwise, *values)
-    menu.param.update(options=labelled, value=next((one for one in wanted if one in values), None))
+    chosen, before = next((one for one in wanted if one in values), None), menu.options
+    is_renamed = isinstance(before, dict) and any(
+        own == chosen == menu.value and label not in labelled for label, own in before.items()
+    )
+    menu.param.update(options=labelled, value=chosen)
+    if is_renamed:
+        # The browser knows the choice by its label.
+        menu.param.trigger("value")
 
 
 def switch(label: str, **params: Any) -> pmui.Switch:

@@ -162,6 +162,9 @@ def agenda(
         str | None, typer.Option(help="The stock that the decision turns on. Without it, any.")
     ] = None,
     year: Annotated[int | None, typer.Option(help="The year that it turns on. Without it, the last.")] = None,
+    draws: Annotated[
+        int, counted(replace(limits.SWEEPS, least=10), "Draws for each chain of each fit.")
+    ] = 240,
     scale: Scale = None,
     seed: Seed = 0,
     chart: Chart = None,
@@ -169,7 +172,7 @@ def agenda(
     """Rank the plain questions by how far plausible answers move the fitted forecast."""
     inputs, output = _start(data, prior, scale, out, chart, "agenda.csv")
     with progress_bar("Fitting") as progress:
-        found = elicitation.agenda(*inputs, stock=stock, year=year, seed=seed, progress=progress)
+        found = elicitation.agenda(*inputs, stock=stock, year=year, draws=draws, seed=seed, progress=progress)
     table = elicitation.agenda_table(found)
     for place, row in enumerate(table.itertuples(), 1):
         print(f"{place}. {row.title}. {elicitation.weight_in_words(table, str(row.question))}")

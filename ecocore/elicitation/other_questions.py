@@ -27,6 +27,7 @@ _CLUE_YEARS = 5
 _TITLE_LENGTH = 40
 
 
+@checks_arguments
 def production_questions(data: ProductionData, stock: str | None = None) -> dict[str, Question]:
     """The questions about one stock, by key. Each is to be asked `about` that stock."""
     own = data.stock(stock)
@@ -73,7 +74,7 @@ def production_questions(data: ProductionData, stock: str | None = None) -> dict
 
 
 def biomass_question() -> Question:
-    """To be asked `about` one group of a food web, or about none, which means all."""
+    """The question that sets a pedigree. Ask it `about` one group of a food web, or none, which means all."""
     return Question(
         BIOMASS_ERROR,
         "Error in a biomass",
@@ -141,9 +142,12 @@ def hidden_observation(data: EnsembleData, stock: str, year: int | None = None) 
     return replace(question, limits=limits), float(record[year])
 
 
+@checks_arguments
 def nearest(answer: Answer, question: Question) -> Solution:
     """What the prior that this answer sets would achieve. For a question that is not about the ensemble."""
     question.check(answer)
+    if question.is_about_ensemble:
+        raise InputError("This question is about the ensemble, so `solve` finds its prior.")
     achieved, met, obstacle = answer, True, ""
     if question.key in _PARAMETERS:
         centre, reach = _lognormal(answer)

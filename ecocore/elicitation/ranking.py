@@ -1,5 +1,6 @@
 """The agenda: the plain questions, ranked by how far plausible answers move the fitted forecast."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,7 @@ from ecocore.core import (
     Progress,
     checks_arguments,
     ignore_progress,
+    limits,
     suggestion,
 )
 from ecocore.elicitation.methods import elicit
@@ -39,7 +41,6 @@ _PLAUSIBLE = {
 _LASTING = ("shared_bias", "model_gap")
 # The range round such a guess: from half its size to double, or so many points of a chance on each side.
 _RANGE, _CHANCE_RANGE = np.array([0.5, 1, 2]), np.array([-0.15, 0, 0.15])
-_DRAWS = 240
 # A question is settled unless the band's edges move by this share of its width, beyond the noise.
 SETTLED_BELOW = 0.15
 _NOISE_IN_ERRORS = 2
@@ -74,6 +75,7 @@ def agenda(
     *,
     stock: str | None = None,
     year: int | None = None,
+    draws: int = 240,
     seed: int = 0,
     workers: int | None = None,
     progress: OnProgress = ignore_progress,
@@ -87,10 +89,12 @@ def agenda(
     - `effect`, |shift| plus half the relative change in width, which is how far an edge of the band moves;
     - `error`, the Monte Carlo standard error of `effect`, by leaving out each chain in turn.
 
-    `truth` has the quantiles under each `answer`, on the model's scale.
+    `truth` has the quantiles under each `answer`, on the model's scale. Each of the eight chains of a fit
+    makes this many `draws`, so more of them lessen the error.
     """
     prior, asked = prior or Prior(), questions(data)
     _check_focus(stock, year, data.variables, data.years)
+    replace(limits.SWEEPS, least=10).check(draws, "draws")
     keys = usual_order(list(asked))
     answers = [plausible_answers(data, asked[key], side) for key in keys for side in (0, 1)]
     priors = [solve_all(own, prior, data)[0] for own in answers]
@@ -98,7 +102,7 @@ def agenda(
     ensemble.warm_up()
     stopwatch, bands, without_a_chain, agree = Stopwatch(), [], [], []
     for done, fitted in enumerate(
-        ensemble.under_each(data, prior, priors, _DRAWS, seed=seed, workers=workers), 1
+        ensemble.under_each(data, prior, priors, draws, seed=seed, workers=workers), 1
     ):
         truth = fitted.truth
         bands.append(ensemble.quantiles_of(truth).to_numpy())
@@ -143,7 +147,7 @@ def agenda(
         asked[keys[place // 2]].title for place, agrees in enumerate(agree) if not agrees
     )
     warnings = [f"The short chains disagreed for “{title}”, so its place is uncertain." for title in unsteady]
-    settings = {"prior": prior.to_record(), "stock": stock, "year": year and int(year)}
+    settings = {"prior": prior.to_record(), "stock": stock, "year": year and int(year), "draws": int(draws)}
     return stamp(
         found,
         AGENDA,

@@ -98,14 +98,7 @@ class Facilitator:
 
         With its `truth`, a free question is for practice: the reveal shows whose ranges held.
         """
-        asking = _checked(question, about, horizon, briefing, truth)
-        with self._workshop.writing():
-            rounds = self._workshop.minutes.rounds
-            if rounds and rounds[-1].status == "open":
-                raise InputError("A question is still open. Reveal or withdraw it first.")
-            number = 1 + sum(past.topic == asking.topic and past.revealed for past in rounds)
-            state = number, asking.briefing, now(), "open", asking.sealed_truth
-            _insert(self._workshop, "rounds", *_subject_columns(asking), *state)
+        self._open(_checked(question, about, horizon, briefing, truth))
         return self._workshop.minutes.rounds[-1]
 
     def prepare(
@@ -128,13 +121,7 @@ class Facilitator:
             kept = next((item for item in self._workshop.minutes.prepared if item.id == prepared_id), None)
             if kept is None:
                 raise InputError("There is no such prepared question.")
-            self.ask(
-                kept.question,
-                about=kept.about,
-                horizon=kept.horizon,
-                briefing=kept.briefing,
-                truth=kept.sealed_truth,
-            )
+            self._open(kept)
             self.discard_prepared(prepared_id)
         return self._workshop.minutes.rounds[-1]
 
@@ -238,6 +225,15 @@ class Facilitator:
 
     def unpin(self, pin_id: int) -> None:
         self._write("DELETE FROM pins WHERE id = ?", pin_id)
+
+    def _open(self, asking: Prepared) -> None:
+        with self._workshop.writing():
+            rounds = self._workshop.minutes.rounds
+            if rounds and rounds[-1].status == "open":
+                raise InputError("A question is still open. Reveal or withdraw it first.")
+            number = 1 + sum(past.topic == asking.topic and past.revealed for past in rounds)
+            state = number, asking.briefing, now(), "open", asking.sealed_truth
+            _insert(self._workshop, "rounds", *_subject_columns(asking), *state)
 
     def _write(self, statement: str, *values: object) -> None:
         with self._workshop.writing() as file:

@@ -8,14 +8,17 @@ from app.framework.state import Workspace
 from app.pages.priors import views
 from app.pages.priors.page import PLAIN, STATISTICAL, PriorsPage
 from app.pages.priors.statistical import Hyperparameter, node_at
+from app.states.agenda import AgendaState
+from app.states.desk import SAMPLER_KERNELS
 from app.states.display import Display
 from app.states.priors import PriorState
 from ecocore import ensemble
 from ecocore.elicitation import Answer
 from ecocore.ensemble import Prior
 from ecocore.ensemble.inputs.prior import CHOICES, resolve
+from ecocore.jobs import prepare
 from tests.app.drawn import drawn
-from tests.app.inline import send
+from tests.app.inline import run_inline, send
 from tests.ensemble.cases import in_unit, small_data
 from tests.forecast.cases import COD, PLAICE, driven_sea, small_sea
 
@@ -76,10 +79,51 @@ def test_the_ribbon_is_the_refined_prior_predictive_in_tonnes(page):
     np.testing.assert_allclose(numbers["q90"], expected)
 
 
+def test_the_provisional_forecast_follows_the_prior_and_is_never_stored(page):
+    def width():
+        return np.log(ribbon(page, "Provisional forecast") / ribbon(page, "Provisional forecast", "q05"))[-1]
+
+    prepare(SAMPLER_KERNELS)
+    page.workspace.get(Display).provisional = True
+    before = width()
+    page.state.answer(Answer("stock_movement", 1.02, 1.03, 1.04))
+    fitted = ensemble.draws_of(ensemble.fit(small_sea(), page.state.prior))["truth"].sel(variable=COD)
+    assert (
+        before / 1.5 > width() == pytest.approx(np.ptp(np.quantile(fitted[..., -1], [0.05, 0.95])), rel=0.1)
+    )
+    assert "A provisional fit gives" in page.views.chosen.chart.finding
+    assert json.dumps(page.workspace.to_records())
+    page.workspace.get(Display).provisional = False
+    assert not len(ribbon(page, "Provisional forecast"))
+
+
+def test_the_questions_come_in_the_order_of_the_agenda_while_it_holds(page):
+    agenda, plain = page.workspace.get(AgendaState), page.editors[PLAIN]
+    run_inline(agenda.ranking, draws=20)
+    usual = list(plain.question.options)
+    view = page.views.choose("What matters")
+    view.stock.value, view.year.value = PLAICE, 2030
+    table = agenda.table
+    assert set(table["stock"]) == {PLAICE} and view.chart.title.endswith("2030")
+    assert plain.question.values == table["question"].tolist()
+    assert ["(settled)" in label for label in plain.question.options] == table["settled"].tolist()
+    view.note_click(table["title"][7])
+    assert "The data have settled this" in plain.agenda.remark.text
+
+    page.state.set_prior(with_sd(0.3))
+    assert view.chart.flag == "For an earlier prior" and agenda.is_ranked
+    page.views.choose("Predicted truth")
+    page.structure.value = "simulator_led"
+    assert list(plain.question.options) == usual and not plain.agenda.remark.text
+
+
 def test_plain_and_statistical_controls_stay_in_step(page):
     plain = page.editors[PLAIN]
+    plain.question.value = "shared_bias"
+    assert not plain.range.visible
     plain.typed[1].value = 1.3
-    assert plain.outcome.frame[["", "Best"]].values.tolist() == [["Asked", "×1.3"], ["Achieved", "×1.3"]]
+    assert not plain.notice.message
+    assert plain.outcome.frame[["", "Best"]].values.tolist() == [["Asked", "×1.3"], ["Prior", "×1.3"]]
     dial = statistical(page).dials[0]
     assert dial.box.value == pytest.approx(np.log(1.3) / 0.6745, rel=1e-3)
     dial.box.value = 1
@@ -101,6 +145,7 @@ def test_every_question_follows_its_best_guess_slider(page):
 
 def test_an_answer_that_no_prior_can_meet_says_so(page):
     plain = page.editors[PLAIN]
+    plain.question.value = "shared_bias"
     page.state.answer(Answer("shared_bias", 1.9, 2, 2.1))
     assert plain.notice.severity == "warning"
     assert plain.notice.message
@@ -171,6 +216,7 @@ def test_the_structure_is_chosen_on_the_page_and_its_defaults_follow_the_data(st
     assert "far from the scale" in page._notice.message
     page.structure.value = "simulator_led"
     assert (state.prior, page._notice.message) == (Prior(structure="simulator_led"), "")
+    run_inline(state.workspace.get(AgendaState).ranking, draws=10)
     for label in page.views.menu.values:
         assert not page.views.choose(label).notice.message
 

@@ -4,6 +4,7 @@ import asyncio
 import lzma
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ from app.states.desk import Desk
 from app.states.priors import PriorState
 from app.states.production import ProductionState
 from app.widgets.saving import standing
-from ecocore import InputError
+from ecocore import InputError, elicitation
 from ecocore.ensemble import Prior
 from ecocore.foodweb import run_scenario, summarise_response
 from ecocore.workshop import Workshop, report_html
@@ -37,6 +38,7 @@ CHANGED = Prior().updated({"shared_long_term.sd": 0.3})
 @pytest.fixture
 def tasks_run_here(monkeypatch):
     make = Task.__init__
+    monkeypatch.setattr(elicitation, "agenda", partial(elicitation.agenda, draws=10))
     monkeypatch.setattr(Task, "__init__", lambda task: (make(task), run_inline(task))[0])
 
 

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import panel as pn
 import pytest
 import xarray as xr
@@ -10,9 +12,12 @@ from app.framework.state import State
 from app.pages.workshop.page import WorkshopPage
 from app.pages.workshop.record import RecordView
 from app.shell import PAGES, Shell, page_class
+from app.states.foodweb import FoodWebState
 from app.states.priors import PriorState
+from app.states.production import ProductionState
 from ecocore.elicitation import implied
 from ecocore.ensemble import Prior, example, opening_prior
+from ecocore.production import ProductionData
 from ecocore.workshop import Facilitator, Workshop, report_html
 from ecocore.workshop.roles import PNG_SIGNATURE
 from ecocore.workshop.storage.served import ServedWorkshop, leftovers
@@ -77,8 +82,9 @@ def test_a_chart_pinned_on_any_page_is_kept(desk):
 def test_one_person_can_hold_a_round_and_agree(desk, page):
     view, priors = page.views.choose("Questions"), desk.workspace.get(PriorState)
     assert view.chart.flag == "Fictional example"
-    view._question.value, view._stock.value, view._other.value = "concordance", "Marrow cod", "Blue herring"
-    view._ask()
+    form = view.asking.subject
+    form.question.value, form.about.value, form.other.value = "concordance", "Marrow cod", "Blue herring"
+    view.asking.submit(Facilitator.ask)
     for name, texts in [("Participant A", ("50", "60%", "70")), ("Participant B", ("60", "70", "80"))]:
         view._name.value = name
         for box, text in zip(view._typed.layout, texts, strict=True):
@@ -98,6 +104,74 @@ def test_one_person_can_hold_a_round_and_agree(desk, page):
     assert agreement.prior == priors.prior.to_record()
     now = implied(priors.prior, priors.data, "concordance", about=("Marrow cod", "Blue herring"))
     assert now.best == pytest.approx(0.65, abs=0.01)
+
+
+def agree_on(view, *texts):
+    """Open the form's question, type in one answer, and agree on it. Returns what the page says."""
+    view.asking.submit(Facilitator.ask)
+    view._name.value = "Participant A"
+    for box, text in zip(view._typed.layout, texts, strict=True):
+        box.value = text
+    view._answer_for()
+    view.act(Facilitator.reveal)
+    view._agreeing._rationale.value = "The only view"
+    view._agreeing._agree()
+    return view._agreeing._notice.message
+
+
+def test_all_wrong_together_is_agreed_as_it_was_asked(desk, page):
+    view = page.views.choose("Questions")
+    view.asking.subject.question.value = "shared_bias"
+    assert agree_on(view, "×1,89").startswith("Recorded")
+    (agreement,) = desk.minutes.agreements
+    assert not agreement.shortfall and agreement.achieved.values == pytest.approx(agreement.asked.values)
+    assert agreement.achieved.best == pytest.approx(1.89)
+
+
+def test_an_agreed_answer_sets_that_prior_on_the_production_page(desk, page):
+    view, state = page.views.choose("Questions"), desk.workspace.get(ProductionState)
+    view.asking.kind.value = "A stock's production"
+    view.asking.subject.question.value = "stock_size"
+    assert "On the Production page" in agree_on(view, "200 000", "400000", "8e5")
+    assert state.configs["fox"].k_median == pytest.approx(4e5)
+    assert np.exp(state.config.priors["log_B[target]"].interval(0.9)) == pytest.approx([2e5, 8e5])
+    assert desk.minutes.agreed_prior is None
+
+    state.set_data(
+        ProductionData.from_table(pd.DataFrame({"year": range(2000, 2010), "catch": 5.0, "index": 1.0}))
+    )
+    view._agreeing._rationale.value = "Again"
+    view._agreeing._agree()
+    assert "no longer has the data" in view._agreeing._notice.message and len(desk.minutes.agreements) == 1
+
+
+def test_an_agreed_answer_sets_that_groups_pedigree(desk, page):
+    view, state = page.views.choose("Questions"), desk.workspace.get(FoodWebState)
+    view.asking.kind.value = "A biomass in the food web"
+    expected = state.pedigree.copy()
+    expected.loc[view.asking.subject.about.value, "Biomass"] = 0.34
+    assert "±34%" in agree_on(view, "17%")
+    assert state.pedigree.equals(expected)
+
+
+def test_a_free_question_says_what_it_lacks_and_never_repeats_the_true_value(desk, page):
+    asking = page.views.choose("Questions").asking
+    asking.kind.value = "Anything else"
+    form = asking.subject
+    for box, text, cause in (
+        (form.unit, "°C", "Write the question"),
+        (form.truth, "4 2x", "true value must be a number"),
+    ):
+        box.value = text
+        asking.submit(Facilitator.prepare)
+        assert cause in asking.notice.message and "4 2" not in asking.notice.message
+    form.text.value, form.truth.value, asking.method.value = "How cold?", "-1.5", "chips"
+    asking.submit(Facilitator.prepare)
+    assert "where the bins start and end" in asking.notice.message
+    asking.span[0].value, asking.span[1].value = "-5", "5"
+    asking.submit(Facilitator.prepare)
+    (kept,) = desk.minutes.prepared
+    assert (kept.question.bins, kept.sealed_truth, form.truth.value) == (tuple(range(-5, 6)), -1.5, "")
 
 
 def test_a_bad_file_changes_nothing_and_a_good_one_leaves_the_work_on_offer(desk, page, tmp_path):

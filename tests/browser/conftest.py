@@ -1,11 +1,19 @@
 import pytest
 
+from app.states.desk import SAMPLER_KERNELS
+from ecocore.jobs import prepare
 from tests.browser.driver import Server, chromium, find_chromium, open_tab
 from tests.support import unavailable
 
 
+@pytest.fixture(scope="session")
+def sampler():
+    """Otherwise each server would begin to compile it for the Priors page, and be stopped halfway."""
+    prepare(SAMPLER_KERNELS)
+
+
 @pytest.fixture(scope="module")
-def browser():
+def browser(sampler):
     if not find_chromium():
         unavailable("chromium is not on PATH: install it, or set ECOCORE_CHROMIUM")
     with chromium() as launched:

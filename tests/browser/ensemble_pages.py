@@ -3,7 +3,9 @@
 from tests.browser.driver import column, drag, see
 from tests.support import wait_until
 
-PREDICTED, FORECAST = "Marrow cod: Prior", "Marrow cod: Forecast"
+PREDICTED, PROVISIONAL, FORECAST = (
+    f"Marrow cod: {name}" for name in ("Prior", "Provisional forecast", "Forecast")
+)
 ABSURD, SENSIBLE = "Absurd beside the record", "this prior puts"
 
 
@@ -12,8 +14,15 @@ def ribbon(tab, source):
     return wait_until(lambda: column(tab, source, "q95"))
 
 
-def loosen_the_prior(tab):
+def turn_to_the_shared_bias(tab):
+    """The question that moves the prior's own ribbons most."""
     ribbon(tab, PREDICTED)
+    choose(tab, "Question", "All wrong together")
+    tab.get_by_role("slider", name="Range").first.wait_for(state="hidden")
+
+
+def loosen_the_prior(tab):
+    turn_to_the_shared_bias(tab)
     drag(tab, tab.get_by_role("slider", name="Best guess"), 120)
     see(tab, ABSURD)
 

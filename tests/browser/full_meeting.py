@@ -4,6 +4,7 @@ from importlib import import_module
 
 from app.framework.state import Workspace
 from app.shell import PAGES
+from app.states.agenda import AgendaState
 from app.states.calibration import CalibrationState
 from app.states.data import DataState
 from app.states.display import Display
@@ -37,7 +38,7 @@ def hold_meeting(path, sea="marrow-sea", web="marrow-web", stock="marrow-cod", *
     workspace, short = Workspace(), {"draws": draws} if draws else {}
     with Workshop(path, create=True) as workshop:
         chair, data = Facilitator(workshop), files.read_ensemble(sea)
-        chair.ask(elicitation.questions(data)["shared_bias"])
+        chair.ask(elicitation.questions(data)["model_gap"])
         for judgement in JUDGEMENTS:
             chair.answer_for(*judgement)
         chair.reveal()
@@ -67,6 +68,9 @@ def _forecast(workspace, minutes, data, short):
     state.priors.set_prior(opening)
     state.start_fit("Our prior")
     state.start_leaving_out()
+    agenda = workspace.get(AgendaState)
+    run_inline(agenda.ranking, **short)
+    agenda.start()
     disagreement.start(minutes)
     workspace.get(Display).levels = dict(list(lowest_levels(data).items())[-2:])
 

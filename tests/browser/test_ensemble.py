@@ -10,11 +10,13 @@ from tests.browser.ensemble_pages import (
     ABSURD,
     FORECAST,
     PREDICTED,
+    PROVISIONAL,
     SENSIBLE,
     choose,
     loosen_the_prior,
     ribbon,
     start_fit,
+    turn_to_the_shared_bias,
 )
 from tests.files.samples import write
 from tests.files.test_ensembles import TONNES
@@ -53,7 +55,11 @@ def expect(browser):
 def test_drag_fit_cancel_and_reload(server, visit, expect):
     tab = visit(server.url)
     firm = ribbon(tab, PREDICTED)
-    see(tab, SENSIBLE)
+    see(tab, "A provisional fit gives")
+    fitted = ribbon(tab, PROVISIONAL)
+    drag(tab, tab.get_by_role("slider", name="Best guess"), -100)
+    wait_until(lambda: ribbon(tab, PROVISIONAL)[-1] < 0.95 * fitted[-1])
+    turn_to_the_shared_bias(tab)
     click(tab, "EcoEnsemble's default prior")
     see(tab, ABSURD)
     vague = ribbon(tab, PREDICTED)

@@ -4,7 +4,6 @@ import signal
 import socket
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -53,23 +52,18 @@ def test_ctrl_c_saves_before_it_waits_for_a_page(serve, visit, brake, recovery_f
         assert workshop.load_page("priors")["prior"] != opening_prior(example()).to_record()
 
 
-def test_a_phone_that_awaits_its_forecast_is_dropped_with_no_error_in_the_log(brake, tmp_path):
+def test_a_queue_of_forecasts_for_phones_is_dropped_with_no_error_in_the_log(sampler, brake, tmp_path):
     asked = workshop_with_open_question(path := tmp_path / "meeting.ecocore")
-
-    def await_forecast(phone):
-        while (reply := phone.answer(asked.id, 1.1, 2, 3, to="forecast")).json.get("later"):
-            time.sleep(0.5)
-        return reply
-
-    with ThreadPoolExecutor(1) as apart, SharedServer(path, command=held(ECOCORE_SERVE, brake)) as server:
-        phone = Visitor(server.site)
-        phone.join(server.participant_link, "Participant A")
+    with SharedServer(path, command=held(ECOCORE_SERVE, brake)) as server:
+        phones = [Visitor(server.site) for _ in range(3)]
+        for number, phone in enumerate(phones):
+            phone.join(server.participant_link, f"Participant {number}")
         brake.touch()
-        request = apart.submit(await_forecast, phone)
-        wait_until(lambda: HELD in server.log or request.done())
+        while HELD not in server.log:
+            assert all(phone.answer(asked.id, 1.1, 2, 3, to="forecast").json["later"] for phone in phones)
+            time.sleep(0.5)
         server.process.send_signal(signal.SIGINT)
-        # Whether a cancelled request gets an answer depends on the version of Tornado.
-        assert isinstance(request.exception(), OSError) or request.result().status == 500
+        wait_until(lambda: not any(each.status == "LISTEN" for each in server.process.net_connections()))
         brake.unlink()
         assert server.wait() == 0 and server.log.endswith(f"{HELD}\n") and "Traceback" not in server.log
 

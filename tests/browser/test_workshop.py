@@ -1,13 +1,16 @@
 """A whole meeting: a facilitator at a projector, and three participants on phones."""
 
+import re
+
 import docx
 import pytest
 from playwright.sync_api import expect
 
 from app.framework.state import Workspace
 from app.states.priors import PriorState
-from ecocore.workshop import Facilitator, Workshop
+from ecocore.workshop import Facilitator, Workshop, report_html
 from tests.browser.driver import click, go_to, open_tab, point_at, see
+from tests.browser.ensemble_pages import choose
 from tests.browser.legibility import SCRIPT, settled
 from tests.elicitation.seas import small_sea
 from tests.support import wait_until
@@ -184,6 +187,105 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
     assert not [fault for phone in phones for fault in phone.faults if "Failed to load resource" not in fault]
     with Workshop(tmp_path / "meeting.ecocore") as workshop:
         assert [len(asked.judgements) for asked in workshop.minutes.rounds] == [3, 2]
+
+
+def test_a_prepared_meeting_by_every_other_method(start, browser, visit, tmp_path):
+    server = start()
+    chair = open_tab(browser, server.facilitator_link)
+    phones = fingers, keys = [open_tab(browser, server.participant_link, **PHONE) for _ in range(2)]
+    for phone, name in zip(phones, NAMES, strict=False):
+        join(phone, name)
+
+    def save(phone):
+        click(phone, "Save my answer")
+        see(phone, "Saved.")
+        assert fits_the_screen(phone)
+
+    def type_in(phone, heading, *numbers):
+        expect(phone.get_by_role("heading", level=1, name=heading)).to_be_focused()
+        for number in numbers:
+            phone.keyboard.press("Tab")
+            phone.keyboard.type(str(number))
+
+    def reveal():
+        see(chair, "2 of 2 have answered")
+        click(chair, "Reveal with names")
+
+    def agree(outcome):
+        chair.get_by_label("Rationale").fill("The pool")
+        click(chair, "Record the agreement")
+        see(chair, outcome)
+
+    # Before the day.
+    go_to(chair, "Questions")
+    click(chair, "Find which questions matter")
+    expect(chair.get_by_role("combobox", name="Question")).to_contain_text(re.compile(r"\d\. Movement"))
+    choose(chair, "Question", "All wrong together")
+    see(chair, "Best guess alone")
+    click(chair, "Prepare it for later")
+    choose(chair, "Ask about", "A stock's production")
+    see(chair, "How fast could the stock grow")
+    choose(chair, "Answer by", "Quartiles")
+    click(chair, "Prepare it for later")
+    with chair.expect_download() as download:
+        click(chair, "Briefing sheet, to print")
+    download.value.save_as(tmp_path / "briefing.html")
+    see(visit((tmp_path / "briefing.html").as_uri()), "Lower quartile")
+
+    # Practice, with chips: by touch, and by keyboard.
+    choose(chair, "Ask about", "Practice, on an observation")
+    choose(chair, "Answer by", "Chips in bins")
+    click(chair, "Open the question")
+    add = fingers.get_by_role("button", name="Add a chip")
+    add.nth(1).click(click_count=3)
+    see(fingers, "All your chips are in one bin")
+    add.nth(2).click()
+    see(fingers, "Chips placed: 4")
+    expect(fingers.get_by_text("All your chips are in one bin")).to_have_count(0)
+    save(fingers)
+    type_in(keys, "What was observed for Cod", 0, 0, 1, 3, 6, 6, 3)
+    keys.keyboard.press("ArrowUp")
+    keys.keyboard.press("Enter")
+    see(keys, "Chips placed: 20")
+    reveal()
+    for tab, words in (
+        (chair, "within 1 of 2 ranges"),
+        (fingers, "Your range missed it"),
+        (keys, "range held it"),
+    ):
+        see(tab, words)
+
+    # A best guess alone, which the prior can always meet.
+    click(chair, "Open it")
+    for phone, guess in zip(phones, (1.4, 2.6), strict=True):
+        type_in(phone, "wrong together", guess)
+        save(phone)
+    see(keys, "This is provisional")
+    reveal()
+    see(chair, "The prior achieves")
+    agree("This is now the prior on the Priors")
+
+    # Quartiles, revised after the read-back, for a prior on another page.
+    click(chair, "Next question")
+    click(chair, "Open it")
+    type_in(fingers, "How fast", 0, 0.9, 0.3, 0, 0.45)
+    see(fingers, "It is read as just inside")
+    fingers.get_by_label("Lower quartile").fill("0,2")
+    expect(fingers.get_by_text("It is read as just inside")).to_have_count(0)
+    save(fingers)
+    type_in(keys, "How fast", 0.1, 1.2, 0.4, 0.3, 0.55)
+    see(keys, "curve fits your answer best")
+    save(keys)
+    reveal()
+    agree("On the Production page")
+
+    assert not [fault for tab in (chair, *phones) for fault in tab.faults]
+    assert server.interrupt() == 0
+    with Workshop(tmp_path / "meeting.ecocore") as workshop:
+        methods = [[item.elicited.method for item in asked.judgements] for asked in workshop.minutes.rounds]
+        assert methods == [["chips"] * 2, ["single"] * 2, ["quartiles"] * 2]
+        assert workshop.load_page("production")["configs"][-1]["r_median"] == pytest.approx(0.35, abs=0.02)
+        assert "Which questions matter" in report_html(workshop)
 
 
 def test_one_person_saves_and_reopens_under_plain_panel_serve(server, visit, tmp_path):

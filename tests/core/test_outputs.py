@@ -78,6 +78,7 @@ def test_a_settings_file_is_an_input_too(cli, tmp_path):
         ("ensemble fit marrow-sea", "result.nc"),
         ("ensemble fit marrow-sea", "run.json"),
         ("ensemble says marrow-sea", "quantities.csv"),
+        ("ensemble agenda marrow-sea", "agenda.csv"),
         ("ensemble leave-out marrow-sea", "leave_out.csv"),
         ("ensemble hindcast marrow-sea", "forecasts.csv"),
         ("ensemble chances fit --below a=1 --years 2030", "joint.csv"),

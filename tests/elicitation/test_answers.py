@@ -39,7 +39,7 @@ def test_a_bad_answer_is_refused_in_plain_words(arguments, cause):
 @pytest.mark.parametrize(
     ("answer", "obstacle"),
     [
-        (Answer("shared_bias", 1.4, 1.5, 1.6), "range follows from the best guess"),
+        (Answer("shared_bias", 1.4, 1.5, 1.6), "give only a best guess"),
         (Answer("shared_wander", 1.45, 1.5, 1.55), "how long such errors last"),
         (Answer("model_gap", 1.01, 3, 3.1), "cannot lean"),
         (Answer("concordance", 0.05, 0.1, 0.2), "between 4 stocks must be consistent"),

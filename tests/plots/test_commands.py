@@ -18,6 +18,7 @@ COMMANDS = {
     "ensemble compare": "{fit} {fit}",
     "ensemble simulators": "{fit}",
     "ensemble diagnose": "{fit}",
+    "ensemble agenda": "marrow-sea --draws 10",
     "ensemble leave-out": "marrow-sea --draws 10",
     "ensemble hindcast": "marrow-sea --years 2 --draws 10",
     "foodweb run": "marrow-web --scenario {scenario}",

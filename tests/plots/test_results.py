@@ -31,7 +31,7 @@ OF_ONE_KIND = (
         "linking.from_production",
         "linking.from_calibration",
     ),
-    *("elicitation.pool", "linking.fit_scenarios", "workshop.compare_participants"),
+    *("elicitation.pool", "elicitation.agenda", "linking.fit_scenarios", "workshop.compare_participants"),
 )
 CHARTS = [
     *((name, None) for name in OF_ONE_KIND),

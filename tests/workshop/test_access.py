@@ -7,6 +7,7 @@ import pytest
 from bokeh.util.token import generate_jwt_token, get_token_payload
 from tornado.httpclient import HTTPClientError
 
+from ecocore.elicitation import asked_by, free_question
 from ecocore.workshop import Seat, Workshop
 from ecocore.workshop.limits import MAX_NAME, MAX_PARTICIPANTS, MAX_REASON
 from tests.browser.driver import Server
@@ -130,6 +131,36 @@ def test_unrevealed_answers_reach_nobody_else(server, workshop, asked, join):
     projected = facilitator_of(server, workshop).open_app("?page=workshop")
     assert "Answered: Participant A" in projected
     assert "2.345" not in projected and "private thought" not in projected
+
+
+def test_chips_keep_the_same_rules_and_a_true_value_reaches_nobody(workshop, chair):
+    question = asked_by(free_question(AWKWARD_REASON, "<b>", lower=0, upper=100), "chips")
+    chair.prepare(free_question("A later question"))
+    asked = chair.ask(question, truth=61.875)
+    with ForkedServer(workshop.path) as server:
+        first, second, stranger = (Visitor(server.site) for _ in range(3))
+        for visitor, name in ((first, "Participant A"), (second, "Participant B")):
+            visitor.join(link(server.site, workshop, "participant"), name)
+
+        def send(visitor, to="answer", **chips):
+            fields = {"round": asked.id, "reason": ""} | {f"bin{n}": "" for n in range(10)} | chips
+            return visitor.send(f"/room/{to}", json.dumps(fields).encode(), JSON)
+
+        before = second.send("/room/view").text
+        assert "saved" in send(first, bin3="17").json
+        assert 'value="17"' in first.send("/room").text and second.send("/room/view").text == before
+        assert [send(second, **odd).status for odd in ({"bin10": "1"}, {"bin3": 1})] == [400, 400]
+        assert all("error" in send(second, bin3=odd).json for odd in ("", "-1", "1e9", "nan", "<b>"))
+        assert send(stranger, bin3="1").status == 403
+
+        seen = [second.send("/room").text, send(second, "meaning", bin6="20").json["html"]]
+        assert "All your chips are in one bin" in seen[1] and send(second, "forecast", bin6="1").json == {
+            "html": ""
+        }
+        assert not any(words in text for text in seen for words in ("A later", "<script>alert", "0 <b>"))
+        seen.append(facilitator_of(server, workshop).open_app("?page=workshop"))
+        assert not any(digits in text for text in seen for digits in ("61.875", "61.88", "61.9"))
+    assert [len(each.sealed) for each in stored(workshop).rounds] == [1]
 
 
 def test_a_revealed_round_takes_no_answers_and_keeps_its_aliases(workshop, chair, asked):

@@ -63,7 +63,7 @@ def test_one_file_opens_on_another_computer_without_the_links(
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer ecocore"),
+        (f"PRAGMA user_version = {len(schema.MIGRATIONS) + 1}", "newer ecocore"),
         ("PRAGMA application_id = 0", "not an ecocore workshop"),
         ("DROP TABLE notes", "damaged"),
         ("DELETE FROM participants", "damaged"),
@@ -110,7 +110,7 @@ def test_an_older_file_is_migrated(filled, workshop, monkeypatch):
     for _ in range(2):
         with Workshop(filled) as upgraded, upgraded.writing() as file:
             assert upgraded.minutes == workshop.minutes
-            assert file.execute("PRAGMA user_version").fetchone()[0] == 2
+            assert file.execute("PRAGMA user_version").fetchone()[0] == len(schema.MIGRATIONS)
             file.execute("INSERT INTO votes VALUES ('yes')")
 
 

@@ -4,7 +4,6 @@ from ecocore.plots import figures
 
 from ...charts.view import ChartView
 from ...states.agenda import AgendaState
-from ...states.priors import Inputs
 from ...widgets.controls import TaskControls, offer, select
 from ...widgets.layout import row
 from ...widgets.text import Notice
@@ -18,11 +17,10 @@ class WhatMatters(ChartView):
 
     def build(self) -> None:
         state = self.state = self.workspace.get(AgendaState)
-        self.stock = self.bind(select("The decision turns on", margin=(8, 10, 2, 6)), self._set_focus)
-        self.year = self.bind(select("In", width=130, margin=(8, 10, 2, 6)), self._set_focus)
+        self.stock = self.bind(select("The decision turns on", width=260), self._set_focus)
+        self.year = self.bind(select("In", width=110), self._set_focus)
         self.run = TaskControls(self.page, state.ranking, "Rank with the present prior", state.start)
         self._warnings = Notice()
-        self._tried: Inputs | None = None
         self.results = [row(self.stock, self.year, self.run), *self.results]
         self.beneath = [self._warnings]
         self.watch(state.ranking, ["status", "result"])
@@ -36,14 +34,13 @@ class WhatMatters(ChartView):
             state.focus["stock"],
         )
         offer(self.year, {str(year): year for year in reversed(inputs.data.years)}, state.focus["year"])
+        state.preview()
+        self.run.layout.visible = task.is_running or not state.is_ranked or task.is_out_of_date(inputs)
         if state.is_ranked:
             age = "For an earlier prior" * task.is_out_of_date(inputs)
             self.show(figures.agenda(task.result, **state.focus), age)
             show_verdict(self._warnings, task.result, "")
             return
-        if not task.is_running and (self._tried is None or not self._tried.is_same_model_as(inputs)):
-            self._tried = inputs
-            state.start()
         self.explain_absence(
             _WAIT if task.is_running else "The questions have not been ranked for these data."
         )

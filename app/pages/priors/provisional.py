@@ -1,7 +1,7 @@
 """The provisional forecast, which starts when a control rests and sharpens while it stays there."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 from ecocore import ensemble
 from ecocore.ensemble import EnsembleData, Prior, Provisional
@@ -9,7 +9,7 @@ from ecocore.ensemble import EnsembleData, Prior, Provisional
 from ...framework import loop
 from ...framework.latest import Latest
 from ...framework.page import Action, Page
-from ...framework.task import compiling
+from ...framework.task import Task, compiling
 from ...states.desk import SAMPLER_KERNELS
 
 # After each of these numbers of sweeps, the band is drawn again.
@@ -25,8 +25,12 @@ class ProvisionalForecast:
         self.latest: Provisional | None = None
         self._wanted: tuple[EnsembleData, Prior] | None = None
         self._steps = Latest(page, self._take, self._fail)
-        self._compiling = compiling(SAMPLER_KERNELS)
-        page.watch(self._compiling, "status", self._start)
+
+    @cached_property
+    def _compiling(self) -> Task:
+        task = compiling(SAMPLER_KERNELS)
+        self._page.watch(task, "status", self._start)
+        return task
 
     def follow(self, data: EnsembleData, prior: Prior) -> None:
         if self._wanted != (data, prior):

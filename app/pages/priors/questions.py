@@ -108,7 +108,7 @@ class PlainQuestions(Component):
             self.range.value = (low, high)
         self.best.value_label = question.format(self._answer.best)
         self.range.value_label = question.describe(self._answer)
-        rows = {"Asked": asked.answer, "Achieved": achieved} if asked else {"Prior": achieved}
+        rows = {"Asked": asked.answer, "Prior": achieved} if asked else {"Prior": achieved}
         cells = [[name, *map(question.format, answer.values)] for name, answer in rows.items()]
         self.outcome.frame = pd.DataFrame(cells, columns=["", "Low", "Best", "High"])
         if asked and asked.shortfall:
