@@ -27,7 +27,7 @@ _TOO_FAST = "That was too many requests at once. Wait a moment and try again."
 
 @dataclass
 class Room:
-    """What the routes share. Saving, solving and forecasting each have a thread, to queue apart."""
+    """What the routes share. Saving, solving and forecasting have their own threads, to queue apart."""
 
     desk: Desk
     requests: RateLimit = field(default_factory=lambda: RateLimit(per_second=6, burst=40))
@@ -36,7 +36,7 @@ class Room:
     arrivals: RateLimit = field(default_factory=lambda: RateLimit(per_second=2, burst=3 * MAX_PARTICIPANTS))
     saver: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-save"))
     solver: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-solve"))
-    forecaster: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "room-forecast"))
+    forecaster: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(2, "room-forecast"))
     # By participant: the latest forecast that they asked for, and what it is made from.
     latest: dict[int, tuple[tuple[Any, ...], Future[str]]] = field(default_factory=dict)
 

@@ -15,7 +15,7 @@ from ecocore.workshop import MAX_REASON, Minutes, Participant, Round, practice_v
 
 SAVED = "Saved. You can change it until the reveal."
 NOT_ON_DISK = "Your answer has arrived, but the facilitator's computer could not save it. Please tell them."
-_FORECAST_SWEEPS = 60
+_FORECAST_SWEEPS = 48
 
 
 def stamp(minutes: Minutes) -> str:

@@ -164,7 +164,7 @@ def agenda(
     year: Annotated[int | None, typer.Option(help="The year that it turns on. Without it, the last.")] = None,
     draws: Annotated[
         int, counted(replace(limits.SWEEPS, least=10), "Draws for each chain of each fit.")
-    ] = 240,
+    ] = 200,
     scale: Scale = None,
     seed: Seed = 0,
     chart: Chart = None,

@@ -159,10 +159,10 @@ def fields_of(question: Question) -> list[Field]:
     """The numbers that make an answer, in rising order of the values that they concern."""
     if question.method != "chips":
         return _FIELDS[question.method]
-    edges = question.format_all(question.bins, exactly=True)
-    unit = " years" if question.unit == "years" else f" {question.amount_unit}" * bool(question.amount_unit)
-    starts = [edge.removesuffix(unit).removesuffix(" year") for edge in edges]
-    return [Field(f"bin{n}", f"{starts[n]} to {end}") for n, end in enumerate(edges[1:])]
+    # The unit is said once, beside the bins.
+    bare = replace(question, unit="amount" if question.unit == "years" else question.unit, amount_unit="")
+    edges = pairwise(bare.format_all(question.bins, exactly=True))
+    return [Field(f"bin{n}", f"{start} to {end}") for n, (start, end) in enumerate(edges)]
 
 
 def in_words(question: Question, elicited: Elicited) -> str:

@@ -40,7 +40,7 @@ def production_questions(data: ProductionData, stock: str | None = None) -> dict
             "The intrinsic growth rate r. At 0.1 the stock would double in 7 years, and at 0.7 in one year.",
             "amount",
             (0.03, 1.5),
-            "a year",
+            "per year",
         ),
         Question(
             "turnover",
@@ -50,7 +50,7 @@ def production_questions(data: ProductionData, stock: str | None = None) -> dict
             "replaces itself in 5 years. The mass-balance models use this in place of a growth rate.",
             "amount",
             (0.05, 3),
-            "a year",
+            "per year",
         ),
         Question(
             "stock_size",
@@ -96,7 +96,7 @@ def free_question(
     >>> from ecocore import elicitation
     >>> question = elicitation.free_question("How warm will the sea be in 2050?", "°C", lower=-2)
     >>> question.describe(elicitation.Answer("free", low=9.5, best=11.2, high=13))
-    '11.2 °C (9.5 °C to 13 °C)'
+    '11.2 °C (9.5 to 13)'
     """
     ends = {"lower": (lower, -FAR), "upper": (upper, FAR)}
     lowest, highest = (

@@ -176,6 +176,8 @@ class Question(Displayed):
     @checks_arguments
     def describe(self, answer: Answer) -> str:
         low, best, high = self.format_all(answer.values)
+        if not self.is_about_ensemble:
+            low, _, high = replace(self, amount_unit="").format_all(answer.values)
         return f"{best} ({low} to {high})"
 
     @checks_arguments

@@ -75,7 +75,7 @@ def agenda(
     *,
     stock: str | None = None,
     year: int | None = None,
-    draws: int = 240,
+    draws: int = 200,
     seed: int = 0,
     workers: int | None = None,
     progress: OnProgress = ignore_progress,

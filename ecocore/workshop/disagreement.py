@@ -20,7 +20,7 @@ COMMAND = "workshop disagreement"
 # Beyond these, medians differ by enough of the band, or bands by enough of a ratio, to change a decision.
 _SHIFT_THAT_MATTERS = 0.25
 _WIDTH_RATIO_THAT_MATTERS = 1.5
-_PROVISIONAL_SWEEPS = 120
+_PROVISIONAL_SWEEPS = 80
 
 
 @checks_arguments
@@ -82,9 +82,9 @@ def compare_participants(
 
     fits = _fits(data, priors, seed, fit_options)
     for place, name in enumerate(names):
-        progress(
-            Progress(place / len(priors), f"Fitting the prior of {name}", so_far() if place > 1 else None)
-        )
+        # Drawing every step would take a core from the fits.
+        partial = so_far() if place > 1 and place.bit_count() == 1 else None
+        progress(Progress(place / len(priors), f"Fitting the prior of {name}", partial))
         truth, fault = next(fits)
         bands.append(quantiles_of(truth))
         faults.append(fault)

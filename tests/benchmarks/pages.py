@@ -9,12 +9,15 @@ import time
 
 from ecocore.files import list_datasets, read_ensemble
 from tests.benchmarks.harness import report, use_real_data
-from tests.browser.driver import Server, chromium, find_chromium, go_to, open_tab, thumb_centre
+from tests.browser.driver import Server, chromium, click, find_chromium, go_to, open_tab, thumb_centre
 from tests.browser.ensemble_pages import choose, ribbon, start_fit
 
 MOVES = 30
 _WATCH = """(name) => {
-    const source = [...Bokeh.documents[0].all_models].find((model) => model.name === name)
+    const source = [...Bokeh.index.all_views()]
+        .filter((view) => view.parent?.el?.isConnected)
+        .map((view) => view.model.data_source)
+        .find((model) => model?.name === name)
     let [movedAt, painted] = [0, () => {}]
     window.expectPaint = () => {
         window.paint = new Promise((resolve, reject) => {
@@ -25,7 +28,14 @@ _WATCH = """(name) => {
     document.addEventListener("pointermove", (event) => (movedAt = event.timeStamp), true)
     // Bokeh draws in the next frame, which is on the screen by the start of the one after.
     const afterPaint = (note) => requestAnimationFrame(() => requestAnimationFrame(note))
-    source.properties.data.change.connect(() => afterPaint(() => painted(performance.now() - movedAt)))
+    // A change of the axis alone sends the same numbers again.
+    let drawn = `${source.data.q95}`
+    window.unwatch?.()
+    const note = () => {
+        if (drawn !== (drawn = `${source.data.q95}`)) afterPaint(() => painted(performance.now() - movedAt))
+    }
+    source.properties.data.change.connect(note)
+    window.unwatch = () => source.properties.data.change.disconnect(note)
 }"""
 
 
@@ -48,6 +58,29 @@ def drag_times(tab, server, source, carry_on=lambda: True):
         times.append(taken)
     tab.mouse.up()
     return times, max(memory)
+
+
+def forecast_times(tab, source):
+    """Milliseconds from a move to the painted provisional forecast, for single moves of many sizes."""
+    x, y = thumb_centre(tab.get_by_role("slider", name="Best guess"))
+    tab.evaluate(_WATCH, source)
+    tab.mouse.move(x, y)
+    tab.mouse.down()
+    times = []
+    for offset in (40, -20, 70, 10, 60, -30, 20, 80, 0):
+        time.sleep(3)  # Until the forecast before has stopped sharpening.
+        tab.evaluate("expectPaint()")
+        tab.mouse.move(x + offset, y)
+        times.append(tab.evaluate("paint"))
+    tab.mouse.up()
+    return times
+
+
+def toggle_the_forecast(tab):
+    click(tab, "Display")
+    tab.get_by_label("Show the provisional forecast").click()
+    click(tab, "Display")
+    time.sleep(4)
 
 
 def summary(times):
@@ -87,9 +120,18 @@ def main(name="north-sea-4"):
         if name != "marrow-sea":
             load(tab, datasets[name])
         ribbon(tab, source)
-        time.sleep(2)
-        idle, _ = drag_times(tab, server, source)
-        report(f"{name}: drag to painted ribbon, median", summary(idle), "100 ms")
+        ribbon(tab, forecast := source.replace(": Prior", ": Provisional forecast"))
+        time.sleep(4)
+        # In turns, so that a change in the computer's speed falls on both.
+        idle = [], []
+        for turn in range(6):
+            idle[turn % 2].extend(drag_times(tab, server, source)[0])
+            toggle_the_forecast(tab)
+        report(f"{name}: drag to painted ribbon, median", summary(idle[0]), "100 ms")
+        report("the same with no provisional forecast", summary(idle[1]))
+        report(
+            "a control rests, to the provisional forecast", summary(forecast_times(tab, forecast)), "1,000 ms"
+        )
 
         go_to(tab, "Forecast")
         tab.get_by_role("button", name="Engine").click()

@@ -2,7 +2,7 @@
 
 The room is the real `ecocore serve --share`, bound to loopback. Each participant polls once a second, as the
 page does, and in each round saves an answer and asks what it implies. The facilitator's browser keeps the
-server fitting throughout.
+server fitting throughout. The data are `north-sea-4`, if they have been fetched.
 """
 
 import argparse
@@ -17,14 +17,16 @@ from pathlib import Path
 
 import numpy as np
 
+from app.framework.state import Workspace
 from app.server import CLOSED_TAB_LIFETIME_SECONDS
 from app.states.desk import CONCORDANCE_KERNEL, SAMPLER_KERNELS
+from app.states.priors import PriorState
 from ecocore.elicitation import Answer, questions, solve
 from ecocore.ensemble import Prior
-from ecocore.files import read_ensemble
+from ecocore.files import lookup, read_ensemble
 from ecocore.jobs.preparation import prepare
 from ecocore.workshop import Facilitator, Workshop
-from tests.benchmarks.harness import median_seconds, report
+from tests.benchmarks.harness import median_seconds, report, use_real_data
 from tests.browser.driver import chromium, find_chromium, go_to, open_tab
 from tests.elicitation.seas import small_sea
 from tests.workshop.meeting import SharedServer, Visitor
@@ -55,7 +57,10 @@ def solving():
 def prepared_workshop(path):
     """A revealed round, so that there are priors to fit, and an open one."""
     with Workshop(path, create=True) as workshop:
-        chair, gap = Facilitator(workshop), questions(read_ensemble("marrow-sea"))["model_gap"]
+        priors = Workspace().get(PriorState)
+        priors.set_data(read_ensemble("north-sea-4" if lookup("north-sea-4").find() else "marrow-sea"))
+        workshop.save_page(priors.key, priors.to_record())
+        chair, gap = Facilitator(workshop), questions(priors.data)["stock_movement"]
         chair.ask(gap)
         for number in range(PARTICIPANTS):
             chair.answer_for(f"On paper {number}", 1.1, 1.3 + number / 30, 4)
@@ -70,19 +75,25 @@ def take_part(visitor, round_id, seed, seconds):
         start = time.perf_counter()
         reply = request()
         assert reply.status == 200 and "error" not in reply.json, reply.text
-        if "later" not in reply.json:
-            seconds[kind].append(time.perf_counter() - start)
+        seconds[kind].append(time.perf_counter() - start)
+        return "later" in reply.json
 
     stamp = visitor.send("/room").text.partition('data-stamp="')[2].partition('"')[0]
     for _ in range(ROUNDS):
-        moment = dice.randrange(ANSWERING_SECONDS)
+        moment, values, is_waiting = dice.randrange(ANSWERING_SECONDS), (1.1, dice.uniform(1.3, 2.5), 4), True
         time.sleep(dice.random())
         for second in range(ANSWERING_SECONDS):
             timed("poll", partial(visitor.send, f"/room/view?seen={stamp}"))
-            values = 1.1, dice.uniform(1.3, 2.5), 4
-            for route in ("answer", "meaning", "forecast") if second == moment else ():
+            for route in ("answer", "meaning") if second == moment else ():
                 timed(route, partial(visitor.answer, round_id, *values, "A reason", to=route))
+            if is_waiting and second >= moment:
+                is_waiting = timed("forecast", partial(visitor.answer, round_id, *values, to="forecast"))
             time.sleep(1)
+
+
+def await_forecast(visitor, round_id, best):
+    while "later" in visitor.answer(round_id, 1.1, best, 4, to="forecast").json:
+        time.sleep(1)
 
 
 def room(folder):
@@ -111,6 +122,20 @@ def room(folder):
             for future in busy:
                 future.result()
 
+            fit.wait_for()
+            running.wait_for(state="hidden")
+            start = time.perf_counter()
+            list(
+                threads.map(
+                    await_forecast, visitors, [round_id] * PARTICIPANTS, np.linspace(1.3, 3, PARTICIPANTS)
+                )
+            )
+            on_phones, start = time.perf_counter() - start, time.perf_counter()
+        fit.click()
+        running.wait_for()
+        running.wait_for(state="hidden")
+        compared = time.perf_counter() - start
+
     def row(what, *kinds, target=""):
         times = 1e3 * np.concatenate([seconds[kind] for kind in kinds])
         median, slow = np.quantile(times, [0.5, 0.95])
@@ -119,7 +144,8 @@ def room(folder):
     row(f"{PARTICIPANTS} participants during a fit: every response", *seconds, target="500 ms")
     row("Saving an answer", "answer", target="500 ms")
     row("What the answer implies", "meaning", target="500 ms")
-    row("The forecast under the answer", "forecast")
+    report("Every phone has its forecast, if all ask at once", f"{on_phones:.0f} s", "30 s")
+    report("Does our disagreement matter?", f"{compared:.0f} s", "30 s")
     report("Peak memory of the server and its workers", f"{peak:.0f} MB", "2,000 MB")
 
 
@@ -152,6 +178,7 @@ def main():
         "--tabs", type=int, nargs="?", const=200, help="measure memory instead; takes minutes"
     )
     count = parser.parse_args().tabs
+    use_real_data()
     for warm_up in (CONCORDANCE_KERNEL, SAMPLER_KERNELS):
         prepare(warm_up)
     with tempfile.TemporaryDirectory() as folder:

@@ -65,7 +65,7 @@ def test_a_queue_of_forecasts_for_phones_is_dropped_with_no_error_in_the_log(sam
         server.process.send_signal(signal.SIGINT)
         wait_until(lambda: not any(each.status == "LISTEN" for each in server.process.net_connections()))
         brake.unlink()
-        assert server.wait() == 0 and server.log.endswith(f"{HELD}\n") and "Traceback" not in server.log
+        assert server.wait() == 0 and server.log.count(HELD) <= 2 and "Traceback" not in server.log
 
 
 @pytest.mark.parametrize("command", [PANEL_SERVE, ECOCORE_SERVE], ids=["panel", "ecocore"])

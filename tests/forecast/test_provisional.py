@@ -22,7 +22,7 @@ def full_band(structure):
 def test_it_forgets_a_very_different_start_and_sharpens_towards_the_full_fit(structure):
     data, base, band = small_sea(), Prior(structure=structure), full_band(structure)
     start = provisional(data, base.updated(CALM))
-    steps = [start, *sharpening(data, base.updated(LASTING), (48, 320), start=start)]
+    steps = [start, *sharpening(data, base.updated(LASTING), (36, 320), start=start)]
     misses = [
         np.mean(np.abs(quantiles_of(s.truth, (0.05, 0.95)) - band) / (band[1] - band[0])) for s in steps
     ]

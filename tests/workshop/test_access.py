@@ -157,7 +157,7 @@ def test_chips_keep_the_same_rules_and_a_true_value_reaches_nobody(workshop, cha
         assert "All your chips are in one bin" in seen[1] and send(second, "forecast", bin6="1").json == {
             "html": ""
         }
-        assert not any(words in text for text in seen for words in ("A later", "<script>alert", "0 <b>"))
+        assert not any(words in text for text in seen for words in ("A later", "<script>alert", "is <b>"))
         seen.append(facilitator_of(server, workshop).open_app("?page=workshop"))
         assert not any(digits in text for text in seen for digits in ("61.875", "61.88", "61.9"))
     assert [len(each.sealed) for each in stored(workshop).rounds] == [1]

@@ -94,7 +94,7 @@ def test_all_of_it_reaches_the_exports(held, chair, gap, tmp_path):
     table = judgement_table(held.minutes)
     assert table["method"].tolist() == ["chips", "chips", "quartiles", "range", "range"]
     assert table["truth"].fillna(0).tolist() == [TRUTH, TRUTH, 0, 0, 0]
-    assert table["given"][0].startswith(f"20 to 30 {ODD_UNIT}: 2; 30 to 40")
+    assert table["given"][0].startswith("20 to 30: 2; 30 to 40")
     sheets = pd.read_excel(BytesIO(judgements_xlsx(held.minutes)), sheet_name=None)
     assert [len(sheet) for sheet in sheets.values()] == [5, 3, 1]
     assert sheets["Agreements"]["wording"][2] == AWKWARD_REASON

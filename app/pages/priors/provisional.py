@@ -13,8 +13,8 @@ from ...framework.task import Task, compiling
 from ...states.desk import SAMPLER_KERNELS
 
 # After each of these numbers of sweeps, the band is drawn again.
-SWEEPS = (48, 128, 320)
-_REST_SECONDS = 0.15
+SWEEPS = (36, 120, 320)
+_REST_SECONDS = 0.1
 
 
 class ProvisionalForecast:

@@ -1,5 +1,7 @@
 """The form that makes a question, to open now or to keep for the day."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import panel_material_ui as pmui
@@ -26,7 +28,7 @@ from ...widgets.controls import (
     text_input,
 )
 from ...widgets.layout import column, place, row
-from ...widgets.text import Hint, Notice
+from ...widgets.text import Heading, Hint, Notice
 from .view import empty, text_box
 
 _EVERY = ""
@@ -186,9 +188,10 @@ class NextQuestion(Component):
         self._built: dict[str, Any] = {}
         self.kind = page.bind(select("Ask about", list(SUBJECTS)), self.refresh)
         self.method = page.bind(select("Answer by"), self.refresh)
-        self.span = number_box("Bins from"), number_box("Bins to")
+        self.span = [page.bind(number_box(label), self.refresh) for label in ("Bins from", "Bins to")]
+        self._edges = Hint(margin=(0, 10, 6, 10))
         self.briefing, self.notice = text_box(page, "Briefing for the room (optional)", MAX_REASON), Notice()
-        self._subject, self._bins, self._kept = column(), row(*self.span), column()
+        self._subject, self._bins, self._kept = column(), column(row(*self.span), self._edges), column()
         self.prepared = select("Prepared question")
         sheet = download_button(
             "Briefing sheet, to print", "briefing.html", lambda: briefing_html(desk.workshop)
@@ -200,6 +203,7 @@ class NextQuestion(Component):
                 button("Discard it", lambda: self._use(Facilitator.discard_prepared)),
             ),
             sheet,
+            Heading("Or a new question"),
         ]
         self._new = column(
             self.kind,
@@ -232,6 +236,12 @@ class NextQuestion(Component):
         place(self._subject, self.subject)
         offer(self.method, {METHODS[method]: method for method in self.subject.methods})
         self._bins.visible = self.method.value == "chips"
+        self._edges.text = ""
+        with suppress(InputError):
+            question = self._with_method(self.subject.asking()[0])
+            self._edges.text = " · ".join(
+                replace(question, amount_unit="").format_all(question.bins, exactly=True)
+            )
 
     def submit(self, action: Any) -> None:
         with self.notice.catching(), self._desk.facilitating() as chair:

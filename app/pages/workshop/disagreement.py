@@ -6,6 +6,7 @@ from ecocore.core import listed
 from ecocore.plots import figures
 from ecocore.workshop import disagreement_table, personal_answers
 
+from ...framework.inputs import remembering
 from ...states.display import Display
 from ...states.forecast import DisagreementState
 from ...widgets.controls import TaskControls
@@ -28,7 +29,10 @@ class DisagreementView(DeskView):
         page, desk = self.page, self.desk
         self._state = page.workspace.get(DisagreementState)
         task = self._state.comparing
-        self._count = Hint()
+        self._count, display = Hint(), page.workspace.get(Display)
+        self._figure = remembering(
+            lambda result, data, *look: figures.participants(result, display.stocks(data))
+        )
         label = "Fit each participant's prior"
         fitting = TaskControls(page, task, label, lambda: self._state.start(desk.minutes))
         self.controls = [Text(_EXPLANATION), self._count, fitting, Hint(_RULE)]
@@ -44,7 +48,8 @@ class DisagreementView(DeskView):
             hint = "Does our disagreement change the forecast? Fit each participant's prior to find out."
             self.explain_absence("Fitting…" if task.is_running else hint)
             return
-        figure = figures.participants(result, self.workspace.get(Display).stocks(data))
+        display = self.workspace.get(Display)
+        figure = self._figure(result, data, display.scale, display.quantity)
         if task.is_running:
             self.show(figure, "Still fitting")
             return

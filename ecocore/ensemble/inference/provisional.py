@@ -24,7 +24,7 @@ from ecocore.numerics.lanes import WIDTH
 from ecocore.numerics.parallel import on_threads
 
 # Sweeps of warm-up from nothing, and from another prior's chains.
-_COLD, _WARM = 40, 24
+_COLD, _WARM = 40, 20
 # Short chains that agree have an R-hat below this, in the median over years, for every variable.
 _AGREEING_RHAT = 1.1
 # Of the chains that others start from.

@@ -143,7 +143,7 @@ def revealed(
         [Panel(x, up, drawn)],
         "Each dot is a best guess, and each bar runs from 5% to 95%. The pool mixes everyone's judgement: "
         "its hill is highest where the room puts most belief."
-        + " An orange bar missed the true value."
+        + " A red bar missed the true value."
         * any(missed),
         table=text_table(["Who", "Judgement", "Share of the pool", "Reason"], cells),
     )

@@ -34,7 +34,8 @@ def briefing_sheet(minutes: Minutes) -> Report:
     opening.append(Heading("The questions"))
     numbered = list(enumerate(minutes.prepared, 1))
     opening += [
-        Paragraph(f"{kept.question.text} {kept.subject}".strip(), lead=f"{n}.") for n, kept in numbered
+        Paragraph(kept.question.text + (kept.subject and f" {kept.subject}."), lead=f"{n}.")
+        for n, kept in numbered
     ]
     forms = [Paragraph(lead="Your name:"), *(block for n, kept in numbered for block in _form(n, kept))]
     byline = f"A briefing for participants, with {counted(len(numbered), 'question')}."
@@ -47,10 +48,10 @@ def _form(number: int, kept: Prepared) -> Iterator[Block]:
     for words in filter(None, [f"{kept.explanation} {question.bounds_in_words}".strip(), kept.briefing]):
         yield Paragraph(words, introduces=True)
     fields = sorted(fields_of(question), key=lambda field: field.turn)
+    unit = f" ({question.typed_unit})" * bool(question.typed_unit)
     if question.method == "chips":
-        yield Table(text_table(["Bin", "Your chips"], ([field.label, ""] for field in fields)))
+        yield Table(text_table([f"Bin{unit}", "Your chips"], ([field.label, ""] for field in fields)))
     else:
-        unit = f" ({question.typed_unit})" * bool(question.typed_unit)
         rows = ([field.label, field.hint, ""] for field in fields)
         yield Table(text_table(["Give", "Which means", f"Your answer{unit}"], rows))
     yield Paragraph("\n", lead="Your reason:")
