@@ -21,6 +21,7 @@ from tests.browser.driver import ECOCORE_SERVE, Server, chromium, click, go_to, 
 from tests.browser.full_meeting import JUDGEMENTS
 from tests.browser.legibility import SCRIPT, settled, turn_to
 from tests.test_manual import PAGES, PICTURES, ROOT, charts_saved_by, examples
+from tests.workshop.meeting import SharedServer
 
 WIDEST = 1280
 _ECOSIM_HEADER = '"<HEADER ecosim/>"\nStartYear,1994\n"<HEADER end/>"\n\nData,Biomass\n\n'
@@ -50,7 +51,7 @@ def screens(folder):
     with Workshop(path, create=True) as workshop:
         chair = Facilitator(workshop)
         chair.set_title("The future of the Marrow Sea")
-        chair.ask(elicitation.questions(ensemble.example())["shared_bias"])
+        chair.ask(elicitation.questions(ensemble.example())["model_gap"])
         for judgement in JUDGEMENTS:
             chair.answer_for(*judgement)
         chair.reveal()
@@ -62,6 +63,7 @@ def screens(folder):
         _report(tab, browser)
         _match_columns(tab, folder)
         _lose_the_file(tab, path)
+        _place_chips(browser, folder / "practice.ecocore")
 
 
 def _shoot(tab, name):
@@ -83,7 +85,12 @@ def _type(tab, label, text):
 
 
 def _agree_and_fit(tab):
-    _show(tab, "priors", "Predicted truth", "priors.png")
+    turn_to(tab, "priors", "What matters")
+    see(tab, "Ask first")
+    _shoot(tab, "agenda.png")
+    turn_to(tab, "priors", "Predicted truth")
+    see(tab, "A provisional fit gives")
+    _shoot(tab, "priors.png")
     _show(tab, "workshop", "Questions", "reveal.png")
     _type(tab, "Rationale", "The models differ in design, but they share their surveys.")
     click(tab, "Record the agreement")
@@ -162,6 +169,27 @@ def _lose_the_file(tab, path):
     )
     tab.get_by_label("File", exact=True).first.fill("meeting-2.ecocore")
     _shoot(tab, "not-saved.png")
+
+
+def _place_chips(browser, path):
+    with Workshop(path, create=True) as workshop:
+        question, truth = elicitation.hidden_observation(ensemble.example(), "Marrow cod")
+        Facilitator(workshop).ask(elicitation.asked_by(question, "chips"), truth=truth)
+    with SharedServer(path) as server:
+        phone = open_tab(browser, server.participant_link, width=390, height=1300)
+        phone.get_by_label("Your name").fill("Participant A")
+        click(phone, "Join")
+        for place, chips in enumerate((1, 3, 6, 6, 3, 1), 2):
+            phone.get_by_role("spinbutton").nth(place).fill(str(chips))
+        see(phone, "curve fits your answer best")
+        # The screen's two halves, side by side.
+        tall = Image.open(BytesIO(phone.screenshot(full_page=True)))
+        cut = round(phone.locator("#chips").bounding_box()["y"]) + 30
+    wide = Image.new("RGB", (2 * tall.width + 40, cut), "white")
+    wide.paste(tall, (0, 0))
+    wide.paste(tall, (tall.width + 40, -cut))
+    wide.save(png := BytesIO(), "png")
+    keep("chips.png", png.getvalue())
 
 
 if __name__ == "__main__":

@@ -1,8 +1,13 @@
-"""The line under a menu of questions that says how much the chosen one matters."""
+"""The order of a menu of questions, and the line under it that says how much the chosen one matters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecocore.elicitation import Question
 
 from ..framework.page import Action, Component, Page
 from ..states.agenda import AgendaState
-from .controls import TaskControls
+from .controls import TaskControls, offer
 from .layout import backstage, column, place
 from .text import Hint
 
@@ -19,6 +24,9 @@ class AgendaLine(Component):
         page.watch(state.ranking, "result", redraw)
         page.watch(state, ["stock", "year"], redraw)
 
-    def show(self, key: str) -> None:
-        self.remark.text = self.state.remark(key)
+    def fill(self, menu: Any, questions: Mapping[str, Question]) -> None:
+        """A menu that stands on the first question stays on whichever is first."""
+        options, is_on_first = self.state.menu(questions), menu.value in menu.values[:1]
+        offer(menu, options, next(iter(options.values())) if is_on_first else None)
+        self.remark.text = self.state.remark(menu.value)
         place(self.layout, self.remark if self.remark.text else self._offer)

@@ -27,11 +27,11 @@ from ecocore.results import Holding, Stopwatch, stamp
 AGENDA = "ensemble agenda"
 Agenda = Annotated[xr.Dataset, Holding("an agenda", ("effect",))]
 # A low and a high best guess that a modeller of fish stocks might give, as factors, years or chances. The
-# questions are in the order that the published model gives them on the North Sea.
+# questions that most often matter come first.
 _PLAUSIBLE = {
-    "stock_movement": (1.5, 4),
-    "model_memory": (2, 12),
     "shared_memory": (2, 12),
+    "model_memory": (2, 12),
+    "stock_movement": (1.5, 4),
     "shared_wander": (1.08, 1.4),
     "model_wander": (1.08, 1.4),
     "shared_bias": (1.3, 3),
@@ -44,6 +44,8 @@ _RANGE, _CHANCE_RANGE = np.array([0.5, 1, 2]), np.array([-0.15, 0, 0.15])
 # A question is settled unless the band's edges move by this share of its width, beyond the noise.
 SETTLED_BELOW = 0.15
 _NOISE_IN_ERRORS = 2
+# Nor is it settled if they seem to move by this much, and the noise is too large to tell.
+_NEVER_SETTLED = 0.25
 
 
 def usual_order(keys: list[str]) -> list[str]:
@@ -180,7 +182,8 @@ def _check_focus(stock: str | None, year: int | None, stocks: list[str], years: 
 def agenda_table(result: Agenda, *, stock: str | None = None, year: int | None = None) -> pd.DataFrame:
     """A row for each question, with the most important first. An empty `stock` means whichever moves most.
 
-    `importance` is the effect less twice its Monte Carlo error. Below 0.15, the question is `settled`.
+    `importance` is the effect less twice its Monte Carlo error. A question is `settled` if that is below
+    0.15, and the effect itself below 0.25.
     """
     stocks, years = result["variable"].values.tolist(), result["year"].values
     _check_focus(stock, year, stocks, range(years[0], years[-1] + 1))
@@ -196,7 +199,7 @@ def agenda_table(result: Agenda, *, stock: str | None = None, year: int | None =
     )
     table = table.assign(
         importance=table["importance"].clip(0),
-        settled=table["importance"] < SETTLED_BELOW,
+        settled=(table["importance"] < SETTLED_BELOW) & (table["effect"] < _NEVER_SETTLED),
         low_answer=guesses[0],
         high_answer=guesses[1],
     )
@@ -211,5 +214,7 @@ def weight_in_words(table: pd.DataFrame, key: str) -> str:
     row = table.set_index("question").loc[key]
     if row["settled"]:
         return "The data have settled this. Plausible answers hardly move the fitted forecast."
+    if row["importance"] < SETTLED_BELOW:
+        return "This may matter. The fits were too short to be sure."
     moved = f"the forecast of {row['stock']} in {row['year']} by {row['effect']:.0%} of its band"
     return f"This matters. Plausible answers move {moved}."

@@ -107,7 +107,8 @@ def test_the_questions_come_in_the_order_of_the_agenda_while_it_holds(page):
     assert set(table["stock"]) == {PLAICE} and view.chart.title.endswith("2030")
     assert plain.question.values == table["question"].tolist()
     assert ["(settled)" in label for label in plain.question.options] == table["settled"].tolist()
-    view.note_click(table["title"][7])
+    assert plain.question.value == table["question"][0]
+    view.note_click("Gap between models")
     assert "The data have settled this" in plain.agenda.remark.text
 
     page.state.set_prior(with_sd(0.3))

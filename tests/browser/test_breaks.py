@@ -69,6 +69,7 @@ def test_a_tab_freezes_when_cut_off_and_comes_back_as_it_was(proxy, visit):
     see(tab, SENSIBLE)
 
 
+@pytest.mark.once
 def test_a_connection_that_dies_in_silence_comes_back_to_the_same_page_and_view(proxy, visit):
     tab = visit(proxy.url, expected=NOISE)
     turn_to(tab, "data", "Tables")

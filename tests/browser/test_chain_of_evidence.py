@@ -1,5 +1,7 @@
 """The steps of docs/chain-of-evidence.md."""
 
+import pytest
+
 from tests.browser.driver import column
 from tests.browser.legibility import turn_to
 from tests.support import wait_until
@@ -17,6 +19,7 @@ def accept(tab, scenario):
     tab.get_by_text(f"Linked as ecosense, {scenario}.").wait_for()
 
 
+@pytest.mark.once
 def test_two_fishing_scenarios_come_out_as_two_sets_of_ribbons(server, visit):
     tab = visit(f"{server.url}?page=foodweb")
     tab.get_by_text("drawn. Most failures").wait_for()

@@ -79,6 +79,7 @@ def test_ecosims_group_is_matched_to_a_stock_whose_name_stays_text(server, visit
     assert read_ensemble(tmp_path / "sea").variables == [name]
 
 
+@pytest.mark.once
 def test_jabbas_swordfish_and_a_cmsy_stock_go_from_their_own_files_to_a_fit(server, visit, shared):
     stocks = shared / "corpus" / "stocks"
     tab = visit(server.url + "?page=production")

@@ -2,6 +2,7 @@
 
 import lzma
 
+import pytest
 from playwright.sync_api import expect
 
 from ecocore.ensemble import example, opening_prior
@@ -32,6 +33,7 @@ def on_file(path):
     return (*ECOCORE_SERVE, "--workshop", path)
 
 
+@pytest.mark.once
 def test_work_with_no_file_is_offered_back_after_ctrl_c(serve, visit, recovery_folder, tmp_path):
     server = serve()
     tab = visit(server.url, expected=NOISE)
@@ -82,6 +84,7 @@ def test_a_full_disk_and_then_a_deleted_file_lose_nothing(serve, visit, tmp_path
     assert prior_in(tmp_path / "elsewhere.ecocore") == loose and not path.exists()
 
 
+@pytest.mark.once
 def test_every_page_of_a_released_workshop_opens_and_writes_nothing(shared, serve, visit, tmp_path):
     content = lzma.decompress((shared / "released/b67699e/meeting.ecocore.xz").read_bytes())
     (path := tmp_path / "meeting.ecocore").write_bytes(content)

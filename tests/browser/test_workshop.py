@@ -1,7 +1,5 @@
 """A whole meeting: a facilitator at a projector, and three participants on phones."""
 
-import re
-
 import docx
 import pytest
 from playwright.sync_api import expect
@@ -85,6 +83,8 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
 
     # Judge alone.
     go_to(chair, "Questions")
+    choose(chair, "Question", "Gap between models")
+    see(chair, "might two models differ in the long run?")
     click(chair, "Open the question")
     answer_by_keyboard(phones[0], 1, 1.01, 1.137, 1.5, "A private thought")
     answer_by_keyboard(phones[1], 1, 1.1, 2, 7, AWKWARD_REASON)
@@ -189,6 +189,7 @@ def test_a_whole_meeting(start, browser, visit, tmp_path):
         assert [len(asked.judgements) for asked in workshop.minutes.rounds] == [3, 2]
 
 
+@pytest.mark.once
 def test_a_prepared_meeting_by_every_other_method(start, browser, visit, tmp_path):
     server = start()
     chair = open_tab(browser, server.facilitator_link)
@@ -219,7 +220,7 @@ def test_a_prepared_meeting_by_every_other_method(start, browser, visit, tmp_pat
     # Before the day.
     go_to(chair, "Questions")
     click(chair, "Find which questions matter")
-    expect(chair.get_by_role("combobox", name="Question")).to_contain_text(re.compile(r"\d\. Movement"))
+    expect(chair.get_by_role("combobox", name="Question")).to_contain_text("1. ")
     choose(chair, "Question", "All wrong together")
     see(chair, "Best guess alone")
     click(chair, "Prepare it for later")

@@ -81,13 +81,12 @@ class PlainQuestions(Component):
         data = self._state.data
         self.horizon.value = min(max(self.horizon.value or 1, 1), MAX_HORIZON)
         listed = elicitation.questions(data, horizon=self.horizon.value)
-        offer(self.question, self.agenda.state.menu(listed))
+        self.agenda.fill(self.question, listed)
         question = self._question = listed[self.question.value]
         pairs = question.about_pairs
         offer(self.about, subjects(data.variables, single=not pairs, pairs=pairs))
         self.horizon.visible = question.key == "stock_movement"
         self._text.text, self._definition.text = question.text, question.definition
-        self.agenda.show(question.key)
         is_single = question.method == "single"
         self.range.visible = self.typed[0].visible = self.typed[2].visible = not is_single
         self._track = Track(question)

@@ -73,12 +73,11 @@ class _Ensemble(_Subject):
 
     def refresh(self) -> None:
         stocks = self._priors.data.variables
-        offer(self.question, self._agenda.state.menu(self._questions()))
+        self._agenda.fill(self.question, self._questions())
         offer(self.about, {"All stocks": _EVERY} | {name: name for name in stocks})
         offer(self.other, {"Any other stock": _EVERY} | {n: n for n in stocks if n != self.about.value})
         question = self._questions()[self.question.value]
         self.wording.text = question.text
-        self._agenda.show(question.key)
         self.other.visible = question.about_pairs and bool(self.about.value)
         self.horizon.visible = question.key == "stock_movement"
 
