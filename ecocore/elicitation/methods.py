@@ -73,6 +73,7 @@ _BEYOND = 0.01
 # A value at a bound is moved this share of the way to the next one.
 _OFF_THE_BOUND = 0.01
 _POOR_FIT = 0.08
+_LARGEST = 1e30
 _BINS = 10
 # Over a span with a wider ratio than this, bins grow by equal ratios.
 _WIDE = 20
@@ -189,6 +190,8 @@ def _elicit(question: Question, given: tuple[float, ...]) -> Elicited:
     if question.method == "chips":
         return _fitted(question, given, *_from_chips(question, np.array(given)))
     question._check_values(min(given), max(given))
+    if not all(1 / _LARGEST <= abs(number or 1) <= _LARGEST for number in given):
+        raise InputError("One of these numbers is too large, or too near zero, to work with.")
     if question.method == "single":
         return _from_best_guess(question, given[0])
     values, advice = _rising(question, given)
@@ -272,8 +275,7 @@ def _fitted(
 
 
 def _points(question: Question, fit: Fit) -> tuple[float, ...]:
-    low, best, high = question.from_size([fit.quantile(chance) for chance in PROBABILITIES]).tolist()
-    # A fit can crowd against a bound so closely that two of its points round to the same number.
-    lowest, highest = question.domain
-    best = min(max(best, math.nextafter(lowest, FAR)), math.nextafter(highest, -FAR))
-    return min(low, math.nextafter(best, -FAR)), best, max(high, math.nextafter(best, FAR))
+    points = question.from_size([fit.quantile(chance) for chance in PROBABILITIES])
+    if np.abs(points).max() > _LARGEST**3:
+        raise InputError("This answer reaches too far to work with. Bring its ends nearer.")
+    return question.parted(*points.tolist())

@@ -36,7 +36,7 @@ class Pool(Displayed):
     @cached_property
     def answer(self) -> Answer:
         """The pool's own 5%, 50% and 95% points."""
-        low, best, high = self._quantiles(PROBABILITIES)
+        low, best, high = self.question.parted(*self._quantiles(PROBABILITIES))
         return replace(self.answers[0], low=low, best=best, high=high)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -45,11 +45,14 @@ class Pool(Displayed):
 
     def _quantiles(self, chances: Sequence[float]) -> np.ndarray:
         """For chances from 5% to 95%."""
-        reach = np.ptp(self._points)
-        bracket = self._points.min() - reach, self._points.max() + reach
-        exactness = 1e-12 * reach
-        found = [brentq(lambda x, p=p: self._cdf(x) - p, *bracket, xtol=exactness) for p in chances]
-        return _from_line(self.question, found)
+        start, end = self._points.min(), self._points.max()
+
+        def quantile(chance: float) -> float:
+            if (below := self._cdf([start, end]) - chance).prod() >= 0:
+                return start if abs(below[0]) < abs(below[1]) else end
+            return brentq(lambda x: self._cdf(x) - chance, start, end, xtol=1e-14 * (end - start))
+
+        return _from_line(self.question, list(map(quantile, chances)))
 
     @cached_property
     def _points(self) -> np.ndarray:

@@ -201,6 +201,12 @@ class Question(Displayed):
         ends = zip(("below", "above"), self.domain, self.format_all(self.domain, exactly=True), strict=True)
         return f"It cannot be {' or '.join(f'{side} {text}' for side, end, text in ends if abs(end) < FAR)}."
 
+    def parted(self, low: float, best: float, high: float) -> tuple[float, float, float]:
+        """The three points of a distribution so sharp, or so vague, that two may round to the same number."""
+        lowest, highest = self.domain
+        best = min(max(best, math.nextafter(lowest, math.inf)), math.nextafter(highest, -math.inf))
+        return min(low, math.nextafter(best, -math.inf)), best, max(high, math.nextafter(best, math.inf))
+
     def to_size(self, values: ArrayLike) -> np.ndarray:
         """Values on the model's own scale, where a factor is its logarithm."""
         return np.log(values) if self.unit == "factor" else np.asarray(values, dtype=float)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ecocore.core import Displayed, InputError, checks_arguments
@@ -84,10 +83,8 @@ def implied(
     """
     check_subject(key, about, horizon)
     question = question_for(data, key, horizon)
-    low, best, high = question.from_size(_translator(key, prior).sizes(Subject(prior, data, about, horizon)))
-    # A prior can be so sharp, or so vague, that two of its points round to the same number.
-    best = max(best, np.nextafter(low, np.inf))
-    return Answer(key, low, best, max(high, np.nextafter(best, np.inf)), about, horizon)
+    sizes = _translator(key, prior).sizes(Subject(prior, data, about, horizon))
+    return Answer(key, *question.parted(*question.from_size(sizes)), about, horizon)
 
 
 @checks_arguments

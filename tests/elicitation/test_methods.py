@@ -1,11 +1,12 @@
 """Quartiles, chips and a best guess alone, against scipy's distributions."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -21,6 +22,7 @@ from ecocore.elicitation import (
     fields_of,
     free_question,
     hidden_observation,
+    methods_for,
     nearest,
     pedigree_for,
     pool,
@@ -140,6 +142,26 @@ def test_a_best_guess_at_a_bound_gets_help(key, numbers):
 def test_a_refusal_says_how_to_mend_the_answer(question, numbers, cause):
     with pytest.raises(InputError, match=cause):
         elicit(question, numbers)
+
+
+EXTREMES = [0, 1e-300, 1e-9, 0.5, 1, 1 + 1e-12, 2, 2100, 1e30, 1e99, -3, -1e30]
+
+
+@given(st.sampled_from(list(ASKED)), st.data())
+def test_no_answer_that_is_taken_can_spoil_the_pool(key, data):
+    question = asked_by(ASKED[key], data.draw(st.sampled_from(methods_for(ASKED[key])[:2])))
+    allowed = st.sampled_from(
+        [number for number in EXTREMES if question.domain[0] <= number <= question.domain[1]]
+    )
+    size, taken = len(fields_of(question)), []
+    for numbers in data.draw(
+        st.lists(st.lists(allowed, min_size=size, max_size=size), min_size=6, max_size=6)
+    ):
+        with suppress(InputError):
+            taken.append(elicit(question, sorted(numbers)))
+    assume(taken)
+    answers, weights = tuple(each.answer(question.key) for each in taken), (1 / len(taken),) * len(taken)
+    question.check(Pool(question, answers, weights, tuple(each.fit for each in taken)).answer)
 
 
 def test_chips_need_a_span_where_there_is_no_bound():

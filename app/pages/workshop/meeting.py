@@ -76,9 +76,10 @@ class MeetingView(DeskView):
         )
 
     def _ask_again(self, asked: Round) -> None:
-        self.act(
-            Facilitator.ask, asked.question, about=asked.about, horizon=asked.horizon, briefing=asked.briefing
-        )
+        # A round of an earlier release may have asked for a range that its prior cannot meet.
+        methods, question = elicitation.methods_for(asked.question), asked.question
+        question = question if question.method in methods else elicitation.asked_by(question, methods[0])
+        self.act(Facilitator.ask, question, about=asked.about, horizon=asked.horizon, briefing=asked.briefing)
 
     def _answer_for(self) -> None:
         with self.notice.catching(), self.desk.facilitating() as chair:

@@ -66,7 +66,7 @@ def with_provisional(
     figure: Figure, stocks: Stocks, forecast: xr.DataArray | None, levels: Quantiles, *, is_current: bool
 ) -> Figure:
     """A prior predictive with the quantiles of a provisional fit over it. None keeps their place."""
-    label = "Provisional forecast" if is_current else "Provisional forecast, catching up"
+    label = "Provisional forecast" if is_current else "Previous forecast"
     finding, panels = figure.finding, []
     for panel in figure.panels:
         band, y, own = band_for(stocks, forecast, panel.name, levels), panel.y, panel.finding

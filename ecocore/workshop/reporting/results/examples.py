@@ -51,11 +51,16 @@ def asked_for(results: list[Stored], pages: Pages, minutes: Minutes) -> list[Sto
 
 
 def _is_superseded(stored: Stored, results: list[Stored], pages: Pages) -> bool:
-    """Beside a fit, a point estimate stands only if it alone is of the present data and prior."""
+    """Beside a fit, a point estimate stands only if it alone is of the present data and prior.
+
+    An agenda stands only if it is of the present data.
+    """
+    present = {name: pages.get("priors", {}).get(name) for name in ("data", "prior")}
+    if stored.page == "agenda":
+        return stored.inputs["data"] != present["data"]
     fits = [other for other in results if other.command == "ensemble fit" and not other.is_estimate]
     if not (stored.is_estimate and stored.page == "forecast" and fits):
         return False
-    present = {name: pages.get("priors", {}).get(name) for name in ("data", "prior")}
     return stored.inputs != present or any(fit.inputs == present for fit in fits)
 
 

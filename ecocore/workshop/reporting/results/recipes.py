@@ -4,7 +4,7 @@ import inspect
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,10 @@ def _ensemble(result: Result, run: Record, stem: str) -> Recipe:
     else:
         options |= {name: settings.get(name) for name in ("years", "horizon", "draws", "year")}
     return Recipe([_line(run, options, stem)], {prior: Prior.from_record(settings["prior"]).to_toml()})
+
+
+def _agenda(result: Result, run: Record, stem: str) -> Recipe:
+    return replace(_ensemble(result, run, stem), note="Add --stock to rank the questions for one stock.")
 
 
 def _disagreement(result: Result, run: Record, stem: str) -> Recipe:
@@ -136,7 +140,7 @@ _RECIPES: dict[str, Callable[[Result, Record, str], Recipe | None]] = {
     "ensemble prior": _ensemble,
     "ensemble hindcast": _ensemble,
     "ensemble leave-out": _ensemble,
-    AGENDA: _ensemble,
+    AGENDA: _agenda,
     disagreement.COMMAND: _disagreement,
     "foodweb run": _foodweb,
     "ecosense": _foodweb,
