@@ -158,6 +158,7 @@ def test_an_answer_that_no_prior_can_meet_says_so(page):
 )
 def test_a_bad_answer_leaves_the_prior_alone(page, box, value, message):
     plain = page.editors[PLAIN]
+    plain.question.value = "model_gap"
     plain.typed[box].value = value
     assert (plain.notice.severity, message in plain.notice.message) == ("error", True)
     assert page.state.prior == Prior()

@@ -13,7 +13,7 @@ def sampler():
 
 
 @pytest.fixture(scope="module")
-def browser(sampler):
+def browser():
     if not find_chromium():
         unavailable("chromium is not on PATH: install it, or set ECOCORE_CHROMIUM")
     with chromium() as launched:
@@ -21,7 +21,7 @@ def browser(sampler):
 
 
 @pytest.fixture
-def serve(browser):
+def serve(browser, sampler):
     """Start servers, with the arguments of `Server`. The test fails if one of them logs a traceback."""
     servers = []
 

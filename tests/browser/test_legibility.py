@@ -1,6 +1,6 @@
 """Every view, measured as a room would see it, with nine stocks and a web of 87 groups."""
 
-from tests.browser.driver import ECOCORE_SERVE, click, column
+from tests.browser.driver import ECOCORE_SERVE, click, column, see
 from tests.browser.ensemble_pages import choose
 from tests.browser.full_meeting import every_view, hold_meeting
 from tests.browser.legibility import SCRIPT, settled, turn_to, unusable_controls
@@ -40,6 +40,7 @@ def test_every_view_can_be_read_and_presenting_gives_it_more_room(
     monkeypatch.setenv("ECOCORE_DATA", str(shared / "data"))
     path = hold_meeting(tmp_path / "full.ecocore", "north-sea-9", "wgoa", "hake", draws=10, webs=40)
     tab = visit(serve((*ECOCORE_SERVE, "--workshop", path)).url, script=SCRIPT + KNOWS_THE_CHARTS)
+    see(tab, "A provisional fit gives")
     faults, measured, page_before = {}, None, "priors"
     for page, view in every_view():
         # The pages take turns at the two themes, since their words share one set of colours.

@@ -19,7 +19,7 @@ PHONE = {"width": 390, "height": 780}
 
 
 @pytest.fixture
-def start(browser, tmp_path):
+def start(browser, sampler, tmp_path):
     """Start the server on one workshop file, first killing the one before."""
     servers = []
     # One stock and two simulators, so that the meeting's five fits are quick.

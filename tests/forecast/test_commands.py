@@ -52,7 +52,7 @@ def test_chances_are_those_of_the_stored_draws(run, tmp_path):
         ("compare fit rough", "comparison.csv", "year variable shift first_q50 second_q50", 28 * 2),
         ("simulators fit/result.nc", "simulators.csv", "source variable bias_q50 wander_q50", 3 * 2),
         ("diagnose rough", "diagnostics.csv", "label rhat ess_bulk", 28 * 2 + 31),
-        ("agenda data --draws 10 --year 2030", "agenda.csv", "question importance settled stock", 8),
+        ("agenda data --draws 12 --year 2030", "agenda.csv", "question importance settled stock", 8),
         ("leave-out data --draws 10", "leave_out.csv", "left_out year variable shift converged", 3 * 28 * 2),
         ("hindcast data --years 3 --draws 10", "scores.csv", "forecaster rmse crps coverage", 2 * 6),
     ],

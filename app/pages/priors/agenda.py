@@ -5,7 +5,7 @@ from ecocore.plots import figures
 from ...charts.view import ChartView
 from ...states.agenda import AgendaState
 from ...widgets.controls import TaskControls, offer, select
-from ...widgets.layout import row
+from ...widgets.layout import backstage, row
 from ...widgets.text import Notice
 from ...widgets.verdicts import show_verdict
 
@@ -21,7 +21,7 @@ class WhatMatters(ChartView):
         self.year = self.bind(select("In", width=110), self._set_focus)
         self.run = TaskControls(self.page, state.ranking, "Rank with the present prior", state.start)
         self._warnings = Notice()
-        self.results = [row(self.stock, self.year, self.run), *self.results]
+        self.results = [backstage(row(self.stock, self.year, self.run)), *self.results]
         self.beneath = [self._warnings]
         self.watch(state.ranking, ["status", "result"])
         self.watch(state, ["stock", "year"])

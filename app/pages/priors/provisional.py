@@ -23,6 +23,7 @@ class ProvisionalForecast:
     def __init__(self, page: Page, redraw: Action) -> None:
         self._page, self._redraw = page, redraw
         self.latest: Provisional | None = None
+        self.has_failed = False
         self._wanted: tuple[EnsembleData, Prior] | None = None
         self._steps = Latest(page, self._take, self._fail)
 
@@ -58,13 +59,13 @@ class ProvisionalForecast:
     def _take(self, step: tuple[Iterator[Provisional], Provisional | None]) -> None:
         run, result = step
         if result is not None:
-            self.latest = result
+            self.latest, self.has_failed = result, False
             self._redraw()
             self._steps.request(partial(_step, run))
 
     def _fail(self, message: str) -> None:
         """A prior that cannot be fitted has its own message, on the prior's picture or at the fit."""
-        self.latest = None
+        self.latest, self.has_failed = None, True
         self._redraw()
 
 

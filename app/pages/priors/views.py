@@ -131,7 +131,7 @@ class PredictedTruth(PriorView):
 
     def finished(self, picture: Picture) -> Figure:
         request, latest = picture.request, self.forecast.latest
-        if not self._shows_forecast:
+        if not self._shows_forecast or self.forecast.has_failed:
             return picture.figure
         bands = (
             self._bands(latest.truth, request.quantiles) if latest and latest.data is request.data else None

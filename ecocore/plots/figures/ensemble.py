@@ -73,9 +73,9 @@ def with_provisional(
         if len(band):
             reach = stocks.axis(band.to_numpy())
             y = replace(y, low=min(y.low, reach.low), high=max(y.high, reach.high))
-        if forecast is not None and not figure.flag:
-            ends = stocks.ends(forecast, panel.name, "to") if is_current else "…"
-            own = f"{own} A provisional fit gives {ends}{'.' * is_current}"
+        if not figure.flag:
+            known = forecast is not None and is_current and stocks.ends(forecast, panel.name, "to")
+            own += f" A provisional fit gives {known}." if known else " A provisional fit is on its way."
         finding = own if panel.finding == figure.finding else finding
         place = 1 + max(n for n, mark in enumerate(panel.marks) if mark.label in ("Prior", "Pinned prior"))
         drawn = [*panel.marks[:place], *marks.ribbon(band, palette.POSTERIOR, label), *panel.marks[place:]]
