@@ -59,7 +59,7 @@ def fit(
     """
     inputs = results.check_inputs(data, prior)
     layout = inputs.layout
-    warmup = 70 + 10 * layout.d if warmup is None else warmup
+    warmup = 150 + 10 * layout.d if warmup is None else warmup
     limit = draws if draws is not None else max_sweeps if max_sweeps is not None else _default_limit(layout)
     limits.WARMUP.check(warmup, "warmup")
     limits.SWEEPS.check_if_given(draws, "draws")
