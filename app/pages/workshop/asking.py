@@ -189,9 +189,9 @@ class NextQuestion(Component):
         self.method = page.bind(select("Answer by"), self.refresh)
         self.span = [page.bind(number_box(label), self.refresh) for label in ("Bins from", "Bins to")]
         self._edges = Hint(margin=(0, 10, 6, 10))
-        self.briefing, self.notice = text_box(page, "Briefing for the room (optional)", MAX_REASON), Notice()
+        self.briefing, self.notice = text_box(page, "Briefing (optional)", MAX_REASON), Notice()
         self._subject, self._bins, self._kept = column(), column(row(*self.span), self._edges), column()
-        self.prepared = select("Prepared question")
+        self.prepared = select("Prepared")
         sheet = download_button(
             "Briefing sheet, to print", "briefing.html", lambda: briefing_html(desk.workshop)
         )

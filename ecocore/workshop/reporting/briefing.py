@@ -54,4 +54,4 @@ def _form(number: int, kept: Prepared) -> Iterator[Block]:
     else:
         rows = ([field.label, field.hint, ""] for field in fields)
         yield Table(text_table(["Give", "Which means", f"Your answer{unit}"], rows))
-    yield Paragraph("\n", lead="Your reason:")
+    yield Paragraph("\n\N{NO-BREAK SPACE}" * 2, lead="Your reason:")
