@@ -48,9 +48,13 @@ class Pool(Displayed):
         start, end = self._points.min(), self._points.max()
 
         def quantile(chance: float) -> float:
-            if (below := self._cdf([start, end]) - chance).prod() >= 0:
-                return start if abs(below[0]) < abs(below[1]) else end
-            return brentq(lambda x: self._cdf(x) - chance, start, end, xtol=1e-14 * (end - start))
+            def excess(x: float) -> float:
+                return float(self._cdf(x)) - chance
+
+            # An end that everyone shares is the answer itself, and rounding may put it on either side.
+            if excess(start) >= 0 or excess(end) <= 0:
+                return start if excess(start) >= 0 else end
+            return brentq(excess, start, end, xtol=1e-14 * (end - start))
 
         return _from_line(self.question, list(map(quantile, chances)))
 

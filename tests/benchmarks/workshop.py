@@ -119,6 +119,7 @@ def room(folder):
                 if not running.is_visible():
                     fit.click()
                 time.sleep(0.5)
+            assert "Traceback" not in server.log, server.log
             for future in busy:
                 future.result()
 

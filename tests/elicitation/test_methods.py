@@ -164,6 +164,12 @@ def test_no_answer_that_is_taken_can_spoil_the_pool(key, data):
     question.check(Pool(question, answers, weights, tuple(each.fit for each in taken)).answer)
 
 
+def test_the_ends_that_a_room_shares_are_those_of_its_pool():
+    for people in range(1, 61):
+        answers = [Answer("model_gap", 1.1, 1.3 + place / 30, 4) for place in range(people)]
+        assert pool(answers, ASKED["model_gap"]).answer.values[::2] == pytest.approx((1.1, 4))
+
+
 def test_chips_need_a_span_where_there_is_no_bound():
     with pytest.raises(InputError, match="where the bins start and end"):
         asked_by(ASKED["any"], "chips")

@@ -14,7 +14,7 @@ from ...states.desk import SAMPLER_KERNELS
 
 # After each of these numbers of sweeps, the band is drawn again.
 SWEEPS = (36, 120, 320)
-_REST_SECONDS = 0.1
+_REST_SECONDS = 0.15
 
 
 class ProvisionalForecast:
@@ -36,13 +36,13 @@ class ProvisionalForecast:
     def follow(self, data: EnsembleData, prior: Prior) -> None:
         if self._wanted != (data, prior):
             self._wanted = data, prior
-            if self.latest is not None and self.latest.data is not data:
-                self.latest = None
             self._start()
 
-    def stop(self) -> None:
-        self._wanted = self.latest = None
-        self._steps.drop()
+    def stop_unless(self, inputs: tuple[EnsembleData, Prior] | None) -> None:
+        """Give up any work on other data or another prior."""
+        if inputs != self._wanted:
+            self._wanted = None
+            self._steps.drop()
 
     def _start(self) -> None:
         wanted = self._wanted

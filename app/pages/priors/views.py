@@ -119,11 +119,8 @@ class PredictedTruth(PriorView):
         self.controls = [fold("Read it back in words", row(self.stock, self.year), self.words)]
 
     def refresh(self) -> None:
+        self.forecast.stop_unless((self.state.data, self.state.prior) if self._shows_forecast else None)
         super().refresh()
-        if self._shows_forecast:
-            self.forecast.follow(self.state.data, self.state.prior)
-        else:
-            self.forecast.stop()
 
     @property
     def _shows_forecast(self) -> bool:
@@ -164,6 +161,9 @@ class PredictedTruth(PriorView):
     def receive(self, picture: Picture) -> None:
         super().receive(picture)
         self._words_at_rest.ask()
+        # Only now, so that the prior's own picture never has to share the cores with it.
+        if picture.request is self._request and self._shows_forecast:
+            self.forecast.follow(picture.request.data, picture.request.prior)
 
     def _write_words(self) -> None:
         if self.picture is not None:
