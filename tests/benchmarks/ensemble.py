@@ -14,6 +14,7 @@ from ecocore.ensemble.inference.warm_up import warm_up, warm_up_prior
 from ecocore.ensemble.inputs.prior import resolve
 from ecocore.ensemble.model.layout import layout_of
 from ecocore.files import read_ensemble, read_prior
+from ecocore.numerics.blas import one_blas_thread
 from ecocore.results.record import run_record
 from tests.benchmarks.harness import SHARED, median_seconds, report, use_real_data
 from tests.ensemble.cases import small_data
@@ -58,10 +59,11 @@ def sweep_seconds(years, simulators, sweeps):
     """With the number of leapfrog steps left as it starts, so that only the size differs."""
     data = small_data(d=4, simulators=simulators, years=years, noise=0.05, missing=0)
     chains = Chains(layout_of(data), resolve(Prior(), data.variables), [0])
-    start = time.process_time()
-    for _ in range(sweeps):
-        chains.sweep()
-    return (time.process_time() - start) / sweeps
+    with one_blas_thread():  # As in a fit.
+        start = time.process_time()
+        for _ in range(sweeps):
+            chains.sweep()
+        return (time.process_time() - start) / sweeps
 
 
 def north_sea(seeds):
@@ -72,7 +74,7 @@ def north_sea(seeds):
         seconds = run_record(ensemble.point_estimate(data, prior))["wall_seconds"]
         report(f"point estimate, {data.name}", f"{seconds:.2f} s")
     for seed in range(seeds):
-        report(f"north-sea-4, truth converged, seed {seed}", timed_fit(four, Prior(), seed=seed)[0], "5 s")
+        report(f"north-sea-4, truth converged, seed {seed}", timed_fit(four, Prior(), seed=seed)[0], "4 s")
         figures, *_ = timed_fit(four, Prior(), seed=seed, until="all")
         report(f"north-sea-4, every parameter converged, seed {seed}", figures, "30 s")
     _, verdict, record = timed_fit(four, reference_prior("lkj"), draws=1000, workers=1)
