@@ -24,7 +24,7 @@ QUARTILE = normal_reach(0.5)
 _HALF_NORMAL = ndtri((1 + np.array(PROBABILITIES)) / 2)
 NODES = np.linspace(-4, 4, 129)
 _TINY = 1e-300
-_SHAPES = (0.25, 1e4)
+SHAPES = (0.25, 1e4)
 _HIERARCHICAL_WIDTHS = (0.02, 8.0)
 _LOG_AR_BOUNDS = np.log([0.3, 1e5])
 _LOG_YEARS_LIMIT = 30.0
@@ -209,7 +209,7 @@ class ErrorSize(Translator):
         def sizes_at(width: float) -> np.ndarray:
             return typical_sizes(log_variances_of(family, unscaled(width)) + offsets)
 
-        width = best_width(sizes_at, _HIERARCHICAL_WIDTHS if family == "hierarchical" else _SHAPES, target)
+        width = best_width(sizes_at, _HIERARCHICAL_WIDTHS if family == "hierarchical" else SHAPES, target)
         sizes = sizes_at(width)
         shift = log_rescaling(target, sizes)
         location = {

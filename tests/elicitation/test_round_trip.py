@@ -171,6 +171,22 @@ def test_a_stock_that_moves_less_than_it_wanders_about_the_models_unsettles_that
         assert second.achieved.best == pytest.approx(movement[1], rel=1e-3)
 
 
+@pytest.mark.parametrize("about", [(), ("Cod",)])
+@pytest.mark.parametrize("movement", [(1.09, 1.44, 5), (1.15, 1.62, 4.7), (1.02, 1.1, 1.4)])
+def test_a_room_that_expects_little_movement_keeps_its_doubt_when_the_simulators_lead(movement, about):
+    solution = solve(Answer("stock_movement", *movement, about), LED, DATA)
+    assert solution.met
+    assert_are_quantiles(solution.achieved, simulated(solution.prior, "stock_movement", about))
+
+
+def test_a_range_that_needs_more_doubt_about_wandering_says_so_and_leaves_that_prior_alone():
+    movement = Answer("stock_movement", 1.25, 1.71, 9)
+    solution = solve(movement, LED, DATA)
+    assert "give that a wider range first" in solution.message
+    assert solution.prior.shared_short_term == LED.shared_short_term
+    assert solve_all([Answer("shared_wander", 1.1, 1.3, 4), movement], LED, DATA)[1][1].met
+
+
 def test_several_answers_all_hold_at_the_end_whatever_their_order():
     given_answers = [
         Answer("model_gap", 1.5, 2.2, 3.5, ("Cod",)),
