@@ -16,6 +16,7 @@ from ecocore.core import (
     checks_arguments,
     ignore_progress,
     limits,
+    listed,
     suggestion,
 )
 from ecocore.elicitation.methods import elicit
@@ -145,10 +146,12 @@ def agenda(
         ensemble.about(data)
         | {"stock": stock or "", "year": int(year or data.years[-1]), "prior": prior.to_toml()},
     )
-    unsteady = dict.fromkeys(
-        asked[keys[place // 2]].title for place, agrees in enumerate(agree) if not agrees
+    unsteady = [f"“{asked[key].title}”" for n, key in enumerate(keys) if not all(agree[2 * n : 2 * n + 2])]
+    warnings = (
+        [f"The short chains disagreed for {listed(unsteady, len(keys))}, so the order is uncertain."]
+        if unsteady
+        else []
     )
-    warnings = [f"The short chains disagreed for “{title}”, so its place is uncertain." for title in unsteady]
     settings = {"prior": prior.to_record(), "stock": stock, "year": year and int(year), "draws": int(draws)}
     return stamp(
         found,

@@ -16,17 +16,25 @@ def faults_in(measured):
     return measured["faults"] + ["a plot is too low"] * (measured["lowestPlot"] < LOWEST_PLOT_PIXELS)
 
 
-def faults_of_view(tab, ordinary):
-    """As it stands, and then in presenter mode on a small screen and a large one."""
-    found = faults_in(ordinary) + unusable_controls(tab)
+def presented(tab, **waiting):
+    """The measures in presenter mode, on a small screen and a large one."""
     click(tab, "Presenter")
-    small = settled(tab)
+    small = settled(tab, **waiting)
     tab.set_viewport_size(LARGE)
-    large = settled(tab)
+    large = settled(tab, **waiting)
     tab.set_viewport_size(SMALL)
     click(tab, "Presenter")
+    return small, large
+
+
+def faults_of_view(tab, ordinary):
+    found = faults_in(ordinary) + unusable_controls(tab)
+    small, large = presented(tab)
     found += [f"presenting: {fault}" for fault in faults_in(small) + faults_in(large)]
     if ordinary["room"]:
+        if not ordinary["room"] < small["room"] < large["room"]:
+            # At a first showing, a chart can be drawn before the menus and notices have taken their room.
+            ordinary, (small, large) = settled(tab, pause_ms=1000), presented(tab, pause_ms=1000)
         found += ["presenting leaves less room"] * (not ordinary["room"] < small["room"] < large["room"])
         found += ["the type does not grow"] * (
             not ordinary["smallestType"] < small["smallestType"] < large["smallestType"]
