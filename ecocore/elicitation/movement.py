@@ -16,6 +16,7 @@ from ecocore.elicitation.translators import (
     Translator,
     best_width,
     is_met,
+    largest_miss,
     lattice,
     log_gamma,
     log_rescaling,
@@ -112,7 +113,7 @@ class MovementAboutConsensus(StockMovement):
         if not is_met(target, walk.sizes):
             shape = best_width(lambda width: reshaped(width)[1].sizes, SHAPES, target)
             shift, other = reshaped(shape)
-            if np.abs(other.sizes - target).max() < np.abs(walk.sizes - target).max():
+            if largest_miss(target, other.sizes) < largest_miss(target, walk.sizes):
                 walk, freedom, of_shared = other, own_freedom, self._shared_changes(subject, shift, shape)
         return self._step_changes(subject, freedom, walk.scale) | of_shared
 

@@ -70,9 +70,13 @@ class Translator(Protocol):
         return LOPSIDED
 
 
+def largest_miss(target: np.ndarray, reached: np.ndarray) -> float:
+    return float(np.abs(reached - target).max())
+
+
 def is_met(target: np.ndarray, reached: np.ndarray) -> bool:
     """Whether each point is within a tenth of the asked range of its target."""
-    return bool(np.abs(reached - target).max() <= TOLERANCE * np.ptp(target))
+    return bool(largest_miss(target, reached) <= TOLERANCE * np.ptp(target))
 
 
 @cache
@@ -163,7 +167,7 @@ class ErrorSize(Translator):
         if family != "hierarchical" and not subject.is_partial and not is_met(target, reached):
             other = "gamma" if family == "inverse_gamma" else "inverse_gamma"
             other_values, other_reached = self._fit(subject, other, target)
-            if np.abs(other_reached - target).max() < 0.9 * np.abs(reached - target).max():
+            if largest_miss(target, other_reached) < 0.9 * largest_miss(target, reached):
                 family, values = other, other_values
         if subject.is_partial:
             values = {name: subject.assigned(getattr(current, name), value) for name, value in values.items()}
