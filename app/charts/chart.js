@@ -88,6 +88,7 @@ export function render({ model, view }) {
   const part = (className, tag = "div") => element(tag, { className })
   const [sentence, flag, title, words] = [part("", "span"), part("flag", "span"), part("title", "h3"), part("", "span")]
   const [key, xLabel, yLabel, table] = ["key", "x label", "y label", "table backstage"].map((name) => part(name))
+  const lead = part("table lead")
   const finding = element("h2", {}, flag, sentence)
   const known = element("button", { onclick: () => (readingTool.click(), readingTool.focus()) }, "Got it")
   const reading = element("p", { className: "reading backstage" }, words, " ", known)
@@ -109,8 +110,8 @@ export function render({ model, view }) {
   const scroller = element("div", { className: "scroller" }, body)
   const about = element("div", { className: "about" }, title, enlarge, tools, key)
   const plots = element("div", { className: "plots" }, yLabel, scroller, xLabel)
-  const figure = element("figure", { className: model.height ? "small" : "" }, finding, about, reading, plots, table, dialog)
-  table.tabIndex = 0
+  const figure = element("figure", { className: model.height ? "small" : "" }, finding, about, reading, lead, plots, table, dialog)
+  table.tabIndex = lead.tabIndex = 0
 
   const shows = {
     finding: () => (sentence.textContent = body.ariaLabel = model.finding),
@@ -121,9 +122,12 @@ export function render({ model, view }) {
     labels: () => ([xLabel.textContent, yLabel.textContent] = model.labels),
     least_height: () => (body.style.minHeight = `${model.least_height}em`),
     table: () => {
-      tableTool.hidden = !model.table.length
-      table.replaceChildren(...(model.table.length ? [tableOf(model.table)] : []))
+      const [shown, unused] = model.table_leads ? [lead, table] : [table, lead]
+      tableTool.hidden = !model.table.length || model.table_leads
+      shown.replaceChildren(...(model.table.length ? [tableOf(model.table)] : []))
+      unused.replaceChildren()
     },
+    table_leads: () => shows.table(),
     panels: () => {
       enlarge.hidden = !model.panels.length
       const options = model.panels.map((name) => element("option", { value: name }, name))

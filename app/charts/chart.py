@@ -43,6 +43,7 @@ class ChartFrame(JSComponent):
     key = param.List(doc="Entries of a label, a colour and a swatch.")
     labels = param.List(doc="Of the x and the y axis, where the frame writes them.")
     table = param.List(doc="Rows of text, of which the first holds the headings.")
+    table_leads = param.Boolean(doc="Whether the table is always shown, above the plots.")
     least_height = param.Number(doc="Of the plots, in lines of type.")
     panels = param.List(doc="The names of those that can be enlarged.")
     enlarged = param.String()
@@ -109,6 +110,7 @@ class Chart(ChartFrame):
             key=[[label, palette.in_theme(colour, dark), swatch] for label, colour, swatch in figure.key],
             labels=[figure.shared_label("x"), y_label],
             table=[] if table is None else [list(table.columns), *table.to_numpy().tolist()],
+            table_leads=figure.table_leads,
             least_height=figure.least_height,
             panels=[panel.name for panel in self.figure.panels if panel.name] * (len(self.figure.panels) > 1),
         )

@@ -10,6 +10,7 @@ import xarray as xr
 from ecocore import InputError, elicitation, files, production
 from ecocore.elicitation import Answer
 from ecocore.production import Config, MassBalanceConfig, ProductionData, configuration, label_of, name_of
+from ecocore.results import verdict
 
 from ..framework.inputs import remembering
 from ..framework.state import Record, State, Workspace, numbered, with_results
@@ -17,6 +18,7 @@ from ..framework.task import Task
 
 # The example, as the registry names it and as it names itself.
 _EXAMPLE, _EXAMPLE_TITLE = "marrow-cod", production.example().name
+OPTIONS = ("catches", "assumed_catch", "advice_year", "limit", "option_years")
 _RULES = {"Fixed catch": "catch", "Fixed fishing rate": "fishing"}
 
 
@@ -28,9 +30,14 @@ class Fitted:
     inputs: str
 
 
+def _built_in(model: str, data: ProductionData) -> Config:
+    return (production.opening_config if data.name in (_EXAMPLE, _EXAMPLE_TITLE) else configuration)(model)
+
+
 class ProductionState(State):
     key, noun = "production", "production page"
     plain = ("model", "taxon", "follow", "rule", "level", "horizon", "peels")
+    optional = OPTIONS
     derived = ("fits", "failures", "queue")
 
     data = param.Parameter()
@@ -41,20 +48,27 @@ class ProductionState(State):
     fits = param.Dict(doc="A `Fitted` for each model fitted to these data.")
     failures = param.Dict(doc="For a model whose last fit could not be made: its settings, and why.")
     queue = param.List(doc="The model being fitted, and those that wait their turn.")
-    follow = param.Boolean(True, label="Refit at every change", doc="Only a mass-balance model is so quick.")
+    follow = param.Boolean(True, label="Refit at every change", doc="A classic model is too slow for that.")
     rule = param.Selector(default="catch", objects=_RULES, label="")
     level = param.Number(
         1.0, bounds=(0, None), softbounds=(0, 3), step=0.01, doc="The rule, as a multiple of its last value."
     )
     horizon = param.Integer(15, bounds=(1, 60), label="Years ahead")
     peels = param.Integer(5, bounds=(1, 10), label="Years to go back")
+    catches = param.List(doc="The user's own catch options.")
+    assumed_catch = param.Number(None, doc="Until the advice year. None is the last catch on record.")
+    advice_year = param.Integer(None, doc="None is the usual year.")
+    limit = param.Number(production.LIMIT, bounds=(0.05, 1), step=0.05, doc="As a share of B_MSY.")
+    option_years = param.Integer(production.OPTION_YEARS, bounds=(1, 50), label="Years ahead")
 
     def __init__(self, workspace: Workspace) -> None:
-        configs = {name: configuration(name) for name in production.NAMES}
-        data, configs[production.DEFAULT_MODEL] = production.example(), production.opening_config()
+        data, configs = (
+            production.example(),
+            {name: production.opening_config(name) for name in production.NAMES},
+        )
         super().__init__(workspace, data=data, configs=configs, originals={}, fits={}, failures={})
         self.fitting = self.new_task(derived=True)
-        self.peeling, self.hindcasting = self.new_task(), self.new_task()
+        self.peeling, self.hindcasting, self.checking = (self.new_task() for _ in range(3))
         # Each stored fit, with its model's settings as they read when the workshop was opened.
         self._restored: dict[Fitted, str] = {}
         self._project = remembering(production.project)
@@ -118,13 +132,13 @@ class ProductionState(State):
 
     def set_data(self, data: ProductionData) -> None:
         """Start afresh on other series. Priors belong to a stock, so they go back to their defaults."""
-        self.fitting.hold(None)
-        self.peeling.hold(None)
-        self.hindcasting.hold(None)
+        for task in (self.fitting, self.peeling, self.hindcasting, self.checking):
+            task.hold(None)
         configs = {name: self._original(name, data) for name in self.configs}
         taxon = max(data.stocks, key=lambda stock: data.catch[stock].sum()) if len(data.stocks) > 1 else None
         with param.parameterized.batch_call_watchers(self):
             self.param.update(data=data, configs=configs, taxon=taxon, fits={}, failures={}, level=1.0)
+            self.param.update(catches=[], assumed_catch=None, advice_year=None)
             if "ebs" in self.models:
                 self.model = "ebs"
             elif not self._suits(self.model):
@@ -163,6 +177,28 @@ class ProductionState(State):
     def start_hindcast(self) -> None:
         self._start_refits(self.hindcasting, production.track_record)
 
+    def start_checks(self) -> None:
+        self._start_refits(self.checking, production.acceptance_checks)
+
+    def set_options(self, **changes: Any) -> None:
+        """Change the `catches` or the `assumed_catch`, if they are sound."""
+        own = {"catches": self.catches, "assumed_catch": self.assumed_catch} | changes
+        own["catches"] = production.check_options(**own, years=self.option_years, limit=self.limit)
+        self.param.update(**own)
+
+    def usable_fits_of(self, result: xr.Dataset) -> dict[str, xr.Dataset]:
+        """By model, the fits that can give advice for the same stock and years."""
+
+        def subject(fit: xr.Dataset) -> tuple[str, int]:
+            return production.stock_name(fit), int(fit["year"][-1])
+
+        fits = {name: self.fits[name].result for name in self.models if name in self.fits}
+        return {
+            name: fit
+            for name, fit in fits.items()
+            if verdict(fit).converged and subject(fit) == subject(result)
+        }
+
     def are_refits_out_of_date(self, task: Task) -> bool:
         return task.is_out_of_date(self._inputs(self.model))
 
@@ -197,7 +233,7 @@ class ProductionState(State):
         """Fit the chosen model if it is quick and has no current fit. A stored fit waits for an edit."""
         if self._restored.get(self.fits.get(self.model)) == self._inputs(self.model):
             return
-        is_quick = isinstance(self.configs[self.model], MassBalanceConfig)
+        is_quick = not isinstance(self.configs[self.model], production.ClassicConfig)
         is_free = not self.fitting.is_running
         if self.follow and is_quick and is_free and not self.failure and self._needs_fit(self.model):
             self._start([self.model])
@@ -214,6 +250,7 @@ class ProductionState(State):
             **numbered("fit", (fitted.result for fitted in self.fits.values())),
             **self.peeling.to_record("retrospective"),
             **self.hindcasting.to_record("hindcast"),
+            **self.checking.to_record("checks"),
         }
 
     def read(self, record: Record, **plain: Any) -> None:
@@ -226,6 +263,9 @@ class ProductionState(State):
         self.fitting.hold(None)
         self.peeling.restore(record, "retrospective")
         self.hindcasting.restore(record, "hindcast")
+        self.checking.restore(record, "checks")
+        # An older workshop lacks the newer models.
+        configs |= {name: _built_in(name, data) for name in production.NAMES if name not in configs}
         self.param.update(data=data, configs=configs, originals=originals, fits=fits, failures={}, **plain)
         self._restored = {fitted: self._inputs(model) for model, fitted in fits.items()}
 
@@ -234,9 +274,7 @@ class ProductionState(State):
         return production.with_options(config, taxon=self.taxon) if applies else config
 
     def _original(self, model: str, data: ProductionData) -> Config:
-        if model == production.DEFAULT_MODEL and data.name in (_EXAMPLE, _EXAMPLE_TITLE):
-            return production.opening_config()
-        return self.originals.get(model) or configuration(model)
+        return self.originals.get(model) or _built_in(model, data)
 
     def _suits(self, model: str) -> bool:
         try:

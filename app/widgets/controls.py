@@ -128,15 +128,25 @@ def as_text(number: float | None) -> str:
 
 
 def read_number(box: pmui.TextInput) -> float | None:
-    text = box.value.strip().replace("−", "-")
-    if not text:
-        return None
+    return _number_in(box.value.strip(), box.label) if box.value.strip() else None
+
+
+def read_numbers(box: pmui.TextInput) -> list[float]:
+    """Those with spaces or semicolons between them."""
+    words = [word.rstrip(",") for word in box.value.replace(";", " ").split()]
+    if any(re.fullmatch(r"0\d\d", word) for word in words):
+        raise InputError(f"A space in “{box.label}” starts another number. Write 40000 or 40,000.")
+    return [_number_in(word, box.label) for word in words if word]
+
+
+def _number_in(text: str, label: str) -> float:
+    text = text.replace("−", "-")
     try:
         number = float(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
     except ValueError:
         number = math.nan
     if math.isnan(number):
-        raise InputError(f"“{box.label}” needs a number such as 0.8, not '{text}'.")
+        raise InputError(f"“{label}” needs a number such as 0.8, not '{text}'.")
     return number
 
 

@@ -6,13 +6,15 @@ from typing import Annotated
 
 import typer
 
-from ecocore import files, production, results
+from ecocore import files, plots, production, results
 from ecocore.cli.common import Chart, Out, Output, Seed, counted, progress_bar, warn
 from ecocore.core import InputError, limits
 
 commands = typer.Typer(help="What a stock can sustain, given its catches and an index.", no_args_is_help=True)
 
-_NAMES = "one_species, two_species, age_structured, multi_stanza, ebs, schaefer, fox, pella_tomlinson"
+_NAMES = (
+    "one_species, two_species, age_structured, multi_stanza, ebs, schaefer, fox, pella_tomlinson, continuous"
+)
 _PEELS = replace(limits.PEELS, least=0)
 
 Data = Annotated[
@@ -48,6 +50,8 @@ def _tables_of_fit(model: "production.Config") -> list[str]:
     if isinstance(model, production.MassBalanceConfig):
         names += ["equilibrium.csv", *(["mean_age_weight.csv"] if model.populations else [])]
         names += [] if model.population_of(model.target) else ["production_curve.csv"]
+    elif isinstance(model, production.ContinuousConfig):
+        names += ["residuals.csv", "checks.csv"]
     return names
 
 
@@ -92,17 +96,23 @@ def fit_command(
     with progress_bar("Fitting") as progress:
         result = production.fit(series, model, seed=seed, progress=progress)
         found, converged = production.of_fit(result), results.verdict(result).converged
+        if isinstance(model, production.ContinuousConfig):
+            checks = production.acceptance_checks(series, result, seed=seed, progress=progress)
+            found["checks.csv"] = table = production.of_checks(checks)
+            said = [
+                f"{'Passes' if ok else 'FAILS '}  {name}. {words}" for name, ok, words in table.to_numpy()
+            ]
         if converged and peels:
             peeled = production.retrospective(series, result, peels=peels, seed=seed, progress=progress)
             found["retrospective.csv"] = production.of_retrospective(peeled)
             try:
                 record = production.track_record(series, result, seed=seed, progress=progress)
             except InputError as error:
-                said = [f"There is no track record: {error}"]
+                said += [f"There is no track record: {error}"]
             else:
                 found["hindcast.csv"] = production.of_track_record(record)
                 own = [text for text in results.verdict(record).warnings if text not in series.warnings]
-                said = [record.attrs["summary"], *own]
+                said += [record.attrs["summary"], *own]
         if converged and projects:
             projection = production.project(result, years=years, catch=catch, fishing=fishing, seed=seed)
             found["projection.csv"] = production.of_projection(result, projection)
@@ -111,6 +121,77 @@ def fit_command(
         print(points.to_string(index=False, float_format="{:.6g}".format, na_rep="none"), *said, sep="\n")
     output.finish(result, found, data=series)
     if not converged:
+        raise typer.Exit(1)
+
+
+@commands.command("options")
+def options_command(
+    data: Data,
+    config: Annotated[
+        list[str],
+        typer.Option("--config", metavar="NAME_OR_FILE", help="As for fit. Repeat it to compare models."),
+    ],
+    out: Out,
+    catch: Annotated[
+        list[float] | None, typer.Option(min=0, help="A further catch to try. Repeat it for more.")
+    ] = None,
+    assumed_catch: Annotated[
+        float | None,
+        typer.Option(min=0, help="The catch until the advice year. By default the last on record."),
+    ] = None,
+    advice_year: Annotated[
+        int | None, typer.Option(help="By default two years after the last catch.")
+    ] = None,
+    years: Annotated[
+        int, counted(limits.PRODUCTION_YEARS, "How long each option is kept up.", metavar="N")
+    ] = 10,
+    limit: Annotated[float, typer.Option(help="The limit of the biomass, as a share of B_MSY.")] = 0.3,
+    taxon: Taxon = None,
+    seed: Seed = 0,
+    chart: Chart = None,
+) -> None:
+    """Fit each model, and compare catch options. A fit that fails gives none, and it then exits with 1."""
+    import pandas as pd
+
+    series, models = files.read_production_series(data), {name: _config(name, taxon) for name in config}
+    catches = production.check_options(catch or [], assumed_catch, years, limit)
+    for model in models.values():
+        _check_size(series, model)
+    names = ["catch_options.csv", "options_by_year.csv", "catch_grid.csv"]
+    output = Output(
+        out, names, *files.files_read(data, series.checksums), *map(_config_file, config), chart=chart
+    )
+
+    fits = {}
+    with progress_bar("Fitting") as progress:
+        for name, model in models.items():
+            if (
+                standing := results.verdict(
+                    fit := production.fit(series, model, seed=seed, progress=progress)
+                )
+            ).converged:
+                fits[name if name in production.NAMES else Path(name).name] = fit
+            else:
+                warn(
+                    f"{name} gives no catch options. {line}"
+                    for line in standing.lines[: 1 + ("unusable" not in fit.attrs)]
+                )
+    if fits:
+        year = advice_year or max(map(production.advice_year_or_usual, fits.values()))
+        outlooks = {name: production.Outlook(fit, assumed_catch, year, seed) for name, fit in fits.items()}
+        options = {name: each.options(catches, years, limit) for name, each in outlooks.items()}
+        grids = {
+            name: production.of_options_by_year(each.grid(catches, years, limit))
+            for name, each in outlooks.items()
+        }
+        together = production.side_by_side(options)
+        grid = pd.concat(grids, names=["model"]).reset_index("model")
+        tables = production.of_options(together), production.of_options_by_year(together), grid
+        drawn = together if len(options) > 1 else next(iter(options.values()))
+        figure = plots.figure_of(drawn)
+        print(figure.heading, figure.table.to_string(index=False), figure.finding, sep="\n")  # type: ignore[union-attr]
+        output.finish(together, dict(zip(names, tables, strict=True)), drawn)
+    if len(fits) < len(models):
         raise typer.Exit(1)
 
 

@@ -68,6 +68,8 @@ PRODUCTION_DRAWS = Count(1, 100_000)
 PRODUCTION_YEARS = Count(1, 200)
 PEELS = Count(1, 20)
 PRODUCTION_GROUPS = 30
+CONTINUOUS_INDICES = 30
+CATCH_OPTIONS = 20
 PRODUCTION_STEPS = Count(5, 400)
 AGE_BINS = 400
 # Years × steps × (groups + diet links). Each takes about a kilobyte.

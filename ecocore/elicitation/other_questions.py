@@ -15,12 +15,33 @@ from ecocore.elicitation.translators import is_met
 from ecocore.ensemble import EnsembleData
 from ecocore.production import Config, MassBalanceConfig, ProductionData
 
-# The parameter that each answer sets, in a classic model and in a mass-balance model.
+# The prior that each answer sets, in a model of one stock and in a mass-balance model.
 _PARAMETERS = {
     "growth_rate": ("r", ""),
     "turnover": ("", "log_PB"),
     "stock_size": ("k", "log_B"),
     "depletion": ("depletion", "delta"),
+    "yield_peak": ("shape", ""),
+    "growth_surprise": ("process", "log_tau"),
+    "index_error": ("observation", "log_sigma_index"),
+    "catch_error": ("catch", "log_sigma_catch"),
+}
+_ERRORS = {
+    "growth_surprise": (
+        "Surprise in growth",
+        "By what share does the stock rise or fall by chance in a typical year?",
+        "What good and bad years add to the effects of growth and fishing.",
+    ),
+    "index_error": (
+        "Error in the index",
+        "By what share is the index typically wrong in one year?",
+        "How far it strays from the stock's true ups and downs, on top of any errors stated in the data.",
+    ),
+    "catch_error": (
+        "Error in the catch",
+        "By what share is the recorded catch typically wrong in one year?",
+        "Errors that may go either way. Catch that always goes unreported is not among them.",
+    ),
 }
 BIOMASS_ERROR = "biomass_error"
 _CLUE_YEARS = 5
@@ -68,6 +89,26 @@ def production_questions(data: ProductionData, stock: str | None = None) -> dict
             "100% means that fishing had not yet reduced it. It can be above 100% after a run of good years.",
             "share",
             (0, 1.2),
+        ),
+        Question(
+            "yield_peak",
+            "Peak of the yield",
+            "At what share of its unfished size does the stock give its largest steady catch?",
+            "This sets the shape of the yield curve. It is 50% in Schaefer's model and 37% in Fox's.",
+            "share",
+            (0.1, 0.9),
+            bounds=(0.01, 0.99),
+        ),
+        *(
+            Question(
+                key,
+                title,
+                text,
+                f"{meaning} Two years in three stay within this share.",
+                "share",
+                (0.01, 0.8),
+            )
+            for key, (title, text, meaning) in _ERRORS.items()
         ),
     ]
     return {question.key: question for question in listed}
@@ -151,9 +192,15 @@ def nearest(answer: Answer, question: Question) -> Solution:
     achieved, met, obstacle = answer, True, ""
     if question.key in _PARAMETERS:
         centre, reach = _lognormal(answer)
-        achieved = replace(answer, low=math.exp(centre - reach), high=math.exp(centre + reach))
+        low, high = (
+            _peak_at(end) if question.key == "yield_peak" else math.exp(end)
+            for end in (centre - reach, centre + reach)
+        )
+        achieved = replace(answer, low=low, high=high)
         met = answer.low > 0 and is_met(np.log(answer.values), np.log(achieved.values))
         obstacle = "The model's prior reaches as many times above its best guess as below it."
+        if question.key == "yield_peak":
+            obstacle = "The model's prior on the shape cannot be so lopsided."
     elif question.key == BIOMASS_ERROR:
         achieved = elicit(question, [pedigree_for(answer) / 2]).answer(answer.question, answer.about)
         met = is_met(np.array(answer.values), np.array(achieved.values))
@@ -163,10 +210,22 @@ def nearest(answer: Answer, question: Question) -> Solution:
 
 
 def _lognormal(answer: Answer) -> tuple[float, float]:
-    """The log of the best guess, and how far the range reaches on each side of that."""
-    above = math.log(answer.high / answer.best)
-    below = math.log(answer.best / answer.low) if answer.low > 0 else above
-    return math.log(answer.best), (above + below) / 2
+    """The log of the parameter at the best guess, and how far the range reaches on each side of that."""
+    log = _log_shape if answer.question == "yield_peak" else math.log
+    above = log(answer.high) - log(answer.best)
+    below = log(answer.best) - log(answer.low) if answer.low > 0 else above
+    return log(answer.best), (above + below) / 2
+
+
+def _peak_at(log_shape: float) -> float:
+    """B_MSY / K, which is n^(1/(1−n))."""
+    return math.exp(-log_shape / math.expm1(log_shape) if log_shape else -1)
+
+
+def _log_shape(peak: float) -> float:
+    from scipy.optimize import brentq
+
+    return brentq(lambda log_shape: _peak_at(log_shape) - min(peak, 0.99), -700, 10)
 
 
 def pedigree_for(answer: Answer) -> float:
@@ -179,5 +238,7 @@ def config_with(answer: Answer, config: Config) -> Config | None:
     if isinstance(config, MassBalanceConfig):
         group = next((stock for stock in answer.about if stock in config.groups), config.target)
         name = f"{kind}[{group}]" * (f"{kind}[{group}]" in config.estimate)
+    elif name not in production.prior_names(config):
+        name = ""
     centre, reach = _lognormal(answer)
     return production.with_belief(config, name, centre - reach, centre + reach) if name else None

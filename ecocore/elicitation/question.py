@@ -33,7 +33,18 @@ QuestionKey = Literal[
 ]
 QUESTION_KEYS = get_args(QuestionKey)
 # Of the questions that are not about the ensemble.
-OtherKey = Literal["growth_rate", "turnover", "stock_size", "depletion", "biomass_error", "free"]
+OtherKey = Literal[
+    "growth_rate",
+    "turnover",
+    "stock_size",
+    "depletion",
+    "yield_peak",
+    "growth_surprise",
+    "index_error",
+    "catch_error",
+    "biomass_error",
+    "free",
+]
 FREE = "free"
 Unit = Literal["factor", "amount", "years", "chance", "share"]
 Method = Literal["range", "quartiles", "chips", "single"]

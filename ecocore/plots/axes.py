@@ -37,7 +37,7 @@ def percent(chance: float) -> str:
     """Draws cannot show that anything is impossible or certain."""
     if pd.isna(chance):
         return "–"
-    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
+    return "under 1%" if chance <= 0.005 else "over 99%" if chance >= 0.995 else f"{chance:.0%}"
 
 
 def change(ratio: float) -> str:

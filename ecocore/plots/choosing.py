@@ -49,6 +49,9 @@ _DATASETS: dict[str, Kinds] = {
         "yield": figures.sustainable_yield,
         "residuals": figures.residuals,
     },
+    "option": {"options": figures.catch_options},
+    "p_shortfall": {"grid": figures.catch_grid},
+    "check": {"checks": figures.acceptance},
     "catch_draws": {"projection": figures.projected},
     "quadrant": {"kobe": figures.kobe},
     "mohns_rho": {"retrospective": figures.retrospective},
@@ -165,6 +168,8 @@ def _charts_of(result: Any) -> tuple[Any, Kinds]:
         several = {str(name): each for name, each in result.items()}
         if all("reference_draws" in each for each in several.values()):
             return several, {"models": figures.rival_models}
+        if all("option" in each.dims for each in several.values()):
+            return production.side_by_side(several), _DATASETS["option"]
         if all("response" in each and "multiplier" not in each.dims for each in several.values()):
             return several, _DATASETS["response"]
     if isinstance(result, pd.DataFrame | pd.Series):

@@ -76,7 +76,7 @@ class Figure:
     """`finding` is what it shows, in one plain sentence, and `reading` says how to read it.
 
     `flag` says why it is not to be trusted. `table` holds figures for people to read, as text. `numbers` is
-    the download, if that is not simply what the marks hold.
+    the download, if that is not simply what the marks hold. A page folds the table away, unless it leads.
     """
 
     title: str
@@ -87,6 +87,7 @@ class Figure:
     table: pd.DataFrame | None = None
     numbers: pd.DataFrame | None = None
     columns: int = 0
+    table_leads: bool = False
 
     @property
     def across(self) -> int:

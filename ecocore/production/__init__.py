@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from ecocore.production.analysis.acceptance import acceptance_checks
     from ecocore.production.analysis.advice import (
         COMPARED,
         biomass_draws,
@@ -26,12 +27,30 @@ if TYPE_CHECKING:
         flat_parameters,
         meanings,
         opening_config,
+        prior_names,
         with_belief,
     )
     from ecocore.production.analysis.hindcasts import judge, track_record
+    from ecocore.production.analysis.options import (
+        ICES_RULE,
+        LIMIT,
+        OPTION_YEARS,
+        PRESENT_CATCH,
+        Outlook,
+        advice_year_or_usual,
+        advice_years,
+        catch_grid,
+        catch_options,
+        check_options,
+        present_catch,
+        side_by_side,
+    )
     from ecocore.production.analysis.tables import (
         natural_parameters,
+        of_checks,
         of_fit,
+        of_options,
+        of_options_by_year,
         of_projection,
         of_retrospective,
         of_track_record,
@@ -53,20 +72,25 @@ if TYPE_CHECKING:
         with_estimate,
         with_options,
     )
+    from ecocore.production.inputs.continuous import ContinuousConfig
     from ecocore.production.inputs.data import TARGET, ProductionData
     from ecocore.production.inputs.example import example, simulate
     from ecocore.production.inputs.mass_balance import MassBalanceConfig
     from ecocore.production.kernels.warm_up import warm_up_prior
-    from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING
+    from ecocore.production.model.future import HIGHEST_FISHING
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "ClassicConfig",
     "Config",
+    "ContinuousConfig",
     "MassBalanceConfig",
     "ProductionData",
+    "acceptance_checks",
     "biomass_draws",
+    "catch_grid",
+    "catch_options",
     "compare",
     "configuration",
     "example",

@@ -79,8 +79,11 @@ def _production(workspace, stock, short):
     state, links = workspace.get(ProductionState), workspace.get(SimulatorState)
     state.follow = False
     state.set_data(files.read_production_series(stock))
-    for task in (state.fitting, state.peeling, state.hindcasting):
+    for task in (state.fitting, state.peeling, state.hindcasting, state.checking):
         run_inline(task)
+    state.model = "continuous"
+    state.start_fit()
+    state.start_checks()
     for state.model in ("two_species", "one_species"):
         state.start_fit()
     state.start_retrospective()

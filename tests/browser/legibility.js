@@ -104,13 +104,14 @@
     })
     const elements = [...everything(document.body)].filter((node) => node instanceof Element && isShown(node))
     const scroller = elements.find((element) => element.matches("figure:not(.small) .scroller"))
+    const lead = elements.find((element) => element.matches("figure .lead"))
     const inPlots = words.filter((word) => word.isInPlot && [...ancestry(word.element)].includes(scroller))
     const canvases = new Set(inPlots.map((word) => word.element))
     return {
       faults: [...new Set(faults)],
       finding: elements.find((element) => element.matches("figure:not(.small) h2, h2.title"))?.textContent ?? "",
       title: elements.find((element) => element.matches("figure:not(.small) h3"))?.textContent ?? "",
-      room: scroller ? scroller.clientWidth * scroller.clientHeight : 0,
+      room: scroller ? scroller.clientWidth * (scroller.clientHeight + (lead?.clientHeight ?? 0)) : 0,
       scrolls: scroller ? scroller.scrollHeight > scroller.clientHeight + 2 : false,
       lowestPlot: Math.min(...[...canvases].map((canvas) => canvas.clientHeight), 1e4),
       smallestType: Math.min(...inPlots.map((word) => word.size), 100),

@@ -4,7 +4,7 @@ import panel_material_ui as pmui
 import xarray as xr
 
 from ecocore.plots import figures
-from ecocore.production import label_of, stock_name
+from ecocore.production import ContinuousConfig, label_of, stock_name
 from ecocore.results import verdict
 
 from ...widgets.controls import COMPACT, TaskControls, button, offer, select
@@ -16,6 +16,29 @@ from .views import FitView
 class DiagnosticsView(FitView):
     def show_fit(self, result: xr.Dataset) -> None:
         self.show(self.drawn(figures.residuals, result), self.age)
+
+
+class AcceptanceView(FitView):
+    """Would this fit of the continuous-time model be accepted for advice?"""
+
+    def build(self) -> None:
+        state = self.state
+        self._run = TaskControls(self.page, state.checking, "Run the checks", state.start_checks)
+        self.controls = [self._run]
+        self.watch(state.checking, "result")
+
+    def refresh(self) -> None:
+        state, task = self.state, self.state.checking
+        is_chosen = self._run.layout.visible = isinstance(state.config, ContinuousConfig)
+        if task.result is None and not is_chosen:
+            self.explain_absence("These checks are for the model Continuous time. Choose it on the left.")
+        elif task.result is None:
+            self.explain_absence(
+                "Seven checks show whether a fit can be used for advice. Press Run the checks."
+            )
+        else:
+            age = OUT_OF_DATE * state.are_refits_out_of_date(task) if is_chosen else "Of another model"
+            self.show(self.drawn(figures.acceptance, task.result), age)
 
 
 class RetrospectiveView(FitView):

@@ -16,6 +16,7 @@ from ecocore.production import (
     Belief,
     ClassicConfig,
     Config,
+    ContinuousConfig,
     MassBalanceConfig,
     as_toml,
     beliefs,
@@ -55,10 +56,12 @@ _ABOUT = {
     "schaefer": "Bayesian. Yield peaks at half of the unfished biomass.",
     "fox": "Bayesian. Yield peaks at 37% of the unfished biomass.",
     "pella_tomlinson": "Bayesian. The data help to place the peak of the yield.",
+    "continuous": "The model of SPiCT, which ICES gives advice with.",
 }
 # How far a slider reaches past the range that it starts with, as a share of that range.
 _REACH = 0.6
 _TIMINGS = {"Index before the year's catch": 0.0, "Index halfway through it": 0.5, "Index after it": 1.0}
+_SHAPES = {"Estimated": "free", "Schaefer's": "schaefer", "Fox's": "fox"}
 _OPTIONAL = {
     "log_sigma_index": "Estimate the error in the index",
     "log_sigma_catch": "Estimate the error in the catch",
@@ -204,6 +207,7 @@ class ModelSettings:
             "integrate_fishing": checkbox("Integrate over fishing: truer intervals"),
             "match_ecostate": checkbox("Match ecostate: its slips and priors"),
             "index_timing": select("Timing", _TIMINGS),
+            "shape": select("Shape of the yield curve", _SHAPES),
         }
         for name, widget in self._fields.items():
             page.bind(widget, partial(self._set, name))
@@ -230,10 +234,11 @@ class ModelSettings:
 
     def _show(self) -> None:
         config = self._config
-        integrate, match, timing = self._fields.values()
-        if isinstance(config, ClassicConfig):
+        integrate, match, timing, shape = self._fields.values()
+        if not isinstance(config, MassBalanceConfig):
             timing.value = min(_TIMINGS.values(), key=lambda offered: abs(offered - config.index_timing))
-            place(self._options, timing)
+            shape.value = config.shape if (is_continuous := isinstance(config, ContinuousConfig)) else "free"
+            place(self._options, timing, *[shape, self._follow] * is_continuous)
         else:
             optional = _optional_parameters(config)
             for kind, (name, _) in optional.items():

@@ -11,13 +11,21 @@ from ...widgets.layout import backstage
 from ...widgets.text import Hint, Notice
 from ...widgets.verdicts import show_verdict
 from ...widgets.views import Views
-from .checks import ComparisonView, DiagnosticsView, HindcastView, RetrospectiveView
+from .checks import AcceptanceView, ComparisonView, DiagnosticsView, HindcastView, RetrospectiveView
 from .controls import INPUTS, Choices, ModelSettings, PriorSliders, Simulator
+from .options import OptionsView
 from .views import BiomassView, ProjectionView, StatusView, YieldView
 
-VIEWS = {"Biomass": BiomassView, "Status": StatusView, "Yield": YieldView, "Projection": ProjectionView}
+VIEWS = {
+    "Biomass": BiomassView,
+    "Status": StatusView,
+    "Yield": YieldView,
+    "Projection": ProjectionView,
+    "Catch options": OptionsView,
+}
 MORE = {
     "Diagnostics": DiagnosticsView,
+    "Acceptance": AcceptanceView,
     "Retrospective": RetrospectiveView,
     "Track record": HindcastView,
     "Compare": ComparisonView,

@@ -56,7 +56,8 @@ class FitView(ChartView):
 
 
 def _prior_predictive(data: ProductionData, config: Config) -> xr.Dataset | None:
-    return None if flat_parameters(data, config) else prior_predictive(data, config, draws=PRIOR_DRAWS)
+    lacks_prior = any(flat.moves_biomass for flat in flat_parameters(data, config))
+    return None if lacks_prior else prior_predictive(data, config, draws=PRIOR_DRAWS)
 
 
 class BiomassView(FitView):
@@ -85,7 +86,7 @@ class BiomassView(FitView):
         if before and after:
             # While the fit lags behind a slider, the sentence is about what has moved.
             finding = before.finding if self.age else after.finding
-            words = {"finding": finding, "reading": f"{before.reading} {after.reading}"}
+            words: dict[str, Any] = {"finding": finding, "reading": f"{before.reading} {after.reading}"}
             figure = replace(after, panels=[*before.panels, *after.panels], columns=1, **words)
         else:
             figure = after or before or empty_figure("Biomass", "Working out what the priors imply…")

@@ -42,20 +42,22 @@ if TYPE_CHECKING:
     from ecocore.plots.figures.gains import BASELINES, baseline_for, responses
     from ecocore.plots.figures.inputs import as_read, biomass_draws
     from ecocore.plots.figures.judgements import agenda, pool_density, question_axis, revealed
-    from ecocore.plots.figures.production import (
+    from ecocore.plots.figures.production.checks import (
+        acceptance,
+        index_hindcasts,
+        parameters_in_words,
+        residuals,
+        retrospective,
+        rival_models,
+    )
+    from ecocore.plots.figures.production.options import CHANCES, catch_grid, catch_options
+    from ecocore.plots.figures.production.stock import (
         fitted_biomass,
         groups_of,
         kobe,
         prior_biomass,
         projected,
         sustainable_yield,
-    )
-    from ecocore.plots.figures.production_checks import (
-        index_hindcasts,
-        parameters_in_words,
-        residuals,
-        retrospective,
-        rival_models,
     )
     from ecocore.plots.figures.stocks import Layer, Series, Stocks, stock_panels, stocks_of
     from ecocore.plots.figures.trajectories import fishing_curve, over_time, single_run

@@ -14,7 +14,7 @@ from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, number
 from ecocore.plots.bands import Quantiles, about_bands, band, band_of, shares, with_median
 from ecocore.plots.figure import Figure, Panel, Variable, chosen, empty_figure, flag_of, text_table
-from ecocore.plots.figures.production import OUTER
+from ecocore.plots.figures.production.stock import OUTER
 from ecocore.plots.figures.rows import row_panel
 from ecocore.results import run_record
 

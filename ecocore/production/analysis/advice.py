@@ -15,9 +15,13 @@ from ecocore.core.settings import NotNegative, conform
 from ecocore.production.inference.fitting import fit
 from ecocore.production.inference.labelled import REFERENCES
 from ecocore.production.inputs.configs import parse_config
+from ecocore.production.inputs.continuous import CONTINUOUS
 from ecocore.production.inputs.data import ProductionData
-from ecocore.production.model.classic import project_classic, surplus
-from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, project_mass_balance
+from ecocore.production.inputs.mass_balance import MODEL
+from ecocore.production.model.classic import ClassicFuture, surplus
+from ecocore.production.model.continuous.forward import ContinuousFuture
+from ecocore.production.model.future import HIGHEST_FISHING, Future
+from ecocore.production.model.mass_balance.forward import MassBalanceFuture
 from ecocore.results import Holding, Stopwatch, stamp, stamp_derived, verdict
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
@@ -25,7 +29,7 @@ COMPARED = ["q", "K", "MSY"]
 
 Fit = Annotated[xr.Dataset, Holding("the fit of a production model", ("reference_draws",))]
 Projection = Annotated[xr.Dataset, Holding("the projection of a production model", ("catch_draws",))]
-_Catch = Annotated[NotNegative, Field(le=1e100)]
+Catch = Annotated[NotNegative, Field(le=1e100)]
 _Fishing = Annotated[NotNegative, Field(le=HIGHEST_FISHING)]
 
 
@@ -42,7 +46,7 @@ def is_unusable(result: xr.Dataset) -> bool:
     return "unusable" in result.attrs
 
 
-def _require_usable(result: xr.Dataset, answer: str) -> None:
+def require_usable(result: xr.Dataset, answer: str) -> None:
     if is_unusable(result):
         raise InputError(f"this fit gives no {answer}. {result.attrs['unusable']}")
 
@@ -103,17 +107,21 @@ def project(
     (1000, 10, 1)
     """
     catch, fishing = check_projection(years, catch, fishing)
-    _require_usable(result, "projection")
+    require_usable(result, "projection")
     if not has_uncertainty(result):
         raise InputError("this fit did not converge, so it has no draws to project.")
     stopwatch = Stopwatch()
     attrs = {name: result.attrs[name] for name in ("kind", "model", "target", "unit", "biomass_timing")}
-    if attrs["kind"] == "classic":
-        series = project_classic(result, years, catch, fishing, seed)
-    else:
-        series, attrs["broken_draws"] = project_mass_balance(result, years, catch, fishing, seed)
+    future, rows = future_of(result, seed), []
+    for _ in range(years):
+        start, taken = future.biomass, future.advance(catch, fishing)
+        rows.append([start if attrs["biomass_timing"] == "start" else future.biomass, *taken])
+    if attrs["kind"] == MODEL:
+        attrs["broken_draws"] = future.broken_draws
     rule = f"a fishing rate of {fishing:.3g}" if catch is None else f"a catch of {catch:,.6g} {attrs['unit']}"
-    by_name = zip(("biomass_draws", "catch_draws", "fishing_draws"), np.moveaxis(series, -1, 1), strict=True)
+    by_name = zip(
+        ("biomass_draws", "catch_draws", "fishing_draws"), np.transpose(rows, (1, 3, 0, 2)), strict=True
+    )
     projection = xr.Dataset(
         {name: (("draw", "year", "taxon"), values) for name, values in by_name},
         coords={"year": int(result["year"][-1]) + 1 + np.arange(years), "taxon": result["taxon"].to_numpy()},
@@ -123,13 +131,19 @@ def project(
     return stamp_derived(projection, result, "production project", stopwatch, settings, seed)
 
 
+def future_of(result: xr.Dataset, seed: int) -> Future:
+    if result.attrs["kind"] == CONTINUOUS:
+        return ContinuousFuture.after(result, seed)
+    return (MassBalanceFuture if result.attrs["kind"] == MODEL else ClassicFuture)(result, seed)
+
+
 def check_projection(
     years: int, catch: float | None, fishing: float | None
 ) -> tuple[float | None, float | None]:
     limits.PRODUCTION_YEARS.check(years, "years")
     if (catch is None) == (fishing is None):
         raise InputError("a projection needs either a catch or a fishing rate, and not both.")
-    return conform(_Catch | None, catch, "catch"), conform(_Fishing | None, fishing, "fishing")
+    return conform(Catch | None, catch, "catch"), conform(_Fishing | None, fishing, "fishing")
 
 
 @checks_arguments
@@ -152,7 +166,7 @@ def stock_status(result: Fit, projection: Projection | None = None) -> xr.Datase
     `biomass_ratio` is B / B_MSY and `fishing_ratio` is F / F_MSY, each (draw, year). `probability` (year,
     quadrant) is the share of draws in each quadrant: overfished is B < B_MSY, and overfishing is F > F_MSY.
     """
-    _require_usable(result, "status")
+    require_usable(result, "status")
     reference = result["reference_draws"]
     if not has_msy(result):
         reason = "has no MSY" if verdict(result).converged else "did not converge"

@@ -7,6 +7,7 @@ import xarray as xr
 from ecocore.core.distributions import QUANTILES, QUANTILES_95, central, normal_reach
 from ecocore.production.analysis.advice import has_msy, reference_points, stock_status
 from ecocore.production.analysis.beliefs import meanings
+from ecocore.production.inputs.continuous import CONTINUOUS
 from ecocore.production.inputs.mass_balance import split_name, to_natural
 
 
@@ -31,6 +32,11 @@ def natural_parameters(result: xr.Dataset, share: float) -> pd.DataFrame:
             table.loc[name] = [
                 to_natural(split_name(name)[0], min(value, 700.0)) for value in table.loc[name]
             ]
+    elif result.attrs["kind"] == CONTINUOUS:
+        reach = normal_reach(share) * (result["se"].to_numpy() / table["estimate"]).clip(upper=700)
+        table = table.assign(
+            lower=table["estimate"] * np.exp(-reach), upper=table["estimate"] * np.exp(reach)
+        )
     else:
         table["lower"], table["upper"] = np.quantile(result["parameter_draws"], central(share), axis=0)
     return table.set_axis(pd.Index(meanings(table.index.tolist()), name="parameter"))
@@ -44,7 +50,8 @@ def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         return result[names].to_dataframe(dimensions)[names].rename(columns=renamed)
 
     parameters = table(["parameter"], "estimate", "se", "lower", "upper", "ess_bulk", "rhat")
-    renamed = {"fishing": "F", "process_error": "epsilon", "process_error_se": "epsilon_se"}
+    renamed = {"biomass_lower": "lower", "biomass_upper": "upper", "fishing": "F"}
+    renamed |= {"process_error": "epsilon", "process_error_se": "epsilon_se"}
     series = table(["taxon", "year"], "biomass", "biomass_se", "catch", **renamed)
     curve = {f"curve_{name}": name for name in ("biomass", "yield", "lower", "upper")}
     files = {
@@ -56,6 +63,13 @@ def of_fit(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     if "one_year_biomass" in result:
         one_year = {"one_year_biomass": "biomass", "one_year_production": "production"}
         files["production_curve.csv"] = table(["one_year_point"], **one_year)
+    if "catch_residual" in result:
+        of_catch = result["catch_residual"].to_series()
+        both = pd.concat(
+            {"catch": of_catch, **result["residual"].to_pandas().add_prefix("index: ")},
+            names=["series", "time"],
+        )
+        files["residuals.csv"] = both.dropna().rename("residual").reset_index()
     if "equilibrium" in result:
         files["equilibrium.csv"] = result["equilibrium"].to_pandas().rename_axis(columns=None).reset_index()
     if "mean_age" in result:
@@ -89,3 +103,27 @@ def of_retrospective(peeled: xr.Dataset) -> pd.DataFrame:
     table = peeled[["biomass", "fishing", "converged"]].to_dataframe(("last_year", "year"))
     rho = float(peeled["mohns_rho"].sel(of="biomass"))
     return table.dropna(subset="biomass").assign(mohns_rho=rho).reset_index()
+
+
+def of_checks(checks: xr.Dataset) -> pd.DataFrame:
+    return checks[["passed", "finding"]].to_dataframe().reset_index()
+
+
+def of_options(options: xr.Dataset) -> pd.DataFrame:
+    """The advice year of each option, and of each model if there are several."""
+    first = options.isel(year=0).drop_dims("quantile").drop_vars("is_constant")
+    return _flat(first)
+
+
+def of_options_by_year(options: xr.Dataset) -> pd.DataFrame:
+    """The chances and the quantiles of `catch_options` or `catch_grid`, with a row for each year."""
+    table = options[[name for name in options.data_vars if options[name].dims[-1:] == ("year",)]]
+    for name in ("biomass", "catch_taken"):
+        named = options[name].assign_coords(quantile=[f"{name}_{level}" for level in QUANTILES])
+        table = table.assign(named.to_dataset("quantile"))
+    return _flat(table.drop_dims("quantile"))
+
+
+def _flat(options: xr.Dataset) -> pd.DataFrame:
+    order = [name for name in ("model", "option", "catch", "year") if name in options.dims]
+    return options.to_dataframe(order).dropna(subset="p_shortfall").reset_index()

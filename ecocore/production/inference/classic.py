@@ -13,11 +13,21 @@ from ecocore.core.paths import STAN
 from ecocore.numerics import stan
 from ecocore.numerics.diagnostics import rhat_and_ess
 from ecocore.numerics.stan import StanDraws, StanSettings, StanTask
-from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, along, labelled, stamp_fit
+from ecocore.production.inference.labelled import (
+    BY_YEAR,
+    CURVE_POINTS,
+    GROWTH,
+    REFERENCES,
+    Variables,
+    along,
+    by_index,
+    labelled,
+    stamp_fit,
+)
 from ecocore.production.inputs.catches import with_gaps_assumed
 from ecocore.production.inputs.classic import FORMS, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
-from ecocore.production.model.classic import classic_attrs, modelled_stock, surplus
+from ecocore.production.model.classic import modelled_stock, one_stock_attrs, surplus
 from ecocore.results import LARGEST_RHAT, LEAST_ESS, Stopwatch, passes
 
 # A dense metric follows the ridge between r, K and the states. Short steps keep divergences rare where the
@@ -28,8 +38,6 @@ _CONFLICT_SDS = 2.5
 _HEAVY_FIRST_CATCH = 0.5
 _LARGEST_DIVERGENT_SHARE = 0.005
 _KEPT_DRAWS = 2000
-_CURVE_POINTS = 101
-_GROWTH = ["r", "K", "shape", "process_sd"]
 
 
 def fit_classic(
@@ -84,7 +92,7 @@ def fit_classic(
         )
     warnings += [*draws.warnings(), *_conflicts(fit, config), *_fished_from_the_start(fit, config)]
     figures = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
-    fit.attrs.update(figures, kind="classic", **classic_attrs(config, data))
+    fit.attrs.update(figures, kind="classic", **one_stock_attrs(config.model, stock))
     outcome = {"warnings": warnings, "converged": converged, **figures, "draws_per_chain": draws.per_chain}
     return stamp_fit(fit, data, config, stopwatch, seed=seed, **outcome)
 
@@ -160,20 +168,16 @@ def _fished_from_the_start(fit: xr.Dataset, config: ClassicConfig) -> Iterator[s
 
 
 def _parameter_draws(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -> dict[str, np.ndarray]:
-    """The rows of `parameters.csv`, each (chain, draw). Indices after the first add their names."""
-
-    def by_index(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-        return {f"{name}[{index}]" if i else name: values[..., i] for i, index in enumerate(stock.index)}
-
+    """The rows of `parameters.csv`, each (chain, draw)."""
     return {
         "r": draws["r"],
         "K": draws["K"],
-        **by_index("q", draws["q"]),
+        **by_index("q", draws["q"], stock.index.columns),
         **{name: draws[name] for name in ("MSY", "B_MSY", "F_MSY")},
         **({"shape": draws["shape"]} if config.model == "pella_tomlinson" else {}),
         "depletion": np.exp(draws["log_depletion"][..., 0]),
         "process_sd": np.exp(draws["log_process_sd"]),
-        **by_index("observation_sd", np.exp(draws["log_observation_sd"])),
+        **by_index("observation_sd", np.exp(draws["log_observation_sd"]), stock.index.columns),
     }
 
 
@@ -188,7 +192,7 @@ def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -
     lower, upper, estimate = np.quantile(table, [*central(0.95), 0.5], axis=0)
     kept = np.linspace(0, len(table) - 1, min(_KEPT_DRAWS, len(table))).round().astype(int)
     reference = np.column_stack([rows[name] for name in REFERENCES])
-    growth = np.column_stack([(rows | {"shape": _pooled(draws["shape"])})[name][kept] for name in _GROWTH])
+    growth = np.column_stack([(rows | {"shape": _pooled(draws["shape"])})[name][kept] for name in GROWTH])
 
     path = _pooled(draws["biomass"])[..., None]
     biomass, catch = path[:, :-1], _pooled(draws["taken"])[..., None]
@@ -197,7 +201,7 @@ def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -
     fitted = np.median(q[:, None] * biomass * (path[:, 1:] / biomass) ** timing, axis=0)
     log_sd = _pooled(draws["log_observation_sd"])
 
-    grid = np.linspace(0, np.median(rows["K"]), _CURVE_POINTS)
+    grid = np.linspace(0, np.median(rows["K"]), CURVE_POINTS)
     yields = np.maximum(surplus(grid[:, None], growth[:, 0], growth[:, 1], growth[:, 2]), 0)
     # The curve with the median K, shape and MSY. A pointwise median would peak below the reported MSY.
     curve = surplus(grid, np.ones(1), np.median(rows["K"]), np.median(growth[:, 2]))
@@ -223,7 +227,7 @@ def _summarise(draws: StanDraws, stock: ProductionData, config: ClassicConfig) -
         **along("point", curve_biomass=grid, curve_yield=curve, curve_lower=lowest, curve_upper=highest),
     }
     fit = labelled(stock, [config.taxon], variables, np.exp(np.median(log_sd, axis=0)))
-    return fit.assign_coords(parameter=list(rows), quantity=REFERENCES, growth=_GROWTH)
+    return fit.assign_coords(parameter=list(rows), quantity=REFERENCES, growth=GROWTH)
 
 
 @checks_arguments

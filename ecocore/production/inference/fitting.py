@@ -6,12 +6,15 @@ import xarray as xr
 
 from ecocore.core import OnProgress, checks_arguments, ignore_progress, limits
 from ecocore.production.inference.classic import fit_classic
+from ecocore.production.inference.continuous.fitting import fit_continuous
 from ecocore.production.inference.mass_balance.fitting import fit_mass_balance
 from ecocore.production.inputs.classic import ClassicConfig
 from ecocore.production.inputs.configs import DEFAULT_MODEL, Config, configuration
+from ecocore.production.inputs.continuous import ContinuousConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.kernels.warm_up import warm_up_prior
 from ecocore.production.model.classic import prior_predictive_classic
+from ecocore.production.model.continuous.forward import prior_predictive_continuous
 from ecocore.production.model.mass_balance.forward import prior_predictive_mass_balance
 from ecocore.results import Stopwatch, stamp
 
@@ -28,7 +31,8 @@ def fit(
 
     A mass-balance model (Thorson et al. 2025, Fish and Fisheries 26: 203-218) has dB/ds = gain − loss +
     (ε − F) B within each year. Its parameters minimise the marginal negative log-likelihood, with the process
-    errors ε integrated out by Laplace's approximation. A classic model is sampled by Stan.
+    errors ε integrated out by Laplace's approximation. So do those of the continuous-time model (Pedersen
+    and Berg 2017, Fish and Fisheries 18: 226-243). A classic model is sampled by Stan.
 
     The result has `estimate` and `se` by parameter; `biomass` (in the unit of the catch) and `fishing` (per
     year) by year and taxon; `reference` by quantity (K, q, MSY, B_MSY, F_MSY); and `*_draws` of the last
@@ -42,6 +46,8 @@ def fit(
     config = configuration(config) if isinstance(config, str) else config
     if isinstance(config, ClassicConfig):
         return fit_classic(data, config, seed, progress)
+    if isinstance(config, ContinuousConfig):
+        return fit_continuous(data, config, seed, progress)
     return fit_mass_balance(data, config, seed, progress)
 
 
@@ -60,6 +66,9 @@ def prior_predictive(
     config = configuration(config) if isinstance(config, str) else config
     if isinstance(config, ClassicConfig):
         stopwatch, result = Stopwatch(), prior_predictive_classic(data, config, draws, seed)
+    elif isinstance(config, ContinuousConfig):
+        warm_up_prior()
+        stopwatch, result = Stopwatch(), prior_predictive_continuous(data, config, draws, seed)
     else:
         warm_up_prior()
         stopwatch, result = Stopwatch(), prior_predictive_mass_balance(data, config, draws, seed)

@@ -1,6 +1,7 @@
 """What the fits of every kind of model share in their result."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from ecocore.results import Stopwatch, stamp
 Variables = dict[str, tuple[Any, Any]]
 BY_YEAR = ("year", "taxon")
 REFERENCES = ["K", "q", "MSY", "B_MSY", "F_MSY"]
+GROWTH = ["r", "K", "shape", "process_sd"]
+CURVE_POINTS = 101
+_DRAWS = 1000
 
 
 def along(dimensions: str | tuple[str, ...], **arrays: Any) -> Variables:
@@ -21,13 +25,24 @@ def along(dimensions: str | tuple[str, ...], **arrays: Any) -> Variables:
     return {name: (dimensions, values) for name, values in arrays.items()}
 
 
+def by_index(name: str, values: np.ndarray, indices: Iterable[str]) -> dict[str, np.ndarray]:
+    """A parameter of each index, from the last axis of `values`. Indices after the first add their names."""
+    return {f"{name}[{index}]" if i else name: values[..., i] for i, index in enumerate(indices)}
+
+
+def opposite_normals(seed: int, size: int) -> np.ndarray:
+    """A row for each draw of a fit. They come in opposite pairs, so that their median is the estimate."""
+    half = np.random.default_rng(seed).standard_normal((_DRAWS // 2, size))
+    return np.stack([half, -half], axis=1).reshape(_DRAWS, size)
+
+
 def labelled(data: ProductionData, taxa: list[Any], variables: Variables, index_sd: np.ndarray) -> xr.Dataset:
     """A model's variables, which include `index_fitted`, with the observations and the residuals."""
-    by_index, fitted = variables["index_fitted"]
+    by_series, fitted = variables["index_fitted"]
     observed = {
         "catch_observed": (BY_YEAR, data.catch.reindex(columns=taxa).to_numpy(float)),
-        "index_observed": (by_index, data.index.to_numpy()),
-        "residual": (by_index, np.log(data.index.to_numpy() / fitted) / data._index_sds(index_sd)),
+        "index_observed": (by_series, data.index.to_numpy()),
+        "residual": (by_series, np.log(data.index.to_numpy() / fitted) / data._index_sds(index_sd)),
     }
     indices = {"index": list(data.index_taxon), "index_taxon": ("index", list(data.index_taxon.values()))}
     return xr.Dataset(variables | observed, {"year": list(data.years), "taxon": taxa, **indices})

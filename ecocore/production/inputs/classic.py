@@ -16,7 +16,8 @@ FORMAT = 1
 Form = Literal["schaefer", "fox", "pella_tomlinson"]
 PriorName = Literal["r", "k", "depletion", "shape", "process", "observation"]
 FORMS, PRIORS = get_args(Form), get_args(PriorName)
-_K_PER_LARGEST_CATCH = 8
+FIXED_SHAPES = {"schaefer": 2.0, "fox": 1.0}
+K_PER_LARGEST_CATCH = 8
 _SMALLEST_LOG_SD, _LARGEST_LOG_SD = 0.001, 10
 
 
@@ -30,8 +31,8 @@ def _log_sd(sd: float) -> float:
     return sd
 
 
-_Median = Annotated[Positive, Field(lt=1e100)]
-_LogSd = Annotated[Number, AfterValidator(_log_sd)]
+Median = Annotated[Positive, Field(lt=1e100)]
+LogSd = Annotated[Number, AfterValidator(_log_sd)]
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,18 @@ class ClassicConfig(Settings, Displayed):
 
     model: Form = "schaefer"
     taxon: str | None = None
-    r_median: _Median = 0.2
-    r_sd: _LogSd = 0.7
-    k_median: _Median | None = None
-    k_sd: _LogSd = 1.0
-    depletion_median: _Median = 0.9
-    depletion_sd: _LogSd = 0.25
-    shape_median: _Median = 2.0
-    shape_sd: _LogSd = 0.6
-    process_median: _Median = 0.07
-    process_sd: _LogSd = 0.5
-    observation_median: _Median = 0.15
-    observation_sd: _LogSd = 0.6
+    r_median: Median = 0.2
+    r_sd: LogSd = 0.7
+    k_median: Median | None = None
+    k_sd: LogSd = 1.0
+    depletion_median: Median = 0.9
+    depletion_sd: LogSd = 0.25
+    shape_median: Median = 2.0
+    shape_sd: LogSd = 0.6
+    process_median: Median = 0.07
+    process_sd: LogSd = 0.5
+    observation_median: Median = 0.15
+    observation_sd: LogSd = 0.6
     index_timing: Share = 0.0
 
     @checks_arguments
@@ -82,7 +83,7 @@ class ClassicConfig(Settings, Displayed):
     def resolved(self, data: ProductionData) -> "ClassicConfig":
         """A copy that names its stock and has a median for K."""
         catch = data.stock(self.taxon).catch.iloc[:, 0]
-        return replace(self, taxon=catch.name, k_median=self.k_median or _K_PER_LARGEST_CATCH * catch.max())
+        return replace(self, taxon=catch.name, k_median=self.k_median or K_PER_LARGEST_CATCH * catch.max())
 
     def to_record(self) -> dict[str, Any]:
         """The entries of a configuration file."""
@@ -97,4 +98,4 @@ class ClassicConfig(Settings, Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = pd.DataFrame(map(self.prior, PRIORS), list(PRIORS), ["median", "sd of the log"])
         about = f"{self.model}, with an index_timing of {self.index_timing:g} and these lognormal priors"
-        return about, table.astype(object).fillna(f"{_K_PER_LARGEST_CATCH} × largest catch")
+        return about, table.astype(object).fillna(f"{K_PER_LARGEST_CATCH} × largest catch")

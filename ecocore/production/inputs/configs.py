@@ -10,6 +10,7 @@ from ecocore.core import InputError, checks_arguments, located, suggestion
 from ecocore.core.distributions import Distribution
 from ecocore.core.settings import conform
 from ecocore.production.inputs.classic import FORMS, ClassicConfig
+from ecocore.production.inputs.continuous import CONTINUOUS, ContinuousConfig
 from ecocore.production.inputs.mass_balance import MODEL, MassBalanceConfig
 
 _TAU_PRIOR = {"median": 0.2, "sd": 1.0}
@@ -103,8 +104,8 @@ def _for_real_stocks(name: str) -> dict[str, Any]:
     }
 
 
-Config = MassBalanceConfig | ClassicConfig
-NAMES = (*_VIGNETTES, *FORMS)
+Config = MassBalanceConfig | ClassicConfig | ContinuousConfig
+NAMES = (*_VIGNETTES, *FORMS, CONTINUOUS)
 _LABELS = {
     "one_species": "One species",
     "two_species": "Predator and prey",
@@ -114,6 +115,7 @@ _LABELS = {
     "schaefer": "Classic Schaefer",
     "fox": "Classic Fox",
     "pella_tomlinson": "Classic Pella-Tomlinson",
+    CONTINUOUS: "Continuous time",
 }
 DEFAULT_MODEL = "one_species"
 
@@ -123,10 +125,11 @@ def configuration(name: str, *, taxon: str | None = None, match_ecostate: bool =
     """A built-in model.
 
     The mass-balance models are "one_species", "two_species", "age_structured", "multi_stanza" and "ebs", from
-    the vignettes of ecostate. The classic ones are "schaefer", "fox" and "pella_tomlinson". `taxon` chooses
-    the stock if the data have several. `match_ecostate` keeps that package's slips and its vignettes'
-    settings. Without it, each model also estimates its first year's depletion and its index's error, has a
-    prior on its size that is scaled to the catches, and integrates over fishing.
+    the vignettes of ecostate. The classic ones are "schaefer", "fox" and "pella_tomlinson", and "continuous"
+    is the model of SPiCT. `taxon` chooses the stock if the data have several. `match_ecostate` keeps
+    ecostate's slips and its vignettes' settings. Without it, each mass-balance model also estimates its first
+    year's depletion and its index's error, has a prior on its size that is scaled to the catches, and
+    integrates over fishing.
     """
     if name not in NAMES:
         raise InputError(f"'{name}' is not one of the models {', '.join(NAMES)}.{suggestion(name, NAMES)}")
@@ -150,8 +153,9 @@ def parse_config(record: Mapping[str, Any], *, file: object = "") -> Config:
     'cod'
     """
     with located(file):
-        model = conform(Literal[MODEL, *FORMS], record.get("model", MODEL), "model")
-    return (MassBalanceConfig if model == MODEL else ClassicConfig).from_record(record, file)
+        model = conform(Literal[MODEL, *FORMS, CONTINUOUS], record.get("model", MODEL), "model")
+    kinds: dict[str, type[Config]] = {MODEL: MassBalanceConfig, CONTINUOUS: ContinuousConfig}
+    return kinds.get(model, ClassicConfig).from_record(record, file)
 
 
 def with_options(config: Config, *, taxon: str | None = None, match_ecostate: bool = False) -> Config:

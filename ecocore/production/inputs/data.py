@@ -11,10 +11,15 @@ from ecocore.core import Displayed, Findings, InputError, checks_arguments, loca
 from ecocore.core.frames import as_numbers, label_faults
 from ecocore.core.records import reading_record
 from ecocore.production.inputs import frames
-from ecocore.production.inputs.catches import first_modelled_year, gap_warnings, late_start_warnings
+from ecocore.production.inputs.catches import (
+    TOTAL_SLACK,
+    first_modelled_year,
+    gap_warnings,
+    late_start_warnings,
+)
 
-# Format 2 adds what is stated of the indices. Series that state nothing are still written in format 1.
-FORMAT = 2
+# Format 2 adds what is stated of the indices, and 3 quarterly catches. The lowest that serves is written.
+FORMAT = 3
 TARGET = "target"
 
 
@@ -33,6 +38,9 @@ class ProductionData(Displayed):
     `index_se` has the stated standard errors of some indices' logs, by year, and `index_sd_factor` multiples
     of the error that the model gives them. A value's variance is (factor × sd)² + se². `index_timing` says
     when in its year an index is measured, from 0 to 1. All three are matched to `index` by name.
+
+    `quarterly_catch` splits some years of `catch`, for the continuous-time model. Its rows are the starts of
+    quarters, such as 1990.25. A year whose quarters do not add up to its catch is not split.
     """
 
     catch: pd.DataFrame
@@ -49,6 +57,7 @@ class ProductionData(Displayed):
     index_se: pd.DataFrame | None = None
     index_sd_factor: pd.DataFrame | None = None
     index_timing: dict[str, float] = field(default_factory=dict)
+    quarterly_catch: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         # Every cut of the data comes through here, often as a slider moves, so sound data take a quick path.
@@ -71,13 +80,19 @@ class ProductionData(Displayed):
             findings.stop_if_any()
 
     def _check_what_is_stated(self, findings: Findings) -> None:
-        for name, least in (("index_se", 0.0), ("index_sd_factor", 1e-6)):
+        for name, least in (("index_se", 0.0), ("index_sd_factor", 1e-6), ("quarterly_catch", 0.0)):
             if (table := getattr(self, name)) is not None:
                 object.__setattr__(self, name, table := as_numbers(table, self.name))
                 if ((table < least) | np.isinf(table)).any(axis=None):
                     findings.problem(f"every value must be finite and at least {least:g}", place=name)
                 if not (table.index.is_unique and table.columns.is_unique):
                     findings.problem("a year or an index appears more than once", place=name)
+        if (table := self.quarterly_catch) is not None and (
+            table.index.dtype.kind not in "iuf" or (4 * table.index.to_numpy() % 1).any()
+        ):
+            findings.problem(
+                "each row must be the start of a quarter, such as 1990.25", place="quarterly_catch"
+            )
         object.__setattr__(self, "index_timing", timing := dict(self.index_timing.items()))
         if not all(isinstance(share, Real) and 0 <= float(share) <= 1 for share in timing.values()):
             findings.problem("a time within the year must be from 0 to 1", place="index_timing")
@@ -97,6 +112,16 @@ class ProductionData(Displayed):
         factor, se = self._stated_errors()
         return np.hypot(factor * sd, se)
 
+    def _quarters(self) -> np.ndarray:
+        """The first taxon's catch by (year, quarter), with NaN where it is not known."""
+        if self.quarterly_catch is None:
+            return np.full((len(self.years), 4), np.nan)
+        starts = self.years[0] + np.arange(4 * len(self.years)) / 4
+        own = self.quarterly_catch.reindex(index=starts, columns=self.catch.columns[:1])
+        quarters, yearly = own.to_numpy(float).reshape(-1, 4), self.catch.to_numpy()[:, 0]
+        is_split = np.abs(np.nansum(quarters, axis=1) - yearly) <= TOTAL_SLACK * yearly
+        return np.where(is_split[:, None], quarters, np.nan)
+
     def _timings(self, otherwise: float) -> np.ndarray:
         return np.array([self.index_timing.get(name, otherwise) for name in self.index.columns], dtype=float)
 
@@ -108,6 +133,7 @@ class ProductionData(Displayed):
 
         Further indices are numbered (`index`, `index2`), or all are named (`index_trawl`, `index_cpue`).
         The catches of one year add over a column fleet, gear, country, area, season, quarter or month.
+        The last two also give `quarterly_catch`.
         `file` names the source in messages, and `details` sets the other fields.
         """
         with located(file):
@@ -207,12 +233,15 @@ class ProductionData(Displayed):
         """Everything, as plain values that JSON can hold."""
         biomass = None if self.true_biomass is None else self.true_biomass.to_frame("biomass")
         tables = {"catch": self.catch, "index": self.index, "rates": self.rates, "diet": self.diet}
-        stated = {key: _table_record(getattr(self, key)) for key in ("index_se", "index_sd_factor")}
+        stated = {
+            key: _table_record(getattr(self, key))
+            for key in ("index_se", "index_sd_factor", "quarterly_catch")
+        }
         stated = {
             key: item for key, item in {**stated, "index_timing": dict(self.index_timing)}.items() if item
         }
         return {
-            "format": FORMAT if stated else 1,
+            "format": FORMAT if "quarterly_catch" in stated else 2 if stated else 1,
             **stated,
             **{key: _table_record(table) for key, table in {**tables, "true_biomass": biomass}.items()},
             "index_taxon": dict(self.index_taxon),
@@ -243,6 +272,9 @@ class ProductionData(Displayed):
                 warnings=tuple(record["warnings"]),
                 index_se=by_year("index_se") if "index_se" in record else None,
                 index_sd_factor=by_year("index_sd_factor") if "index_sd_factor" in record else None,
+                quarterly_catch=table("quarterly_catch").astype(float)
+                if "quarterly_catch" in record
+                else None,
                 index_timing=record.get("index_timing", {}),
                 **{key: record[key] for key in ("index_taxon", "name", "unit", "truth", "checksums")},
             )

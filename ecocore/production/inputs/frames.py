@@ -27,11 +27,13 @@ def of_one_stock(table: pd.DataFrame, taxon: str, details: dict[str, Any]) -> di
     indices = {name: _masses(table[name], years, name, False, findings) for name in columns}
     findings.stop_if_any()
     parts = table.drop(columns=["year", "catch", *columns])
+    quarterly = _by_quarter(catch[taxon], parts)
     catch[taxon], added = _with_parts_added(catch[taxon], parts)
     index_taxon, notes = dict.fromkeys(columns, taxon), added or _repeats(years, "year")
     if unused := [name for name in parts.columns.unique() if not (added and name in _PARTS_OF_A_CATCH)]:
         notes.append(f"Not used: {quoted(unused)}.")
-    return _aligned(catch, pd.DataFrame(indices), index_taxon, notes, details)
+    fields = _aligned(catch, pd.DataFrame(indices), index_taxon, notes, details)
+    return {"quarterly_catch": quarterly.to_frame(taxon) if len(quarterly) else None} | fields
 
 
 def of_several_taxa(
@@ -39,12 +41,13 @@ def of_several_taxa(
 ) -> dict[str, Any]:
     findings = Findings()
     with findings.collecting(), located(catch_file):
-        catches, _, catch_notes = _spread(catch, is_catch=True)
+        catches, _, catch_notes, quarterly = _spread(catch, is_catch=True)
     with findings.collecting(), located(index_file):
-        indices, index_taxon, index_notes = _spread(index, is_catch=False)
+        indices, index_taxon, index_notes, _ = _spread(index, is_catch=False)
     findings.stop_if_any()
     with located(index_file):
-        return _aligned(catches, indices, index_taxon, catch_notes + index_notes, details)
+        fields = _aligned(catches, indices, index_taxon, catch_notes + index_notes, details)
+    return {"quarterly_catch": quarterly if len(quarterly) else None} | fields
 
 
 def _aligned(
@@ -127,13 +130,29 @@ def _with_parts_added(catch: pd.Series, others: pd.DataFrame) -> tuple[pd.Series
     return added.fillna(total), [f"{note}, and repeated index values are averaged."]
 
 
+def _by_quarter(catch: pd.Series, others: pd.DataFrame) -> pd.Series:
+    """By the start of each quarter, if one of the `others` numbers the quarters or the months."""
+    for name, count in (("month", 12), ("quarter", 4)):
+        if others.columns.tolist().count(name) == 1:
+            labels = others[name].astype(str).str.strip().str.lstrip("Qq")
+            numbers = pd.to_numeric(labels, errors="coerce").to_numpy(float)
+            is_known = np.isin(numbers, np.arange(1, count + 1)) & catch.notna().to_numpy()
+            if len(set(numbers[is_known])) == count:
+                starts = (catch.index + (numbers - 1) * 4 // count / 4)[is_known]
+                added = _with_parts_added(catch[is_known].set_axis(starts), others[is_known])[0]
+                return added.groupby(level=0).mean().rename_axis(None)
+    return pd.Series(dtype=float)
+
+
 def _repeats(years: pd.Index, label: str) -> list[str]:
     repeated = sorted(set(years[years.duplicated()]))
     return [f"Repeated rows are averaged: {label} {year_ranges(repeated)}."] if repeated else []
 
 
-def _spread(table: pd.DataFrame, is_catch: bool) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
-    """A long table as one column per series, with each series' taxon and notes on repeated rows."""
+def _spread(
+    table: pd.DataFrame, is_catch: bool
+) -> tuple[pd.DataFrame, dict[str, str], list[str], pd.DataFrame]:
+    """A long table as one column per series, their taxa, notes on repeated rows, and catches by quarter."""
     table, findings = _with_plain_headings(table), Findings()
     _require(table, ["year", "taxon", "mass"])
     years = _years(table["year"], findings)
@@ -144,14 +163,21 @@ def _spread(table: pd.DataFrame, is_catch: bool) -> tuple[pd.DataFrame, dict[str
     if "survey" in table and not is_catch:
         surveys = table["survey"].fillna("").astype(str).str.strip()
         names = taxa.where(surveys == "", taxa + ": " + surveys)
-    columns, notes = {}, []
+    columns, notes, quarterly = {}, [], {}
     for name in names.unique():
         rows = (names == name).to_numpy()
         masses = _masses(table["mass"][rows], years[rows], name, is_catch, findings)
         added: list[str] = []
         if is_catch:
-            masses, added = _with_parts_added(masses, table[rows].drop(columns=["year", "taxon", "mass"]))
+            parts = table[rows].drop(columns=["year", "taxon", "mass"])
+            quarterly[name] = _by_quarter(masses, parts)
+            masses, added = _with_parts_added(masses, parts)
         columns[name] = masses.groupby(level=0).mean()
         notes += added or _repeats(years[rows], f"{'catch' if is_catch else 'index'} of {name} in")
     findings.stop_if_any()
-    return pd.DataFrame(columns, dtype=float), dict(zip(names, taxa, strict=True)), notes
+    return (
+        pd.DataFrame(columns, dtype=float),
+        dict(zip(names, taxa, strict=True)),
+        notes,
+        pd.DataFrame(quarterly),
+    )

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from ecocore.production.inputs.catches import with_gaps_assumed
-from ecocore.production.inputs.classic import PRIORS, ClassicConfig
+from ecocore.production.inputs.classic import FIXED_SHAPES, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
-
-_FIXED_SHAPES = {"schaefer": 2.0, "fox": 1.0}
+from ecocore.production.model.future import Future
 
 
 def surplus(biomass: np.ndarray, r: np.ndarray, capacity: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -36,9 +36,14 @@ def modelled_stock(data: ProductionData, config: ClassicConfig) -> ProductionDat
     return data.stock(config.taxon)._from_first_catch()
 
 
-def classic_attrs(config: ClassicConfig, data: ProductionData) -> dict[str, Any]:
+def one_stock_attrs(model: str, stock: ProductionData) -> dict[str, Any]:
     """What a result says of its model and its stock."""
-    return {"model": config.model, "target": config.taxon, "unit": data.unit, "biomass_timing": "start"}
+    return {"model": model, "target": stock.catch.columns[0], "unit": stock.unit, "biomass_timing": "start"}
+
+
+def growth_draws(fit: xr.Dataset) -> np.ndarray:
+    """Rows of r, K, the shape and the process error's sd."""
+    return fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"]).to_numpy().T
 
 
 def prior_predictive_classic(
@@ -53,8 +58,8 @@ def prior_predictive_classic(
     catch = with_gaps_assumed(stock.catch).median[:, 0]
     normals = np.random.default_rng(seed).standard_normal((draws, len(PRIORS) + len(catch))).T
     drawn = {name: prior.at(z) for (name, prior), z in zip(config.priors.items(), normals, strict=False)}
-    if config.model in _FIXED_SHAPES:
-        drawn["shape"] = np.full(draws, _FIXED_SHAPES[config.model])
+    if config.model in FIXED_SHAPES:
+        drawn["shape"] = np.full(draws, FIXED_SHAPES[config.model])
     growth = drawn["r"], drawn["k"], drawn["shape"]
 
     biomass = [drawn["depletion"] * drawn["k"]]
@@ -76,26 +81,26 @@ def prior_predictive_classic(
     }
     paths = {"biomass_draws": (("draw", "year"), np.transpose(biomass[:-1]))}
     variables = paths | {name: ("draw", values) for name, values in per_draw.items()}
-    return xr.Dataset(variables, coords={"year": list(stock.years)}, attrs=classic_attrs(config, data))
+    return xr.Dataset(
+        variables, coords={"year": list(stock.years)}, attrs=one_stock_attrs(config.model, stock)
+    )
 
 
-def project_classic(
-    fit: xr.Dataset, years: int, catch: float | None, fishing: float | None, seed: int
-) -> np.ndarray:
-    """Biomass at the start of the year, catch and their ratio, the harvest rate, each (year, taxon, draw).
+class ClassicFuture(Future):
+    """The fishing rate is the catch over the biomass at the start of its year.
 
     A stock that cannot supply the catch gives all that it has, and is zero from then on.
     """
-    growth = fit["growth_draws"].sel(growth=["r", "K", "shape", "process_sd"])
-    r, capacity, shape, process_sd = growth.to_numpy().T
-    biomass = fit["next_biomass_draws"].to_numpy()
-    history = []
-    for z in np.random.default_rng(seed).standard_normal((years, biomass.size)):
-        available = grown(biomass, r, capacity, shape, process_sd * z)
-        taken = np.minimum(catch if catch is not None else fishing * biomass, available)
+
+    def __init__(self, fit: xr.Dataset, seed: int) -> None:
+        *self._growth, self._process_sd = growth_draws(fit)
+        self.biomass, self.random = fit["next_biomass_draws"].to_numpy()[None], np.random.default_rng(seed)
+
+    def advance(self, catch: ArrayLike | None, fishing: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+        (r, capacity, shape), before = self._growth, self.biomass
+        available = grown(before, r, capacity, shape, self._process_sd * self.random.standard_normal(len(r)))
         # A vanished stock keeps the rate asked of it, so that a collapse never reads as light fishing.
-        asked = fishing if fishing is not None else float(bool(catch))
-        rate = np.divide(taken, biomass, out=np.full(biomass.size, float(asked)), where=biomass > 0)
-        history.append((biomass, taken, rate))
-        biomass = available - taken
-    return np.swapaxes(history, 0, 1)[:, :, None]
+        asked = np.full(before.shape, np.asarray(catch) > 0 if fishing is None else fishing, float)
+        taken = np.minimum(asked * before if catch is None else catch, available)
+        self.biomass = available - taken
+        return taken, np.divide(taken, before, out=asked, where=before > 0)

@@ -16,6 +16,7 @@ from ecocore.files.formats.names import Spellings
 from ecocore.files.formats.table import Table
 from ecocore.files.inputs.stocks.catches import yearly_catches
 from ecocore.files.inputs.stocks.indices import Index, errors_by_index, indices_in
+from ecocore.files.inputs.stocks.quarters import quarterly_catches
 from ecocore.files.inputs.stocks.rows import Measured, measured_in
 from ecocore.files.inputs.stocks.web import read_diet, read_rates
 from ecocore.production import ProductionData
@@ -61,6 +62,7 @@ def stocks_from(
         _note_choice_of_indices(values, findings)
     fields = {"rates": rates, "diet": diet, **_index_fields(named, years, values[0].file, findings)}
     fields["catch"] = catch.unstack("stock").reindex(index=years, columns=stocks).rename_axis(columns=None)
+    fields["quarterly_catch"] = quarterly_catches(catches)
     if unit:
         fields["unit"] = unit
     if len(truth) == 1 and len(stocks) == 1:

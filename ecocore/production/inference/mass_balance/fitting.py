@@ -9,29 +9,19 @@ import xarray as xr
 from ecocore.core import InputError, OnProgress, Progress
 from ecocore.numerics.blas import one_blas_thread
 from ecocore.production.inference.labelled import stamp_fit
-from ecocore.production.inference.mass_balance.laplace import Mode, Optimum, find_mode, positive_inverse
+from ecocore.production.inference.mass_balance.laplace import Mode, find_mode
 from ecocore.production.inference.mass_balance.summary import summarise
+from ecocore.production.inference.search import FLAT, STUCK, Optimum, descend
 from ecocore.production.inputs.binding import BoundModel
 from ecocore.production.inputs.catches import gap_warnings
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import MODEL, MassBalanceConfig
 from ecocore.production.kernels.warm_up import warm_up
-from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING
+from ecocore.production.model.future import HIGHEST_FISHING
 from ecocore.production.model.mass_balance.likelihood import Likelihood
 from ecocore.production.model.mass_balance.starts import bind_to_scale, starting_points
 from ecocore.results import Stopwatch
 
-# Newton decrements: the squared distance from the optimum in standard errors.
-_CONVERGED = 1e-10
-_CLOSE_ENOUGH = 1e-2
-
-_MOST_STEPS = 100
-_MOST_STALLS = 8
-_LARGEST_VARIANCE_RATIO = 10.0
-_LONGEST_STEP = 1.5
-_FURTHEST = 15.0
-# On a log scale, a 95% interval that spans more than eight powers of ten either way is no estimate.
-_UNDETERMINED_SE = 10.0
 _VAGUE_SE = 2.0
 _POOR_FIT = 2.0
 _DIED_OUT = 0.01
@@ -51,7 +41,7 @@ def fit_mass_balance(
         progress(Progress(None, "Working out reference points"))
         fit = summarise(optimum, seed)
 
-    warnings = [optimum.trouble] if optimum.trouble else []
+    warnings = [_why_not_converged(optimum)] if optimum.trouble else []
     notes, mode = list(_notes(fit, bound)), optimum.mode
     fit.attrs.update(bound.attrs, kind=MODEL, marginal_nll=mode.marginal, notes=json.dumps(notes))
     outcome = {
@@ -66,7 +56,7 @@ def fit_mass_balance(
     return stamp_fit(fit, data, bound.config, stopwatch, seed=seed, **outcome)
 
 
-def _optimise(likelihood: Likelihood, progress: OnProgress) -> Optimum:
+def _optimise(likelihood: Likelihood, progress: OnProgress) -> Optimum[Mode]:
     """Descend from the best starting point, and from the others in turn if that leads to no minimum."""
     progress(Progress(None, "Choosing starting values"))
     modes = [mode for x in starting_points(likelihood) if (mode := find_mode(likelihood, x))]
@@ -74,93 +64,20 @@ def _optimise(likelihood: Likelihood, progress: OnProgress) -> Optimum:
         raise InputError(_why_no_start(likelihood), file=likelihood.bound.config.name)
     failed = []
     for mode in sorted(modes, key=lambda mode: mode.marginal):
-        optimum = _judged(*_descend(mode, progress))
-        if not optimum.trouble or _degenerate(optimum.mode):
+        optimum = descend(mode, progress)
+        if not optimum.trouble or optimum.mode.breakdown:
             return optimum
         failed.append(optimum)
     return min(failed, key=lambda optimum: optimum.mode.marginal)
 
 
-def _descend(mode: Mode, progress: OnProgress) -> tuple[Mode, int]:
-    """Newton steps with J's exact curvature, and the determinant's learnt by symmetric rank-one updates."""
-    start = mode.theta
-    learnt = np.zeros((len(start), len(start)))
-    longest, stalls = _LONGEST_STEP, 0
-    for steps in range(1, _MOST_STEPS + 1):
-        progress(Progress(None, f"Step {steps}: negative log-likelihood {mode.marginal:.2f}"))
-        step = -positive_inverse(mode.profile_hessian + learnt, floor=1e-3)[0] @ mode.gradient
-        if -mode.gradient @ step < _CONVERGED or np.abs(mode.theta - start).max() > _FURTHEST:
-            break
-        better = _line_search(mode, step * min(1.0, longest / np.abs(step).max()))
-        if better is None:
-            if not learnt.any():
-                break
-            learnt[:] = 0.0
-            continue
-        step = better.theta - mode.theta
-        longest = min(_LONGEST_STEP, max(3 * np.abs(step).max(), 0.1))
-        surprise = better.determinant_gradient - mode.determinant_gradient - learnt @ step
-        if abs(surprise @ step) > 1e-3 * np.linalg.norm(surprise) * np.linalg.norm(step):
-            learnt += np.outer(surprise, surprise) / (surprise @ step)
-        mode = better
-        stalls = stalls + 1 if np.abs(step).max() < 1e-3 else 0
-        if stalls == _MOST_STALLS or _degenerate(mode):
-            break
-    return mode, steps
-
-
-def _line_search(mode: Mode, step: np.ndarray) -> Mode | None:
-    for _ in range(7):
-        trial = mode.moved(step)
-        if trial and trial.marginal < mode.marginal + 1e-4 * mode.gradient @ step:
-            return trial
-        if -mode.gradient @ step < 1e-7:
-            break
-        step = step / 3
-    return None
-
-
-def _judged(mode: Mode, steps: int) -> Optimum:
-    names = mode.likelihood.names
-    if not names:
-        return Optimum(mode, steps, np.zeros((0, 0)))
-
-    def failed(cause: str) -> Optimum:
-        return Optimum(mode, steps, None, f"The fit did not converge: {cause}. There are no standard errors.")
-
-    if errors := _degenerate(mode):
-        return failed(
-            f"the deviations under {errors} grow so large that their Hessian is no longer positive definite. "
-            "The model probably does not suit these data. Narrow that prior, or estimate more of the rates"
-        )
-    curvature, directions = np.linalg.eigh(np.nan_to_num(mode.marginal_hessian()))
-    if curvature[0] < _UNDETERMINED_SE**-2:
-        fault = "is not positive definite" if curvature[0] <= 0 else "is all but singular"
-        free = _leading(names, directions[:, 0])
-        return failed(
-            f"its Hessian {fault}, because the data do not determine {free}. Add a prior or fix a value"
-        )
-    covariance = directions / curvature @ directions.T
-    remaining = covariance @ mode.gradient
-    if mode.gradient @ remaining > _CLOSE_ENOUGH:
-        free = _leading(names, remaining / np.sqrt(np.diag(covariance)))
-        return failed(
-            f"the likelihood still improves along {free}, but the search is stuck. "
-            "Add a prior, fix a value or raise steps"
-        )
-    return Optimum(mode, steps, covariance)
-
-
-def _degenerate(mode: Mode) -> str:
-    """The deviations for which Laplace's approximation is breaking down, if any."""
-    ratios = mode.variance_ratios
-    return " and ".join(name for name in ratios if ratios[name] > _LARGEST_VARIANCE_RATIO)
-
-
-def _leading(names: list[str], direction: np.ndarray) -> str:
-    """The parameters that make up most of a direction, largest first."""
-    size = np.abs(direction)
-    return " and ".join(names[i] for i in np.argsort(-size)[:3] if size[i] > 0.5 * size.max())
+def _why_not_converged(optimum: Optimum[Mode]) -> str:
+    cause = optimum.why(optimum.mode.likelihood.names)
+    remedy = {FLAT: "Add a prior or fix a value", STUCK: "Add a prior, fix a value or raise steps"}.get(
+        optimum.trouble,
+        "The model probably does not suit these data. Narrow that prior, or estimate more of the rates",
+    )
+    return f"The fit did not converge: {cause}. {remedy}. There are no standard errors."
 
 
 def _why_no_start(likelihood: Likelihood) -> str:

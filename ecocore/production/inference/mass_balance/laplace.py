@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ecocore.production.inference.search import positive_inverse
 from ecocore.production.model.mass_balance.likelihood import HALF_LOG_TWO_PI, Likelihood
 
 # These are Newton decrements, gᵀH⁻¹g: the squared distance from the mode in standard errors.
@@ -17,6 +18,7 @@ _STEPS_FROM_AFAR = 40
 _STEPS_FROM_NEARBY = 12
 _CHEAP_STEPS = 15
 _LONGEST_STEP = 3.0
+_LARGEST_VARIANCE_RATIO = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +68,28 @@ class Mode:
         return self.joint_gradient @ self.path + self.determinant_gradient
 
     @property
-    def profile_hessian(self) -> np.ndarray:
+    def rough_hessian(self) -> np.ndarray:
         """The Hessian of J(θ, v̂(θ)), which is that of M but for the determinant."""
         return self.hessian[: len(self.theta)] @ self.path
 
-    @property
-    def variance_ratios(self) -> dict[str, float]:
-        """For each kind of deviation, its largest variance given the data, over its variance without them.
+    def unforeseen(self, before: "Mode") -> np.ndarray:
+        return self.determinant_gradient - before.determinant_gradient
 
-        Far above 1, the mode is about to split or vanish. The determinant then heads for 0 and drags M down
+    @property
+    def breakdown(self) -> str:
+        """Names the deviations whose variance given the data is far above their variance without them.
+
+        The mode is about to split or vanish. The determinant heads for 0 and drags M down
         without limit, which is a fault of the approximation and no sign of a better fit.
         """
         likelihood, config = self.likelihood, self.likelihood.bound.config
         estimated = dict(zip(likelihood.names, np.exp(self.theta), strict=True))
         variance = np.diag(self.inverse)[likelihood.error_slots[1:] - len(self.theta)].max(axis=0)
         sds = {name: sd for name, sd in config.error_sds.items() if sd} | estimated
-        return {name: variance[i] / np.square(sds[name]) for i, name in enumerate(config.errors)}
+        ratios = {name: variance[i] / np.square(sds[name]) for i, name in enumerate(config.errors)}
+        if errors := " and ".join(name for name in ratios if ratios[name] > _LARGEST_VARIANCE_RATIO):
+            return f"the deviations under {errors} grow so large that Laplace's approximation fails"
+        return ""
 
     def moved(self, step: np.ndarray) -> "Mode | None":
         """The mode at θ + step."""
@@ -106,22 +114,12 @@ class Mode:
                 return np.zeros((count, count))
             near = Mode(self.likelihood, x, joint, gradient, hessian, inverse)
             rows.append((near.determinant_gradient - self.determinant_gradient) / step)
-        hessian = self.profile_hessian + np.reshape(rows, (count, count))
+        hessian = self.rough_hessian + np.reshape(rows, (count, count))
         return (hessian + hessian.T) / 2
 
     @property
     def _integrated_block(self) -> np.ndarray:
         return self.hessian[np.ix_(self.likelihood.integrated, self.likelihood.integrated)]
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Where the search ended. If `trouble` says why that is no proper minimum, there is no covariance."""
-
-    mode: Mode
-    steps: int
-    covariance: np.ndarray | None
-    trouble: str = ""
 
 
 def find_mode(
@@ -150,16 +148,6 @@ def find_mode(
             return Mode(likelihood, x, joint, gradient, hessian, inverse) if found else None
         x, joint, gradient = moved
     return None
-
-
-def positive_inverse(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, bool]:
-    """The inverse and True, or if there is no Cholesky factor, the inverse with |eigenvalues| ≥ `floor`."""
-    try:
-        np.linalg.cholesky(matrix)
-        return np.linalg.inv(matrix), True
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
-        return vectors / np.maximum(np.abs(values), floor) @ vectors.T, False
 
 
 def _stepped(x: np.ndarray, step: np.ndarray) -> np.ndarray:

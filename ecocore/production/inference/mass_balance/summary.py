@@ -6,13 +6,20 @@ import numpy as np
 import xarray as xr
 
 from ecocore.core.distributions import normal_reach
-from ecocore.production.inference.labelled import BY_YEAR, REFERENCES, Variables, along, labelled
-from ecocore.production.inference.mass_balance.laplace import Optimum
+from ecocore.production.inference.labelled import (
+    BY_YEAR,
+    REFERENCES,
+    Variables,
+    along,
+    labelled,
+    opposite_normals,
+)
+from ecocore.production.inference.mass_balance.laplace import Mode
+from ecocore.production.inference.search import Optimum
 from ecocore.production.model.mass_balance.dynamics import age_positions
 from ecocore.production.model.mass_balance.equilibrium import Equilibrium
 from ecocore.production.model.mass_balance.yields import one_year_curve, sustainable_curve
 
-_DRAWS = 1000
 _Z_95 = normal_reach(0.95)
 _ERROR_VARIABLES = {
     "log_tau": ("process_error", "taxon"),
@@ -27,7 +34,7 @@ class _Linearised:
     x varies as S δθ with δθ ~ N(0, V), plus v's own error with covariance H⁻¹. Without a V all is NaN.
     """
 
-    def __init__(self, optimum: Optimum, seed: int) -> None:
+    def __init__(self, optimum: Optimum[Mode], seed: int) -> None:
         mode, count = optimum.mode, len(optimum.mode.theta)
         self.likelihood, self.theta, chain = mode.likelihood, mode.theta, mode.likelihood.chain
         self.bound, self.config = self.likelihood.bound, self.likelihood.bound.config
@@ -39,9 +46,7 @@ class _Linearised:
             root[:, :count] = mode.path @ np.linalg.cholesky(optimum.covariance)
             root[count:, count:] = np.linalg.cholesky(mode.inverse)
             self.loadings = chain.slot_derivatives(root)
-        # In opposite pairs, so that the median of the draws is the estimate.
-        half = np.random.default_rng(seed).standard_normal((_DRAWS // 2, chain.size))
-        self.normals = np.stack([half, -half], axis=1).reshape(_DRAWS, chain.size)
+        self.normals = opposite_normals(seed, chain.size)
 
     def log_loadings(self, slots: np.ndarray) -> np.ndarray:
         return self.loadings[slots] / self.value[slots, None]
@@ -53,7 +58,7 @@ class _Linearised:
         return median * np.exp(self.deviations(log_loadings))
 
 
-def summarise(optimum: Optimum, seed: int) -> xr.Dataset:
+def summarise(optimum: Optimum[Mode], seed: int) -> xr.Dataset:
     """All the numbers of a fit. Draws of positive quantities are normal on the log scale."""
     fit = _Linearised(optimum, seed)
     balance = Equilibrium(fit.config, dict(zip(fit.likelihood.names, fit.theta.tolist(), strict=True)))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
@@ -13,11 +14,10 @@ from ecocore.production.inputs.binding import check_memory
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.inputs.mass_balance import MassBalanceConfig
 from ecocore.production.kernels.tape import SHARED, BatchFunction, Tape
+from ecocore.production.model.future import HIGHEST_FISHING, Future
 from ecocore.production.model.mass_balance.dynamics import Dynamics
 from ecocore.production.model.mass_balance.starts import bind_to_scale, broad_priors
 
-# At this rate 95% of a stock is caught in a year. A catch that needs more counts as impossible.
-HIGHEST_FISHING = 3.0
 _CATCH_ROUNDS = 20
 # Catches are observed with errors of about 10%, so a draw from the prior need not hit them exactly.
 _PRIOR_TOLERANCE = 0.02
@@ -64,21 +64,23 @@ class Forward:
 class _Run:
     """Draws of a model on their way through the years, from their dynamic parameters `theta`."""
 
-    def __init__(self, model: Forward, theta: np.ndarray, random: np.random.Generator) -> None:
-        self._model, self._random = model, random
+    def __init__(self, model: Forward, theta: np.ndarray) -> None:
+        self._model = model
         self._rates, self.unfished, self.state, self._error_sd = model.setup(theta)
 
     @property
     def relative_biomass(self) -> np.ndarray:
         return self.state[: len(self.unfished)]
 
-    def advance(self, wanted: np.ndarray, fishing: ArrayLike, tolerance: float) -> list[np.ndarray]:
+    def advance(
+        self, wanted: np.ndarray, fishing: ArrayLike, random: np.random.Generator, tolerance: float
+    ) -> list[np.ndarray]:
         """Go on a year, with fresh errors. Returns the catches and the rates, none above `HIGHEST_FISHING`.
 
         The rates are those that take the `wanted` catches, and `fishing` where those are NaN.
         """
         model, rates, state = self._model, self._rates, self.state
-        errors = self._error_sd * self._random.standard_normal(self._error_sd.shape)
+        errors = self._error_sd * random.standard_normal(self._error_sd.shape)
         # The first guess is right if process error is the only other change.
         available = state[model.fished_rows] * self.unfished[model.fished_rows]
         guess = _rate_removing(wanted / available * np.exp(-0.5 * model.own_error @ errors))
@@ -125,13 +127,13 @@ def prior_predictive_mass_balance(
     check_memory(config, draws)
     priors, random = broad_priors(bound).values(), np.random.default_rng(seed)
     theta = np.reshape([prior.at(random.standard_normal(draws)) for prior in priors], (len(priors), draws))
-    run = _Run(forward_model(bound.config, bound.fished), theta, random)
+    run = _Run(forward_model(bound.config, bound.fished), theta)
     target = list(config.groups).index(config.target)
     possible, capacity = _is_sound(run.unfished), run.unfished[target]
     biomass = [np.where(possible, run.state[target] * capacity, 0.0)]
     for catch in bound.catch[1:]:
         wanted = catch[:, None] * possible
-        taken, _ = run.advance(wanted, 0.0, _PRIOR_TOLERANCE)
+        taken, _ = run.advance(wanted, 0.0, random, _PRIOR_TOLERANCE)
         possible &= _is_sound(run.relative_biomass) & (taken >= (1 - _PRIOR_TOLERANCE) * wanted).all(axis=0)
         biomass.append(np.where(possible, run.state[target] * capacity, 0.0))
     variables = {
@@ -142,27 +144,39 @@ def prior_predictive_mass_balance(
     return xr.Dataset(variables, coords={"year": list(bound.data.years)}, attrs=bound.attrs)
 
 
-@np.errstate(all="ignore")
-def project_mass_balance(
-    fit: xr.Dataset, years: int, catch: float | None, fishing: float | None, seed: int
-) -> tuple[np.ndarray, int]:
-    """Biomass, catch and fishing rate, each (year, taxon, draw), and how many draws broke down."""
-    config = MassBalanceConfig.from_record(json.loads(fit.attrs["config"]))
-    groups, draws = list(config.groups), fit.sizes["draw"]
-    last_fishing = fit["fishing_draws"].isel(year=-1).to_numpy().T
-    fished = [name for i, name in enumerate(groups) if name == config.target or last_fishing[i].any()]
-    model = forward_model(config, fished)
-    theta = fit["parameter_draws"].sel(parameter=config.dynamic_parameters).to_numpy().T
-    run = _Run(model, theta, np.random.default_rng(seed))
-    run.state, effort = fit["last_state_draws"].to_numpy().T, last_fishing[model.fished_rows]
-    target, wanted = fished.index(config.target), np.full(effort.shape, np.nan)
-    wanted[target], effort[target] = catch, fishing  # None becomes NaN
-    biomass, taken, rate = np.zeros((3, years, len(groups), draws))
-    is_sound = np.ones(draws, dtype=bool)
-    for year in range(years):
-        catches, effort = run.advance(wanted, effort, tolerance=1e-4)
-        is_sound &= _is_sound(run.relative_biomass)
-        biomass[year] = np.where(is_sound, run.relative_biomass * run.unfished, 0.0)
-        taken[year, model.fished_rows] = np.where(is_sound, catches, 0.0)
-        rate[year, model.fished_rows] = np.nan_to_num(effort, nan=HIGHEST_FISHING)
-    return np.stack([biomass, taken, rate]), int((~is_sound).sum())
+class MassBalanceFuture(Future):
+    """Other groups keep their last year's fishing rate. A draw that breaks down is zero from then on."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, fit: xr.Dataset, seed: int) -> None:
+        config = MassBalanceConfig.from_record(json.loads(fit.attrs["config"]))
+        groups, last_fishing = list(config.groups), fit["fishing_draws"].isel(year=-1).to_numpy().T
+        fished = [name for i, name in enumerate(groups) if name == config.target or last_fishing[i].any()]
+        model = forward_model(config, fished)
+        theta = fit["parameter_draws"].sel(parameter=config.dynamic_parameters).to_numpy().T
+        self._run, self.random = _Run(model, theta), np.random.default_rng(seed)
+        self._run.state = fit["last_state_draws"].to_numpy().T
+        self._rows, self._effort = model.fished_rows, last_fishing[model.fished_rows]
+        self.target, self.biomass = (
+            groups.index(config.target),
+            self._run.relative_biomass * self._run.unfished,
+        )
+        self._is_sound = np.ones(fit.sizes["draw"], dtype=bool)
+
+    @np.errstate(all="ignore")
+    def advance(self, catch: ArrayLike | None, fishing: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+        run = self._run = copy(self._run)
+        wanted, effort, own = (
+            np.full(self._effort.shape, np.nan),
+            self._effort.copy(),
+            self._rows.index(self.target),
+        )
+        wanted[own], effort[own] = catch, fishing  # None becomes NaN
+        catches, effort = run.advance(wanted, effort, self.random, tolerance=1e-4)
+        is_sound = self._is_sound = self._is_sound & _is_sound(run.relative_biomass)
+        self.biomass = np.where(is_sound, run.relative_biomass * run.unfished, 0.0)
+        self.broken_draws = int((~is_sound).sum())
+        taken, rate = np.zeros((2, *self.biomass.shape))
+        taken[self._rows] = np.where(is_sound, catches, 0.0)
+        rate[self._rows] = np.nan_to_num(effort, nan=HIGHEST_FISHING)
+        return taken, rate

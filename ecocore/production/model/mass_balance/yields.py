@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecocore.production.inputs.mass_balance import MassBalanceConfig
-from ecocore.production.model.mass_balance.forward import HIGHEST_FISHING, Forward, forward_model
+from ecocore.production.model.future import HIGHEST_FISHING
+from ecocore.production.model.mass_balance.forward import Forward, forward_model
 
 _STEP = 1e-5
 _SETTLING_YEARS = 100

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ecocore import ensemble, foodweb
+from ecocore import ensemble, foodweb, production
 from ecocore.core import LEVELS
 from ecocore.elicitation import AGENDA, rounded
 from ecocore.plots import Figure, figure_of, figures, number
 from ecocore.plots.axes import in_units
 from ecocore.plots.figure import text_table
+from ecocore.results import verdict
 from ecocore.workshop import disagreement
 from ecocore.workshop.reporting.blocks import Paragraph, Table
 from ecocore.workshop.reporting.results.stored import Pages, Record, Stored
@@ -166,6 +167,8 @@ def _production(stored: Stored, pages: Pages) -> Exhibits:
     yield figures.fitted_biomass(result)
     yield figures.kobe(result)
     yield figures.sustainable_yield(result)
+    if verdict(result).converged:
+        yield figures.catch_options(_catch_options(result, stored.state))
     parameters, errors = figures.parameters_in_words(result), list(map(number, result["se"].values))
     if result.attrs["kind"] == "mass_balance":
         kinds = [name.partition("[")[0] for name in result["parameter"].values]
@@ -174,6 +177,17 @@ def _production(stored: Stored, pages: Pages) -> Exhibits:
         ]
     parameters.insert(2, "Standard error", errors)
     yield Table(parameters, f"Biomass and catch are in {result.attrs['unit']}")
+
+
+def _catch_options(result: xr.Dataset, state: Record) -> xr.Dataset:
+    """With the choices that the page shows."""
+    choices = {
+        name: state[key] for key, name in (("limit", "limit"), ("option_years", "years")) if key in state
+    }
+    year = production.advice_year_or_usual(result, state.get("advice_year"))
+    if year > production.advice_years(result)[0]:
+        choices["assumed_catch"] = state.get("assumed_catch")
+    return production.catch_options(result, state.get("catches", []), advice_year=year, **choices)
 
 
 def _calibration(stored: Stored, pages: Pages) -> Exhibits:

@@ -101,6 +101,11 @@ def _production(result: Result, run: Record, stem: str) -> Recipe:
     return Recipe([_line(run, {"config": config}, stem)], {config: _toml(run["settings"])})
 
 
+def _production_checks(result: Result, run: Record, stem: str) -> Recipe:
+    fit = _production(result, {**run, "command": "production fit", "settings": run["settings"]["fit"]}, stem)
+    return replace(fit, note="This result is in the command's checks.csv.")
+
+
 def _production_refits(result: Result, run: Record, stem: str) -> Recipe | None:
     """One option makes both kinds of refit, and its hindcasts look ahead by the default number of years."""
     settings, config = dict(run["settings"]), f"{stem}-config.toml"
@@ -145,6 +150,7 @@ _RECIPES: dict[str, Callable[[Result, Record, str], Recipe | None]] = {
     "foodweb run": _foodweb,
     "ecosense": _foodweb,
     "production fit": _production,
+    "production checks": _production_checks,
     "production hindcast": _production_refits,
     "production retrospective": _production_refits,
     "piecewise fit": _piecewise,

@@ -29,6 +29,7 @@ _TITLES = {
     "ecosense": "Scenario across plausible food webs",
     "foodweb run": "Food-web scenario",
     "production fit": "Production model",
+    "production checks": "Production model's checks for acceptance",
     "production hindcast": "Production model's track record",
     "production retrospective": "Production model without its latest years",
     "piecewise fit": "Calibration",

@@ -11,8 +11,8 @@ from ecocore.core import LEVELS, counted
 from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, in_units, number
 from ecocore.plots.bands import Quantiles, about_bands, band, normal_band, stored_quantiles, with_median
-from ecocore.plots.figure import Figure, Panel, chosen, flag_of, text_table
-from ecocore.plots.figures.production import OUTER, index_colour, with_limits
+from ecocore.plots.figure import Figure, Panel, chosen, empty_figure, flag_of, text_table
+from ecocore.plots.figures.production.stock import OUTER, index_colour, with_limits
 from ecocore.plots.figures.rows import row_panel
 from ecocore.plots.figures.scores import ABOUT_SCORES, scores_in_words
 from ecocore.production import (
@@ -21,6 +21,7 @@ from ecocore.production import (
     label_of,
     meanings,
     natural_parameters,
+    of_checks,
     of_retrospective,
     of_track_record,
     reference_intervals,
@@ -35,6 +36,10 @@ _YEARLY = {
     "mean_age": ("Mean age", "Years"),
     "mean_weight": ("Mean weight", "Share of full size"),
 }
+_ABOUT_SURPRISES = "A surprise above zero means that the stock did better than the model's rules explain. "
+_ABOUT_FORECASTS = (
+    "These are one-step-ahead residuals: each value against its forecast from the earlier data."
+)
 _REVISED = ["K", "MSY", "B_MSY", "F_MSY"]
 _COMPARED = {"MSY": "MSY ({} a year)", "K": "Unfished biomass ({})", "q": "Catchability"}
 
@@ -50,7 +55,13 @@ def residuals(result: xr.Dataset, *, quantiles: Quantiles = LEVELS) -> Figure:
         marks.dots(years, found, colours, facts={"series": which, "year": years, "value": found}, key=key)
     )
     x, y = Axis.of_years(result["year"]), Axis.around(found, [-2.4, 2.4], label="Standard errors")
-    panels = [Panel(x, y, drawn, "Residuals", "Residuals")]
+    panels, about = [Panel(x, y, drawn, "Residuals", "Residuals")], _ABOUT_SURPRISES + about_bands(levels)
+    if "catch_residual" in result:
+        of_catch, about = result["catch_residual"].to_series().dropna(), _ABOUT_FORECASTS
+        both = [*drawn[:-1], marks.observations(of_catch, "")]
+        y = Axis.around(found, of_catch, [-2.4, 2.4], label=y.label)
+        x = Axis.of_years(result["year"], of_catch.index)
+        panels = [Panel(x, y, drawn, "The index", "Index"), Panel(x, y, both, "The catch", "Catch")]
     for name, (title, unit) in _YEARLY.items():
         if name in result:
             dimension = result[name].dims[1]
@@ -72,8 +83,7 @@ def residuals(result: xr.Dataset, *, quantiles: Quantiles = LEVELS) -> Figure:
         "How the fit follows the index",
         some_far if far else f"The fit is close to each of the {values}.",
         panels,
-        "Among the residuals, look for long runs on one side, or many past ±2. A surprise above zero means "
-        f"that the stock did better than the model's rules explain. {about_bands(levels)}",
+        f"Among the residuals, look for long runs on one side, or many past ±2. {about}",
         flag_of(result),
         parameters_in_words(result),
     )
@@ -86,6 +96,54 @@ def parameters_in_words(result: xr.Dataset) -> pd.DataFrame:
         mixing = [f"{rounded_up(row['rhat']):.3f}", f"{row['ess_bulk']:,.0f}"] if "rhat" in row else []
         rows.append([name, with_limits(row), *mixing])
     return text_table(headings + ["R-hat", "Effective draws"] * ("rhat" in table), rows)
+
+
+def acceptance(checks: xr.Dataset) -> Figure:
+    """The list of passes and failures, over the status that each refit to earlier years gives."""
+    table = of_checks(checks)
+    rows = ([name, "Passes" if passed else "FAILS", words] for name, passed, words in table.to_numpy())
+    failed = int((~table["passed"]).sum())
+    finding = (
+        f"The fit fails {failed} of the {len(table)} checks."
+        if failed
+        else f"The fit passes all {len(table)} checks."
+    )
+    figure = empty_figure("", "")
+    panels = (
+        [_peeled_status(checks.sel(ratio=ratio)) for ratio in checks["ratio"].values]
+        if "status" in checks
+        else figure.panels
+    )
+    return Figure(
+        f"Checks for acceptance: {label_of(checks.attrs['model'])}",
+        finding,
+        panels,
+        "These follow the guidelines for SPiCT. One slight failure need not rule a fit out. Each line stops "
+        "a year earlier, and should stay within the full fit's band.",
+        flag_of(checks),
+        text_table(["Check", "Result", "What was found"], rows),
+        table,
+        table_leads=True,
+    )
+
+
+def _peeled_status(own: xr.Dataset) -> Panel:
+    (full, *earlier), (lower, upper), years = (
+        own["status"].to_numpy(),
+        own["status_limits"].to_numpy(),
+        own["year"],
+    )
+    drawn = marks.ribbon(
+        band(np.array([lower, full, upper]), years.to_index(), (0.025, 0.5, 0.975)),
+        palette.POSTERIOR,
+        "Full fit, 95% band",
+    )
+    drawn += [
+        marks.across(1, dashed=True),
+        marks.paths(years, earlier, palette.COMPARISON, size=2, label="Earlier fits"),
+    ]
+    y = Axis.around(own["status"], np.minimum(upper, 2 * full.max()), from_zero=True)
+    return Panel(Axis.of_years(years), y, drawn, own["ratio"].item(), own["ratio"].item())
 
 
 def retrospective(peeled: xr.Dataset, *, log: bool = False) -> Figure:

@@ -1,0 +1,1 @@
+"""Fitting the continuous-time model."""

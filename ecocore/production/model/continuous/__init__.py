@@ -1,0 +1,1 @@
+"""The continuous-time model: its joint likelihood, and its dynamics run forward."""
