@@ -1,7 +1,7 @@
 """What the Production page knows: the series, each model's settings, and the fits made so far."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import param
@@ -204,8 +204,11 @@ class ProductionState(State):
 
     def give_broad_priors(self) -> None:
         config = self.configs[self.model]
-        for flat in production.flat_parameters(self.data, self.config):
-            config = production.with_belief(config, flat.name, flat.low, flat.high)
+        if isinstance(config, production.ContinuousConfig):
+            config = replace(config, broad_priors=True)
+        else:
+            for flat in production.flat_parameters(self.data, self.config):
+                config = production.with_belief(config, flat.name, flat.low, flat.high)
         self.edit(config)
 
     def amount(self, result: xr.Dataset) -> float:

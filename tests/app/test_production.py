@@ -222,3 +222,44 @@ def test_the_state_survives_a_record(page):
     restored.restore(stored)
     assert restored.configs == state.configs
     xr.testing.assert_allclose(restored.simulator_draws(), state.simulator_draws())
+
+
+def test_catch_options_follow_what_is_typed_and_keep_the_last_good_table(page):
+    view = page.views.choose("Catch options")
+    view.catches.value = "50,000; 900000"
+    rows = {row[0]: row for row in view.chart.table}
+    assert rows["Catch of 50,000"][1] == "50,000" and "cannot be taken" in rows["Catch of 900,000"][1]
+    for typed, message in (
+        ("50 000", "starts another number"),
+        ("-5", "at least 0"),
+        ("many", "needs a number"),
+    ):
+        view.catches.value = typed
+        assert message in view.problem.message and page.state.catches == [50_000, 900_000]
+    view.catches.value, view.assumed.value = "", "200,000"
+    assert "after 200,000 tonnes in 2026" in view.chart.title and len(view.chart.table) == 6
+    view.year.value = 2026
+    assert "after" not in view.chart.title and not view.assumed.visible
+
+    hold(page.state, "continuous")
+    view.form.value = "Models"
+    assert view.chart.table[0] == ["Option", "One species", "Continuous time"]
+    view.form.value = "Grid"
+    assert "even chance" in view.chart.finding
+
+
+def test_a_failed_fit_gives_no_catch_options(page):
+    hold(page.state, "one_species", broken_down_fit())
+    assert "There are no catch options" in page.views.choose("Catch options").notice.message
+
+
+def test_the_continuous_model_gets_sliders_and_draws_with_its_broad_priors(page):
+    page.state.set_data(small_series(20))
+    page.state.model = "continuous"
+    assert list(page.priors.sliders) == ["shape"] and "no prior" in page.views.built["Biomass"].notice.message
+    page.state.give_broad_priors()
+    assert len(page.priors.sliders) == 8
+    page.priors.sliders["k"].slider.value = math.log(5e6), math.log(6e6)
+    assert drawn(page.views.built["Biomass"], "Priors alone: Prior", "q50")[0] == pytest.approx(
+        2.7e6, rel=0.15
+    )

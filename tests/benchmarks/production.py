@@ -12,8 +12,8 @@ import time
 
 import numpy as np
 import pandas as pd
-from app.pages.production.biomass import PRIOR_DRAWS
 
+from app.pages.production.views import PRIOR_DRAWS
 from ecocore.production import configuration, example, fit, prior_predictive, project, reference_points
 from ecocore.production.analysis.beliefs import beliefs
 from ecocore.production.analysis.tables import of_fit, quantiles
@@ -93,7 +93,7 @@ def main():
                 measure(name)
     else:
         report("fits against ecostate", "not measured: set ECOCORE_SHARED to the folder of reference results")
-    for name in [*REFERENCES[:4], "pella_tomlinson"]:
+    for name in [*REFERENCES[:4], "pella_tomlinson", "continuous"]:
         time_slider(name, example())
     if has_references:
         time_slider("ebs", reference_inputs(SHARED, "ebs")[0])

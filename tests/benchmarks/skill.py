@@ -2,12 +2,13 @@
 
 import argparse
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ecocore import ensemble, production
+from ecocore import InputError, ensemble, production
 from ecocore.ensemble import Prior, analysis, up_to
 from ecocore.files import read_ensemble
 from ecocore.results import run_record, verdict
@@ -88,27 +89,36 @@ def simulated_stocks(name, config, count):
     report(f"95% intervals for B/B_MSY, {name}", f"{held}; {misses}; {widths}", "88%")
 
 
-def stocks_of_the_corpus():
+def stocks_of_the_corpus(model, config):
     stocks, fits, seconds = real_stocks(SHARED / "corpus/stocks/Stocks_Catch_EU_1.csv"), {}, []
     for name, data in stocks.items():
         start = time.perf_counter()
-        fits[name] = production.fit(data)
+        fits[name] = production.fit(data, config)
         seconds.append(time.perf_counter() - start)
     usable = {name: fit for name, fit in fits.items() if verdict(fit).converged}
-    failed = ", ".join(name for name in fits if name not in usable)
-    report("real stocks with a usable default fit", f"{len(usable)} of {len(fits)}. Not: {failed}", "95%")
-    report("a default fit", f"median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s", "1 s")
+    report(f"real stocks with a usable fit, {model}", f"{len(usable)} of {len(fits)}", "95%")
+    if isinstance(config, production.ContinuousConfig):
+        summaries = [verdict(fit).summary for name, fit in fits.items() if name not in usable]
+        report("failures with a prior that helps", f"{sum('a usable fit' in each for each in summaries)}")
+        checks = [production.acceptance_checks(stocks[name], fit)["passed"] for name, fit in usable.items()]
+        report("usable fits that pass every check", f"{sum(bool(each.all()) for each in checks)}")
+    report("a fit", f"median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s", "1 s")
     factor = np.median([high / low for low, high in map(status_interval, usable.values())])
     report("their 95% intervals for B/B_MSY", f"a median factor of {factor:.1f}")
-    records = [production.track_record(stocks[name], fit) for name, fit in usable.items()]
+    records = []
+    for name, fit in usable.items():
+        with suppress(InputError):  # no refit could be used
+            records.append(production.track_record(stocks[name], fit))
     beaten = sum(bool(record["relative_crps"][1] < 1) for record in records)
     scores = pooled(records, ["Model", "Random walk"])
-    report("90% bands and CRPS of their indices", f"{scores}. The random walk wins in {beaten} stocks")
+    report(
+        "90% bands and CRPS of their indices", f"{scores}. The random walk wins in {beaten} of {len(records)}"
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["ensemble", "nine-stocks", "production"])
+    parser.add_argument("part", choices=["ensemble", "nine-stocks", "production", "continuous"])
     parser.add_argument("--stocks", type=int, default=300, help="how many stocks to simulate")
     arguments = parser.parse_args()
     use_real_data()
@@ -121,7 +131,14 @@ if __name__ == "__main__":
         simulated_stocks("--match-ecostate", vignette, arguments.stocks)
         simulated_stocks("schaefer, which is slower", "schaefer", arguments.stocks // 5)
         if has_corpus:
-            stocks_of_the_corpus()
+            stocks_of_the_corpus("the default", "one_species")
+    elif arguments.part == "continuous":
+        for name, broad in (("continuous", False), ("continuous, with broad priors", True)):
+            config = production.ContinuousConfig(broad_priors=broad)
+            # The simulated index is measured at the end of its year.
+            simulated_stocks(name, replace(config, index_timing=1), arguments.stocks)
+            if has_corpus:
+                stocks_of_the_corpus(name, config)
     elif arguments.part == "nine-stocks":
         ensembles("north-sea-9", ["north-sea-9"])
     else:

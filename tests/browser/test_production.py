@@ -35,3 +35,9 @@ def test_a_prior_moves_the_ribbon_the_fit_and_the_advice(server, visit):
     go_to(tab, "Biomass")
     see(tab, "biomass of Simulated stock")
     wait_until(lambda: 0 < tab.evaluate(HIGHEST_AXIS) < 50_000)
+
+    go_to(tab, "Catch options")
+    box = tab.get_by_label("Other catches to try")
+    box.fill("50 90000")
+    box.press("Enter")
+    expect(tab.get_by_role("row", name="Catch of 90,000")).to_contain_text("cannot be taken")

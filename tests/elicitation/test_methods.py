@@ -212,6 +212,10 @@ def test_any_room_can_have_its_answer_to_all_wrong_together(guesses, about):
         ("turnover", (0.1, 0.2, 0.4), {"fox": None, "one_species": "log_PB[target]"}),
         ("stock_size", (1e5, 3e5, 9e5), {"fox": "k", "one_species": "log_B[target]"}),
         ("depletion", (0.4, 0.6, 0.9), {"fox": "depletion", "one_species": "delta[target]"}),
+        ("growth_rate", (0.1, 0.2, 0.4), {"continuous": "r"}),
+        ("growth_surprise", (0.05, 0.1, 0.2), {"continuous": "process", "one_species": "log_tau[target]"}),
+        ("index_error", (0.1, 0.2, 0.4), {"continuous": "observation", "fox": "observation"}),
+        ("catch_error", (0.05, 0.1, 0.2), {"continuous": "catch", "fox": None, "one_species": None}),
     ],
 )
 def test_an_answer_sets_that_prior_of_a_production_model(key, values, parameters):
@@ -223,6 +227,16 @@ def test_an_answer_sets_that_prior_of_a_production_model(key, values, parameters
         if config is not None:
             (own,) = (each for each in production.beliefs(production.example(), config) if each.name == name)
             np.testing.assert_allclose([own.natural(own.low), own.natural(own.high)], values[::2])
+
+
+def test_an_answer_on_the_peak_of_the_yield_sets_the_shape():
+    """Shapes of ½, 1 and 2 put the peak at a quarter, 1/e and half of K."""
+    answer = Answer("yield_peak", 0.25, 1 / np.e, 0.5)
+    assert nearest(answer, ASKED["yield_peak"]).met
+    for model in ("continuous", "pella_tomlinson"):
+        prior = config_with(answer, production.configuration(model)).priors["shape"]
+        np.testing.assert_allclose(prior.interval(0.9), [0.5, 2])
+    assert config_with(answer, production.ContinuousConfig(shape="fox")) is None
 
 
 def test_a_lopsided_answer_keeps_its_best_guess_and_says_what_is_lost():

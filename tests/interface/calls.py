@@ -12,6 +12,7 @@ import ecocore
 from ecocore import elicitation, ensemble, files, piecewise, production, results, workshop
 from ecocore.core.paths import EXAMPLES
 from tests.ensemble.cases import small_data
+from tests.production.cases import example_fit
 
 PACKAGES = [*(name for name in ecocore.__all__ if name.islower() and name.isalpha()), "ensemble.analysis"]
 PUBLIC = [f"{package}.{name}" for package in PACKAGES for name in import_module(f"ecocore.{package}").__all__]
@@ -153,6 +154,13 @@ CALLS = {
     "production.simulate": dict,
     "production.ProductionData": lambda: fields_of(stock()),
     "production.ClassicConfig": dict,
+    "production.ContinuousConfig": dict,
+    "production.catch_options": lambda: {"result": stock_fit(), "years": 2},
+    "production.catch_grid": lambda: {"result": stock_fit(), "years": 2},
+    "production.acceptance_checks": lambda: {
+        "data": production.example(),
+        "result": example_fit("continuous"),
+    },
     "production.MassBalanceConfig": lambda: fields_of(production.configuration("ebs")),
     "production.configuration": lambda: {"name": "one_species"},
     "production.parse_config": lambda: {"record": {"model": "fox"}},

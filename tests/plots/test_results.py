@@ -24,6 +24,7 @@ OF_ONE_KIND = (
     *(f"ensemble.analysis.{name}" for name in ANALYSES),
     *(f"foodweb.{name}" for name in ("example", "balance", "simulate", "draw_parameters", "response_curve")),
     *(f"production.{name}" for name in ("example", "prior_predictive", "project", "stock_status")),
+    *(f"production.{name}" for name in ("catch_options", "catch_grid", "acceptance_checks")),
     *("production.retrospective", "production.track_record", "piecewise.TimeSeries", "piecewise.WebModel"),
     *(
         "production.biomass_draws",

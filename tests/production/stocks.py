@@ -36,7 +36,11 @@ def simulated_stock(seed):
 
 
 def status_interval(result):
-    """The 95% interval for B / B_MSY in the last year."""
+    """The 95% interval for B / B_MSY in the last year. That of the continuous-time model is at its end."""
+    if result.attrs["kind"] == "continuous":
+        return np.quantile(
+            result["next_biomass_draws"] / result["reference_draws"].sel(quantity="B_MSY"), [0.025, 0.975]
+        )
     return np.quantile(stock_status(result)["biomass_ratio"].isel(year=-1), [0.025, 0.975])
 
 

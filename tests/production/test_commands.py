@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from ecocore.production import as_toml, catch_options, configuration
 from ecocore.results.storage import open_result
 from tests.production.cases import example_fit, point
 
@@ -85,3 +86,28 @@ def test_export_writes_the_stan_program(cli, tmp_path):
 def test_bad_options_exit_2_and_write_nothing(cli, tmp_path, options, message):
     run = cli("production", "fit", "marrow-cod", *options, "--out", tmp_path / "out")
     assert (run.status, message in run.err, (tmp_path / "out").exists()) == (2, True, False), run.err
+
+
+def test_the_continuous_model_writes_natural_rows_and_its_checks(cli, tmp_path):
+    run = cli("production", "fit", "marrow-cod", "--config", "continuous", "--out", tmp_path)
+    parameters = pd.read_csv(tmp_path / "parameters.csv", index_col="name")
+    assert run.status == 0 and list(parameters.index[:5]) == ["K", "q", "r", "n", "MSY"]
+    assert parameters.loc["MSY", "estimate"] == pytest.approx(44_145, rel=0.05)
+    checks = pd.read_csv(tmp_path / "checks.csv")
+    assert len(checks) == 7 and run.out.count("Passes ") == checks["passed"].sum()
+    assert set(pd.read_csv(tmp_path / "residuals.csv")["series"]) == {"catch", "index: index"}
+
+
+def test_options_puts_models_side_by_side_and_leaves_out_one_that_fails(cli, tmp_path):
+    failing = tmp_path / "vignette.toml"
+    failing.write_text(as_toml(configuration("multi_stanza", match_ecostate=True)), encoding="utf-8")
+    models = [word for name in ("continuous", "one_species", failing) for word in ("--config", name)]
+    out = tmp_path / "out"
+    run = cli("production", "options", "marrow-cod", *models, "--catch", 9e5, "--years", 3, "--out", out)
+    assert run.status == 1 and "vignette.toml gives no catch options" in run.err
+    assert "cannot be taken" in run.out
+    table = pd.read_csv(out / "catch_options.csv", index_col=["model", "option"])
+    expected = catch_options(example_fit(), [9e5], years=3)
+    assert list(table.loc["one_species", "catch"]) == pytest.approx(expected["catch"].values)
+    assert list(table.index.unique("model")) == list(open_result(out)["model"].values)
+    assert set(pd.read_csv(out / "catch_grid.csv")["year"]) == {2027, 2028, 2029}

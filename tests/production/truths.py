@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy.signal
 from scipy.integrate import solve_ivp
 
 from ecocore.production import ProductionData, parse_config
@@ -50,3 +51,33 @@ def producer_series(seed, years=35):
     msy = PRODUCER["PB"] * PRODUCER["K"] * (PRODUCER["X"] ** 0.5 - (PRODUCER["X"] - 1) ** 0.5) ** 2
     known = {"K": PRODUCER["K"], "q": PRODUCER["q"], "MSY": msy}
     return ProductionData.from_table(seen, true_biomass=truth["index"], truth=known)
+
+
+CONTINUOUS = {"r": 0.5, "K": 1000.0, "MSY": 125.0, "process_sd": 0.08, "fishing_sd": 0.1, "catch_sd": 0.05}
+
+
+def continuous_series(seed, years=40, season=(1, 1, 1, 1), timings=(0.0,), index_sd=0.08):
+    """A continuous Schaefer stock: a table with a row for each quarter, and B at each year's start."""
+    random, steps, truth = np.random.default_rng(seed), 16 * years, CONTINUOUS
+    cycle = np.interp(np.arange(steps) / 16 % 40, [0, 15, 25, 40], np.log([0.08, 0.45, 0.12, 0.08]))
+    wander = truth["fishing_sd"] / 4 * random.standard_normal(steps)
+    wander = scipy.signal.lfilter([1], [1, -0.98], wander)
+    fishing, biomass = np.exp(cycle + wander) * np.tile(np.repeat(season, 4), years), [0.8 * truth["K"]]
+    for rate in fishing:
+        drift = truth["r"] * (1 - biomass[-1] / truth["K"]) - rate - truth["process_sd"] ** 2 / 2
+        biomass.append(biomass[-1] * np.exp(drift / 16 + truth["process_sd"] / 4 * random.standard_normal()))
+    biomass, calendar = np.array(biomass), pd.RangeIndex(1980, 1980 + years, name="year")
+    catch = (fishing * biomass[:-1] / 16).reshape(-1, 4).sum(axis=1) * random.lognormal(
+        0, truth["catch_sd"], 4 * years
+    )
+    table = pd.DataFrame(
+        {"year": calendar.repeat(4), "quarter": np.tile([1, 2, 3, 4], years), "catch": catch}
+    )
+    for number, timing in enumerate(timings):
+        seen = (
+            0.1 ** (number + 1)
+            * biomass[round(16 * timing) :: 16][:years]
+            * random.lognormal(0, index_sd, years)
+        )
+        table[f"index{number + 1 if number else ''}"] = seen.repeat(4)
+    return table, biomass[:-1:16]

@@ -32,7 +32,7 @@ _OPTIONS, _GRID, _MODELS = "Options", "Grid", "Models"
 
 class OptionsView(FitView):
     def build(self) -> None:
-        state, self._typing = self.state, Notice()
+        state, self.problem = self.state, Notice()
         self.form = self.bind(switcher(_OPTIONS, _GRID, _MODELS))
         self.catches = self.bind(text_input("Other catches to try"), self._read_catches)
         self.assumed = self.bind(number_box("Catch until then"), self._read_assumed)
@@ -43,18 +43,18 @@ class OptionsView(FitView):
             pmui.FloatSlider(show_value=False, tooltips=False, **COMPACT), state.param.limit
         )
         self._years = self.bind(pmui.IntSlider(**COMPACT), state.param.option_years)
-        self.on_stage = [self.form, self.catches, self.year, self.assumed, self._typing, self.chance]
+        self.on_stage = [self.form, self.catches, self.year, self.assumed, self.problem, self.chance]
         self.controls = [self._fit_all, self._limit, self._years]
         self.watch(state, OPTIONS)
         self._figure = self.computed(self._figure_of)
         self._outlooks: dict[str, Any] = {}
 
     def _read_catches(self) -> None:
-        with self._typing.catching():
+        with self.problem.catching():
             self.state.set_options(catches=read_numbers(self.catches))
 
     def _read_assumed(self) -> None:
-        with self._typing.catching():
+        with self.problem.catching():
             self.state.set_options(assumed_catch=read_number(self.assumed))
 
     def show_fit(self, result: xr.Dataset) -> None:
@@ -91,7 +91,7 @@ class OptionsView(FitView):
             {str(year): year for year in years},
             production.advice_year_or_usual(result, state.advice_year),
         )
-        if not self._typing.message:
+        if not self.problem.message:
             self.catches.value, self.assumed.value = (
                 " ".join(map(as_text, state.catches)),
                 as_text(state.assumed_catch),

@@ -109,7 +109,7 @@ def beliefs(data: ProductionData, config: Config) -> list[Belief]:
         return [_lognormal_belief(name, _CLASSIC[name], priors[name]) for name in prior_names(config)]
     if isinstance(config, ContinuousConfig):
         Observations.of(data, config)
-        priors = config.priors
+        priors = config._resolved(data).priors
         return [
             _lognormal_belief(name, words, priors[name])
             for name, words in _CONTINUOUS.items()
@@ -137,9 +137,8 @@ def flat_parameters(data: ProductionData, config: Config) -> list[Belief]:
     if isinstance(config, ClassicConfig):
         return []
     if isinstance(config, ContinuousConfig):
-        flat = {
-            name: prior for name, prior in config._broad_priors(data).items() if name not in config.priors
-        }
+        own = config._resolved(data).priors
+        flat = {name: prior for name, prior in config._broad_priors(data).items() if name not in own}
         return [
             _lognormal_belief(name, words, flat[name]) for name, words in _CONTINUOUS.items() if name in flat
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecocore.core import Displayed, located
 from ecocore.core.distributions import Distribution
-from ecocore.core.settings import Faults, Settings, Share, conform, entries
+from ecocore.core.settings import Faults, Settings, Share, Switch, conform, entries
 from ecocore.production.inputs.classic import FIXED_SHAPES, K_PER_LARGEST_CATCH, LogSd, Median
 from ecocore.production.inputs.data import ProductionData
 
@@ -26,6 +26,7 @@ _BROAD = {
     "fishing": (0.25, 0.6),
 }
 PRIORS = tuple(_BROAD)
+_USUAL_SHAPE = Distribution("lognormal", 2.0, 2.0)
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,13 @@ class ContinuousConfig(Settings, Displayed):
     """The continuous-time production model of Pedersen and Berg (2017). Its defaults are those of SPiCT.
 
     `shape` is "free", or fixed as "schaefer" (n = 2) or "fox" (n = 1). Every prior is lognormal: `*_median`
-    is its median and `*_sd` the standard deviation of its logarithm. One without a median is absent.
+    is its median and `*_sd` the standard deviation of its logarithm. One that is not set is absent, or
+    with `broad_priors` is one that suits most stocks.
 
     - `r`: the intrinsic growth rate, per year.
     - `k`: the carrying capacity K, in the unit of the catch.
     - `depletion`: B / K at the start of the first year.
-    - `shape`: n.
+    - `shape`: n. In place of none it has a median of 2 and an sd of 2.
     - `process`, `fishing`: the standard deviations of a year's random change in ln B and in ln F.
     - `observation`, `catch`: those of the log errors in each index and in the catch.
 
@@ -54,14 +56,15 @@ class ContinuousConfig(Settings, Displayed):
     model: Literal["continuous"] = "continuous"
     taxon: str | None = None
     shape: Literal["free", "schaefer", "fox"] = "free"
+    broad_priors: Switch = False
     r_median: Median | None = None
     r_sd: LogSd | None = None
     k_median: Median | None = None
     k_sd: LogSd | None = None
     depletion_median: Median | None = None
     depletion_sd: LogSd | None = None
-    shape_median: Median = 2.0
-    shape_sd: LogSd = 2.0
+    shape_median: Median | None = None
+    shape_sd: LogSd | None = None
     process_median: Median | None = None
     process_sd: LogSd | None = None
     observation_median: Median | None = None
@@ -85,18 +88,24 @@ class ContinuousConfig(Settings, Displayed):
 
     @property
     def priors(self) -> dict[str, Distribution]:
-        """Each prior that is set and in use, by name."""
-        return {
-            name: Distribution("lognormal", median, getattr(self, f"{name}_sd"))
-            for name in PRIORS
-            if (median := getattr(self, f"{name}_median")) and (name != "shape" or self.shape == "free")
-        }
+        """Each prior in use, by name. The broad ones depend on the data, and are not among them."""
+        priors = {"shape": _USUAL_SHAPE} | self._set_priors
+        return {name: prior for name, prior in priors.items() if name != "shape" or self.shape == "free"}
+
+    @property
+    def _set_priors(self) -> dict[str, Distribution]:
+        pairs = {name: (getattr(self, f"{name}_median"), getattr(self, f"{name}_sd")) for name in PRIORS}
+        return {name: Distribution("lognormal", median, sd) for name, (median, sd) in pairs.items() if median}
 
     def _with_priors(self, priors: Mapping[str, Distribution]) -> "ContinuousConfig":
         changes: dict[str, Any] = {}
         for name, prior in priors.items():
             changes |= {f"{name}_median": prior.centre, f"{name}_sd": prior.sd}
         return replace(self, **changes)
+
+    def _resolved(self, data: ProductionData) -> "ContinuousConfig":
+        """A copy in which any broad priors are written out."""
+        return self._with_priors(self._broad_priors(data) | self._set_priors) if self.broad_priors else self
 
     def _broad_priors(self, data: ProductionData) -> dict[str, Distribution]:
         """For each prior that the model can have, one that suits most stocks."""
@@ -120,4 +129,5 @@ class ContinuousConfig(Settings, Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         rows = {name: (prior.centre, prior.sd) for name, prior in self.priors.items()}
         table = pd.DataFrame(list(rows.values()), list(rows), ["median", "sd of the log"])
-        return f"continuous, with the shape {self.shape} and these lognormal priors", table
+        others = ", and broad ones for the rest" * self.broad_priors
+        return f"continuous, with the shape {self.shape} and these lognormal priors{others}", table

@@ -38,6 +38,7 @@ _ABOUT = {
     "fishing": ("fishing_sd", "the yearly change in fishing"),
 }
 _SINGLE_PRIORS_TRIED = 2
+_OWN_KNOWLEDGE = "and then put in what you know of the stock"
 # A larger stock bears the catches more easily.
 _LARGER_STARTS = 0.0, 1.5, 3.0
 
@@ -45,7 +46,7 @@ _LARGER_STARTS = 0.0, 1.5, 3.0
 def fit_continuous(
     data: ProductionData, config: ContinuousConfig, seed: int, progress: OnProgress
 ) -> xr.Dataset:
-    observations = Observations.of(data, config)
+    observations, config = Observations.of(data, config), config._resolved(data)
     progress(Progress(None, "Loading the model. The first time, this compiles it"))
     warm_up_continuous()
     # A trial point may overflow, and the search then steps back.
@@ -86,7 +87,9 @@ def _summarised(optimum: Optimum[Mode], seed: int) -> tuple[xr.Dataset, str]:
     likelihood, fit = optimum.mode.likelihood, summarise(optimum, seed)
     fit.attrs.update(one_stock_attrs(CONTINUOUS, likelihood.observations.stock), kind=CONTINUOUS)
     if optimum.trouble:
-        names = {"m": "MSY", "q": "the catchability q"} | {name: words for name, (_, words) in _ABOUT.items()}
+        names = {"m": "the yield", "q": "the catchability q"} | {
+            name: words for name, (_, words) in _ABOUT.items()
+        }
         return fit, optimum.why([names[kind] for kind in likelihood.kinds])
     logs = likelihood.parameters(optimum.mode.theta)
     if logs.r < logs.shape and (noise_factors(logs) <= 0).any():
@@ -108,27 +111,24 @@ def _remedy(fit: xr.Dataset, optimum: Optimum[Mode], seed: int) -> str:
         for name in suspects
         if name not in own or own[name].sd > broad[name].sd
     }
-    trials = [{name: lacking[name]} for name in list(lacking)[:_SINGLE_PRIORS_TRIED]]
-    for priors in trials + [lacking] * (len(lacking) > 1):
-        if _is_usable(Likelihood(observations, config._with_priors(priors)), seed):
-            return _in_words(priors)
+    for name in list(lacking)[:_SINGLE_PRIORS_TRIED]:
+        if _is_usable(observations, config._with_priors({name: lacking[name]}), seed):
+            return (
+                f"The trouble is {_ABOUT[name][1]}. A prior on it gives a usable fit. Start from "
+                f"{name}_median = {lacking[name].centre:g} and {name}_sd = {lacking[name].sd:g}, "
+                f"{_OWN_KNOWLEDGE}."
+            )
+    all_broad = replace(config, broad_priors=True)._resolved(observations.stock)
+    if all_broad.priors != own and _is_usable(observations, all_broad, seed):
+        return (
+            f"The trouble is above all {_ABOUT[suspects[0]][1]}. A prior on it alone is not enough, but "
+            "broad priors on every parameter give a usable fit. Start from broad_priors = true, "
+            f"{_OWN_KNOWLEDGE}."
+        )
     hint = "" if optimum.trouble else fault_in(fit)[1]
     return (
         f"The trouble is likeliest in {listed(_ABOUT[name][1] for name in suspects[:2])}, and broad priors "
         f"do not cure it. {hint or 'Narrow those priors, or check the data'}."
-    )
-
-
-def _in_words(priors: dict[str, Distribution]) -> str:
-    settings = ", ".join(
-        f"{name}_median = {own.centre:g}, {name}_sd = {own.sd:g}" for name, own in priors.items()
-    )
-    helps = "A prior on it gives"
-    if len(priors) > 1:
-        helps = "A prior on it alone is not enough, but broad priors on every parameter give"
-    return (
-        f"The trouble is {_ABOUT[next(iter(priors))][1]}. {helps} a usable fit. Start from {settings}, and "
-        "put in what you know of the stock."
     )
 
 
@@ -139,9 +139,9 @@ def _suspicion(fit: xr.Dataset, name: str, broad: Distribution) -> float:
     return math.hypot(broad.score(estimate), np.nan_to_num(se / estimate) / broad.sd)
 
 
-def _is_usable(likelihood: Likelihood, seed: int) -> bool:
+def _is_usable(observations: Observations, config: ContinuousConfig, seed: int) -> bool:
     try:
-        return not _summarised(optimise(likelihood), seed)[1]
+        return not _summarised(optimise(Likelihood(observations, config)), seed)[1]
     except InputError:
         return False
 

@@ -49,7 +49,7 @@ def prior_predictive_continuous(
 ) -> xr.Dataset:
     """Biomass at the start of each year under the observed catches, and each draw's parameters."""
     stock, random = Observations.of(data, config).stock, np.random.default_rng(seed)
-    priors = config._broad_priors(data) | config.priors
+    priors = config._broad_priors(data) | config._resolved(data).priors
     normals = zip(PRIORS, random.standard_normal((len(PRIORS), draws)), strict=True)
     drawn = {name: priors[name].at(z) for name, z in normals if name in priors}
     if shape := config._fixed_shape:

@@ -93,7 +93,7 @@ class _Run:
             if not len(redo):
                 break
             # The catch is close to proportional to the share of the stock that fishing removes.
-            fishing[is_off] = _rate_removing(-np.expm1(-fishing[is_off]) * wanted[is_off] / catch[is_off])
+            fishing[is_off] = _rate_removing(-np.expm1(-fishing[is_off]) * (wanted[is_off] / catch[is_off]))
             again = (each[:, redo] for each in (rates, state, fishing, errors))
             self.state[:, redo], catch[:, redo] = model.year(*again)
         return [catch, fishing]
