@@ -49,6 +49,7 @@ COMMANDS = (
         "ecosense réseau --scenario scénario.json --draws 50 --chart html --out ecosense",
         "production fit marrow-cod --config one_species --chart pdf --out morue",
         "production fit marrow-cod --config fox --out fox",
+        "production options marrow-cod --config continuous --out options",
         "production prior marrow-cod --config fox --draws 50 --out fox",
         "production export marrow-cod --config fox --out fox",
         "production config one_species",

@@ -117,6 +117,7 @@ def _present(tab):
 def _other_models(tab):
     _show(tab, "foodweb", "Responses", "responses.png")
     _show(tab, "production", "Status", "status.png")
+    _show(tab, "production", "Catch options", "catch-options.png")
     _show(tab, "calibration", "Fit", "calibration.png")
 
 

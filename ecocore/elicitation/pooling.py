@@ -64,7 +64,9 @@ class Pool(Displayed):
         lowest, highest = self.question.domain
         low = np.where(low > lowest, low, lowest + _EDGE * (best - lowest))
         high = np.where(high < highest, high, highest - _EDGE * (highest - best))
-        return _to_line(self.question, [low, best, high])
+        # A best guess may lie so near a bound that its share of the distance rounds away.
+        inside = np.nextafter(lowest, highest), np.nextafter(highest, lowest)
+        return _to_line(self.question, np.clip([low, best, high], *inside))
 
     def _cdf(self, on_line: ArrayLike) -> np.ndarray:
         low, best, high = self._points

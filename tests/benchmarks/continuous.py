@@ -34,7 +34,8 @@ PAINTED = """(words) => new Promise((resolve) => {
     const has = (node) => [...node.querySelectorAll("*")].some((each) =>
         each.matches("td") ? each.textContent.includes(words) : each.shadowRoot && has(each.shadowRoot))
     addEventListener("keydown", ({ timeStamp }) => {
-        const look = () => requestAnimationFrame(has(document) ? () => resolve(performance.now() - timeStamp) : look)
+        const done = () => resolve(performance.now() - timeStamp)
+        const look = () => requestAnimationFrame(has(document) ? done : look)
         look()
     }, { once: true, capture: true })
 })"""

@@ -24,6 +24,7 @@ COMMANDS = {
     "foodweb run": "marrow-web --scenario {scenario}",
     "ecosense": "marrow-web --scenario {scenario} --draws 10 --burn-in 2",
     "production fit": "marrow-cod --config one_species",
+    "production options": "marrow-cod --config continuous --config one_species --years 2",
     "production prior": "marrow-cod --config fox --draws 20",
     "piecewise fit": "three-species-chain",
 }

@@ -301,6 +301,11 @@ def test_a_bad_model_file_is_refused_with_its_place(settings, message):
         parse_config({"model": "continuous", **settings}, file="mine.toml")
 
 
+def test_a_prior_in_the_wrong_unit_is_named_as_the_trouble():
+    summary = verdict(fit(example(), ContinuousConfig(k_median=500, k_sd=0.01))).summary
+    assert "The trouble is the unfished biomass K. Another prior on it gives a usable fit" in summary
+
+
 def test_too_few_values_are_refused():
     with pytest.raises(InputError, match="an index with 5 values"):
         fit(example().between(last=1993), "continuous")

@@ -80,8 +80,8 @@ def test_repeats_are_averaged_and_gaps_filled():
 def test_series_survive_a_record(data):
     record = json.loads(json.dumps(data.to_record(), allow_nan=False))
     assert ProductionData.from_record(record).to_record() == data.to_record()
-    with pytest.raises(InputError, match="format 3"):
-        ProductionData.from_record(record | {"format": 3})
+    with pytest.raises(InputError, match="format 4"):
+        ProductionData.from_record(record | {"format": 4})
     with pytest.raises(InputError, match="damaged"):
         ProductionData.from_record({"format": 1})
 

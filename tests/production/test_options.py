@@ -12,6 +12,7 @@ from scipy.stats import norm
 from ecocore import InputError
 from ecocore.plots import figure_of
 from ecocore.production import catch_grid, catch_options, example, fit, project, stock_status
+from ecocore.results import from_bytes, to_bytes
 from tests.production.cases import broken_down_fit, example_fit
 
 R, K = 0.4, 1e6
@@ -102,7 +103,7 @@ def test_a_catch_that_cannot_be_taken_is_shown_as_such(model):
     options = catch_options(example_fit(model), [5e6])
     assert options["p_shortfall"][:, 0].values.tolist() == [0] * 5 + [1]
     assert medians(options, "catch_taken", "Catch of 5,000,000")[0] < 1e6
-    assert figure_of(options).table.iloc[-1, 1] == "5,000,000 (cannot be taken)"
+    assert figure_of(from_bytes(to_bytes(options))).table.iloc[-1, 1] == "5,000,000 (cannot be taken)"
     assert (
         "Assumed catch: cannot be taken"
         in figure_of(catch_options(example_fit(model), assumed_catch=5e6)).flag

@@ -20,7 +20,7 @@ from ecocore.production.model.continuous.observations import Observations
 from ecocore.results import Stopwatch, stamp_derived, verdict
 
 _PEELS, _FEWEST_PEELS = 5, 3
-# The guidelines set no limit on a pattern. This one is from Hurtado-Ferro et al. (2015).
+# The guidelines put no number on a pattern of revisions, so this limit on Mohn's ρ is ours.
 _LARGEST_REVISION = 0.2
 _STARTS, _SCATTER = 10, 0.7
 # Two searches end at one optimum if their negative log-likelihoods differ by less than this.

@@ -12,7 +12,7 @@ from pydantic import Field
 from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits, listed
 from ecocore.core.distributions import central, normal_reach
 from ecocore.core.settings import NotNegative, conform
-from ecocore.production.inference.fitting import fit
+from ecocore.production.inference.fitting import refit
 from ecocore.production.inference.labelled import REFERENCES
 from ecocore.production.inputs.configs import parse_config
 from ecocore.production.inputs.continuous import CONTINUOUS
@@ -75,6 +75,7 @@ def reference_intervals(result: xr.Dataset, share: float) -> pd.DataFrame:
     return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def yield_curve(result: xr.Dataset, share: float) -> pd.DataFrame:
     """By biomass, the steady yield and the limits that hold this `share`. A fit stores those of 95%."""
     biomass, steady = (result[f"curve_{name}"].to_numpy() for name in ("biomass", "yield"))
@@ -205,7 +206,7 @@ def retrospective(
     for peel in range(1, peels + 1):
         progress(Progress((peel - 1) / peels, f"Refitting up to {last - peel}"))
         try:
-            fits.append(fit(data.between(first, last - peel), config, seed=seed))
+            fits.append(refit(data.between(first, last - peel), config, seed))
         except InputError as error:
             raise InputError(f"with data up to {last - peel}: {error}") from error
     kept = [

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits, listed
 from ecocore.production.analysis.advice import Fit
-from ecocore.production.inference.fitting import fit
+from ecocore.production.inference.fitting import refit
 from ecocore.production.inputs.binding import FEWEST_INDEX_YEARS
 from ecocore.production.inputs.configs import parse_config
 from ecocore.production.inputs.data import ProductionData
@@ -66,11 +66,11 @@ def track_record(
         index = known.index.copy()
         index.loc[origin + 1 :] = np.nan
         try:
-            refit = fit(replace(known, index=index).between(), config, seed=seed)
+            earlier = refit(replace(known, index=index).between(), config, seed)
         except InputError:
-            refit = None
-        if refit is not None and verdict(refit).converged and refit["year"][-1] > origin:
-            forecasts[origin] = _forecasts(refit, known, observed, origin, seed)
+            earlier = None
+        if earlier is not None and verdict(earlier).converged and earlier["year"][-1] > origin:
+            forecasts[origin] = _forecasts(earlier, known, observed, origin, seed)
         else:
             failed.append(str(origin))
     if not forecasts:
@@ -100,15 +100,15 @@ def judge(record: xr.Dataset) -> TrackRecord:
 
 
 def _forecasts(
-    refit: xr.Dataset, data: ProductionData, observed: xr.DataArray, origin: int, seed: int
+    earlier: xr.Dataset, data: ProductionData, observed: xr.DataArray, origin: int, seed: int
 ) -> xr.Dataset:
-    indices = [name for name in observed["index"].to_numpy().tolist() if name in refit.indexes["index"]]
-    hidden = list(range(origin + 1, int(refit["year"][-1]) + 1))
-    stock = refit.sel(taxon=refit.attrs["target"], index=indices)
+    indices = [name for name in observed["index"].to_numpy().tolist() if name in earlier.indexes["index"]]
+    hidden = list(range(origin + 1, int(earlier["year"][-1]) + 1))
+    stock = earlier.sel(taxon=earlier.attrs["target"], index=indices)
     log_biomass = np.log(stock["biomass_draws"].to_numpy())[..., None]
     own = [data.index.columns.get_loc(name) for name in indices]
     if "next_biomass_draws" in stock:
-        timing = data._timings(json.loads(refit.attrs["config"])["index_timing"])[own]
+        timing = data._timings(json.loads(earlier.attrs["config"])["index_timing"])[own]
         last = np.log(stock["next_biomass_draws"].to_numpy())[:, None, None]
         log_biomass = log_biomass + timing * (np.hstack([log_biomass[:, 1:], last]) - log_biomass)
     q, sd = (stock[name].to_numpy()[:, None] for name in ("catchability_draws", "index_sd_draws"))

@@ -24,6 +24,7 @@ from ecocore.production.inference.labelled import (
     labelled,
     stamp_fit,
 )
+from ecocore.production.inference.usability import prior_conflicts
 from ecocore.production.inputs.catches import with_gaps_assumed
 from ecocore.production.inputs.classic import FORMS, PRIORS, ClassicConfig
 from ecocore.production.inputs.data import ProductionData
@@ -34,7 +35,6 @@ from ecocore.results import LARGEST_RHAT, LEAST_ESS, Stopwatch, passes
 # process error is small.
 _SETTINGS = StanSettings(draws=1500, max_draws=12000, adapt_delta=0.98, metric="dense_e")
 _FEWEST_INDEX_VALUES = 3
-_CONFLICT_SDS = 2.5
 _HEAVY_FIRST_CATCH = 0.5
 _LARGEST_DIVERGENT_SHARE = 0.005
 _KEPT_DRAWS = 2000
@@ -90,7 +90,11 @@ def fit_classic(
         warnings.append(
             f"The fit has not converged: over {_LARGEST_DIVERGENT_SHARE:.1%} of its draws diverged."
         )
-    warnings += [*draws.warnings(), *_conflicts(fit, config), *_fished_from_the_start(fit, config)]
+    warnings += [
+        *draws.warnings(),
+        *prior_conflicts(fit, config.priors),
+        *_fished_from_the_start(fit, config),
+    ]
     figures = {"largest_rhat": float(rhat.max()), "smallest_ess": float(ess.min()), **draws.report()}
     fit.attrs.update(figures, kind="classic", **one_stock_attrs(config.model, stock))
     outcome = {"warnings": warnings, "converged": converged, **figures, "draws_per_chain": draws.per_chain}
@@ -143,17 +147,6 @@ def _start(stock: ProductionData, config: ClassicConfig, rng: np.random.Generato
         "log_observation_sd": near("observation", stock.index.shape[1]),
         "log_depletion": np.append(trend, trend[-1]) - trend.max() - rng.uniform(0, 0.2),
     }
-
-
-def _conflicts(fit: xr.Dataset, config: ClassicConfig) -> Iterator[str]:
-    """A sentence for each estimate that lies far out in the tail of its prior."""
-    for name, key in {"r": "r", "K": "k", "depletion": "depletion", "process_sd": "process"}.items():
-        prior, estimate = config.priors[key], float(fit["estimate"].sel(parameter=name))
-        if abs(prior.score(estimate)) > _CONFLICT_SDS:
-            yield (
-                f"The data pull {name} to {estimate:.3g}, far from its prior median of {prior.centre:.3g}. "
-                "Check that prior against the data."
-            )
 
 
 def _fished_from_the_start(fit: xr.Dataset, config: ClassicConfig) -> Iterator[str]:

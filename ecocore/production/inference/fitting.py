@@ -51,6 +51,13 @@ def fit(
     return fit_mass_balance(data, config, seed, progress)
 
 
+def refit(data: ProductionData, config: Config, seed: int) -> xr.Dataset:
+    """A fit to part of the data. If it fails, nobody will ask which prior would help."""
+    if isinstance(config, ContinuousConfig):
+        return fit_continuous(data, config, seed, ignore_progress, seeks_remedy=False)
+    return fit(data, config, seed=seed)
+
+
 @checks_arguments
 def prior_predictive(
     data: ProductionData, config: Config | str = DEFAULT_MODEL, *, draws: int = 1000, seed: int = 0

@@ -6,7 +6,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from ecocore.core import OnProgress, Progress
+from ecocore.core import OnProgress, Progress, listed
 
 FLAT, STUCK, BROKEN = "flat", "stuck", "broken"
 
@@ -71,7 +71,7 @@ class Optimum(Generic[P]):
         if self.trouble == BROKEN:
             return self.mode.breakdown
         size = np.abs(self.direction)
-        free = " and ".join(names[i] for i in np.argsort(-size)[:3] if size[i] > 0.5 * size.max())
+        free = listed(dict.fromkeys(names[i] for i in np.argsort(-size)[:3] if size[i] > 0.5 * size.max()))
         if self.trouble == FLAT:
             return f"its Hessian is all but singular, because the data do not determine {free}"
         return f"the likelihood still improves along {free}, but the search is stuck"

@@ -1,12 +1,15 @@
 """Whether a fit that converged means anything. Converging shows only that the search came to rest."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 import xarray as xr
 
-from ecocore.core.distributions import central
+from ecocore.core.distributions import Distribution, central
 from ecocore.production.inputs.continuous import CONTINUOUS
 from ecocore.production.model.future import HIGHEST_FISHING
 
+CONFLICT_SDS = 2.5
 _WIDEST_RATIO = 1000
 # Laplace's approximation is about one path, and without an index the plausible paths soon differ widely.
 _MOST_YEARS_WITHOUT_INDEX = 10
@@ -57,3 +60,14 @@ def _widest(stock: xr.Dataset, last: int) -> str:
         if np.log(high) - np.log(low) > np.log(_WIDEST_RATIO):
             return f"{name} runs from {low:.2g} to {high:.2g}"
     return ""
+
+
+def prior_conflicts(fit: xr.Dataset, priors: Mapping[str, Distribution]) -> Iterator[str]:
+    """A sentence for each estimate of a one-stock model that lies far out in the tail of its prior."""
+    for name, key in {"r": "r", "K": "k", "depletion": "depletion", "process_sd": "process"}.items():
+        prior, estimate = priors.get(key), float(fit["estimate"].sel(parameter=name))
+        if prior and abs(prior.score(estimate)) > CONFLICT_SDS:
+            yield (
+                f"The data pull {name} to {estimate:.3g}, far from its prior median of {prior.centre:.3g}. "
+                "Check that prior against the data."
+            )

@@ -45,7 +45,7 @@ def fish_for_a_year(
         rate = min(wanted[i] * math.exp(-x[i]), hardest) if is_sought else fishing[i]
         after, caught = _year(x[i], r[i], n[i], rate, noise[i])
         rate_before = caught_before = 0.0
-        for _ in range(_MOST_ROUNDS if is_sought else 0):
+        for _ in range(_MOST_ROUNDS if is_sought and caught > 0 else 0):
             short = wanted[i] - caught
             if abs(short) <= tolerance * wanted[i] or (short > 0 and rate == hardest):
                 break

@@ -195,7 +195,9 @@ class _Sum:
         counts = parts.groupby(_KEYS)[part].nunique()
         if (is_short := counts < counts.groupby("stock").transform("max")).any():
             years = _years(counts.index[is_short])
-            self._note(f"some of {self._what.rstrip(':')} have no catch in {years}, which was read as 0")
+            self._note(
+                f"some of {self._what.rstrip(':')} have no catch in {years}, which adds 0 to the total"
+            )
 
     def _unmarked_total(self, rows: pd.DataFrame, part: str, keys: list[str]) -> set[str]:
         """A part that is always the sum of the others is their total if it has no label. Otherwise we ask."""

@@ -80,7 +80,7 @@ def _flag(options: xr.Dataset) -> str:
     short = options.attrs["p_shortfall_of_assumed"]
     failed = options.attrs["failed_checks"]
     flags = [
-        f"Assumed catch: {_shortfall(short)}" * (short >= _REMOTE),
+        f"Assumed catch: {_shortfall(short)}" * bool(short >= _REMOTE),
         f"{'A fit' if 'model' in options.dims else 'The fit'} fails {counted(failed, 'check')}"
         * bool(failed),
     ]

@@ -17,7 +17,7 @@ from ecocore.production.inference.continuous.starts import starting_mode
 from ecocore.production.inference.continuous.summary import has_stochastic_points, noise_factors, summarise
 from ecocore.production.inference.labelled import stamp_fit
 from ecocore.production.inference.search import Optimum, descend
-from ecocore.production.inference.usability import fault_in
+from ecocore.production.inference.usability import CONFLICT_SDS, fault_in, prior_conflicts
 from ecocore.production.inputs.continuous import CONTINUOUS, ContinuousConfig
 from ecocore.production.inputs.data import ProductionData
 from ecocore.production.kernels.warm_up import warm_up_continuous
@@ -44,7 +44,7 @@ _LARGER_STARTS = 0.0, 1.5, 3.0
 
 
 def fit_continuous(
-    data: ProductionData, config: ContinuousConfig, seed: int, progress: OnProgress
+    data: ProductionData, config: ContinuousConfig, seed: int, progress: OnProgress, seeks_remedy: bool = True
 ) -> xr.Dataset:
     observations, config = Observations.of(data, config), config._resolved(data)
     progress(Progress(None, "Loading the model. The first time, this compiles it"))
@@ -59,12 +59,15 @@ def fit_continuous(
         if fault:
             progress(Progress(None, "Looking for a prior that would help"))
             state = "did not converge" if optimum.trouble else "is unusable"
-            failure = f"The fit {state}: {fault}. {_remedy(fit, optimum, seed)}"
+            failure = f"The fit {state}: {fault}." + (
+                f" {_remedy(fit, optimum, seed)}" if seeks_remedy else ""
+            )
             outcome["failure"] = fit.attrs["unusable"] = failure
             warnings.insert(0, failure)
         else:
             failed = [check.finding for check in checks_of_fit(fit) if not check.passed]
             warnings += [f"The fit fails a check for acceptance. {finding}" for finding in failed]
+            warnings += prior_conflicts(fit, config.priors)
             fit.attrs["failed_checks"] = len(failed)
         outcome |= {"outer_steps": optimum.steps, "notes": [*observations.notes, *_notes(optimum.mode)]}
     fit.attrs.update(marginal_nll=optimum.mode.marginal)
@@ -105,17 +108,18 @@ def _remedy(fit: xr.Dataset, optimum: Optimum[Mode], seed: int) -> str:
     observations, config = optimum.mode.likelihood.observations, optimum.mode.likelihood.config
     broad, own = config._broad_priors(observations.stock), config.priors
     suspects = sorted(broad, key=lambda name: -_suspicion(fit, name, broad[name]))
-    # A prior that is there but vague keeps its median.
+    # A prior far from the usual is the first suspect. One that is only vague keeps its median.
+    unusual = {name: broad[name] for name in own if abs(broad[name].score(own[name].centre)) > CONFLICT_SDS}
     lacking = {
         name: replace(own.get(name, broad[name]), sd=broad[name].sd)
         for name in suspects
-        if name not in own or own[name].sd > broad[name].sd
+        if name not in unusual and (name not in own or own[name].sd > broad[name].sd)
     }
-    for name in list(lacking)[:_SINGLE_PRIORS_TRIED]:
-        if _is_usable(observations, config._with_priors({name: lacking[name]}), seed):
+    for name, prior in [*unusual.items(), *list(lacking.items())[:_SINGLE_PRIORS_TRIED]]:
+        if _is_usable(observations, config._with_priors({name: prior}), seed):
             return (
-                f"The trouble is {_ABOUT[name][1]}. A prior on it gives a usable fit. Start from "
-                f"{name}_median = {lacking[name].centre:g} and {name}_sd = {lacking[name].sd:g}, "
+                f"The trouble is {_ABOUT[name][1]}. {'Another' if name in own else 'A'} prior on it gives a "
+                f"usable fit. Start from {name}_median = {prior.centre:g} and {name}_sd = {prior.sd:g}, "
                 f"{_OWN_KNOWLEDGE}."
             )
     all_broad = replace(config, broad_priors=True)._resolved(observations.stock)
@@ -128,7 +132,7 @@ def _remedy(fit: xr.Dataset, optimum: Optimum[Mode], seed: int) -> str:
     hint = "" if optimum.trouble else fault_in(fit)[1]
     return (
         f"The trouble is likeliest in {listed(_ABOUT[name][1] for name in suspects[:2])}, and broad priors "
-        f"do not cure it. {hint or 'Narrow those priors, or check the data'}."
+        f"do not cure it. {hint or 'Change those priors, or check the data'}."
     )
 
 

@@ -30,7 +30,7 @@ _YEAR_STARTS = slice(None, None, 2 * STEPS)
 
 
 def noise_factors(logs: Parameters) -> np.ndarray:
-    """The stochastic MSY, B_MSY and F_MSY over the deterministic ones (Bordet and Rivest 2014)."""
+    """The stochastic MSY, B_MSY and F_MSY over the deterministic ones."""
     n, rate, variance = np.exp(logs.shape), np.exp(logs.r - logs.shape), np.exp(2 * logs.process)
     losses = [n / 2, (1 + rate * (n - 2) / 2) / (2 - rate), (n - 1) * (1 - rate) / (2 - rate)]
     return 1 - np.concatenate(losses, axis=-1) * variance / (rate * (2 - rate))

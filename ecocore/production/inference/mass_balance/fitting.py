@@ -103,7 +103,10 @@ def _data_warnings(bound: BoundModel) -> Iterator[str]:
     yield from bound.warnings
     yield from gap_warnings(catch, skip_first_year=True, as_zero=bound.config.match_ecostate)
     if not bound.data.index_timing.keys().isdisjoint(bound.data.index.columns):
-        yield "This model sets every index at the end of its year. A classic model uses each survey's time."
+        yield (
+            "This model sets every index at the end of its year. The classic and continuous-time models use "
+            "each survey's time."
+        )
     if not bound.fished:
         yield "No modelled group has a catch after the first year, so nothing is fished."
 

@@ -88,7 +88,7 @@ class _Run:
         self.state, catch = model.year(rates, state, fishing, errors)
         for _ in range(_CATCH_ROUNDS):
             is_exhausted = (fishing >= HIGHEST_FISHING) & (catch < wanted)
-            is_off = (np.abs(catch - wanted) > tolerance * wanted) & ~is_exhausted
+            is_off = (np.abs(catch - wanted) > tolerance * wanted) & ~is_exhausted & (fishing > 0)
             redo = is_off.any(axis=0).nonzero()[0]
             if not len(redo):
                 break
