@@ -85,10 +85,18 @@ def swordfish():
         }
         cells = ("{} {} ({} to {})".format(name, *map(number, own)) for name, own in rows.items())
         report(f"swordfish, {config.model}", ", ".join(cells))
+        if isinstance(config, ClassicConfig):
+            # JABBA's prior is flat in each q, where ours is flat in its logarithm.
+            weights, sizes = (
+                result["catchability_draws"].prod("index"),
+                result["reference_draws"].sel(quantity="K"),
+            )
+            median = np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf")
+            report("its K under JABBA's prior on q", number(median))
 
 
 def painted_options(tab, model):
-    for label, words in (("Other catches to try", "Catch of {:,}"), ("Catch until then", None)):
+    for label, words in (("Other catches to try", "Catch of {:,}"), ("Assumed catch", None)):
         box, times = tab.get_by_label(label), []
         for catch in range(50_000, 95_000, 5000):
             box.fill(str(catch))

@@ -35,7 +35,7 @@ class OptionsView(FitView):
         state, self.problem = self.state, Notice()
         self.form = self.bind(switcher(_OPTIONS, _GRID, _MODELS))
         self.catches = self.bind(text_input("Other catches to try"), self._read_catches)
-        self.assumed = self.bind(number_box("Catch until then"), self._read_assumed)
+        self.assumed = self.bind(number_box("Assumed catch"), self._read_assumed)
         self.year = self.bind(select("Advice for"), lambda: state.param.update(advice_year=self.year.value))
         self.chance = self.bind(select("Chance of being", list(figures.CHANCES), visible=False))
         self._fit_all = button("Fit every model", state.start_all_fits, visible=False)
@@ -99,7 +99,7 @@ class OptionsView(FitView):
         last = number(production.present_catch(result)[1])
         self.catches.placeholder = f"In {result.attrs['unit']}, with spaces between"
         self.assumed.param.update(
-            label=f"Catch until then, if not {last}", visible=self.year.value > years[0]
+            placeholder=f"{last} a year, until then", visible=self.year.value > years[0]
         )
         self._limit.label = f"Limit: {state.limit:.0%} of BMSY"
         self.chance.visible, self._fit_all.visible = form == _GRID, form == _MODELS

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecocore.core import counted
 from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, change, number, percent
 from ecocore.plots.figure import Figure, Panel, text_table
@@ -81,8 +80,7 @@ def _flag(options: xr.Dataset) -> str:
     failed = options.attrs["failed_checks"]
     flags = [
         f"Assumed catch: {_shortfall(short)}" * bool(short >= _REMOTE),
-        f"{'A fit' if 'model' in options.dims else 'The fit'} fails {counted(failed, 'check')}"
-        * bool(failed),
+        f"{'A fit' if 'model' in options.dims else 'The fit'} fails a check" * bool(failed),
     ]
     return " · ".join(filter(None, flags))
 
@@ -179,7 +177,16 @@ def _of_several_models(options: xr.Dataset) -> Figure:
         if (name, model) not in cells:
             return "No MSY"
         chance = chances.at[name, model]
-        return cells[name, model] + ("" if pd.isna(chance) else f" · {percent(chance)}")
+        return cells[name, model] + ("" if pd.isna(chance) else f" · {_briefly(chance)}")
+
+    words = pd.DataFrame(
+        [[cell(name, model) for model in models] for name in names],
+        pd.Index(names, name="Option"),
+        models,
+        object,
+    )
+    # A table that is long reads better than one that is wide.
+    words = words.T.rename_axis("Model") if len(models) > len(names) else words
 
     drawn = []
     for position, model in enumerate(models):
@@ -193,13 +200,13 @@ def _of_several_models(options: xr.Dataset) -> Figure:
         table["catch"], from_zero=True, label=f"Catch in {attrs['advice_year']} ({attrs['unit']})"
     )
     return Figure(
-        _title(f"Catch · chance of being below {level}", options),
+        _title(f"Each catch · its chance of being below {level}", options),
         _what_matters(chances, options["is_constant"].any("model").to_numpy(), level),
         [Panel(across, Axis.around(100 * table[risk], [-1, 20], label=f"Below {level} (%)"), drawn)],
         "Each line is a model, and each dot an option. Where the lines lie further apart than each one "
         f"rises, the choice of model matters more than the choice of catch. {_ABOUT_OPTIONS}",
         _flag(options),
-        text_table(["Option", *models], ([name, *(cell(name, model) for model in models)] for name in names)),
+        words.reset_index().rename_axis(columns=None),
         table,
         table_leads=True,
     )
