@@ -62,10 +62,8 @@ class ProductionState(State):
     option_years = param.Integer(production.OPTION_YEARS, bounds=(1, 50), label="Years ahead")
 
     def __init__(self, workspace: Workspace) -> None:
-        data, configs = (
-            production.example(),
-            {name: production.opening_config(name) for name in production.NAMES},
-        )
+        data = production.example()
+        configs = {name: _built_in(name, data) for name in production.NAMES}
         super().__init__(workspace, data=data, configs=configs, originals={}, fits={}, failures={})
         self.fitting = self.new_task(derived=True)
         self.peeling, self.hindcasting, self.checking = (self.new_task() for _ in range(3))

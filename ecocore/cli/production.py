@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -124,6 +124,21 @@ def fit_command(
         raise typer.Exit(1)
 
 
+def _usable_fits(
+    series: "production.ProductionData", models: dict[str, "production.Config"], seed: int
+) -> dict[str, Any]:
+    fits = {}
+    for name, model in models.items():
+        with progress_bar(f"Fitting {name}") as progress:
+            fit = production.fit(series, model, seed=seed, progress=progress)
+        if (standing := results.verdict(fit)).converged:
+            fits[name] = fit
+        else:
+            own = (line for line in standing.lines if line not in series.warnings)
+            warn([f"{name} gives no catch options. {' '.join(own)}"])
+    return fits
+
+
 @commands.command("options")
 def options_command(
     data: Data,
@@ -162,21 +177,7 @@ def options_command(
         out, names, *files.files_read(data, series.checksums), *map(_config_file, config), chart=chart
     )
 
-    fits = {}
-    with progress_bar("Fitting") as progress:
-        for name, model in models.items():
-            if (
-                standing := results.verdict(
-                    fit := production.fit(series, model, seed=seed, progress=progress)
-                )
-            ).converged:
-                fits[name if name in production.NAMES else Path(name).name] = fit
-            else:
-                warn(
-                    f"{name} gives no catch options. {line}"
-                    for line in standing.lines[: 1 + ("unusable" not in fit.attrs)]
-                )
-    if fits:
+    if fits := _usable_fits(series, models, seed):
         year = advice_year or max(map(production.advice_year_or_usual, fits.values()))
         outlooks = {name: production.Outlook(fit, assumed_catch, year, seed) for name, fit in fits.items()}
         options = {name: each.options(catches, years, limit) for name, each in outlooks.items()}

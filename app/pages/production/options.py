@@ -66,14 +66,10 @@ class OptionsView(FitView):
             return
         fits = {state.model: result} | (state.usable_fits_of(result) if form == _MODELS else {})
         years = 1 if form == _MODELS else state.option_years
-        choices = (
-            state.assumed_catch if self.assumed.visible else None,
-            year,
-            state.catches,
-            years,
-            state.limit,
+        assumed = state.assumed_catch if self.assumed.visible else None
+        self._figure.update(
+            form, self.chance.value, (assumed, year, state.catches, years, state.limit), **fits
         )
-        self._figure.update(form, self.chance.value, choices, **fits)
         if self._figure.error:
             self.explain_absence(self._figure.error, "error")
         else:
@@ -92,10 +88,8 @@ class OptionsView(FitView):
             production.advice_year_or_usual(result, state.advice_year),
         )
         if not self.problem.message:
-            self.catches.value, self.assumed.value = (
-                " ".join(map(as_text, state.catches)),
-                as_text(state.assumed_catch),
-            )
+            self.catches.value = " ".join(map(as_text, state.catches))
+            self.assumed.value = as_text(state.assumed_catch)
         last = number(production.present_catch(result)[1])
         self.catches.placeholder = f"In {result.attrs['unit']}, with spaces between"
         self.assumed.param.update(

@@ -102,11 +102,9 @@ def check_options(
 def present_catch(result: xr.Dataset) -> tuple[int, float]:
     """The last year that has a catch on record, and that catch."""
     recorded = result["catch_observed"].sel(taxon=result.attrs["target"]).to_series().dropna()
-    return (
-        (int(recorded.index[-1]), float(recorded.iloc[-1]))
-        if len(recorded)
-        else (int(result["year"][-1]), 0.0)
-    )
+    if recorded.empty:
+        return int(result["year"][-1]), 0.0
+    return int(recorded.index[-1]), float(recorded.iloc[-1])
 
 
 def advice_years(result: xr.Dataset) -> range:
@@ -124,13 +122,8 @@ def side_by_side(options: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """The options of several models in one result. A rule may be missing in some."""
     if len({(own.attrs["advice_year"], own.attrs["unit"]) for own in options.values()}) > 1:
         raise InputError("these catch options are for different years, or in different units.")
-    names = list(
-        dict.fromkeys(
-            name
-            for own in sorted(options.values(), key=lambda own: -own.sizes["option"])
-            for name in own["option"].values
-        )
-    )
+    fullest_first = sorted(options.values(), key=lambda own: -own.sizes["option"])
+    names = list(dict.fromkeys(name for own in fullest_first for name in own["option"].values))
     aligned = [
         own.reindex(option=names, fill_value={"is_constant": False}).assign(limit=own.attrs["limit"])
         for own in options.values()
@@ -179,14 +172,11 @@ class Outlook:
             raise InputError(
                 f"{cause}. Choose a later advice year, or write it in the table.", place="assumed_catch"
             )
-        self._assumed = (
-            self._present if assumed_catch is None else conform(Catch, assumed_catch, "assumed_catch")
+        self._assumed = conform(
+            Catch, self._present if assumed_catch is None else assumed_catch, "assumed_catch"
         )
-        self._start, self._between, self._assumed_short = (
-            future_of(result, seed),
-            self._year - possible[0],
-            0.0,
-        )
+        self._start, self._between = future_of(result, seed), self._year - possible[0]
+        self._assumed_short = 0.0
         for _ in range(self._between):
             taken = self._start.advance(self._assumed, None)[0][self._start.target]
             self._assumed_short = float(np.mean(taken < (1 - _SLACK) * self._assumed))
@@ -238,9 +228,8 @@ class Outlook:
     def _later_rates(self, rule: str, biomass: np.ndarray) -> np.ndarray:
         rates = self._rates[:, -1] if rule == PRESENT_RATE else self._f_msy
         if rule == ICES_RULE:
-            rates = (
-                rates * _hockey_stick(biomass / self._b_msy) * math.exp(self._yearly_change * ndtri(FRACTILE))
-            )
+            precaution = math.exp(self._yearly_change * ndtri(FRACTILE))
+            rates = rates * precaution * _hockey_stick(biomass / self._b_msy)
         return np.minimum(rates, HIGHEST_FISHING)
 
     def _catch_of(self, option: float | str) -> float:
@@ -250,10 +239,8 @@ class Outlook:
         future, own, catch, rows = self._start.branch(), self._start.target, self._catch_of(option), []
         for year in range(years):
             if year and isinstance(option, str):
-                catch, (taken, rate) = (
-                    0.0,
-                    future.advance(None, self._later_rates(option, future.biomass[own])),
-                )
+                taken, rate = future.advance(None, self._later_rates(option, future.biomass[own]))
+                catch = 0.0
             else:
                 taken, rate = future.advance(catch, None)
             rows.append((future.biomass[own], taken[own], rate[own], taken[own] < (1 - _SLACK) * catch))

@@ -59,9 +59,9 @@ def fit_continuous(
         if fault:
             progress(Progress(None, "Looking for a prior that would help"))
             state = "did not converge" if optimum.trouble else "is unusable"
-            failure = f"The fit {state}: {fault}." + (
-                f" {_remedy(fit, optimum, seed)}" if seeks_remedy else ""
-            )
+            failure = f"The fit {state}: {fault}."
+            if seeks_remedy:
+                failure += f" {_remedy(fit, optimum, seed)}"
             outcome["failure"] = fit.attrs["unusable"] = failure
             warnings.insert(0, failure)
         else:
@@ -90,16 +90,12 @@ def _summarised(optimum: Optimum[Mode], seed: int) -> tuple[xr.Dataset, str]:
     likelihood, fit = optimum.mode.likelihood, summarise(optimum, seed)
     fit.attrs.update(one_stock_attrs(CONTINUOUS, likelihood.observations.stock), kind=CONTINUOUS)
     if optimum.trouble:
-        names = {"m": "the yield", "q": "the catchability q"} | {
-            name: words for name, (_, words) in _ABOUT.items()
-        }
+        names = {name: words for name, (_, words) in _ABOUT.items()}
+        names |= {"m": "the yield", "q": "the catchability q"}
         return fit, optimum.why([names[kind] for kind in likelihood.kinds])
     logs = likelihood.parameters(optimum.mode.theta)
     if logs.r < logs.shape and (noise_factors(logs) <= 0).any():
-        return (
-            fit,
-            "the surprises in growth are so large beside the growth rate that no catch could be sustained",
-        )
+        return fit, "the surprises in growth so outweigh the growth rate that no catch could be sustained"
     return fit, fault_in(fit)[0]
 
 
