@@ -110,6 +110,7 @@ def test_a_pin_brings_in_its_own_example_and_no_other(workshop, chair, opened, p
     [
         ("foodweb", {"saved": [["Mine", {}]]}, {}),
         ("production", {"level": 1.5}, {}),
+        ("production", {"catches": [40_000.0]}, {}),
         ("production", {}, {"links": {"links": [{"origin": "production"}]}}),
         ("calibration", {"segment_size": 9}, {}),
     ],

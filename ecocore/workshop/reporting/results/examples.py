@@ -14,6 +14,11 @@ from ecocore.workshop.reporting.results.stored import Pages, Record, Stored
 # How the pages open, in this release and in earlier ones. A test compares these with the app's.
 _FOODWEB_YEARS, _FOODWEB_WEBS, _FIRST_RELEASES_METHOD = 35, 200, "AB"
 _PRODUCTION = {"model": production.DEFAULT_MODEL, "rule": "catch", "level": 1.0, "horizon": 15}
+# The first releases stored none of these.
+_CATCH_OPTIONS = {
+    **{"catches": [], "assumed_catch": None, "advice_year": None},
+    **{"limit": production.LIMIT, "option_years": production.OPTION_YEARS},
+}
 _CALIBRATION = {
     **{"uploaded": [], "noise": 0.1, "noise_seed": 0, "segment_size": 11, "loss": "log"},
     **{"thorough": False, "guess": 6, "optimiser": "lm", "horizon": 25},
@@ -24,7 +29,8 @@ _BESIDE_THE_SETTINGS = ("match_rpath", "draws", "scenario", "edited_pedigree", "
 _PIN_TITLES = {
     "forecast": r"([Ff]orecast|estimate)[^:]*: Marrow Sea|^How each simulator errs|^The chance of being",
     "foodweb": r"after 35 years|: Marrow cod fishing|, over time|^(Why draws|Diet of|Biomass:|Catch:) ",
-    "production": r"^(One species|Kobe plot|Projection|Residuals|Process errors)|the fit \w+s|can yield",
+    "production": r"^(One species|Kobe plot|Projection|Residuals|Process errors)|the fit \w+s|can yield"
+    r"|^(Catch options|Chance of|Each catch|Checks for acceptance)",
     "calibration": r"each segment's fit|^The (estimates|forecast|loss as it falls)( \(|$)",
 }
 
@@ -97,7 +103,8 @@ def _foodweb(stored: Stored) -> bool:
 
 
 def _production(stored: Stored) -> bool:
-    if stored.data_name != "marrow-cod" or not _holds(stored.state, _PRODUCTION):
+    state = _CATCH_OPTIONS | stored.state
+    if stored.data_name != "marrow-cod" or not _holds(state, _PRODUCTION | _CATCH_OPTIONS):
         return False
     model = production.DEFAULT_MODEL
     # The first release opened on the priors of ecostate's vignette.
