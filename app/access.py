@@ -1,7 +1,7 @@
 """Who gets the app.
 
 Whoever has a Panel session is the facilitator. Participants never get one: they have the plain pages of
-`room/routes.py`, which can do nothing but read the open question and store their own answer.
+`room/routes.py`, which can do nothing but read the open question or ballot and store their own answer.
 """
 
 from ipaddress import ip_address

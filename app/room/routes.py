@@ -146,6 +146,25 @@ class _Seated(_InRoom):
         receipt = room_views.SAVED if self.workshop.is_on_disk else room_views.NOT_ON_DISK
         return room_views.view(self.workshop.minutes, self.person) | {"saved_message": receipt}
 
+    def posted(self) -> tuple[int, str, dict[str, str]]:
+        """The number of the round or ballot, the reason, and the form's other fields."""
+        # Another site's page cannot send this type without asking first, and nothing here answers that.
+        if self.request.headers.get("Content-Type") != "application/json":
+            raise HTTPError(415)
+        try:
+            fields = json.loads(self.request.body)
+        except (ValueError, RecursionError):
+            raise HTTPError(400) from None
+        if not isinstance(fields, dict) or type(round_id := fields.pop("round", None)) is not int:
+            raise HTTPError(400)
+        if "reason" not in fields or not all(isinstance(text, str) for text in fields.values()):
+            raise HTTPError(400)
+        return round_id, fields.pop("reason"), fields
+
+    def receipt(self) -> dict[str, str]:
+        self.desk.refresh()
+        return {"saved": room_views.SAVED} if self.workshop.is_on_disk else {"error": room_views.NOT_ON_DISK}
+
 
 class _Page(_Seated):
     def get(self) -> None:
@@ -164,7 +183,7 @@ class _Answering(_Seated):
     """A request that carries an answer to the open round. Its reply is JSON, with "error" for a bad one."""
 
     async def post(self) -> None:
-        round_id, reason, texts = self._fields()
+        round_id, reason, texts = self.posted()
         try:
             asked = self.workshop.minutes.round(round_id)
             question = _question_with(asked, set(texts))
@@ -183,20 +202,6 @@ class _Answering(_Seated):
     async def reply(self, asked: Round, elicited: Elicited, reason: str) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _fields(self) -> tuple[int, str, dict[str, str]]:
-        # Another site's page cannot send this type without asking first, and nothing here answers that.
-        if self.request.headers.get("Content-Type") != "application/json":
-            raise HTTPError(415)
-        try:
-            fields = json.loads(self.request.body)
-        except (ValueError, RecursionError):
-            raise HTTPError(400) from None
-        if not isinstance(fields, dict) or type(round_id := fields.pop("round", None)) is not int:
-            raise HTTPError(400)
-        if "reason" not in fields or not all(isinstance(text, str) for text in fields.values()):
-            raise HTTPError(400)
-        return round_id, fields.pop("reason"), fields
-
 
 def _question_with(asked: Round, names: set[str]) -> Question:
     for question in (asked.question, room_views.as_range(asked.question)):
@@ -211,8 +216,18 @@ class _Save(_Answering):
             await self.apart(self.room.saver, self.seat.judge, asked.id, elicited.given, reason)
         else:
             await self.apart(self.room.saver, self.seat.answer, asked.id, *elicited.values, reason)
-        self.desk.refresh()
-        return {"saved": room_views.SAVED} if self.workshop.is_on_disk else {"error": room_views.NOT_ON_DISK}
+        return self.receipt()
+
+
+class _Rank(_Seated):
+    async def post(self) -> None:
+        ballot_id, reason, texts = self.posted()
+        ranked = [name for place in range(len(texts)) if (name := texts.get(f"place-{place}"))]
+        try:
+            await self.apart(self.room.saver, self.seat.rank, ballot_id, ranked, reason)
+            self.finish(self.receipt())
+        except InputError as error:
+            self.finish({"error": _for_participants(error)})
 
 
 class _Meaning(_Answering):
@@ -261,6 +276,7 @@ def room_routes(desk: Desk) -> list[tuple[str, type[RequestHandler], dict[str, R
         "/room": _Page,
         "/room/view": _View,
         "/room/answer": _Save,
+        "/room/ranking": _Rank,
         "/room/meaning": _Meaning,
         "/room/forecast": _Forecast,
     }

@@ -23,10 +23,25 @@ def stamp(minutes: Minutes) -> str:
     asked = minutes.current
     agreement = asked and minutes.agreement_on(asked.id)
     shown = asked and (asked.id, asked.status, [item.weight for item in asked.judgements], agreement)
-    return hashlib.sha256(repr((minutes.id, shown)).encode()).hexdigest()[:16]
+    if ballot := minutes.current_ballot:
+        return _hashed(minutes.id, "ballot", ballot.id, ballot.status, len(minutes.choices) * ballot.revealed)
+    return _hashed(minutes.id, shown)
+
+
+def _hashed(*shown: object) -> str:
+    return hashlib.sha256(repr(shown).encode()).hexdigest()[:16]
 
 
 def view(minutes: Minutes, person: Participant) -> dict[str, Any]:
+    if ballot := minutes.current_ballot:
+        return {
+            "stamp": stamp(minutes),
+            "ballot": ballot,
+            "own": ballot.ranking_of(person.id),
+            "choice": next((each for each in minutes.choices[-1:] if each.made >= ballot.opened), None),
+            "draft_key": f"{minutes.id} {person.id} ballot {ballot.id}",
+            "max_reason": MAX_REASON,
+        }
     asked = minutes.current
     if asked is None:
         return {"stamp": stamp(minutes), "question": None}

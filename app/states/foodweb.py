@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import param
@@ -10,26 +10,36 @@ import xarray as xr
 
 from ecocore import InputError
 from ecocore.core import frame_from_record, frame_to_record
+from ecocore.files import EXAMPLE_HISTORY, read_history
 from ecocore.foodweb import (
+    NO_CHANGE,
     RESPONSES,
+    USUAL_FALL,
+    USUAL_LEVEL,
     Balance,
     EcosenseSettings,
     FoodWeb,
+    History,
+    Outcome,
     Scenario,
     WebEnsemble,
     balance,
     draw_webs,
     example,
+    is_unforced,
     response_gap,
     run_scenario,
     starting_pedigree,
 )
+from ecocore.results import run_record
 
+from ..framework.inputs import digest
 from ..framework.state import Record, State, Workspace, numbered, with_results
 from .plan import Plan, example_plan
 
 MOST_KEPT = 2000
 MOST_COMPARED = 3
+MOST_SAVED = 15
 _BASELINES = {"The same web left alone": "unperturbed", "The end of the burn-in": "burn-in"}
 _EXAMPLE = "marrow-web"
 _EXAMPLE_FACTS = {"first_year": 2026, "area_km2": 100_000}
@@ -48,8 +58,8 @@ class FoodWebState(State):
 
     key, noun = "foodweb", "food-web page"
     plain = ("source", "keep", "seed", "compared")
-    optional = ("relative_to",)
-    derived = ("reported", "superseded", "departure", "revision")
+    optional = ("relative_to", "measures", "level", "fall", "plotted", "chosen", "first_year")
+    derived = ("reported", "superseded", "departure", "revision", "comparison", "past")
 
     balanced = param.ClassSelector(class_=Balance)
     source = param.String(doc="The web's name in the registry, if it came from there.")
@@ -61,6 +71,17 @@ class FoodWebState(State):
     saved = param.Dict({}, doc="Plans by name.")
     compared = param.List(item_type=str, doc="The saved plans that are shown beside the current one.")
     relative_to = param.Selector(default="unperturbed", objects=_BASELINES, label="Relative to")
+    measures = param.List(
+        item_type=str, doc="What options are judged by, without levels. None are the usual."
+    )
+    level = param.Number(USUAL_LEVEL, doc="The share of unfished biomass that a group should stay above.")
+    fall = param.Number(USUAL_FALL, doc="The share by which a group must fall to be counted.")
+    plotted = param.List(item_type=str, doc="The measures across and up the trade-off plot.")
+    chosen = param.String(doc="The option that the meeting chose.")
+    comparison = param.Parameter(doc="The saved options as they were last compared, for the report.")
+    history = param.ClassSelector(class_=History, doc="The user's own surveys and catches.")
+    first_year = param.Integer(None, doc="The year that the balance describes, if the user has said.")
+    past = param.Parameter(doc="The web against the user's own history, for the report.")
     reported = param.Dict({}, doc="The responses last shown, by scenario, for the workshop's report.")
     superseded = param.List(doc="Pairs of a label and stored responses, which only the report now shows.")
     departure = param.Number(
@@ -73,6 +94,7 @@ class FoodWebState(State):
         self.drawing = self.new_task(derived=True)
         self._opened_with: tuple[Any, ...] | None = None
         self.result_of: Callable[[Scenario], xr.Dataset] = _no_webs
+        self.outcome_of: Callable[[Scenario], Outcome] = _no_webs
         self.drawing.param.watch(self._take_webs, "result")
         self.param.watch(self._revise, [*_RECIPE, "plan"])
         self.set_web(example(), source=_EXAMPLE)
@@ -95,6 +117,22 @@ class FoodWebState(State):
         return self.plan.scenario(self.balanced)
 
     @property
+    def options(self) -> dict[str, Plan]:
+        """No change, the saved plans and the current one, each once. All last as long as the current one."""
+        years = self.plan.years
+        options, scenarios = {NO_CHANGE: Plan.unchanged(years)}, set()
+        for name, plan in (*list(self.saved.items())[-MOST_SAVED:], (self.plan.words, self.plan)):
+            plan = plan.lasting(years)
+            if not is_unforced(scenario := plan.scenario(self.balanced)) and scenario not in scenarios:
+                options[f"{name} (2)" if name in options else name] = plan
+                scenarios.add(scenario)
+        return options
+
+    @property
+    def shown_history(self) -> History | None:
+        return self.history or (_example_history() if self.source == _EXAMPLE else None)
+
+    @property
     def shows_stored(self) -> bool:
         """Whether `reported` came from the workshop file, and no input has changed since."""
         return self._opened_with is not None and self._opened_with == self._question()
@@ -109,14 +147,20 @@ class FoodWebState(State):
         Scenarios are kept if the groups are the same.
         """
         balanced = balance(web, match_rpath=self.balanced is not None and self.balanced.match_rpath)
-        changes = self._reporting({})
+        changes = self._reporting({}) | {"comparison": None, "past": None}
         if self.balanced is None or not balanced.table["Type"].equals(self.balanced.table["Type"]):
-            changes |= {"plan": example_plan(balanced), "saved": {}, "compared": []}
+            changes |= {"plan": example_plan(balanced), "saved": {}, "compared": [], "measures": []}
+            changes |= {"history": None, "first_year": None}
         self._replace(balanced=balanced, source=source, pedigree=starting_pedigree(balanced), **changes)
 
     def set_scenario(self, scenario: Scenario) -> None:
         """Make a scenario from a file the current one, or raise `InputError` and change nothing."""
         self.plan = Plan.from_scenario(scenario, self.balanced, self.settings.burn_years)
+
+    def set_plan(self, plan: Plan) -> None:
+        """One that cannot be run raises `InputError`, and changes nothing."""
+        plan.scenario(self.balanced).check(self.web)
+        self.plan = plan
 
     def set_match_rpath(self, match_rpath: bool) -> None:
         if match_rpath != self.balanced.match_rpath:
@@ -133,7 +177,9 @@ class FoodWebState(State):
         self.drawing.start(draw_webs, self.balanced, self.settings, inputs=self._recipe(), **options)
 
     def save(self, name: str) -> None:
-        name = name.strip() or self.plan.words
+        name = " ".join(name.split()) or self.plan.words
+        if name not in self.saved and len(self.saved) >= MOST_SAVED:
+            raise InputError(f"There are {MOST_SAVED} saved options. Delete one first.")
         self.saved = self.saved | {name: self.plan}
         self.compare(name, True)
 
@@ -154,6 +200,12 @@ class FoodWebState(State):
         elif _runs(responses) != _runs(self.reported):
             self.param.update(**self._reporting(responses))
 
+    def keep_for_report(self, name: str, result: xr.Dataset | None) -> None:
+        """As `comparison` or `past`. A stored answer to the same question stays as it was first computed."""
+        held = getattr(self, name)
+        if (held is None) != (result is None) or (result is not None and _asked(held) != _asked(result)):
+            setattr(self, name, result)
+
     def recompute(self) -> None:
         self.param.update(**self._reporting({}))
         self.note_edit()
@@ -165,7 +217,11 @@ class FoodWebState(State):
             return None
         name = next((name for name, plan in self.saved.items() if plan == self.plan), self.plan.words)
         facts = _EXAMPLE_FACTS if self.source == _EXAMPLE else {}
-        return self.result_of(self.scenario).biomass.assign_attrs(unit="t/km²", scenario=name, **facts)
+        biomass = self.result_of(self.scenario).biomass
+        if self.plan.forcing or self.plan.first_year is not None:
+            facts = facts | {"first_year": int(biomass["year"][0])}
+            biomass = biomass.assign_coords(year=range(1, self.plan.years + 1))
+        return biomass.assign_attrs(unit="t/km²", scenario=name, **facts)
 
     def write(self) -> Record:
         return {
@@ -179,6 +235,9 @@ class FoodWebState(State):
             **numbered("result", self.reported.values()),
             "superseded": [{"label": label} for label, _ in self.superseded],
             **numbered("superseded", (result for _, result in self.superseded)),
+            "history": self.history and self.history.to_record(),
+            "comparison": self.comparison,
+            "past": self.past,
         }
 
     def read(self, record: Record, **plain: Any) -> None:
@@ -191,6 +250,9 @@ class FoodWebState(State):
             reported={entry["label"]: result for entry, result in with_results(record, "result")},
             superseded=[(entry["label"], result) for entry, result in with_results(record, "superseded")],
             departure=None,
+            history=record.get("history") and History.from_record(record["history"]),
+            comparison=record.get("comparison"),
+            past=record.get("past"),
             **plain,
         )
         self._opened_with = self._question() if self.reported else None
@@ -217,10 +279,12 @@ class FoodWebState(State):
 
     def _take_webs(self, event: Any) -> None:
         if self.webs is None:
-            self.result_of = _no_webs
+            self.result_of = self.outcome_of = _no_webs
         else:
-            run = partial(run_scenario, self.webs, after_burn_in=True)
-            self.result_of = lru_cache(_RESULTS_REMEMBERED)(run)
+            run, balanced = partial(run_scenario, self.webs, after_burn_in=True), self.webs.balance
+            self.result_of = result_of = lru_cache(_RESULTS_REMEMBERED)(run)
+            # Every comparison uses every option, so a drag pushes out only its own earlier steps.
+            self.outcome_of = lru_cache(MOST_SAVED + 3)(lambda one: Outcome.of(result_of(one), balanced))
         self._revise()
 
     def _revise(self, *events: Any) -> None:
@@ -235,7 +299,16 @@ def _departure(stored: list[xr.Dataset], recomputed: list[xr.Dataset]) -> float:
     return max(map(response_gap, stored, recomputed)) if len(stored) == len(recomputed) else math.inf
 
 
-def _no_webs(scenario: Scenario) -> xr.Dataset:
+def _asked(result: xr.Dataset) -> str:
+    return digest([run_record(result)[part] for part in ("inputs", "settings", "seed")])
+
+
+@cache
+def _example_history() -> History:
+    return read_history(EXAMPLE_HISTORY)
+
+
+def _no_webs(scenario: Scenario) -> Any:
     raise InputError("No webs have been drawn yet. Draw them on the Food web page.")
 
 

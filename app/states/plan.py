@@ -4,11 +4,26 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ecocore import InputError
-from ecocore.foodweb import OUTSIDE, Balance, Edit, Scenario
+from ecocore.core import listed
+from ecocore.foodweb import (
+    NO_CHANGE,
+    OUTSIDE,
+    Balance,
+    Edit,
+    ForcingSeries,
+    HarvestRule,
+    Scenario,
+    fished_groups,
+    fishing_rates,
+    without_burn_in,
+)
 
 PRIMARY_PRODUCTION = "All primary production"
 MOST_YEARS = 200
 MOST_CHANGES = 12
+HIGHEST_RATE, _OPENING_RATE = 1.5, 0.1
+# What a plan takes from a scenario as it is.
+_OF_THE_WHOLE = ("cap", "forcing", "start", "first_year")
 
 
 @dataclass(frozen=True)
@@ -36,10 +51,14 @@ def levers_of(subject: str, balanced: Balance) -> list[str]:
     return ["fishing"] if subject in balanced.fleets else ["fishing", "added_rate", "mortality"]
 
 
-def fished_groups(balanced: Balance) -> list[str]:
-    """Largest catch first."""
-    catch = (balanced.web.landings + balanced.web.discards).sum(axis=1)
-    return list(catch[catch > 0].sort_values(ascending=False, kind="stable").index)
+def opening_rule(group: str, balanced: Balance) -> HarvestRule:
+    """Today's fishing rate, with the levels of the customary 40–10 rule."""
+    rate = round(float(fishing_rates(balanced)[group]), 2) or _OPENING_RATE
+    return HarvestRule(group, min(rate, HIGHEST_RATE), trigger=0.4, limit=0.1, of_unfished=True)
+
+
+def suits_sliders(rule: HarvestRule) -> bool:
+    return rule.of_unfished and rule.fishing <= HIGHEST_RATE and max(rule.trigger, rule.error) <= 1
 
 
 @dataclass(frozen=True)
@@ -52,6 +71,8 @@ class Change:
     production: float = 1.0
     # An edit from a file that no slider can show.
     verbatim: Edit | None = None
+    # It holds in every year, and takes the place of the levers.
+    rule: HarvestRule | None = None
 
     @property
     def moved(self) -> dict[str, float]:
@@ -60,11 +81,17 @@ class Change:
 
     def about(self, subject: str, balanced: Balance) -> "Change":
         """The same change to something else, as far as it applies."""
+        if self.rule and subject in balanced.groups:
+            return replace(self, subject=subject, rule=replace(self.rule, group=subject))
         levers = levers_of(subject, balanced)
         kept: dict[str, Any] = {name: value for name, value in self.moved.items() if name in levers}
         return Change(subject, self.years, **kept)
 
     def words(self, years: int) -> str:
+        if rule := self.rule:
+            levels = (f"{100 * x:g}%" if rule.of_unfished else f"{x:g}" for x in (rule.trigger, rule.limit))
+            error = f", error {rule.error:g}" * bool(rule.error)
+            return f"{self.subject} rule: F {rule.fishing:g}, {'–'.join(levels)}{error}"
         parts = [LEVERS[name].words.format(value) for name, value in self.moved.items()]
         if self.verbatim:
             months = f" in months {', '.join(map(str, self.verbatim.months))}" if self.verbatim.months else ""
@@ -94,12 +121,20 @@ class Change:
 
     def to_record(self) -> dict[str, Any]:
         verbatim = self.verbatim and Scenario(1, (self.verbatim,)).to_record()
-        return {"subject": self.subject, "years": list(self.years), **self.moved, "verbatim": verbatim}
+        rule = {"rule": dict(vars(self.rule))} if self.rule else {}
+        return {
+            "subject": self.subject,
+            "years": list(self.years),
+            **self.moved,
+            "verbatim": verbatim,
+            **rule,
+        }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Change":
         verbatim = record["verbatim"] and Scenario.from_record(record["verbatim"]).edits[0]
         fields: dict[str, Any] = record | {"years": tuple(record["years"]), "verbatim": verbatim}
+        fields["rule"] = record.get("rule") and HarvestRule(**record["rule"])
         return cls(**fields)
 
 
@@ -109,18 +144,32 @@ class Plan:
 
     years: int
     changes: tuple[Change, ...]
+    cap: float | None = None
+    forcing: tuple[ForcingSeries, ...] = ()
+    start: int | None = None
+    first_year: int | None = None
 
     @property
     def words(self) -> str:
-        acting = [change for change in self.changes if change.moved or change.verbatim]
-        return "; ".join(change.words(self.years) for change in acting) or "No change"
+        parts = [each.words(self.years) for each in self.changes if each.moved or each.verbatim or each.rule]
+        parts += [] if self.cap is None else [f"Catch capped at {self.cap:g}"]
+        parts += [f"Table of {listed((series.heading for series in self.forcing), 2)}"] * bool(self.forcing)
+        words = "; ".join(parts) + f", from year {self.start}" * bool(parts and self.start)
+        return words or NO_CHANGE
 
     def scenario(self, balanced: Balance) -> Scenario:
-        return Scenario(self.years, tuple(edit for change in self.changes for edit in change.edits(balanced)))
+        edits = tuple(edit for change in self.changes for edit in change.edits(balanced))
+        rules = tuple(change.rule for change in self.changes if change.rule)
+        return Scenario(self.years, edits, rules=rules, **self._whole(self))
+
+    @staticmethod
+    def _whole(source: "Plan | Scenario") -> dict[str, Any]:
+        return {name: getattr(source, name) for name in _OF_THE_WHOLE}
 
     def with_change(self, position: int, *changes: Change) -> "Plan":
         """Put any number of changes in the place of one."""
-        return replace(self, changes=(*self.changes[:position], *changes, *self.changes[position + 1 :]))
+        changes = (*self.changes[:position], *changes, *self.changes[position + 1 :])
+        return replace(self, changes=changes or Plan.unchanged(self.years).changes)
 
     def lasting(self, years: int) -> "Plan":
         """A change that ran to the end still does, and one that would start after the end is dropped."""
@@ -130,7 +179,10 @@ class Plan:
             for first, last in [change.years]
             if first <= years
         ]
-        return Plan(years, tuple(changes)) if changes else Plan.unchanged(years)
+        start = self.start and min(self.start, years)
+        return replace(
+            self, years=years, changes=tuple(changes) or Plan.unchanged(years).changes, start=start
+        )
 
     @classmethod
     def unchanged(cls, years: int) -> "Plan":
@@ -140,27 +192,29 @@ class Plan:
     def from_scenario(cls, scenario: Scenario, balanced: Balance, burn_years: int) -> "Plan":
         """Years that leave room for the burn-in are taken to include it, as on the command line."""
         scenario.check(balanced.web)
-        spans = [edit.years or (1, scenario.years) for edit in scenario.edits]
-        skipped = burn_years if spans and all(first > burn_years for first, _ in spans) else 0
-        years = scenario.years - skipped
+        scenario = without_burn_in(scenario, burn_years)
+        years, whole_run = scenario.years, (1, scenario.years)
         if not all(edit.is_forcing for edit in scenario.edits):
             cause = "it changes parameters as well as forcings"
-        elif len(spans) > MOST_CHANGES or not 2 <= years <= MOST_YEARS:
+        elif len(scenario.edits) + len(scenario.rules) > MOST_CHANGES or not 2 <= years <= MOST_YEARS:
             cause = f"the page holds up to {MOST_CHANGES} changes, over 2 to {MOST_YEARS} years"
         else:
-            changes = [
-                Change.from_edit(edit, (first - skipped, last - skipped), balanced)
-                for edit, (first, last) in zip(scenario.edits, spans, strict=True)
-            ]
-            return cls(years, tuple(changes)) if changes else cls.unchanged(years)
+            changes = [Change.from_edit(edit, edit.years or whole_run, balanced) for edit in scenario.edits]
+            changes += [Change(rule.group, whole_run, rule=rule) for rule in scenario.rules]
+            return cls(years, tuple(changes) or cls.unchanged(years).changes, **cls._whole(scenario))
         raise InputError(f"run this scenario with `ecocore ecosense`: {cause}.", file=scenario.file)
 
     def to_record(self) -> dict[str, Any]:
-        return {"years": self.years, "changes": [change.to_record() for change in self.changes]}
+        whole = Scenario(self.years, **self._whole(self)).to_record()
+        given = {name: whole[name] for name in _OF_THE_WHOLE if name in whole}
+        return {"years": self.years, "changes": [change.to_record() for change in self.changes], **given}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
-        return cls(record["years"], tuple(map(Change.from_record, record["changes"])))
+        whole = Scenario.from_record(
+            {name: record[name] for name in ("years", *_OF_THE_WHOLE) if name in record}
+        )
+        return cls(whole.years, tuple(map(Change.from_record, record["changes"])), **cls._whole(whole))
 
 
 def example_plan(balanced: Balance) -> Plan:

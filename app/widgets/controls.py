@@ -90,6 +90,11 @@ def offer(
         menu.param.trigger("value")
 
 
+def multi_choice(label: str, **params: Any) -> pmui.MultiChoice:
+    """Its value is in the order of choosing."""
+    return pmui.MultiChoice(label=label, options=[], searchable=True, **_compact(params))
+
+
 def switch(label: str, **params: Any) -> pmui.Switch:
     return pmui.Switch(label=label, **_compact(params))
 
@@ -154,6 +159,19 @@ def require_number(box: pmui.TextInput) -> float:
     if (number := read_number(box)) is None:
         raise InputError(f"Fill in “{box.label}”.")
     return number
+
+
+def text_box(page: Page, label: str, limit: int, *, draft: str = "") -> pmui.TextAreaInput:
+    """What is typed but not yet sent outlives a reload of the tab, under the name `draft` or the label."""
+    drafts, name = page.workspace.drafts, draft or label
+    layout = {"rows": 2, "sizing_mode": "stretch_width", "margin": (6, 10)}
+    box = pmui.TextAreaInput(label=label, value=drafts.get(name, ""), max_length=limit, **layout)
+    return page.bind(box, lambda: drafts.update({name: box.value_input}), on="value_input")
+
+
+def empty(*boxes: Any) -> None:
+    for box in boxes:
+        box.value = ""
 
 
 def fold(title: str, *controls: Any, opened: bool = False) -> pn.Column:

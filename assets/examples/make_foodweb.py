@@ -2,7 +2,7 @@
 
 A temperate shelf of 100,000 km², in t/km². The numbers are invented, in the ranges usual for such seas, and
 the four assessed stocks have about the biomass that they reach in 2025 in the Marrow Sea ensemble. Without a
-FOLDER, this renews the bundled files, and the record that `foodweb.example` loads.
+FOLDER, this renews the bundled files, the web's history, and the record that `foodweb.example` loads.
 """
 
 import json
@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ecocore.files import read_foodweb
-from ecocore.files.inputs.writing import foodweb_files
-from ecocore.foodweb import FoodWeb
+from ecocore.files.inputs.writing import as_csv, foodweb_files
+from ecocore.foodweb import FoodWeb, ForcingSeries, Scenario, balance, simulate
 
 SEED = 2025
 SOLVED = np.nan
@@ -152,6 +152,26 @@ FLEETS = {
     },
 }
 
+# In millions of a currency for each thousand tonnes. Inshore boats land fresher fish, and are paid more.
+PRICES = {
+    **{"Marrow cod": 3.0, "Juvenile cod": 1.2, "Whiting": 1.1, "Haddock": 1.7, "Langoustine": 6.5},
+    **{"Spotted plaice": 2.0, "Skates": 1.8, "Spiny dogfish": 1.0, "Squid": 4.2, "Dab": 0.7, "Shrimps": 3.6},
+    **{"Blue herring": 0.5, "Silver sprat": 0.3, "Mackerel": 1.2, "Sandeels": 0.25, "Edible crabs": 2.2},
+    "Bivalves": 1.5,
+}
+PREMIUMS = {"Inshore boats": 1.3}
+
+# The years of the made-up history, and how the sea departs from the balance in them.
+HISTORY_YEARS = range(2001, 2026)
+SURVEYED = ["Marrow cod", "Spotted plaice", "Haddock", "Whiting", "Blue herring", "Silver sprat"]
+EFFORT_SWINGS = {
+    "Demersal trawlers": 0.7,
+    "Beam trawlers": 0.2,
+    "Pelagic seiners": 0.4,
+    "Inshore boats": 0.1,
+}
+PRODUCTION_SD, SURVEY_SD, AREA_KM2 = 0.05, 0.15, 100_000
+
 # The juvenile group, its length in months, the growth rate K and the relative weight at maturity.
 AGE_STRUCTURED = {
     "Marrow cod": ("Juvenile cod", 24, 0.24, 0.1),
@@ -185,6 +205,12 @@ def catch_table(column: int) -> pd.DataFrame:
     return pd.DataFrame(catches).reindex([*LIVING, *POOLS]).fillna(0.0)
 
 
+def price_table() -> pd.DataFrame:
+    is_landed = catch_table(0) > 0
+    prices = is_landed.mul(pd.Series(PRICES).reindex(is_landed.index, fill_value=0.0), axis=0)
+    return (prices * [PREMIUMS.get(fleet, 1.0) for fleet in FLEETS]).round(2)
+
+
 def stanza_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
     species, stanzas = {}, {}
     for adult, (juvenile, months, growth, maturity) in AGE_STRUCTURED.items():
@@ -203,9 +229,32 @@ def marrow_web() -> FoodWeb:
         [PEDIGREE[q] for q in quality.values()], list(quality), ["Biomass", "PB", "QB", "Diet"]
     )
     diet = diet_table(np.random.default_rng(SEED))
-    return FoodWeb(
-        groups, fates, catch_table(0), catch_table(1), diet, pedigree, *stanza_tables(), name="marrow"
-    )
+    tables = groups, fates, catch_table(0), catch_table(1), diet, pedigree, *stanza_tables()
+    return FoodWeb(*tables, name="marrow", prices=price_table())
+
+
+def history_tables() -> dict[str, pd.DataFrame]:
+    """Catches and surveys of a sea whose plankton also varied, which the catches alone cannot explain."""
+    rng, years, first = np.random.default_rng(SEED), len(HISTORY_YEARS), HISTORY_YEARS[0]
+    swing = np.sin(np.linspace(0, 2 * np.pi, years))
+    forcing = [
+        ForcingSeries("effort", first, np.exp(size * swing), fleet) for fleet, size in EFFORT_SWINGS.items()
+    ]
+    forcing.append(ForcingSeries("production", first, rng.lognormal(0, PRODUCTION_SD, years)))
+    run = simulate(balance(marrow_web()), Scenario(years, forcing=forcing))
+    surveys = run["biomass"].sel(group=SURVEYED) * rng.lognormal(0, SURVEY_SD, (years, len(SURVEYED)))
+
+    def laid_out(values: pd.Series, series: str, kind: str, error: float) -> pd.DataFrame:
+        table = (AREA_KM2 * values).round().rename("Value").rename_axis(["Group", "Year"]).reset_index()
+        table = table.assign(
+            Series=series, Type=kind, Stdev=(error * table["Value"]).round(), Scale=1 / AREA_KM2
+        )
+        return table[["Series", "Type", "Year", "Group", "Value", "Stdev", "Scale"]]
+
+    return {
+        "surveys": laid_out(surveys.T.to_series(), "trawl survey", "index", SURVEY_SD),
+        "catches": laid_out(run["catch"].sel(group=list(PRICES)).T.to_series(), "catches", "catch", np.nan),
+    }
 
 
 if __name__ == "__main__":
@@ -214,5 +263,8 @@ if __name__ == "__main__":
     for name, content in foodweb_files(marrow_web(), "marrow").items():
         (folder / name).write_bytes(content)
     if len(sys.argv) == 1:
+        (history := Path(__file__).parent / "marrow-history").mkdir(exist_ok=True)
+        for name, content in as_csv(history_tables()).items():
+            (history / name).write_bytes(content)
         record = json.dumps(read_foodweb("marrow-web").to_record(), separators=(",", ":"))
         (Path(__file__).parent / "records" / "marrow-web.json").write_bytes(f"{record}\n".encode())

@@ -37,7 +37,7 @@ function setUp(form) {
 
   async function explain() {
     const typed = numbers().join(" ")
-    if (typed === explained?.typed) return
+    if (!meaning || typed === explained?.typed) return
     const turn = (explained = { typed })
     for (const section of [meaning, forecast]) section.classList.add("stale")
     for (const section of isWhole() ? [meaning, forecast] : []) {
@@ -80,7 +80,7 @@ function setUp(form) {
     const sent = answer()
     say("Saving…", "")
     const lost = { error: "Your answer may not have been saved. Check the connection and save it again." }
-    const reply = await ask("answer", sent).catch(() => lost)
+    const reply = await ask(form.dataset.path ?? "answer", sent).catch(() => lost)
     if (reply.error) return say(reply.error, "warning")
     form.dataset.saved = ""
     if (JSON.stringify(sent) !== JSON.stringify(answer())) return say("Your changes are not saved yet.", "warning")

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from ecocore.files.discovery import answers_among
     from ecocore.files.formats.document import Document
     from ecocore.files.inputs.ensemble.scale import ASSUMED_LOGS, ScaleQuestion
+    from ecocore.files.inputs.forcing import read_forcing
+    from ecocore.files.inputs.history import EXAMPLE_HISTORY, read_history
     from ecocore.files.inputs.preview import GIVEN, OBSERVED, SOLVED, UNBALANCED, Preview, preview
     from ecocore.files.inputs.settings import (
         read_calibration_model,
@@ -65,6 +67,8 @@ __all__ = [
     "read_calibration_series",
     "read_ensemble",
     "read_foodweb",
+    "read_forcing",
+    "read_history",
     "read_prior",
     "read_production_config",
     "read_production_series",

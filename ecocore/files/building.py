@@ -65,7 +65,7 @@ def build(candidate: Candidate, findings: Findings, scale: str | None, details: 
 def _build(candidate: Candidate, findings: Findings, scale: str | None, details: Mapping[str, Any]) -> Any:
     name = details.get("name", candidate.name)
     if candidate.kind in settings.READERS:
-        return settings.READERS[candidate.kind](candidate.files[0].document)
+        return settings.READERS[candidate.kind](candidate.files[0].origin)
     if candidate.kind == "ensemble":
         return _ensemble(candidate, findings, scale, name, is_known=bool(details))
     if candidate.kind == "foodweb":

@@ -2,28 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from ecocore.core import Findings, InputError, Problem, limits
+from ecocore.core import InputError, Problem, limits
 from ecocore.files.columns.answers import ANSWERS_FILE, HOW_TO_ANSWER, Answers, is_answers_file
 from ecocore.files.columns.reading import Reading
-from ecocore.files.formats import access, layouts, workbook
-from ecocore.files.formats.delimited import read_delimited
-from ecocore.files.formats.document import ZIP_MARK, Document, decompressed, load, members
-from ecocore.files.formats.table import Entry, RowLimit, Table
+from ecocore.files.formats import access, layouts
+from ecocore.files.formats.document import ZIP_MARK, Document
+from ecocore.files.formats.table import Entry
 from ecocore.files.grouping import UNRECOGNISED, Grouping
 from ecocore.files.inputs import settings
+from ecocore.files.opening import ACCESS, OPEN_DOCUMENT, R_FILES, R_MARKS, TEXT, WORKBOOK, File
 
 ENSEMBLE_SETTINGS = "ensemble.toml"
-_TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat")
-_R = (".rdata", ".rda", ".rds")
-_R_MARKS = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\0")
-_WORKBOOK, _OPEN_DOCUMENT = "xl/workbook.xml", b"mimetypeapplication/vnd.oasis"
 _SETTINGS = (".toml", ".json")
-_ACCESS = (".ewemdb", ".eweaccdb", ".mdb", ".accdb")
-SUFFIXES = (*_TEXT, ".xlsx", ".xlsm", *_R, ".eiixml", ".xml", ".zip", *_SETTINGS, *_ACCESS, ".xls", ".ods")
+SUFFIXES = (*TEXT, ".xlsx", ".xlsm", *R_FILES, ".eiixml", ".xml", ".zip", *_SETTINGS, *ACCESS, ".xls", ".ods")
 
 EXPECTED = {
     "ensemble": "An ensemble is SSB_* and Sigma_* tables, or one table of source, year, variable and value.",
@@ -33,32 +27,6 @@ EXPECTED = {
     "calibration": "Calibration series have a column 'time', then one for each compartment.",
 }
 _DESCRIBE = f"For any other layout, say what each column holds {HOW_TO_ANSWER}."
-_SAVE_AS_XLSX = "only .xlsx workbooks without a password can be read. Save this one as .xlsx or as CSV"
-
-
-class File:
-    """A file that is read at most once, and only if it is needed."""
-
-    def __init__(self, origin: Path | Document) -> None:
-        self.origin, self.name = origin, origin.name
-        self.stem, self.suffix = origin.stem, origin.suffix.lower()
-
-    @cached_property
-    def document(self) -> Document:
-        return load(self.origin)
-
-    @cached_property
-    def parts(self) -> dict[str, bytes]:
-        return members(self.document)
-
-    def as_entry(self) -> Entry:
-        return Entry(self.stem, self.name, self._read_text)
-
-    def _read_text(self, findings: Findings, row_limit: RowLimit) -> Table:
-        if self.document.content.startswith(ZIP_MARK):
-            cause = "this is a workbook or an archive, not text. Rename it .xlsx or .zip"
-            raise InputError(cause, file=self.name)
-        return read_delimited(self.document, findings, row_limit)
 
 
 @dataclass
@@ -104,7 +72,7 @@ def files_at(path: Path) -> list[File]:
     try:
         folder = path if path.is_dir() else path.parent
         answers = [File(folder / ANSWERS_FILE)] if (folder / ANSWERS_FILE).is_file() else []
-        if not path.is_dir() and path.suffix.lower() not in _TEXT:
+        if not path.is_dir() and path.suffix.lower() not in TEXT:
             return [File(path), *answers * (path.name != ANSWERS_FILE)]
         listed = (child for child in folder.iterdir() if _is_input(child.name))
         if not path.is_dir():
@@ -139,10 +107,10 @@ def answers_among(documents: Sequence[Document]) -> Answers:
 
 def _accompanies(sibling: Path, path: Path, is_of_an_ensemble: bool) -> bool:
     if sibling.name == ANSWERS_FILE or (is_of_an_ensemble and layouts.ensemble_role(sibling.stem)):
-        return sibling.suffix.lower() in (*_TEXT, ".toml")
+        return sibling.suffix.lower() in (*TEXT, ".toml")
     if sibling.name == ENSEMBLE_SETTINGS:
         return is_of_an_ensemble or layouts.ensemble_role(path.stem) is not None
-    return sibling.suffix.lower() in _TEXT and layouts.belong_together(path.stem, sibling.stem)
+    return sibling.suffix.lower() in TEXT and layouts.belong_together(path.stem, sibling.stem)
 
 
 def _lends(file: File, answers: Answers) -> bool:
@@ -183,13 +151,13 @@ class Discovery:
         files = [*files, *self._answer_files * (not unzip)]
         answers = answers_in(files)
         stating = [file for file in files if file.name == ENSEMBLE_SETTINGS or is_answers_file(file.name)]
-        others = [file for file in files if file.suffix not in _TEXT and file not in stating]
+        others = [file for file in files if file.suffix not in TEXT and file not in stating]
         grouping = Grouping(self.kind, answers, self.passed_over)
-        own = {file.as_entry(): file for file in files if file.suffix in _TEXT}
+        own = {file.as_entry(): file for file in files if file.suffix in TEXT}
         # An ensemble may take a sheet or an R object, if the user has said so.
         lending = [file for file in others if len(files) - len(stating) > 1 and _lends(file, answers)]
         for file in lending:
-            own |= dict.fromkeys(self._entries(file), file)
+            own |= dict.fromkeys(file.entries(), file)
         self.tables |= own
         found = []
         for each in (each for each in grouping.sets(list(own)) if self.kind in (None, each.kind)):
@@ -221,40 +189,20 @@ class Discovery:
         """Go by the content, since files are often misnamed."""
         document = file.document
         start = document.content[:64]
-        is_packed = start.startswith((ZIP_MARK, *_R_MARKS))
+        is_packed = start.startswith((ZIP_MARK, *R_MARKS))
         if access.is_database(start) or (file.suffix in (".eiixml", ".xml") and not is_packed):
             return [Candidate("foodweb", file.stem, [file])]
         if file.suffix in _SETTINGS and not is_packed:
             return [Candidate(settings.kind_of_settings(document, alone=alone), file.stem, [file])]
-        if start.startswith(ZIP_MARK) and _OPEN_DOCUMENT not in start and _WORKBOOK not in file.parts:
+        if start.startswith(ZIP_MARK) and OPEN_DOCUMENT not in start and WORKBOOK not in file.parts:
             if not unzip:
                 raise InputError("an archive inside an archive is not opened", file=file.name)
             return self._in_archive(file.parts, file.stem)
-        entries = self._entries(file)
+        entries = file.entries()
         self.tables |= dict.fromkeys(entries, file)
         sets = grouping.sets(entries)
         names = [found.prefix or file.stem for found in sets] if len(sets) > 1 else [file.stem] * len(sets)
         return [Candidate(s.kind, name, [file], s.entries) for s, name in zip(sets, names, strict=True)]
-
-    @staticmethod
-    def _entries(file: File) -> list[Entry]:
-        document = file.document
-        start = document.content[:64]
-        if start.startswith(b"\xd0\xcf\x11\xe0") or _OPEN_DOCUMENT in start:
-            raise InputError(_SAVE_AS_XLSX, file=file.name)
-        if start.startswith(ZIP_MARK) and _WORKBOOK in file.parts:
-            entries = workbook.sheet_entries(document, file.parts)
-        elif file.suffix in _R or start.startswith(_R_MARKS):
-            from ecocore.files.formats.r_objects import r_entries
-
-            entries = r_entries(decompressed(document), file.name, file.stem)
-        elif file.suffix in (".xlsx", ".xlsm", ".zip", *_ACCESS):
-            raise InputError(f"the file is damaged, or is not what '{file.suffix}' promises", file=file.name)
-        else:
-            entries = [file.as_entry()]
-        if not entries:
-            raise InputError("there is no table, data frame or matrix in this file", file=file.name)
-        return entries
 
     def _in_archive(self, parts: dict[str, bytes], name: str) -> list[Candidate]:
         folders: dict[PurePosixPath, list[File]] = {}

@@ -8,8 +8,9 @@ from typing import Any
 from ecocore.core import InputError, quoted, suggestion
 from ecocore.files.catalog import registry
 from ecocore.files.columns.answers import is_answers_file
-from ecocore.files.discovery import Candidate, Discovery, File, files_at
+from ecocore.files.discovery import Candidate, Discovery, files_at
 from ecocore.files.formats.document import Document, Location, load
+from ecocore.files.opening import File
 
 Input = Location | registry.Dataset | Document | Sequence[Location | Document]
 

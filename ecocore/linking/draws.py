@@ -33,7 +33,7 @@ def from_ecosense(
     spawners = result["spawning_biomass"].rename(species="group").assign_coords(group=names)
     draws = xr.concat([result["biomass"], spawners], "group")
     spawning = np.arange(draws.sizes["group"]) >= result.sizes["group"]
-    draws = draws.assign_coords(year=result["year"] - lead_in, spawning=("group", spawning))
+    draws = draws.assign_coords(year=np.arange(1 - lead_in, scenario.years + 1), spawning=("group", spawning))
     return standardised(draws).assign_attrs(unit="t/km²", scenario=scenario.name, fitted=0)
 
 

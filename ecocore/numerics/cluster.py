@@ -3,10 +3,12 @@
 import asyncio
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -21,11 +23,18 @@ _NO_WORKER_SECONDS = 30
 _PIECES_PER_TASK = 4
 
 
-def on_cluster(work: Callable[[int], T], count: int, address: str) -> Generator[T, None, None]:
-    """A task holds all that it needs, so the scheduler can give a lost worker's share to another."""
-    with _connected(address) as client:
+def on_cluster(
+    work: Callable[[Any], T], count: int, address: str, piece: Callable[[int], Any] = int
+) -> Generator[T, None, None]:
+    """`work` is given `piece(number)`, which is made here, and by default is the number.
+
+    A task holds all that it needs, so the scheduler can give a lost worker's share to another.
+    """
+    # Dask warns of a large task, such as one with retained webs. Scattered data would die with its worker.
+    with _connected(address) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
         tasks = (range(n, min(n + _PIECES_PER_TASK, count)) for n in range(0, count, _PIECES_PER_TASK))
-        waiting = (client.submit(_run_each, work, numbers, pure=False) for numbers in tasks)
+        waiting = (client.submit(partial(_run_each, work, [*map(piece, task)]), pure=False) for task in tasks)
         running: deque[Any] = deque()
         while True:
             running.extend(islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))))
@@ -34,8 +43,8 @@ def on_cluster(work: Callable[[int], T], count: int, address: str) -> Generator[
             yield from _outcome(client, running.popleft(), address)
 
 
-def _run_each(work: Callable[[int], T], numbers: range) -> list[T]:
-    return [work(number) for number in numbers]
+def _run_each(work: Callable[[Any], T], pieces: list[Any]) -> list[T]:
+    return [work(piece) for piece in pieces]
 
 
 @contextmanager

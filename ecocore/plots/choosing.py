@@ -15,7 +15,7 @@ from ecocore.core.atomic import replacing_file
 from ecocore.plots import figures
 from ecocore.plots.bands import with_median
 from ecocore.plots.figure import Figure, Variable
-from ecocore.plots.figures.web_draws import Drawn
+from ecocore.plots.figures.foodweb.web_draws import Drawn
 from ecocore.plots.interactive import to_holoviews, to_html
 from ecocore.plots.static import picture
 
@@ -39,6 +39,9 @@ _DATASETS: dict[str, Kinds] = {
     "simulator_gap": {"paths": figures.prior_paths},
     "shared_ar": {"parameters": figures.prior_parameters},
     "monthly_biomass": {"biomass": figures.single_run},
+    "beats": {"options": figures.trade_offs},
+    "deaths": {"causes": figures.causes},
+    "flat_error": {"surveys": figures.surveyed},
     "multiplier": {"curve": figures.fishing_curve},
     "response": {"responses": figures.responses, "over time": figures.over_time},
     "base_diet": {"spread": figures.drawn_spread},

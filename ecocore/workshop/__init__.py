@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ecocore.core.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from ecocore.workshop.ballots import Ballot, Choice
     from ecocore.workshop.disagreement import compare_participants, disagreement_table, personal_answers
     from ecocore.workshop.invitations import Invitations, Role
     from ecocore.workshop.limits import (
@@ -37,6 +38,7 @@ else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
+    "Ballot",
     "Facilitator",
     "Minutes",
     "Round",

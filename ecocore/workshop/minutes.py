@@ -11,6 +11,7 @@ import pandas as pd
 
 from ecocore.core import Displayed, InputError, counted
 from ecocore.elicitation import FREE, Answer, Elicited, Fit, Pool, Question, pool
+from ecocore.workshop.ballots import Ballot, Choice, read_ballot
 
 # What a question is about when it names nothing.
 _EVERY = {"biomass_error": "every group", FREE: ""}
@@ -201,6 +202,8 @@ class Minutes(Displayed):
     notes: tuple[Note, ...]
     pins: tuple[Pin, ...]
     prepared: tuple[Prepared, ...] = ()
+    ballots: tuple[Ballot, ...] = ()
+    choices: tuple[Choice, ...] = ()
 
     @property
     def present(self) -> list[Participant]:
@@ -210,6 +213,19 @@ class Minutes(Displayed):
     def current(self) -> Round | None:
         """The round that the room is looking at."""
         return self.rounds[-1] if self.rounds and self.rounds[-1].status != "withdrawn" else None
+
+    @property
+    def current_ballot(self) -> Ballot | None:
+        """The ballot that the room is looking at, unless a round has been opened since."""
+        last = self.ballots[-1] if self.ballots else None
+        return (
+            last if last and last.status != "withdrawn" and last.rounds_before == len(self.rounds) else None
+        )
+
+    def ballot(self, ballot_id: int) -> Ballot:
+        if (found := next((each for each in self.ballots if each.id == ballot_id), None)) is None:
+            raise InputError("There is no such ballot.")
+        return found
 
     def round(self, round_id: int) -> Round:
         for candidate in self.rounds:
@@ -270,6 +286,8 @@ def read_minutes(connection: sqlite3.Connection) -> Minutes:
         notes=tuple(Note(**row) for row in rows("notes")),
         pins=tuple(Pin(**row) for row in rows("pins")),
         prepared=tuple(Prepared(**_with_question(row)) for row in rows("prepared")),
+        ballots=tuple(read_ballot(row, rows("rankings"), names) for row in rows("ballots")),
+        choices=tuple(Choice(**row) for row in rows("choices")),
     )
 
 

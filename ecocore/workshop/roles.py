@@ -14,6 +14,7 @@ from ecocore.core.records import checksum
 from ecocore.core.settings import Number, conform
 from ecocore.elicitation import FREE, Answer, Elicited, Question, Solution, check_subject, elicit
 from ecocore.ensemble import Prior
+from ecocore.workshop.ballots import Ballot, clean_option, options_column, store_ranking
 from ecocore.workshop.limits import (
     MAX_NAME,
     MAX_NOTE,
@@ -65,6 +66,13 @@ class Seat:
     def judge(self, round_id: int, given: Sequence[float], reason: str = "") -> None:
         """The same by the question's own method: see `Facilitator.judge_for`."""
         self._store(round_id, elicit(self._workshop.minutes.round(round_id).question, given), reason)
+
+    def rank(self, ballot_id: int, options: Sequence[str], reason: str = "") -> None:
+        """Give or change this participant's order of some or all of the open ballot's options, best first."""
+        with self._workshop.writing() as file:
+            store_ranking(
+                file, self._workshop.minutes.ballot(ballot_id), self.participant.id, options, reason
+            )
 
     def _store(self, round_id: int, elicited: Elicited, reason: str) -> None:
         with self._workshop.writing() as file:
@@ -187,12 +195,56 @@ class Facilitator:
         """Record a whole prior as agreed, however it was reached."""
         self._store_agreement((None, None, None, ""), prior, rationale)
 
+    def call_ballot(self, options: Mapping[str, str] | Sequence[str]) -> Ballot:
+        """Ask the room to rank management options: their names, or what each name means."""
+        with self._workshop.writing():
+            self._require_nothing_open()
+            rounds_before = len(self._workshop.minutes.rounds)
+            _insert(self._workshop, "ballots", options_column(options), rounds_before, now(), "open")
+        return self._workshop.minutes.ballots[-1]
+
+    def rank_for(self, name: str, options: Sequence[str], reason: str = "") -> None:
+        """Type in the ranking of someone who has no device, adding them if they are new."""
+        with self._workshop.writing() as file:
+            store_ranking(file, self._open_ballot(), self._typed_in(name), options, reason)
+
+    def reveal_ballot(self, *, anonymous: bool = False) -> Ballot:
+        """Close the open ballot and show its rankings, as `reveal` does for a round."""
+        with self._workshop.writing():
+            ballot = self._open_ballot()
+            if not ballot.sealed:
+                raise InputError("Nobody has ranked the options yet.")
+            self._write(
+                "UPDATE ballots SET status = ? WHERE id = ?", "anonymous" if anonymous else "named", ballot.id
+            )
+            statement = "UPDATE rankings SET alias = ? WHERE ballot = ? AND participant = ?"
+            for person, alias in deal_aliases(
+                {each.participant for each in ballot.sealed if anonymous}
+            ).items():
+                self._write(statement, alias, ballot.id, person)
+        return self._workshop.minutes.ballot(ballot.id)
+
+    def withdraw_ballot(self) -> None:
+        """Close the open ballot for good, with its rankings unseen."""
+        with self._workshop.writing():
+            self._write("UPDATE ballots SET status = 'withdrawn' WHERE id = ?", self._open_ballot().id)
+
+    def choose(self, option: str, rationale: str, *, meaning: str = "") -> None:
+        """Record the option that the meeting chose, and why, for the report's first page."""
+        words = (
+            clean_text(meaning, "meaning", MAX_REASON),
+            clean_text(rationale, "reason", MAX_NOTE, required=True),
+        )
+        _insert(self._workshop, "choices", clean_option(option), *words, now())
+
     def remove(self, participant_id: int) -> None:
         """Shut someone out. What they said in revealed rounds stays; an answer in the open round goes."""
         is_open = "round IN (SELECT id FROM rounds WHERE status = 'open')"
         with self._workshop.writing():
             self._write("UPDATE participants SET removed = ? WHERE id = ?", now(), participant_id)
             self._write(f"DELETE FROM judgements WHERE participant = ? AND {is_open}", participant_id)
+            is_open = "ballot IN (SELECT id FROM ballots WHERE status = 'open')"
+            self._write(f"DELETE FROM rankings WHERE participant = ? AND {is_open}", participant_id)
 
     def renew_link(self) -> None:
         """Stop the participants' link from admitting anyone. Those who have joined stay."""
@@ -228,12 +280,20 @@ class Facilitator:
 
     def _open(self, asking: Prepared) -> None:
         with self._workshop.writing():
+            self._require_nothing_open()
             rounds = self._workshop.minutes.rounds
-            if rounds and rounds[-1].status == "open":
-                raise InputError("A question is still open. Reveal or withdraw it first.")
             number = 1 + sum(past.topic == asking.topic and past.revealed for past in rounds)
             state = number, asking.briefing, now(), "open", asking.sealed_truth
             _insert(self._workshop, "rounds", *_subject_columns(asking), *state)
+
+    def _require_nothing_open(self) -> None:
+        minutes = self._workshop.minutes
+        if minutes.current and minutes.current.status == "open":
+            raise InputError("A question is still open. Reveal or withdraw it first.")
+        if minutes.current_ballot and minutes.current_ballot.status == "open":
+            raise InputError(
+                "The room is still ranking the food web's options. Reveal or withdraw that first."
+            )
 
     def _write(self, statement: str, *values: object) -> None:
         with self._workshop.writing() as file:
@@ -250,11 +310,19 @@ class Facilitator:
 
     def _store_for(self, name: str, elicited: Elicited, reason: str) -> None:
         with self._workshop.writing() as file:
-            asked, person = self._open_round(), _named(self._workshop, name)
-            if person and person.token_sha256:
-                raise InputError(f"{person.name} has joined on a device, and only they can answer.")
-            person_id = person.id if person else _add_participant(self._workshop, name, None)
-            _store_judgement(file, asked, person_id, elicited, reason)
+            _store_judgement(file, self._open_round(), self._typed_in(name), elicited, reason)
+
+    def _typed_in(self, name: str) -> int:
+        person = _named(self._workshop, name)
+        if person and person.token_sha256:
+            raise InputError(f"{person.name} has joined on a device, and only they can answer.")
+        return person.id if person else _add_participant(self._workshop, name, None)
+
+    def _open_ballot(self) -> Ballot:
+        ballot = self._workshop.minutes.current_ballot
+        if ballot is None or ballot.status != "open":
+            raise InputError("No ballot is open.")
+        return ballot
 
     def _open_round(self) -> Round:
         current = self._workshop.minutes.current

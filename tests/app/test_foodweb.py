@@ -213,6 +213,8 @@ def test_a_click_on_a_box_shows_that_group(page):
     (panel,) = view.chart.figure.panels
     view.chart._note_click(panel, 0, -list(drawn(view, "boxes", "name")).index("Dab"))
     assert page.views.menu.value == "Over time"
+    assert page.views.chosen.chart.title == "Why Dab responds as it does"
+    page.views.chosen.why.value = False
     assert page.views.chosen.chart.title == "Dab, over time"
 
 

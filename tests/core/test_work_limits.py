@@ -19,7 +19,7 @@ from ecocore.files import read_ensemble, read_foodweb
 from tests.test_manual import leaves
 
 # Whole numbers that set no amount of work.
-FREE = {"--seed", "--port", "--year"}
+FREE = {"--seed", "--port", "--year", "--advice-year", "--first-year"}
 HUGE = 10**9
 SLOW_IMPORTS = """
 import json, sys

@@ -102,6 +102,9 @@ async def _pull(url, token, headers):
         return await content()
     finally:
         socket.close()
+        # That only asks to close. If the loop ended now, the socket would be left open.
+        while await socket.read_message() is not None:
+            pass
 
 
 def link(site, workshop, role):

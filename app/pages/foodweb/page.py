@@ -12,12 +12,19 @@ from ...widgets.layout import backstage
 from ...widgets.text import Hint, Notice
 from ...widgets.views import Views
 from .balance import BalanceTable, Diagram, why_not_at_rest
+from .history import AgainstHistory
+from .options import Options
 from .responses import FishingCurve, Responses, Trajectories
 from .uncertainty import Uncertainty
 from .view import Runs
 
-VIEWS = {"Responses": Responses, "Over time": Trajectories, "Diagram": Diagram}
-MORE = {"Fishing curve": FishingCurve, "Uncertainty": Uncertainty, "Balance": BalanceTable}
+VIEWS = {"Responses": Responses, "Over time": Trajectories, "Options": Options, "Diagram": Diagram}
+MORE = {
+    "History": AgainstHistory,
+    "Fishing curve": FishingCurve,
+    "Uncertainty": Uncertainty,
+    "Balance": BalanceTable,
+}
 _STORED_DIFFER = (
     "Computed now, the responses differ from those stored in the workshop, as can happen after an upgrade. "
     "Responses shows the stored ones, and the other views the new. If you recompute, the report keeps both."
@@ -46,7 +53,8 @@ class FoodWebPage(Page):
         self.follow(state, ["revision", "saved", "compared"], self._run)
 
     def _show_group(self, group: str) -> None:
-        self.views.choose("Over time").group.value = group
+        view = self.views.choose("Over time")
+        view.group.value, view.why.value = group, True
 
     def _refresh(self) -> None:
         self._show_status()
@@ -63,8 +71,8 @@ class FoodWebPage(Page):
 
     def _run(self) -> None:
         self.runs.start()
-        # These two have nothing new to show until the runs end.
-        if not self.runs.outcomes or self.views.menu.value not in ("Responses", "Over time"):
+        # These have nothing new to show until the runs end.
+        if not self.runs.outcomes or self.views.menu.value not in ("Responses", "Over time", "Options"):
             self._refresh()
 
     def _show_status(self) -> None:

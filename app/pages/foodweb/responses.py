@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ecocore.foodweb import response_curve
+from ecocore.foodweb import explain_response, fished_groups, response_curve
 from ecocore.plots import figures
 
-from ...states.plan import fished_groups
 from ...widgets.controls import offer, text_input
 from .view import WebView
 
@@ -66,7 +65,8 @@ class Trajectories(WebView):
             self.switch("Spawners only", 150),
         )
         self.single_webs, self.log = self.switch("Single webs", 135), self.switch("Log axis", 110)
-        self.set_options(self.group, self.relative, self.spawners, self.single_webs, self.log)
+        self.why, self._causes = self.switch("Why?", 95), self.computed(explain_response)
+        self.set_options(self.group, self.why, self.relative, self.spawners, self.single_webs, self.log)
         self.build_scenarios()
 
     def refresh(self) -> None:
@@ -75,9 +75,14 @@ class Trajectories(WebView):
         species = next(
             (species.name for species in balanced.species if self.group.value in species.groups), None
         )
-        self.spawners.visible = species is not None
+        self.relative.visible = self.single_webs.visible = self.log.visible = not self.why.value
+        self.spawners.visible = species is not None and not self.why.value
         if not self.runs.outcomes:
+            self._causes.clear()
             self.await_webs()
+            return
+        if self.why.value:
+            self._show_causes()
             return
         figure = figures.over_time(
             self.runs.outcomes,
@@ -89,6 +94,11 @@ class Trajectories(WebView):
             log=self.log.value,
         )
         self.show(figure, self.standing)
+
+    def _show_causes(self) -> None:
+        state, causes = self.state, self._causes
+        causes.update(state.webs, state.scenario, self.group.value, relative_to=state.relative_to)
+        self.show_computed(causes, figures.causes)
 
 
 class FishingCurve(WebView):

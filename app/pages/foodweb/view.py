@@ -8,10 +8,11 @@ from typing import Any
 import xarray as xr
 
 from ecocore.foodweb import Scenario, WebEnsemble, first_webs, run_scenario
+from ecocore.plots import Figure
 from ecocore.results import verdict
 
 from ...charts.view import ChartView
-from ...framework.latest import Latest
+from ...framework.latest import Computed, Latest
 from ...framework.loop import is_serving
 from ...framework.page import Action, Page
 from ...linking.form import UseAsSimulator
@@ -119,6 +120,15 @@ class WebView(ChartView):
 
     def build_scenarios(self) -> None:
         self.on_stage, self.controls = [self.runs.builder], [self.runs.as_simulator]
+
+    def show_computed(self, computed: Computed, draw: Callable[[Any], Figure]) -> None:
+        """After an error, the last good chart stays under the message."""
+        if computed.value is None:
+            self.explain_absence("Computing…")
+        else:
+            self.show(draw(computed.value), self.standing, OUT_OF_DATE * bool(computed.error))
+        if computed.error:
+            self.notice.error(computed.error)
 
     def await_webs(self) -> None:
         is_coming = self.state.drawing.is_running or self.state.webs is not None

@@ -20,16 +20,17 @@ from ...widgets.controls import (
     COMPACT,
     button,
     download_button,
+    empty,
     int_input,
     number_box,
     offer,
     read_number,
     select,
+    text_box,
     text_input,
 )
 from ...widgets.layout import column, place, row
 from ...widgets.text import Heading, Hint, Notice
-from .view import empty, text_box
 
 _EVERY = ""
 # A question, and the further arguments of `Facilitator.ask`.

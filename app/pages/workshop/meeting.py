@@ -21,12 +21,12 @@ from ecocore.workshop import (
 
 from ...framework.inputs import remembering
 from ...framework.page import Page
-from ...widgets.controls import button, fold, offer, select, text_input
+from ...widgets.controls import button, empty, fold, offer, select, text_box, text_input
 from ...widgets.layout import column, place
 from ...widgets.text import Hint, Notice, Table, Text, Title
 from .asking import NextQuestion
 from .reveal import Agreeing
-from .view import AnswerFields, DeskView, empty, text_box
+from .view import AnswerFields, DeskView
 
 _EXAMPLE = (
     ("Participant A", 1.03, 1.25, 1.9, "The models are built in very different ways."),

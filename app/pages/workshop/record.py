@@ -23,11 +23,21 @@ from ecocore.workshop import (
 )
 
 from ...states.priors import PriorState
-from ...widgets.controls import button, download_button, fold, offer, select, slow_download_button, text_input
+from ...widgets.controls import (
+    button,
+    download_button,
+    empty,
+    fold,
+    offer,
+    select,
+    slow_download_button,
+    text_box,
+    text_input,
+)
 from ...widgets.layout import column, row
 from ...widgets.saving import FileControls, standing
 from ...widgets.text import Heading, Hint, Notice, Table, Text, Title
-from .view import DeskView, empty, text_box
+from .view import DeskView
 
 _REPORTS = (
     ("Download the report", "report.html", report_html),

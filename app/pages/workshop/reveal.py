@@ -18,11 +18,11 @@ from ...states.foodweb import FoodWebState
 from ...states.forecast import ForecastState
 from ...states.priors import PriorState
 from ...states.production import ProductionState
-from ...widgets.controls import TaskControls, button, fold, number_input, offer, select
+from ...widgets.controls import TaskControls, button, empty, fold, number_input, offer, select, text_box
 from ...widgets.layout import column
 from ...widgets.text import Heading, Notice
 from ...widgets.verdicts import show_verdict
-from .view import AnswerFields, empty, text_box
+from .view import AnswerFields
 
 Record = Callable[[Solution], None]
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import panel_material_ui as pmui
-
 from ecocore import elicitation
 from ecocore.elicitation import Elicited, Question
 
@@ -31,19 +29,6 @@ class DeskView(ChartView):
         with self.notice.catching(), self.desk.facilitating() as chair:
             action(chair, *arguments, **options)
         return not self.notice.message
-
-
-def text_box(page: Page, label: str, limit: int, *, draft: str = "") -> pmui.TextAreaInput:
-    """What is typed but not yet sent outlives a reload of the tab, under the name `draft` or the label."""
-    drafts, name = page.workspace.drafts, draft or label
-    layout = {"rows": 2, "sizing_mode": "stretch_width", "margin": (6, 10)}
-    box = pmui.TextAreaInput(label=label, value=drafts.get(name, ""), max_length=limit, **layout)
-    return page.bind(box, lambda: drafts.update({name: box.value_input}), on="value_input")
-
-
-def empty(*boxes: Any) -> None:
-    for box in boxes:
-        box.value = ""
 
 
 class AnswerFields(Component):

@@ -177,3 +177,15 @@ def within_year(table: Table, column: int) -> np.ndarray:
 
     shares = {cell: share(cell) for cell in set(cells)}
     return np.array([shares[cell] for cell in cells], dtype=float)
+
+
+def whole_years(table: Table, column: int, findings: Findings) -> np.ndarray:
+    """Each row's calendar year. A fault in any of them stops the reading."""
+    if not table.rows:
+        raise InputError("the table has headings and no rows", file=table.file)
+    years = read_years(table, column, findings)
+    table.report(
+        findings, years % 1 > 0, column, "'{cell}' is not a whole year. Give one value for each year"
+    )
+    findings.stop_if_any()
+    return years.astype(int)

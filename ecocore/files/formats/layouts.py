@@ -12,7 +12,7 @@ from ecocore.files.formats.table import Entry, Table
 _ENSEMBLE_ROLE = re.compile(r"(ssb|sigma|sd|cv)[ _.-](.+)", re.IGNORECASE)
 _PREFIXED_ROLE = re.compile(
     r"(?:(.*?)[ _.-])??(model|base|diets?|pedigree|stanza[ _.-]?groups|stanzas|"
-    r"migration|vulnerability|survey|catch|rates)"
+    r"migration|vulnerability|prices|survey|catch|rates)"
     r"(?: ?\(\d+\))?",  # A browser numbers a second download.
     re.IGNORECASE,
 )
@@ -27,7 +27,7 @@ BASIC_INPUT = "basic input"
 # EwE saves a grid as 'Model-Basic input.csv'. The first two are those that every web needs.
 _GRIDS = (
     *(BASIC_INPUT, "diet composition", "detritus fate", "other production"),
-    *("landings", "discards", "discard fate", "discard mortality rate"),
+    *("landings", "discards", "discard fate", "discard mortality rate", "off-vessel price"),
 )
 _GRID_ROLE = re.compile(
     rf"(?:(.*?)[ _.-]+)??({'|'.join(_GRIDS).replace(' ', '[ _.-]?')})(?: ?\(\d+\))?", re.IGNORECASE
@@ -35,7 +35,10 @@ _GRID_ROLE = re.compile(
 _SAME_ROLE = {"base": "model", "diets": "diet", "stanzagroups": "stanza_groups"}
 # The roles that make a set, then those that may come with it.
 _ROLES = {
-    "foodweb": (("model",), ("diet", "pedigree", "stanza_groups", "stanzas", "migration", "vulnerability")),
+    "foodweb": (
+        ("model",),
+        ("diet", "pedigree", "stanza_groups", "stanzas", "migration", "vulnerability", "prices"),
+    ),
     "production": (("survey", "catch"), ("rates", "diet")),
 }
 

@@ -62,6 +62,9 @@ def web_from_tables(
     if "migration" in tables and tables["migration"].rows:
         with findings.collecting():
             parts["other_production"] = _read_migration(tables["migration"], groups, findings)
+    if "prices" in tables and tables["prices"].rows:
+        with findings.collecting():
+            parts["prices"] = _read_prices(tables["prices"], parts["landings"], findings)
     pedigree_faults = pedigree_apart(lambda found: _read_pedigree(pedigree, groups, found), parts, findings)
     try:
         in_file_order = tables["model"].texts(_model_columns(tables["model"])[0])
@@ -254,6 +257,19 @@ def _read_migration(table: Table, groups: pd.DataFrame, findings: Findings) -> p
     replaced = stated["BioAcc"].dropna()
     groups.loc[replaced.index, "BioAcc"] = replaced
     return stated.drop(columns="BioAcc").fillna(0.0)
+
+
+def _read_prices(table: Table, landings: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """A column for each fleet, or one headed 'Price' for all. Only what is landed needs a row."""
+    landed = list(landings.index[landings.sum(axis=1) > 0])
+    rows = _rows(table, landed, [name for name in landings.index if name not in landed], findings)
+    table.set_aside(rows=range(len(table.rows)))
+    fleets = list(landings.columns[landings.sum() > 0])
+    table.set_aside(columns=table.present(landings.columns).values())
+    for_all = table.find("Price", "Prices")
+    columns = table.require(*fleets) if for_all is None else [for_all] * len(fleets)
+    prices = pd.DataFrame(table.numbers(columns, findings)[list(rows.values())], list(rows), fleets)
+    return prices.reindex_like(landings).fillna(0.0)
 
 
 def _read_stanzas(

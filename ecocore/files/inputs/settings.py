@@ -4,13 +4,18 @@ import json
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from ecocore.core import InputError, checks_arguments, limits, quoted
+from ecocore.core import InputError, checks_arguments, limits, located, quoted
+from ecocore.core.settings import Name, Settings, conform
 from ecocore.ensemble import Prior
 from ecocore.files.formats.document import Document, Location, load, refuse_if_large
 from ecocore.files.formats.names import tidy
 from ecocore.files.formats.text import decode
+from ecocore.files.inputs.forcing import read_forcing
 from ecocore.foodweb import Scenario
 from ecocore.piecewise import WebModel
 from ecocore.production import Config, parse_config
@@ -103,9 +108,34 @@ def read_prior(source: Location | Document) -> Prior:
 
 @checks_arguments
 def read_scenario(source: Location | Document) -> Scenario:
-    """The food-web scenario in a JSON file: `{"years": 50, "edits": [...]}`."""
+    """The food-web scenario in a JSON file: `{"years": 50, "edits": [...], "rules": [...]}`.
+
+    Its `forcing` may name tables, which are looked for beside the file.
+    """
     document = load(source)
-    return Scenario.from_record(_table_of_settings(document), file=document.name)
+    record = _table_of_settings(document)
+    if (forcing := record.get("forcing")) is not None:
+        folder = None if isinstance(source, Document) else Path(source).parent
+        parts = forcing if isinstance(forcing, list) else [forcing]
+        record["forcing"] = [one for part in parts for one in _series_of(part, folder, document.name)]
+    return Scenario.from_record(record, file=document.name)
+
+
+@dataclass(frozen=True)
+class _NamedTable(Settings):
+    file: Name
+    target: Name | None = None
+
+
+def _series_of(part: Any, folder: Path | None, file: str) -> Sequence[Any]:
+    if not (isinstance(part, str) or (isinstance(part, dict) and "file" in part)):
+        return [part]
+    with located(file):
+        named = conform(_NamedTable, {"file": part} if isinstance(part, str) else part, "forcing")
+    if folder is None:
+        cause = f"'{named.file}' is another file. Take this key out, and add that table on the Food web page"
+        raise InputError(cause, file=file, place="forcing")
+    return read_forcing(folder / named.file, target=named.target)
 
 
 @checks_arguments
@@ -133,7 +163,7 @@ READERS = {
 def kind_of_settings(document: Document, *, alone: bool) -> str:
     """Which of `READERS` suits the file. One that stands `alone` gets the likeliest, to hear its faults."""
     keys = set(_table_of_settings(document))
-    if "edits" in keys:
+    if keys & {"edits", "rules", "cap", "forcing"}:
         return "scenario"
     if "compartment" in keys:
         return "calibration model"

@@ -120,7 +120,7 @@ def with_row_names(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
 def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
     """Rpath's five tables, so that none is left over from an earlier web. One that the web lacks has no rows.
 
-    Two more, which Rpath does not read, are there only for a web that has migration or vulnerabilities.
+    Others, which Rpath does not read, are there only for a web with migration, vulnerabilities or prices.
     """
     groups, extra = web.groups.copy(), {}
     if web.other_production is not None:
@@ -131,8 +131,9 @@ def foodweb_tables(web: FoodWeb) -> dict[str, pd.DataFrame]:
         groups.loc[net.index, "BioAcc"] = net
         other["BioAcc"] = other["BioAcc"].where(web.other_production.any(axis=1))
         extra["migration"] = with_row_names(other, "Group")
-    if web.vulnerability is not None:
-        extra["vulnerability"] = with_row_names(web.vulnerability, "Group")
+    for name in ("vulnerability", "prices"):
+        if (table := getattr(web, name)) is not None:
+            extra[name] = with_row_names(table, "Group")
     model = pd.concat([groups, web.fates, web.landings, web.discards.add_suffix(".disc")], axis=1)
     pedigree = pd.DataFrame(columns=PEDIGREE_COLUMNS)
     if web.pedigree is not None:

@@ -38,7 +38,8 @@ from ecocore.foodweb.inference.sampling import (
     drawn_diets,
     pedigree_of,
 )
-from ecocore.foodweb.inputs.scenario import Edit, Scenario, parameter_edits
+from ecocore.foodweb.inputs.edits import Edit
+from ecocore.foodweb.inputs.scenario import Scenario, parameter_edits
 from ecocore.foodweb.inputs.settings import EcosenseSettings, bytes_per_run
 from ecocore.foodweb.model.balance import Balance
 from ecocore.foodweb.model.batch import Batch, Pile
@@ -79,6 +80,8 @@ class WebEnsemble(Displayed):
     _production: np.ndarray
     _unperturbed_ends: dict[int, np.ndarray] = field(default_factory=dict)
     _outcomes: np.ndarray = field(default_factory=lambda: np.zeros(0, OUTCOME))
+    # What was costly to find, and holds for these webs whatever is asked next.
+    _known: dict[Any, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self._retained)
@@ -233,6 +236,7 @@ def first_webs(webs: WebEnsemble, count: int) -> WebEnsemble:
         _retained=webs._retained[kept],
         _production=webs._production[kept],
         _unperturbed_ends={},
+        _known={},
     )
 
 

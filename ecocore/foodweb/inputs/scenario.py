@@ -1,151 +1,39 @@
-"""What is done to a web: forcings over time, and changes to its parameters."""
+"""What is done to a web: forcings over time, harvest rules, and changes to its parameters."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
-from ecocore.core import (
-    Displayed,
-    Findings,
-    InputError,
-    checks_arguments,
-    counted,
-    limits,
-    located,
-    suggestion,
-)
-from ecocore.core.settings import (
-    Name,
-    NotNegative,
-    Number,
-    Positive,
-    Settings,
-    Share,
-    Whole,
-    conform,
-    entries,
-    within,
-)
-from ecocore.foodweb.inputs.settings import BiomassLimits
-from ecocore.foodweb.inputs.web import FLEET, FoodWeb
+from ecocore.core import Displayed, Findings, checks_arguments, counted, limits, listed, located
+from ecocore.core.settings import Faults, NotNegative, Settings, conform, entries
+from ecocore.foodweb.inputs.edits import Edit, Year, naming_faults, no_such_group
+from ecocore.foodweb.inputs.rules import HarvestRule
+from ecocore.foodweb.inputs.series import CalendarYear, ForcingSeries
+from ecocore.foodweb.inputs.web import FoodWeb
 
-FORMAT = 1
-OUTSIDE = "Outside"
-EVERY = "*"
-
-Year = Annotated[Whole, within(limits.Count(1, limits.YEARS))]
-Month = Annotated[Whole, within(limits.Count(1, 12))]
-
-# Each target, named as in Rpath, with the field that it sets and what its value may be.
-FORCINGS: dict[str, tuple[str, Any]] = {
-    "ForcedEffort": ("effort", NotNegative),
-    "FishingMultiplier": ("fishing_multiplier", NotNegative),
-    "ForcedFRate": ("added_rate", NotNegative),
-    "ForcedCatch": ("added_catch", NotNegative),
-    "ForcedPrey": ("prey", NotNegative),
-    "ForcedSearch": ("search", NotNegative),
-    "ForcedMort": ("mortality", NotNegative),
-    "ForcedActresp": ("respiration", NotNegative),
-    "ForcedMigrate": ("emigration", Number),
-    "ForcedRecs": ("eggs", NotNegative),
-    "ForcedBio": ("biomass", Annotated[Number, Field(ge=-1)]),
-}
-GROUP_PARAMETERS: dict[str, tuple[str, Any]] = {
-    "B_BaseRef": ("base_biomass", Positive),
-    "MzeroMort": ("other_mortality", Number),
-    "UnassimRespFrac": ("unassimilated", Share),
-    "ActiveRespFrac": ("respiration", Annotated[Number, Field(le=1)]),
-    "PBopt": ("production", NotNegative),
-    "FtimeQBOpt": ("base_ration", NotNegative),
-    "FtimeAdj": ("foraging_speed", Share),
-    "HandleSelf": ("pooled_handling", Share),
-    "ScrambleSelf": ("shared_arena", Share),
-    "NoIntegrate": ("fast", Annotated[Whole, Field(ge=0)]),
-}
-LINK_PARAMETERS: dict[str, tuple[str, Any]] = {
-    "QQ": ("base_flow", NotNegative),
-    "VV": ("vulnerability", Annotated[Number, Field(gt=1)]),
-    "DD": ("handling", Annotated[Number, Field(gt=1)]),
-    "HandleSwitch": ("switching", NotNegative),
-    "PredPredWeight": ("rival_weight", Share),
-    "PreyPreyWeight": ("prey_weight", Share),
-}
-RUN_SETTINGS: dict[str, tuple[str, Any]] = {
-    "BURN_YEARS": ("burn_years", Annotated[Whole, within(limits.Count(-1, limits.YEARS))]),
-    "COUPLED": ("coupled", Annotated[Whole, within(limits.Count(0, 1))]),
-    "RK4_STEPS": ("rk4_steps", Annotated[Whole, within(limits.Count(1, limits.RK4_STEPS))]),
-    "SENSE_LIMIT": ("limits", BiomassLimits),
-}
-_TARGETS = FORCINGS | GROUP_PARAMETERS | LINK_PARAMETERS | RUN_SETTINGS
-FIELDS = {target: field for target, (field, _) in _TARGETS.items()}
-_VALUES = {target: allowed for target, (_, allowed) in _TARGETS.items()}
-
-
-def _known_target(target: str) -> str:
-    if target not in _VALUES:
-        hint = suggestion(target, _VALUES) or f" The targets are {', '.join(_VALUES)}."
-        raise InputError(f"there is no target {target!r:.60}.{hint}")
-    return target
-
-
-@dataclass(frozen=True)
-class Edit(Settings):
-    """One change, named as in Rpath.
-
-    A forcing takes a `group` (a fleet for `ForcedEffort`), and holds from the first to the last of `years`,
-    in the listed `months` (1 to 12). Both default to all. A group parameter takes a `group`, a link
-    parameter takes `prey` and `predator` (`*` is every one), and a run setting takes neither.
-
-    `FishingMultiplier` multiplies what every fleet takes of one group. `ForcedFRate` does not multiply: it
-    adds a fishing rate per year.
-    """
-
-    target: Annotated[Name, AfterValidator(_known_target)]
-    value: Any
-    group: Name | None = None
-    prey: Name | None = None
-    predator: Name | None = None
-    years: tuple[Year, Year] | None = None
-    months: Annotated[tuple[Month, ...], Field(min_length=1)] | None = None
-
-    def __post_init__(self) -> None:
-        findings = Findings()
-        if isinstance(self.target, str) and self.target in _VALUES:
-            with findings.collecting():
-                value = conform(_VALUES[self.target], self.value, f"value of {self.target}")
-                object.__setattr__(self, "value", value if isinstance(value, tuple) else float(value))
-        with findings.collecting():
-            super().__post_init__()
-        findings.stop_if_any()
-
-    def _faults(self) -> Iterator[tuple[str, str]]:
-        target = self.target
-        names = ("prey", "predator") if target in LINK_PARAMETERS else ("group",)
-        needed = () if target in RUN_SETTINGS else names
-        for key in ("group", "prey", "predator"):
-            if (key in needed) != (getattr(self, key) is not None):
-                yield "", f"{target} {'needs a name for' if key in needed else 'takes no'} {key!r}."
-        if not self.is_forcing and (self.years or self.months):
-            yield "", f"{target} holds for the whole run, so it takes no years or months."
-        elif self.years and self.years[0] > self.years[1]:
-            yield "years", f"must be a first and then a last year, not {list(self.years)}."
-
-    @property
-    def is_forcing(self) -> bool:
-        return self.target in FORCINGS
-
+FORMAT = 2
+# A scenario without any of these is still written in format 1, which earlier releases read.
+_OF_FORMAT_2 = ("rules", "cap", "forcing", "start", "first_year")
 
 Edits = Annotated[tuple[Edit, ...], Field(max_length=limits.EDITS)]
+Rules = Annotated[tuple[HarvestRule, ...], Field(max_length=limits.GROUPS)]
+Series = Annotated[tuple[ForcingSeries, ...], Field(max_length=limits.COLUMNS)]
 
 
 @dataclass(frozen=True)
 class Scenario(Settings, Displayed):
     """A run of `years` years, with `edits` applied in order: where two set the same thing, the later holds.
 
-    `file` says where it came from, for error messages.
+    file: where it came from, for error messages.
+    rules: a `HarvestRule` for some groups.
+    cap: the most that may be caught in a year, of all groups together. Above it, every catch is cut alike.
+    forcing: series in calendar years, as `files.read_forcing` gives them. An edit overrules a series.
+    start: the year of the run in which the rules, the cap and the series begin. By default that is the
+        first, or in Ecosense the first after the burn-in.
+    first_year: the calendar year of `start`. By default it is the first year of the series.
     """
 
     years: Year
@@ -153,25 +41,61 @@ class Scenario(Settings, Displayed):
     name: str = ""
     note: str = ""
     file: Annotated[str, BeforeValidator(str)] = ""
+    rules: Rules = ()
+    cap: NotNegative | None = None
+    forcing: Series = ()
+    start: Year | None = None
+    first_year: CalendarYear | None = None
 
     def __post_init__(self) -> None:
         with located(self.file):
             super().__post_init__()
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def _faults(self) -> Faults:
         for number, edit in enumerate(self.edits, 1):
             if edit.years and edit.years[1] > self.years:
                 yield f"edit {number}, years", f"must lie within 1 to {self.years}, not {list(edit.years)}."
+        if (self.start or 1) > self.years:
+            yield "start", f"must lie within 1 to {self.years}, not {self.start}."
+        elif self.forcing and not any(set(series.years) & set(self._forced_years) for series in self.forcing):
+            span = f"{self._forced_years[0]} to {self._forced_years[-1]}"
+            yield "forcing", f"has no value for any year of the run, {span}. Check first_year."
+        yield from self._rival_claims()
+
+    def _rival_claims(self) -> Faults:
+        """Only one thing can say what is caught of a group, and only one series can set a value."""
+        taken = {e.group: f"edit {n}" for n, e in enumerate(self.edits, 1) if e.target == "TotalCatch"}
+        taken |= {s.group: "the forcing" for s in self.forcing if s.edit_target == "TotalCatch"}
+        for number, rule in enumerate(self.rules, 1):
+            if rule.group in taken:
+                cause = f"{taken[rule.group]} already sets the fishing on '{rule.group}'. Keep one of them."
+                yield f"rule {number}", cause
+            taken.setdefault(rule.group, f"rule {number}")
+        seen = set()
+        for series in self.forcing:
+            if (series.edit_target, series.group) in seen:
+                yield f"forcing '{series.heading}'", "is given twice. Keep one of them."
+            seen.add((series.edit_target, series.group))
 
     @checks_arguments
     def check(self, web: FoodWeb) -> None:
-        """Raise an `InputError` if an edit names a group or fleet that the web lacks."""
-        names, is_fleet = web.groups.index, web.groups["Type"].to_numpy() == FLEET
-        groups, fleets, findings = names[~is_fleet].tolist(), names[is_fleet].tolist(), Findings()
-        for number, edit in enumerate(self.edits, 1):
-            for cause in _unknown_names(edit, groups, fleets):
-                findings.problem(cause, self.file, f"edit {number}")
+        """Raise an `InputError` if an edit, a rule or a series names a group or fleet that the web lacks."""
+        findings = Findings()
+        for place, cause in self._naming_faults(web):
+            findings.problem(cause, self.file, place)
         findings.stop_if_any()
+
+    def _naming_faults(self, web: FoodWeb) -> Faults:
+        for number, edit in enumerate(self.edits, 1):
+            yield from ((f"edit {number}", cause) for cause in naming_faults(edit, web))
+        for series in self.forcing:
+            for edit in series.subjects(web):
+                yield from ((f"forcing '{series.heading}'", cause) for cause in naming_faults(edit, web))
+        for number, rule in enumerate(self.rules, 1):
+            if rule.group in web.landings.columns:
+                yield f"rule {number}", f"'{rule.group}' is a fleet, and a rule acts on a group."
+            elif rule.group not in web.landings.index:
+                yield f"rule {number}", no_such_group(rule.group, web)
 
     @checks_arguments
     def delayed(self, years: int) -> "Scenario":
@@ -182,58 +106,124 @@ class Scenario(Settings, Displayed):
             return replace(edit, years=(first + years, last + years)) if edit.is_forcing else edit
 
         # The length is checked first, so that a run too long is not blamed on an edit.
-        longer = replace(self, years=self.years + years, edits=())
+        start = (self.start or 1) + years if self._has_start else None
+        longer = replace(self, years=self.years + years, edits=(), start=start)
         return replace(longer, edits=tuple(map(later, self.edits)))
+
+    @property
+    def _has_start(self) -> bool:
+        return any(getattr(self, name) not in (None, ()) for name in _OF_FORMAT_2)
+
+    @property
+    def _forced_years(self) -> range:
+        return (calendar(self) or range(1, self.years + 1))[(self.start or 1) - 1 :]
 
     def to_record(self) -> dict[str, Any]:
         """The scenario as it is written in a JSON file."""
-        edits = [
-            {key: list(v) if isinstance(v, tuple) else v for key, v in vars(edit).items() if v is not None}
-            for edit in self.edits
-        ]
-        return {"format": FORMAT, "id": self.name, "note": self.note, "years": self.years, "edits": edits}
+        record = {"format": 1, "id": self.name, "note": self.note, "years": self.years}
+        added = {
+            name: _plain(value) for name in _OF_FORMAT_2 if (value := vars(self)[name]) not in (None, ())
+        }
+        return record | {"edits": _plain(self.edits)} | ({"format": FORMAT, **added} if added else {})
 
     @classmethod
     def from_record(cls, record: Any, *, file: object = "") -> "Scenario":
-        """Read `{"years": ..., "edits": [...]}`, with optional `id`, `model`, `note` and `format`."""
+        """Read `{"years": ..., "edits": [...], "rules": [...]}`. The manual has every key."""
         with located(file):
             given = conform(_ScenarioFile, entries(record, FORMAT, "scenario"))
-        return cls(given.years, given.edits, str(given.id or ""), str(given.note or ""), str(file))
+        words = str(given.id or ""), str(given.note or ""), str(file)
+        return cls(given.years, given.edits, *words, **{name: vars(given)[name] for name in _OF_FORMAT_2})
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        table = pd.DataFrame(map(vars, self.edits), range(1, len(self.edits) + 1), dtype=object)
-        about = f"{counted(len(self.edits), 'edit')} over {counted(self.years, 'year')}"
+        rows = [*map(vars, self.edits), *({"target": "rule"} | vars(rule) for rule in self.rules)]
+        rows += [
+            {"target": s.target, "group": s.group, "years": (s.years[0], s.years[-1])} for s in self.forcing
+        ]
+        rows += [{"target": "cap", "value": self.cap}] * (self.cap is not None)
+        table = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object)
+        about = f"{counted(len(rows), 'edit')} over {counted(self.years, 'year')}"
         return ", ".join(filter(None, [self.name, about])), table.dropna(axis=1, how="all").fillna("")
 
 
 @dataclass(frozen=True)
 class _ScenarioFile(Settings):
     years: Year
-    edits: Edits
+    edits: Edits = ()
+    rules: Rules = ()
+    cap: NotNegative | None = None
+    forcing: Series = ()
+    start: Year | None = None
+    first_year: CalendarYear | None = None
     id: Any = ""
     model: Any = ""
     note: Any = ""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return {key: _plain(part) for key, part in vars(value).items() if part not in (None, ())}
+    return [_plain(part) for part in value] if isinstance(value, tuple) else value
 
 
 def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
     return tuple(edit for edit in (scenario.edits if scenario else ()) if not edit.is_forcing)
 
 
-def _unknown_names(edit: Edit, groups: list[str], fleets: list[str]) -> Iterator[str]:
-    if edit.target == "ForcedEffort":
-        if edit.group in groups:
-            yield f"'{edit.group}' is a group, not a fleet. Use FishingMultiplier to change its fishing."
-        elif edit.group not in fleets:
-            hint = suggestion(str(edit.group), fleets) or f" The fleets are: {', '.join(fleets) or 'none'}."
-            yield f"the web has no fleet '{edit.group}'.{hint}"
-        return
-    for name, also in (
-        (edit.group, [OUTSIDE] if edit.target == "ForcedPrey" else []),
-        (edit.prey, [OUTSIDE, EVERY]),
-        (edit.predator, [EVERY]),
-    ):
-        if name in fleets:
-            yield f"'{name}' is a fleet, and {edit.target} acts on a group. Use ForcedEffort for a fleet."
-        elif name is not None and name not in groups and name not in also:
-            hint = suggestion(name, groups + also) or " The balance table lists the groups."
-            yield f"the web has no group '{name}'.{hint}"
+def is_unforced(scenario: Scenario) -> bool:
+    has_rules = scenario.rules or scenario.cap is not None
+    return not (has_rules or scenario.forcing or any(edit.is_forcing for edit in scenario.edits))
+
+
+def calendar(scenario: Scenario) -> range | None:
+    """The calendar year of each year of the run, if the scenario has one."""
+    first = scenario.first_year
+    first = min((series.first_year for series in scenario.forcing), default=None) if first is None else first
+    if first is None:
+        return None
+    first -= (scenario.start or 1) - 1
+    return range(first, first + scenario.years)
+
+
+def with_burn_in(scenario: Scenario, burn_years: int, is_after: bool) -> Scenario:
+    """With years that count from the start of the burn-in. Unless it `is_after`, its own already do."""
+    if is_after or scenario.years <= burn_years:
+        return scenario.delayed(burn_years)
+    starts_by_default = scenario._has_start and scenario.start is None
+    return replace(scenario, start=burn_years + 1) if starts_by_default else scenario
+
+
+def without_burn_in(scenario: Scenario, burn_years: int) -> Scenario:
+    """Years that leave room for the burn-in are taken to include it, as `ecocore ecosense` counts them."""
+    forcings = [edit for edit in scenario.edits if edit.is_forcing]
+    starts = [(edit.years or (1,))[0] for edit in forcings] + [scenario.start or 1] * scenario._has_start
+    if min(starts, default=1) <= burn_years:
+        return scenario
+    edits = [
+        replace(edit, years=(edit.years[0] - burn_years, edit.years[1] - burn_years)) if edit.years else edit
+        for edit in scenario.edits
+    ]
+    start = scenario.start - burn_years if scenario.start and scenario.start > burn_years + 1 else None
+    return replace(scenario, years=scenario.years - burn_years, edits=tuple(edits), start=start)
+
+
+def scenario_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
+    yield from dict.fromkeys(note for series in scenario.forcing for note in series.notes)
+    run, short = scenario._forced_years, dict[range, list[str]]()
+    for series in scenario.forcing:
+        if series.years[0] > run[0] or series.years[-1] < run[-1]:
+            short.setdefault(series.years, []).append(f"'{series.heading}'")
+    for years, headings in short.items():
+        yield (
+            f"The run covers {run[0]} to {run[-1]}, and the forcing {listed(headings)} covers {years[0]} to "
+            f"{years[-1]}. In the other years it is as in the balance."
+        )
+    yield from fleet_cautions(scenario, web)
+
+
+def fleet_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
+    caught = (web.landings + web.discards).sum(axis=1)
+    named: list[str | None] = [rule.group for rule in scenario.rules]
+    named += [edit.group for edit in scenario.edits if edit.target == "TotalCatch"]
+    named += [s.group for s in scenario.forcing if s.edit_target == "TotalCatch" and any(s.values)]
+    if unfished := [name for name in caught.index[caught == 0] if name in named]:
+        yield f"No fleet catches {listed(unfished)} in the balance, so that catch is in no fleet's total."

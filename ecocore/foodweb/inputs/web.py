@@ -24,10 +24,11 @@ from ecocore.core.frames import cell_problems, place
 from ecocore.core.paths import EXAMPLES
 from ecocore.core.records import reading_record
 
-FORMAT = 2
+# A web without prices is still written in format 2, which earlier releases read.
+FORMAT = 3
 TABLES = (
     *("groups", "fates", "landings", "discards", "diet", "pedigree", "stanza_groups", "stanzas"),
-    *("other_production", "vulnerability"),
+    *("other_production", "vulnerability", "prices"),
 )
 GROUP_COLUMNS = ("Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAcc", "Unassim", "DetInput")
 PEDIGREE_COLUMNS = ("Biomass", "PB", "QB", "Diet")
@@ -63,6 +64,7 @@ class FoodWeb(Displayed):
         EmigRate and BioAccRate, per unit of biomass. A rate adds to the amount of its kind.
     vulnerability: living and detritus groups by living group. Without it, every link has 2.
     pedigree_faults: why the pedigree in the web's files could not be read. They stop only Ecosense.
+    prices: living and detritus groups by fleet: what a unit of biomass is worth when that fleet lands it.
 
     The tables are copied, matched to `groups` by name and checked. `InputError` lists every fault.
     """
@@ -81,6 +83,7 @@ class FoodWeb(Displayed):
     other_production: pd.DataFrame | None = None
     vulnerability: pd.DataFrame | None = None
     pedigree_faults: tuple[Problem, ...] = ()
+    prices: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         for name, table in _checked_tables(vars(self)).items():
@@ -90,7 +93,7 @@ class FoodWeb(Displayed):
         """Everything in a form that JSON can hold."""
         tables = {name: getattr(self, name) for name in TABLES}
         return {
-            "format": FORMAT,
+            "format": 2 if self.prices is None else FORMAT,
             "name": self.name,
             "checksums": dict(self.checksums),
             "notes": list(self.notes),
@@ -144,6 +147,7 @@ def _checked_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame | None]:
         "pedigree": (stocks, PEDIGREE_COLUMNS, "a column of the pedigree"),
         "other_production": (stocks, OTHER_PRODUCTION_COLUMNS, "a column of this table"),
         "vulnerability": (stocks, living, "a living group"),
+        "prices": (stocks, fleets, "a fleet"),
     }
     layouts |= {name: layout for name, layout in optional.items() if given[name] is not None}
 

@@ -99,11 +99,16 @@ def _sums_by_band(stanza: Any, state: State) -> tuple[Lanes, Lanes]:
 @web_function
 def record_spawners(web: Structure, traits: Traits, state: State, ledger: Ledger) -> None:
     for s in range(len(web.species)):
-        species = web.species[s]
-        mature = output = every_lane(0.0)
-        for age in range(species.start, species.stop):
-            weight = state.weights[age]
-            mature += state.numbers[age] * where(weight <= species.maturity_weight, 0.0, weight)
-            output += state.numbers[age] * max(weight - species.maturity_weight, 0.0)
-        ledger.spawning_biomass[s] = traits.abundance[species.first_group] * mature
-        ledger.spawning_output[s] = traits.abundance[species.first_group] * output
+        ledger.spawning_biomass[s], ledger.spawning_output[s] = spawners(web.species[s], traits, state)
+
+
+@web_function
+def spawners(species: Any, traits: Traits, state: State) -> tuple[Lanes, Lanes]:
+    """The biomass of the mature fish, and their weight above that at maturity."""
+    mature = output = every_lane(0.0)
+    for age in range(species.start, species.stop):
+        weight = state.weights[age]
+        mature += state.numbers[age] * where(weight <= species.maturity_weight, 0.0, weight)
+        output += state.numbers[age] * max(weight - species.maturity_weight, 0.0)
+    abundance = traits.abundance[species.first_group]
+    return abundance * mature, abundance * output

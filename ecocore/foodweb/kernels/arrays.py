@@ -55,6 +55,12 @@ SPECIES = np.dtype(
         ("recruitment_power", float),
     ]
 )
+# What a fleet takes of a group, with its price. Discards have links of their own, at no price.
+FISHING_LINK = np.dtype([("group", np.int64), ("fleet", np.int64), ("price", float)])
+# `species` is -1 for a group without stanzas.
+RULE = np.dtype(
+    [("group", np.int64), ("species", np.int64), ("fishing", float), ("trigger", float), ("limit", float)]
+)
 
 
 class Structure(NamedTuple):
@@ -64,6 +70,7 @@ class Structure(NamedTuple):
     links: np.ndarray
     diets: np.ndarray
     fates: np.ndarray  # (pool, group)
+    fishing: np.ndarray
     stanzas: np.ndarray
     species: np.ndarray
     growth: np.ndarray  # by age
@@ -78,6 +85,19 @@ class Structure(NamedTuple):
     staged: bool
     records_stanzas_late: bool
     holds_forced_biomass: bool
+
+
+class Forcing(NamedTuple):
+    """What a scenario does to every draw."""
+
+    regime: np.ndarray  # (month,)
+    groups: np.ndarray  # (regime, group)
+    discarding: np.ndarray  # (regime, pool, group), per year
+    link_rates: np.ndarray  # (regime, fishing link), per year
+    eggs: np.ndarray  # (month, species)
+    rules: np.ndarray
+    cap: float  # infinite if there is none
+    first_managed_month: int  # in which the rules and the cap begin
 
 
 class Schedule(NamedTuple):
@@ -105,7 +125,7 @@ class Traits(NamedTuple):
     other_mortality: LaneArray
     respiration: LaneArray
     fast: LaneArray
-    fishing_scale: LaneArray
+    fishing_scale: LaneArray  # what `State.fishing` starts as
     abundance: LaneArray
     conversion: LaneArray
     flow_scale: LaneArray  # Q* D V
@@ -117,7 +137,7 @@ class Traits(NamedTuple):
 
 @lane_fields
 class State(NamedTuple):
-    """All that a run needs to go on: by group, then by age, then one value."""
+    """All that a run needs to go on: by group, then by age, then single values."""
 
     biomass: LaneArray
     foraging: LaneArray
@@ -127,9 +147,12 @@ class State(NamedTuple):
     peak: LaneArray
     trough: LaneArray
     capped: LaneArray  # 1 once the added catch has been cut back
+    fishing: LaneArray  # a factor on the fleets' rate, or under a rule the rate itself
     numbers: LaneArray
     weights: LaneArray
     step: LaneArray  # the length of the next adaptive step, in years. 0 once the draw has failed
+    caught: LaneArray  # of all groups, in this year so far
+    allowance: LaneArray  # the most that may be caught in this month, as a yearly amount
 
 
 @lane_fields
@@ -163,6 +186,9 @@ class Scratch(NamedTuple):
     summed: LaneArray
     first_intake: LaneArray
     first_removal: LaneArray
+    first_exposure: LaneArray
+    step_catch: LaneArray
+    step_exposure: LaneArray
     second_stage: LaneArray
     growth_share: LaneArray
     inverse_diagonal: LaneArray
@@ -178,8 +204,11 @@ class Ledger(NamedTuple):
     catch: LaneArray
     spawning_biomass: LaneArray  # by species
     spawning_output: LaneArray
+    fleet_catch: LaneArray  # by fleet
+    value: LaneArray
     intake: LaneArray
     exposure: LaneArray  # biomass times years fished: a link's catch is its rate times this
+    unshared: LaneArray  # exposure that is not yet in the fields above
 
 
 class Workspace(NamedTuple):

@@ -1,10 +1,12 @@
 """Kernels for the rate of change of every group. Group 0 is Outside."""
 
+import math
+
 import numpy as np
 
 from ecocore.foodweb.kernels.arrays import Rates, State, Structure, Traits, web_function, web_inline
 from ecocore.numerics.elementary import power
-from ecocore.numerics.lanes import LaneArray, Lanes, every_lane, where
+from ecocore.numerics.lanes import LaneArray, Lanes, any_lane, every_lane, where
 
 EPSILON = 1e-15
 
@@ -47,22 +49,29 @@ def find_rates(
             rates.eaten[i] = biomass[i] * traits.inverse_base[i] * traits.base_predation[i]
             rates.prey_slope[i] = rates.eaten[i]
 
+    allowed = every_lane(1.0)
+    if any_lane(state.allowance[0] < math.inf):
+        uncapped = wanted_catch(forced, state, biomass)
+        allowed = where(uncapped > state.allowance[0], state.allowance[0] / uncapped, 1.0)
     for i in range(1, size):
         group, force = web.groups[i], forced[i]
+        if force.production != 1.0:
+            rates.intake[i] *= force.production
+            rates.feeder_slope[i] *= force.production
         stock, intake = biomass[i], rates.intake[i]
         dying = force.mortality * traits.other_mortality[i] * stock
         spent = (group.unassimilated + force.respiration * traits.respiration[i]) * intake
         departing = force.predation_loss * rates.eaten[i] + force.emigration * stock
-        exposure = traits.fishing_scale[i] * stock
+        exposure = allowed * state.fishing[i] * stock
         removal = force.fishing * exposure
         if force.added_catch > 0.0 or force.added_rate > 0.0:
-            wanted = force.added_catch + force.added_rate * stock
+            wanted = allowed * (force.added_catch + force.added_rate * stock)
             available = stock + (intake - spent - dying - departing)
             added = where(wanted >= available, (1.0 - EPSILON) * available, wanted)
             removal += max(added, 0.0)
             rates.capped[i] = where(wanted >= available, 1.0, 0.0)
         rates.waste[i] = dying + group.unassimilated * intake
-        rates.fleet_exposure[i] = exposure
+        rates.fleet_exposure[i] = removal if force.replaces_fleets else exposure
         rates.removal[i] = removal
         rates.gain[i] = intake + group.outside_input
         rates.proportional_loss[i] = departing + group.outflow * dying + removal
@@ -77,6 +86,16 @@ def find_rates(
     for i in range(1, size):
         if forced[i].held:
             rates.gain[i] = rates.loss[i]
+
+
+@web_function
+def wanted_catch(forced: np.ndarray, state: State, biomass: LaneArray) -> Lanes:
+    """The yearly catch of all groups at this biomass, if there were no cap."""
+    total = every_lane(0.0)
+    for i in range(1, len(forced)):
+        force = forced[i]
+        total += (force.fishing * state.fishing[i] + force.added_rate) * biomass[i] + force.added_catch
+    return total
 
 
 @web_function

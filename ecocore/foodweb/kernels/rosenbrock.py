@@ -16,6 +16,7 @@ import numpy as np
 
 from ecocore.foodweb.kernels.ageing import MONTH
 from ecocore.foodweb.kernels.arrays import Scratch, Structure, Workspace, web_function, web_inline
+from ecocore.foodweb.kernels.harvest import book_step
 from ecocore.foodweb.kernels.rates import find_rates, link_flow, note_capped, within_bounds
 from ecocore.numerics.lanes import LaneArray, Lanes, any_lane, every_lane, sqrt, where
 
@@ -66,7 +67,7 @@ def _try_step(
     _factorise(web, forced, _GAMMA * step, work)
     for i in range(1, size):
         first[i] = rates.gain[i] - rates.loss[i]
-        scratch.first_removal[i] = rates.removal[i]
+        scratch.first_removal[i], scratch.first_exposure[i] = rates.removal[i], rates.fleet_exposure[i]
     _solve(web.block, scratch, first)
 
     scratch.trial[0] = 1.0
@@ -176,9 +177,11 @@ def _solve(block: np.ndarray, scratch: Scratch, values: LaneArray) -> None:
 @web_function
 def _add_catch(forced: np.ndarray, step: Lanes, work: Workspace) -> None:
     """A fishing rate acts on the step's mean biomass. A forced catch does not follow biomass."""
+    scratch = work.scratch
     for i in range(1, len(forced)):
-        start, removal = work.state.biomass[i], work.scratch.first_removal[i]
-        mean, scale = 0.5 * (start + work.scratch.trial[i]), work.traits.fishing_scale[i]
-        fixed = min(max(removal - forced[i].fishing * scale * start, 0.0), forced[i].added_catch)
-        work.ledger.catch[i] += step * (fixed + (removal - fixed) * mean / start)
-        work.ledger.exposure[i] += step * scale * mean
+        removal, exposure = scratch.first_removal[i], scratch.first_exposure[i]
+        mean_over_start = 0.5 + 0.5 * scratch.trial[i] / work.state.biomass[i]
+        fixed = min(max(removal - forced[i].fishing * exposure, 0.0), forced[i].added_catch)
+        scratch.step_catch[i] = step * (fixed + (removal - fixed) * mean_over_start)
+        scratch.step_exposure[i] = step * exposure * mean_over_start
+    book_step(forced, step, work)

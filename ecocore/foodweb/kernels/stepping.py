@@ -9,14 +9,17 @@ from ecocore.foodweb.kernels.ageing import MONTH, age_one_month, record_spawners
 from ecocore.foodweb.kernels.arrays import (
     ADAMS_BASHFORTH,
     ROSENBROCK,
+    Forcing,
     Schedule,
     State,
     Structure,
     Traits,
     Workspace,
     web_function,
+    web_inline,
     web_kernel,
 )
+from ecocore.foodweb.kernels.harvest import apply_rules, book_step, set_allowance, share_among_fleets
 from ecocore.foodweb.kernels.rates import EPSILON, find_rates, note_capped, within_bounds
 from ecocore.foodweb.kernels.rosenbrock import integrate_month
 from ecocore.numerics.lanes import (
@@ -38,25 +41,25 @@ _MOST_FORAGING = 2.0
 def advance(
     web: Structure,
     schedule: Schedule,
-    regime: np.ndarray,
-    forced: np.ndarray,
-    discarding: np.ndarray,
-    eggs: np.ndarray,
+    forcing: Forcing,
     work: Workspace,
     trait_lanes: np.ndarray,
     state_lanes: np.ndarray,
     ledger_lanes: np.ndarray,
+    seen_lanes: np.ndarray,
     traits: np.ndarray,
     states: np.ndarray,
+    seen: np.ndarray,
     records: np.ndarray,
     failed_month: np.ndarray,
     draws: np.ndarray,
 ) -> None:
     """Advance the rows `draws` of `states` in place. A draw that fails keeps its state of that month.
 
-    The three `*_lanes` are the (length, WIDTH) storage behind `work`, in the column order of `traits`,
-    `states` and `records`.
+    The first three `*_lanes` are the (length, WIDTH) storage behind `work`, in the column order of `traits`,
+    `states` and `records`. `seen` is (draw, managed year, rule): what the manager sees of a unit of biomass.
     """
+    period, regime = schedule.months_per_record, forcing.regime
     for first in range(0, len(draws), WIDTH):
         count = min(WIDTH, len(draws) - first)
         for lane in range(WIDTH):
@@ -68,9 +71,18 @@ def advance(
 
         running = count
         for month in range(schedule.start, schedule.stop):
-            row, period = regime[month], schedule.months_per_record
-            failures = _run_month(web, schedule, month, forced[row], discarding[row], eggs[month], work)
+            managed_months = month - forcing.first_managed_month
+            if managed_months >= 0 and month % 12 == 0 and len(forcing.rules):
+                for lane in range(WIDTH):
+                    draw = draws[first + min(lane, count - 1)]
+                    _copy_into_lane(seen[draw, managed_months // 12], seen_lanes, lane)
+                apply_rules(web, forcing.rules, lanes(seen_lanes), work)
+            if managed_months >= 0 and forcing.cap < math.inf:
+                set_allowance(forcing, month, work.state)
+            failures = _run_month(web, schedule, month, forcing, work)
             closes_record = period > 0 and (month + 1) % period == 0
+            if closes_record or (period > 0 and regime[month + 1] != regime[month]):
+                share_among_fleets(web.fishing, forcing.link_rates[regime[month]], work.ledger)
             for lane in range(count):
                 draw = draws[first + lane]
                 if failed_month[draw] != RUNNING:
@@ -101,19 +113,13 @@ def _copy_from_lane(storage: np.ndarray, lane: int, values: np.ndarray) -> None:
         values[i] = storage[i, lane]
 
 
-@web_function
-def _run_month(
-    web: Structure,
-    schedule: Schedule,
-    month: int,
-    forced: np.ndarray,
-    discarding: np.ndarray,
-    eggs: np.ndarray,
-    work: Workspace,
-) -> Lanes:
+@web_inline
+def _run_month(web: Structure, schedule: Schedule, month: int, forcing: Forcing, work: Workspace) -> Lanes:
     """One month. Returns 1 in the lanes where a group failed."""
     traits, state, ledger = work.traits, work.state, work.ledger
-    period = schedule.months_per_record
+    row, period = forcing.regime[month], schedule.months_per_record
+    forced, discarding, eggs = forcing.groups[row], forcing.discarding[row], forcing.eggs[month]
+    keeps_catch = period > 0 or forcing.cap < math.inf
     sampled = period == 1 or (period == 12 and month % 12 == JUNE)
     spawners_first = schedule.method == ADAMS_BASHFORTH and not web.records_stanzas_late
     if web.holds_forced_biomass:
@@ -121,9 +127,9 @@ def _run_month(
     if sampled and spawners_first:
         record_spawners(web, traits, state, ledger)
     if schedule.method == ROSENBROCK:
-        _rosenbrock(web, sampled, period > 0, forced, discarding, eggs, work)
+        _rosenbrock(web, sampled, keeps_catch, forced, discarding, eggs, work)
     elif schedule.method == ADAMS_BASHFORTH:
-        _adams_bashforth(web, month == 0, period > 0, forced, discarding, eggs, work)
+        _adams_bashforth(web, month == 0, keeps_catch, forced, discarding, eggs, work)
     else:
         _runge_kutta(web, schedule.rk4_steps, forced, discarding, eggs, work)
     _force_biomass(web, forced, traits, state)
@@ -191,7 +197,7 @@ def _adams_bashforth(
         relaxed = 0.5 * (biomass + biomass * rates.gain[i] / rates.loss[i])
         scratch.trial[i] = where(traits.fast[i] > 0.0, relaxed, extrapolated)
         scratch.first_intake[i] = rates.intake[i]
-        scratch.first_removal[i] = rates.removal[i]
+        scratch.first_removal[i], scratch.first_exposure[i] = rates.removal[i], rates.fleet_exposure[i]
         state.previous_change[i] = change
         state.recorded[i] = biomass
     _adjust_foraging(web, 1, traits, state, rates.intake)
@@ -203,7 +209,7 @@ def _adams_bashforth(
         if web.records_stanzas_late:
             state.recorded[stanza.group] = scratch.summed[stanza.group]
     if keeps_catch:
-        _add_catch(len(web.groups), MONTH, state.recorded, work)
+        _add_catch(forced, MONTH, state.recorded, work)
     _accept_trial(len(web.groups), traits, state, scratch.trial)
 
 
@@ -219,7 +225,7 @@ def _runge_kutta(
         note_capped(forced, rates, state, every_lane(step))
         for i in range(1, size):
             scratch.first_intake[i] = rates.intake[i]
-            scratch.first_removal[i] = rates.removal[i]
+            scratch.first_removal[i], scratch.first_exposure[i] = rates.removal[i], rates.fleet_exposure[i]
             scratch.derivatives[i] = rates.gain[i] - rates.loss[i]
         for reach, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(1, size):
@@ -229,7 +235,7 @@ def _runge_kutta(
                 scratch.derivatives[i] += weight * (rates.gain[i] - rates.loss[i])
         for i in range(1, size):
             scratch.trial[i] = state.biomass[i] + step / 6 * scratch.derivatives[i]
-        _add_catch(size, step, state.biomass, work)
+        _add_catch(forced, step, state.biomass, work)
         _adjust_foraging(web, steps, traits, state, scratch.first_intake)
         _accept_trial(size, traits, state, scratch.trial)
 
@@ -247,12 +253,14 @@ def _replace_stanzas(web: Structure, eggs: np.ndarray, work: Workspace) -> None:
 
 
 @web_function
-def _add_catch(size: int, step: float, start: LaneArray, work: Workspace) -> None:
+def _add_catch(forced: np.ndarray, step: float, start: LaneArray, work: Workspace) -> None:
     """Add the step's catch, at the mean of the biomass at its start and its end."""
-    for i in range(1, size):
-        years = step * (start[i] + work.scratch.trial[i]) / (2.0 * start[i])
-        work.ledger.catch[i] += years * work.scratch.first_removal[i]
-        work.ledger.exposure[i] += years * work.traits.fishing_scale[i] * work.state.biomass[i]
+    scratch = work.scratch
+    for i in range(1, len(forced)):
+        years = step * (start[i] + scratch.trial[i]) / (2.0 * start[i])
+        scratch.step_catch[i] = years * scratch.first_removal[i]
+        scratch.step_exposure[i] = years * scratch.first_exposure[i]
+    book_step(forced, every_lane(step), work)
 
 
 @web_function

@@ -81,6 +81,19 @@ class Balance(Displayed):
         return f"{self.web.name}. {self._verdict().summary}", self.table
 
 
+def fishing_rates(balanced: Balance) -> pd.Series:
+    """By living and detritus group: landings and discards over biomass."""
+    return (balanced.web.landings + balanced.web.discards).sum(axis=1) / balanced.table["Biomass"][
+        balanced.groups
+    ]
+
+
+def fished_groups(balanced: Balance) -> list[str]:
+    """Largest catch first."""
+    catch = (balanced.web.landings + balanced.web.discards).sum(axis=1)
+    return list(catch[catch > 0].sort_values(ascending=False, kind="stable").index)
+
+
 def balance_cautions(balanced: Balance) -> list[str]:
     """All that can be said against a balance without running it."""
     moves = [f"The web will drift when it is run, because {cause}." for cause in causes_of_drift(balanced)]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecocore.core import checks_arguments, listed
-from ecocore.foodweb.inputs.scenario import Edit, Scenario
+from ecocore.foodweb.inputs.edits import Edit
+from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.model.balance import Balance, causes_of_drift
 from ecocore.foodweb.model.engine import Engine, chosen_method

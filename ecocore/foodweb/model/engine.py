@@ -8,14 +8,15 @@ from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.kernels import arrays, stepping
 from ecocore.foodweb.kernels.ageing import MONTH, NEARLY_NOTHING
-from ecocore.foodweb.kernels.arrays import Ledger, Rates, Schedule, Scratch, State, Traits, Workspace
+from ecocore.foodweb.kernels.arrays import Forcing, Ledger, Rates, Schedule, Scratch, State, Traits, Workspace
+from ecocore.foodweb.kernels.flows import Flows, find_flows
 from ecocore.foodweb.kernels.stepping import RUNNING
 from ecocore.foodweb.model.balance import Balance
 from ecocore.foodweb.model.batch import Batch, Columns
-from ecocore.foodweb.model.forcing import Forcing, build_forcing
+from ecocore.foodweb.model.forcing import build_forcing
 from ecocore.foodweb.model.parameters import Model, Parameters, sum_by_group
 from ecocore.foodweb.model.structure import build_structure
-from ecocore.numerics.lanes import WIDTH
+from ecocore.numerics.lanes import WIDTH, lane_zeros
 
 # Most draws fail early in a burn-in. At these months the survivors close ranks, so that few lanes idle.
 _REGROUP_AT = (2, 6, 12, 30, 72, 144, 300)
@@ -37,8 +38,10 @@ class Engine:
         by_link = dict.fromkeys(("flow_scale", "handling", "arena"), links)
         weights = links if model.pools_links else 0
         self.trait = Columns(Traits, groups, **by_link, rival_weight=weights, prey_weight=weights)
-        self.state = Columns(State, groups, numbers=ages, weights=ages, step=1)
-        self.ledger = Columns(Ledger, groups, spawning_biomass=species, spawning_output=species)
+        self.state = Columns(State, groups, numbers=ages, weights=ages, step=1, caught=1, allowance=1)
+        by_fleet = dict.fromkeys(("fleet_catch", "value"), len(model.balance.fleets))
+        self.ledger = Columns(Ledger, groups, spawning_biomass=species, spawning_output=species, **by_fleet)
+        self.flow = Columns(Flows, groups, eaten=links)
         self._rates = Columns(Rates, groups)
         self._scratch = Columns(Scratch, groups, by_age=ages, matrix=len(self.structure.block) ** 2)
 
@@ -75,11 +78,13 @@ class Engine:
         records: np.ndarray | None = None,
         months_per_record: int = 12,
         burns_in: bool = False,
+        seen: np.ndarray | None = None,
     ) -> None:
         """Run the draws that have not failed through `months`.
 
         `records` covers the last months of `forcing`, and `months` must then start and stop with a record.
         With `burns_in`, biomass must stay within the model's `limits` in the years before its `burn_years`.
+        Rules need `seen`, from `seen_per_biomass`.
         """
         period = 0 if records is None else months_per_record
         records = np.empty((0, 0, 0)) if records is None else records
@@ -87,32 +92,50 @@ class Engine:
         # The kernel checks no index.
         if months.start < (first_recorded if period else 0) or months.stop > len(forcing.regime):
             raise ValueError(f"{months} is not covered by the forcing and the records")
+        managed_years = (len(forcing.regime) - forcing.first_managed_month) // 12
+        shape = (len(batch), managed_years, len(forcing.rules))
+        seen = np.empty((*shape[:2], 0)) if seen is None else seen
+        if seen.shape != shape:
+            raise ValueError(f"what the manager sees must have the shape {shape}")
         method = _METHODS[self.method], self.model.rk4_steps
         tested_months = 12 * (self.model.burn_years - 1) if burns_in else 0
-        trait_lanes, traits = self.trait.lanes()
-        state_lanes, state = self.state.lanes()
-        ledger_lanes, ledger = self.ledger.lanes()
-        work = Workspace(traits, state, self._rates.lanes()[1], self._scratch.lanes()[1], ledger)
+        work, storage = self._workspace()
         regroups = tested_months > 0 and not period and len(batch) > WIDTH
         pauses = [month for month in _REGROUP_AT if regroups and month in months[1:]]
         for start, stop in pairwise([months.start, *pauses, months.stop]):
             stepping.advance(
                 self.structure,
                 Schedule(start, stop, *method, tested_months, *self.model.limits, period, first_recorded),
-                forcing.regime,
-                forcing.groups,
-                forcing.discarding,
-                forcing.eggs,
+                forcing,
                 work,
-                trait_lanes,
-                state_lanes,
-                ledger_lanes,
+                *storage,
+                lane_zeros(len(forcing.rules)),
                 batch.traits,
                 batch.states,
+                seen,
                 records,
                 batch.failed_month,
                 np.flatnonzero(~batch.failed),
             )
+
+    def flows(self, batch: Batch, forcing: Forcing, month: int) -> np.ndarray:
+        """The fields of `flow` for each draw as it stands, under the forcings of `month`."""
+        work, (trait_lanes, state_lanes, _) = self._workspace()
+        (flow_lanes, flows), row = self.flow.lanes(), forcing.regime[month]
+        found = np.empty((len(batch), self.flow.width))
+        for first in range(0, len(batch), WIDTH):
+            rows = np.minimum(np.arange(first, first + WIDTH), len(batch) - 1)
+            trait_lanes[:], state_lanes[:] = batch.traits[rows].T, batch.states[rows].T
+            find_flows(self.structure, forcing.groups[row], forcing.discarding[row], work, flows)
+            found[rows] = flow_lanes.T
+        return found
+
+    def _workspace(self) -> tuple[Workspace, tuple[np.ndarray, ...]]:
+        """Fresh lanes, and the storage behind their traits, state and ledger."""
+        storage, (traits, state, ledger) = zip(
+            *(c.lanes() for c in (self.trait, self.state, self.ledger)), strict=True
+        )
+        return Workspace(traits, state, self._rates.lanes()[1], self._scratch.lanes()[1], ledger), storage
 
     def relative(self, batch: Batch, name: str) -> np.ndarray:
         """A field of the state over each draw's base biomass, as (draw, living or detritus group)."""
@@ -133,7 +156,9 @@ class Engine:
             peak=biomass,
             trough=biomass,
             foraging=1.0,
+            fishing=self.trait(traits, "fishing_scale"),
             step=MONTH,
+            allowance=np.inf,
             capacity=capacity,
             numbers=np.concatenate([[], *(structure.numbers for structure in species)]),
             weights=np.concatenate([[], *(structure.weights for structure in species)]),

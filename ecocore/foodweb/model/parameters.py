@@ -10,15 +10,8 @@ from typing import Any
 import numpy as np
 
 from ecocore.core import InputError
-from ecocore.foodweb.inputs.scenario import (
-    EVERY,
-    FIELDS,
-    LINK_PARAMETERS,
-    OUTSIDE,
-    RUN_SETTINGS,
-    Edit,
-    Scenario,
-)
+from ecocore.foodweb.inputs.edits import EVERY, FIELDS, LINK_PARAMETERS, OUTSIDE, RUN_SETTINGS, Edit
+from ecocore.foodweb.inputs.scenario import Scenario
 from ecocore.foodweb.inputs.web import DEFAULT_VULNERABILITY
 from ecocore.foodweb.model.balance import ROUNDING, Balance
 from ecocore.foodweb.model.detritus import fate_shares

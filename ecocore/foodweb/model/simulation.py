@@ -7,16 +7,19 @@ import numpy as np
 import xarray as xr
 
 from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress, listed
-from ecocore.foodweb.inputs.scenario import OUTSIDE, Scenario, parameter_edits
+from ecocore.foodweb.inputs.edits import OUTSIDE
+from ecocore.foodweb.inputs.scenario import Scenario, calendar, parameter_edits, scenario_cautions
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.inputs.web import example
+from ecocore.foodweb.kernels.arrays import Forcing
 from ecocore.foodweb.kernels.stepping import JUNE
+from ecocore.foodweb.model.assessment import needs_unfished, seen_per_biomass, unfished_biomass
 from ecocore.foodweb.model.balance import Balance
 from ecocore.foodweb.model.balancing import balance
 from ecocore.foodweb.model.batch import Batch
 from ecocore.foodweb.model.drift import step_advice, web_warnings
 from ecocore.foodweb.model.engine import Engine
-from ecocore.foodweb.model.forcing import Forcing, build_forcing
+from ecocore.foodweb.model.forcing import build_forcing
 from ecocore.foodweb.model.parameters import build_model
 from ecocore.results import Stopwatch, stamp
 
@@ -30,6 +33,7 @@ def simulate(
     scenario: Scenario,
     *,
     method: Method | None = None,
+    seed: int = 0,
     progress: OnProgress = ignore_progress,
 ) -> xr.Dataset:
     """Run the Ecosim dynamics from the balance.
@@ -40,14 +44,18 @@ def simulate(
 
     `method` is "Rosenbrock" (adaptive steps), "AB" (one Adams-Bashforth step a month) or "RK4". The default
     is the first, or "AB" for a balance that matches Rpath. A web that is not at rest says so in its warnings.
+    `seed` is for the errors of harvest rules.
 
     In the web's unit of biomass, the result holds:
 
     - `biomass` (the record of June, not a mean), `catch` (landed or discarded) and `QB`, by year and group;
     - `spawning_biomass` (of the mature fish) and `spawning_output` (their weight above that at maturity,
       Rpath's SpawnBio), by year and age-structured species;
-    - `landings` by year and fleet, and `monthly_biomass`, `monthly_catch` and `monthly_link_catch`;
+    - `fleet_catch`, `landings` and, if the web has prices, their `value`, by year and fleet;
+    - `monthly_biomass`, `monthly_catch` and `monthly_link_catch`;
     - `end_biomass` and `end_foraging_time`, and the attribute `crash_year`, -1 if no group failed.
+
+    The years count from 1, unless the scenario has calendar years.
 
     Source: Lucey, Gaichas and Aydin (2020), Ecological Modelling 427, 109057.
 
@@ -64,12 +72,17 @@ def simulate(
     forcing = build_forcing(model, scenario)
     batch, months = engine.start(model.base), 12 * scenario.years
     records = engine.new_records(1, months)
+    unfished = unfished_biomass(engine, batch) if needs_unfished(scenario) else None
+    seen = seen_per_biomass(engine, scenario, unfished, seed, [0])
     for start in range(0, months, _MONTHS_PER_REPORT):
         progress(Progress(start / months, f"Year {start // 12 + 1} of {scenario.years}"))
         span = range(start, min(start + _MONTHS_PER_REPORT, months))
-        engine.advance(batch, forcing, span, records=records, months_per_record=1, burns_in=True)
+        engine.advance(batch, forcing, span, records=records, months_per_record=1, burns_in=True, seen=seen)
     result = _labelled(engine, forcing, batch, records[0])
-    warnings = [*web_warnings(balanced, method, parameter_edits(scenario)), *run_cautions(engine, batch)]
+    if years := calendar(scenario):
+        result = result.assign_coords(year=np.array(years))
+    warnings = web_warnings(balanced, method, parameter_edits(scenario))
+    warnings = [*warnings, *scenario_cautions(scenario, balanced.web), *run_cautions(engine, batch)]
     if (year := result.attrs["crash_year"]) > 0:
         failed = listed(result["group"].values[np.isnan(result["end_biomass"].values)])
         warnings.append(f"The run stopped in year {year}: {failed} left the allowed range of biomass.")
@@ -79,12 +92,20 @@ def simulate(
         "scenario": scenario.to_record(),
     }
     outcome = {"settings": settings, "warnings": warnings, "crash_year": year, **run_failure(engine, batch)}
+    outcome |= {"seed": seed} if any(rule.error for rule in scenario.rules) else {}
     return stamp(result, "foodweb run", stopwatch, inputs=balanced.web.checksums, **outcome)
 
 
 def warm_up() -> None:
-    """Compile the kernel, which serves every web, method and forcing."""
-    simulate(balance(example()), Scenario(1))
+    """Compile the kernels, which serve every web, method and forcing."""
+    balanced = balance(example())
+    simulate(balanced, Scenario(1))
+    engine = Engine(build_model(balanced), None)
+    engine.flows(engine.start(engine.model.base), build_forcing(engine.model, Scenario(1)), 0)
+
+
+def fleet_variables(balanced: Balance) -> list[str]:
+    return ["fleet_catch"] if balanced.web.prices is None else ["fleet_catch", "value"]
 
 
 def run_cautions(engine: Engine, batch: Batch) -> list[str]:
@@ -160,6 +181,8 @@ def _labelled(engine: Engine, forcing: Forcing, batch: Batch, records: np.ndarra
         "end_biomass": ("group", engine.state(batch.states[0], "biomass")[1:]),
         "end_foraging_time": ("group", engine.state(batch.states[0], "foraging")[1:]),
     }
+    for name in fleet_variables(balanced):
+        variables[name] = ("year", "fleet"), totals(engine.ledger(records, name))
     return xr.Dataset(variables, _coordinates(balanced, len(june)), {"crash_year": int(batch.crash_year[0])})
 
 

@@ -37,6 +37,7 @@ def build_structure(model: Model, method: str) -> arrays.Structure:
         links=links,
         diets=diets,
         fates=np.ascontiguousarray(fates.T),
+        fishing=_fishing_links(model),
         stanzas=stanzas,
         species=species,
         growth=np.concatenate([[], *(structure.growth for structure in balanced.species)]),
@@ -52,6 +53,15 @@ def build_structure(model: Model, method: str) -> arrays.Structure:
         records_stanzas_late=match_rpath,
         holds_forced_biomass=not match_rpath,
     )
+
+
+def _fishing_links(model: Model) -> np.ndarray:
+    links, prices = np.zeros(len(model.fishing), arrays.FISHING_LINK), model.balance.web.prices
+    links["group"], links["fleet"] = model.fishing["group"], model.fishing["fleet"]
+    if prices is not None:
+        is_landed = model.fishing["destination"] == 0
+        links["price"] = is_landed * prices.to_numpy(float)[links["group"] - 1, links["fleet"]]
+    return links
 
 
 def _block(model: Model) -> tuple[np.ndarray, np.ndarray]:

@@ -39,7 +39,12 @@ if TYPE_CHECKING:
         simulator_errors,
         traced_row,
     )
-    from ecocore.plots.figures.gains import BASELINES, baseline_for, responses
+    from ecocore.plots.figures.foodweb.causes import causes
+    from ecocore.plots.figures.foodweb.gains import BASELINES, baseline_for, responses
+    from ecocore.plots.figures.foodweb.history import surveyed
+    from ecocore.plots.figures.foodweb.options import ranked, trade_offs
+    from ecocore.plots.figures.foodweb.trajectories import fishing_curve, over_time, single_run
+    from ecocore.plots.figures.foodweb.web_draws import DRAWN, drawn_spread, failures
     from ecocore.plots.figures.inputs import as_read, biomass_draws
     from ecocore.plots.figures.judgements import agenda, pool_density, question_axis, revealed
     from ecocore.plots.figures.production.checks import (
@@ -60,7 +65,5 @@ if TYPE_CHECKING:
         sustainable_yield,
     )
     from ecocore.plots.figures.stocks import Layer, Series, Stocks, stock_panels, stocks_of
-    from ecocore.plots.figures.trajectories import fishing_curve, over_time, single_run
-    from ecocore.plots.figures.web_draws import DRAWN, drawn_spread, failures
 else:
     __getattr__, __dir__ = on_first_use(__name__)

@@ -29,6 +29,7 @@ _MOST_YEARS_BETWEEN = 5
 _GRID_STEPS, _GRID_REACH = 8, 1.3
 # A catch counts as taken, and a rate as no more than F_MSY, within this share.
 _SLACK = 1e-3
+_VANISHING_CATCH = 1e-30
 _OF_ONE_MODEL = "model", "first_biomass", "B_MSY"
 
 
@@ -179,7 +180,7 @@ class Outlook:
         self._assumed_short = 0.0
         for _ in range(self._between):
             taken = self._start.advance(self._assumed, None)[0][self._start.target]
-            self._assumed_short = float(np.mean(taken < (1 - _SLACK) * self._assumed))
+            self._assumed_short = float(np.mean(_falls_short(taken, self._assumed)))
 
         stock = result.sel(taxon=result.attrs["target"])
         self._rates, fitted = stock["fishing_draws"].to_numpy(), stock["fishing"].to_numpy()
@@ -243,7 +244,7 @@ class Outlook:
                 catch = 0.0
             else:
                 taken, rate = future.advance(catch, None)
-            rows.append((future.biomass[own], taken[own], rate[own], taken[own] < (1 - _SLACK) * catch))
+            rows.append((future.biomass[own], taken[own], rate[own], _falls_short(taken[own], catch)))
         return _Path(*map(np.array, zip(*rows, strict=True)))
 
     def _summary(self, chosen: Sequence[float | str], years: int, limit: float) -> xr.Dataset:
@@ -284,6 +285,11 @@ class Outlook:
         }
         settings |= {"catches": catches, "years": years, "limit": limit}
         return stamp_derived(table, result, "production options", self._stopwatch, settings, self._seed)
+
+
+def _falls_short(taken: np.ndarray, catch: float) -> np.ndarray:
+    """The rate that takes a vanishing catch rounds to 0, which is no fault of the stock's."""
+    return taken < (1 - _SLACK) * catch - _VANISHING_CATCH
 
 
 def _hockey_stick(status: Any) -> np.ndarray:

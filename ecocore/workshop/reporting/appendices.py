@@ -32,7 +32,7 @@ from ecocore.workshop.reporting.results.recipes import recipe_for
 from ecocore.workshop.reporting.results.sections import Section, drawn
 from ecocore.workshop.reporting.results.wording import in_words
 
-AGREED, RESULTS = "What was agreed, and why", "The results in full"
+AGREED, CHOSEN, RESULTS = "What was agreed, and why", "The choice between options", "The results in full"
 Blocks = Iterator[Block]
 _FIRST_ROUND = "Round 1"
 # In characters.
@@ -45,6 +45,7 @@ def appendices(
     """By title, those that have anything in them."""
     parts = {
         AGREED: _agreements(minutes),
+        CHOSEN: _choosing(minutes),
         "Who took part": _people(minutes),
         "What was asked, and each judgement": _judgements(minutes),
         "Prepared, and not asked": (
@@ -121,6 +122,34 @@ def _prior_file(place: int, minutes: Minutes) -> str:
 
 def _last_with_a_prior(minutes: Minutes) -> int:
     return max((place for place, item in enumerate(minutes.agreements, 1) if item.prior), default=0)
+
+
+def _choosing(minutes: Minutes) -> Blocks:
+    for choice in reversed(minutes.choices):
+        yield Heading(
+            f"{'Chosen' if choice is minutes.choices[-1] else 'Chosen earlier'}: {choice.option}", 3
+        )
+        yield Paragraph(
+            f"{choice.meaning}{'. ' * bool(choice.meaning)}Recorded {when(choice.made)}.", "quiet"
+        )
+        yield Paragraph(choice.rationale, lead="Why:")
+    for ballot in minutes.ballots:
+        yield Heading(f"Ballot {ballot.id}", 3)
+        anonymously = ", and revealed anonymously" * (ballot.status == "anonymous")
+        yield Paragraph(f"Opened {when(ballot.opened)}{anonymously}.", "quiet")
+        options = text_table(["Option", "What it means"], ballot.options.items())
+        if not ballot.rankings:
+            status = "Still open" if ballot.status == "open" else "Withdrawn"
+            yield from (
+                Paragraph(f"{status}. Rankings given, and not shown: {len(ballot.sealed)}."),
+                Table(options),
+            )
+            continue
+        figure: Any = figures.ranked(ballot)
+        tally = ballot.tally.loc[list(ballot.options)]
+        options["Mean place"], options["First choices"] = (list(map(number, tally[name])) for name in tally)
+        yield from (Paragraph(lead=figure.finding), Table(options), Paragraph(figure.reading, "quiet"))
+        yield Table(figure.table)
 
 
 def _people(minutes: Minutes) -> Blocks:

@@ -7,16 +7,18 @@ from typing import Any
 from ecocore import files
 from ecocore.core import counted, listed
 from ecocore.workshop.minutes import Agreement, Minutes
-from ecocore.workshop.reporting.appendices import AGREED, RESULTS, name_of
+from ecocore.workshop.reporting.appendices import AGREED, CHOSEN, RESULTS, name_of
 from ecocore.workshop.reporting.blocks import LOOKS, TEXT_HEIGHT, Block, Heading, Paragraph, Picture
 from ecocore.workshop.reporting.measures import clipped, height_of
 from ecocore.workshop.reporting.results.sections import FICTIONAL, Section, drawn
 from ecocore.workshop.reporting.results.stored import is_fictional
 
+_OPTIONS = "ecosense options"
 # The results that can lead the page, by preference, each with its heading and its question.
 _LEADS = {
     "ensemble fit": ("The forecast", "What do several models, taken together, say of {subject}?"),
     "ensemble scenarios": ("The forecast", "How do the forecasts of {subject} differ between scenarios?"),
+    _OPTIONS: ("The options", "Which management option should be chosen, and who gains and who pays?"),
     "ecosense": ("The scenario", "Who in the food web gains, and who loses, under {scenario}?"),
     "foodweb run": ("The scenario", "Who in the food web gains, and who loses, under {scenario}?"),
     "production fit": ("The stock", "How does the stock stand, and what catch can it sustain?"),
@@ -59,15 +61,19 @@ _LENGTHS = (
 
 def summary(minutes: Minutes, sections: list[Section], data_name: str, appendices: list[str]) -> list[Block]:
     """`data_name` is that of the data that the questions were about, and `appendices` are their titles."""
-    lead = _lead(sections)
+    # Once the meeting has chosen, what it chose between matters more than any forecast.
+    lead = _lead([each for each in sections if minutes.choices and each.stored.command == _OPTIONS]) or _lead(
+        sections
+    )
     chart = lead.chart if lead else None
     if lead and chart and len(lead.figures[0].rows) > 2:
         chart = drawn(lead.figures[0], compact=True)
     for length in _LENGTHS:
         blocks = [
             *_question(minutes, lead, data_name),
+            *_chosen(minutes, length, appendices),
             *_agreed(minutes, length, appendices),
-            *_answer(lead, chart),
+            *(_answer(lead, chart) if lead or not minutes.choices else []),
             *_cautions(minutes, lead, data_name, length, appendices),
             *_others(sections, lead, length, appendices),
         ]
@@ -112,6 +118,8 @@ def _question(minutes: Minutes, lead: Section | None, data_name: str) -> Iterato
         sentences, data = [_LEADS[lead.stored.command][1].format(**words)], lead.data
     elif _concerns_ensemble(minutes):
         sentences, data = ["How far can the models be trusted?"], files.title_of(data_name)
+    elif minutes.choices or minutes.ballots:
+        sentences, data = ["Which management option should be chosen?"], ""
     elif minutes.rounds:
         sentences, data = ["What does the room believe?"], ""
     else:
@@ -142,9 +150,30 @@ def _subject(lead: Section) -> str:
     return f"{stocks} up to {int(panels[0].x.high)}"
 
 
+def _chosen(minutes: Minutes, length: _Length, appendices: list[str]) -> Iterator[Block]:
+    outcome = next((ballot.outcome for ballot in reversed(minutes.ballots) if ballot.rankings), "")
+    if not (minutes.choices or outcome):
+        return
+    yield Heading("The choice")
+    if minutes.choices:
+        choice = minutes.choices[-1]
+        meaning = f"That is: {clipped(choice.meaning, _SENTENCE)}." * (
+            choice.meaning not in ("", choice.option)
+        )
+        yield Paragraph(meaning, lead=f"The meeting chose “{clipped(choice.option, 2 * _NAME)}”.")
+        yield Paragraph(clipped(choice.rationale, _SENTENCE + length.rationale), lead="Why:")
+    else:
+        yield Paragraph("No choice has been recorded.")
+    yield Paragraph(
+        f"{clipped(outcome, _SENTENCE)} {name_of(CHOSEN, appendices)} has the detail.".strip(), "quiet"
+    )
+
+
 def _agreed(minutes: Minutes, length: _Length, appendices: list[str]) -> Iterator[Block]:
-    yield Heading("What was agreed")
     standing = {item.round and minutes.round(item.round).topic: item for item in minutes.agreements}
+    if not standing and (minutes.choices or minutes.ballots) and not _concerns_ensemble(minutes):
+        return
+    yield Heading("What was agreed")
     if not standing:
         yield Paragraph(
             "No prior has been agreed. A prior states the meeting's beliefs about how the models err."
@@ -197,7 +226,7 @@ def _cautions(
     else:
         command = lead.stored.command
         general = [_NO_AGREEMENT] * (command.startswith("ensemble") and not minutes.agreed_prior)
-        general += [_OF_ONE_MODEL] * (command in ("ecosense", "foodweb run", "piecewise fit"))
+        general += [_OF_ONE_MODEL] * (command in ("ecosense", _OPTIONS, "foodweb run", "piecewise fit"))
         # What was assumed in reading a file is for the modellers.
         sources = tuple(lead.stored.run["inputs"])
         cautions = [

@@ -58,6 +58,21 @@ MIGRATIONS = [
         briefing TEXT NOT NULL, sealed_truth REAL
     );
     """,
+    """
+    CREATE TABLE ballots (
+        id INTEGER PRIMARY KEY, options TEXT NOT NULL, rounds_before INTEGER NOT NULL, opened TEXT NOT NULL,
+        status TEXT NOT NULL CHECK (status IN ('open', 'named', 'anonymous', 'withdrawn'))
+    );
+    CREATE TABLE rankings (
+        ballot INTEGER NOT NULL REFERENCES ballots, participant INTEGER NOT NULL REFERENCES participants,
+        options TEXT NOT NULL, reason TEXT NOT NULL, alias TEXT NOT NULL DEFAULT '',
+        PRIMARY KEY (ballot, participant)
+    );
+    CREATE TABLE choices (
+        id INTEGER PRIMARY KEY, option TEXT NOT NULL, meaning TEXT NOT NULL, rationale TEXT NOT NULL,
+        made TEXT NOT NULL
+    );
+    """,
 ]
 
 

@@ -164,14 +164,21 @@ def _flows(export: EweTables, given: pd.DataFrame, groups: NamesById, fleets: Na
 
     waste = of_fleets("EcopathDiscardFate", ["DiscardFate"])
     fates += laid_out(export.grid(waste["DiscardFate"], waste["fleet"], waste["group"]), stocks + gear, pools)
-    catch = of_fleets("EcopathCatch", ["Landing", "Discards"], ["DiscardMortality"])
+    catch = of_fleets("EcopathCatch", ["Landing", "Discards"], ["DiscardMortality", "Price"])
     dying = catch["DiscardMortality"].where(catch["DiscardMortality"] >= 0, 1.0)
     if ((dying < 1) & (catch["Discards"] > 0)).any():
         export.note("only the discards that die are counted")
     catch["Discards"] *= dying
     landings = laid_out(export.grid(catch["Landing"], catch["group"], catch["fleet"]), stocks, gear)
     discards = laid_out(export.grid(catch["Discards"], catch["group"], catch["fleet"]), stocks, gear)
-    return {"diet": diet, "fates": fates, "landings": landings, "discards": discards}
+    flows = {"diet": diet, "fates": fates, "landings": landings, "discards": discards}
+    landed = catch[(catch["Landing"] > 0) & (catch["Price"] > 0)]
+    # Many exports have a price of 1 throughout, which says nothing that the landings do not.
+    if (landed["Price"] != 1).any():
+        flows["prices"] = laid_out(
+            export.grid(landed["Price"], landed["group"], landed["fleet"]), stocks, gear
+        )
+    return flows
 
 
 def _pedigree(export: EweTables, groups: NamesById) -> WebTables:

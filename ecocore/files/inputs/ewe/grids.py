@@ -88,6 +88,7 @@ def grid_tables(grids: Mapping[str, Table], findings: Findings) -> EweTables:
     if "discard fate" not in grids and catches["discards"].any(axis=None):
         findings.note("there is no 'Discard fate' grid, so discards reach no pool", basic.file)
     dying = by_group("discard mortality rate", names, fleets) if fleets else pd.DataFrame()
+    prices = by_group("off-vessel price", names, fleets) if fleets else pd.DataFrame()
     findings.stop_if_any()
 
     numbers, fleet_numbers = np.arange(len(names)), np.arange(len(fleets))
@@ -104,6 +105,7 @@ def grid_tables(grids: Mapping[str, Table], findings: Findings) -> EweTables:
             Landing=catches["landings"],
             Discards=catches["discards"],
             DiscardMortality=dying,
+            Price=prices,
         ),
     }
     return EweTables(basic.file, lambda name: _cells(frames.get(name, pd.DataFrame())), findings)

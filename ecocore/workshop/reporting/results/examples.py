@@ -15,7 +15,7 @@ from ecocore.workshop.reporting.results.stored import Pages, Record, Stored
 _FOODWEB_YEARS, _FOODWEB_WEBS, _FIRST_RELEASES_METHOD = 35, 200, "AB"
 _PRODUCTION = {"model": production.DEFAULT_MODEL, "rule": "catch", "level": 1.0, "horizon": 15}
 # The first releases stored none of these.
-_CATCH_OPTIONS = {
+_CATCH_OPTIONS: dict[str, Any] = {
     **{"catches": [], "assumed_catch": None, "advice_year": None},
     **{"limit": production.LIMIT, "option_years": production.OPTION_YEARS},
 }
@@ -28,7 +28,8 @@ _BESIDE_THE_SETTINGS = ("match_rpath", "draws", "scenario", "edited_pedigree", "
 # A pin does not record its page, so it is known by the titles that each page's charts have had.
 _PIN_TITLES = {
     "forecast": r"([Ff]orecast|estimate)[^:]*: Marrow Sea|^How each simulator errs|^The chance of being",
-    "foodweb": r"after 35 years|: Marrow cod fishing|, over time|^(Why draws|Diet of|Biomass:|Catch:) ",
+    "foodweb": r"after 35 years|: Marrow cod fishing|, over time|^(Why draws|Diet of|Biomass:|Catch:) "
+    r"|^Options over|responds as it does|^The web under",
     "production": r"^(One species|Kobe plot|Projection|Residuals|Process errors)|the fit \w+s|can yield"
     r"|^(Catch options|Chance of|Each catch|Checks for acceptance)",
     "calibration": r"each segment's fit|^The (estimates|forecast|loss as it falls)( \(|$)",
@@ -103,7 +104,7 @@ def _foodweb(stored: Stored) -> bool:
 
 
 def _production(stored: Stored) -> bool:
-    state = _CATCH_OPTIONS | stored.state
+    state = {**_CATCH_OPTIONS, **stored.state}
     if stored.data_name != "marrow-cod" or not _holds(state, _PRODUCTION | _CATCH_OPTIONS):
         return False
     model = production.DEFAULT_MODEL

@@ -152,6 +152,14 @@ def _responses(stored: Stored, pages: Pages) -> Exhibits:
     yield replace(figure, finding=figure.finding + against)
 
 
+def _options(stored: Stored, pages: Pages) -> Exhibits:
+    """The finding is of the option that was chosen, and the plot of the measures that the page shows."""
+    result: Any = stored.result
+    x, y = (name if name in result["measure"] else None for name in stored.state.get("plotted") or ("", ""))
+    chosen = stored.state.get("chosen")
+    yield figures.trade_offs(result, x=x, y=y, option=chosen if chosen in result.indexes["option"] else None)
+
+
 def _single_run(stored: Stored, pages: Pages) -> Exhibits:
     result: Any = stored.result
     yield figures.single_run(result)
@@ -208,6 +216,7 @@ _BY_COMMAND: dict[str, Callable[[Stored, Pages], Exhibits]] = {
     AGENDA: _agenda,
     disagreement.COMMAND: _participants,
     "ecosense": _responses,
+    "ecosense options": _options,
     "foodweb run": _single_run,
     "production fit": _production,
     "piecewise fit": _calibration,

@@ -80,20 +80,43 @@ def _disagreement(result: Result, run: Record, stem: str) -> Recipe:
 
 
 def _foodweb(result: Result, run: Record, stem: str) -> Recipe:
-    settings, scenario = run["settings"], f"{stem}-scenario.json"
-    options = {"scenario": scenario, "method": settings["method"], "match-rpath": settings["match_rpath"]}
+    scenario = f"{stem}-scenario.json"
+    recipe = _of_scenarios(run, {"scenario": scenario}, {scenario: run["settings"]["scenario"]}, stem)
+    note = "The command's response.csv is against the end of the burn-in. Its result.nc holds both baselines."
+    return replace(recipe, note=note * (run["command"] == "ecosense"))
+
+
+def _options(result: Result, run: Record, stem: str) -> Recipe:
+    _, *options = run["settings"]["options"].items()
+    records = {
+        f"{stem}-option-{n}.json": record | {"id": name} for n, (name, record) in enumerate(options, 1)
+    }
+    listed = [word for file in records for word in ("--option", file)][1:]
+    recipe = _of_scenarios({**run, "command": "ecosense"}, {"option": listed}, records, stem)
+    measures = "; ".join(run["settings"]["measures"])
+    return replace(recipe, note=f"Add --measure for each of these, in quotation marks: {measures}")
+
+
+def _of_scenarios(run: Record, given: Record, scenarios: Record, stem: str) -> Recipe:
+    settings = run["settings"]
+    options = {**given, "method": settings["method"], "match-rpath": settings["match_rpath"]}
     if run["command"] == "ecosense":
         options |= {name: settings[name] for name in ("draws", "vulnerability", "handling", "limits")}
         options["burn-in"] = settings["burn_years"]
         options["no-negative-respiration"] = settings.get("no_negative_respiration")
         options["within-factor"] = settings.get("within_factor")
-    files, caveat = {scenario: json.dumps(settings["scenario"], indent=2)}, ""
+    files, caveat = {name: json.dumps(record, indent=2) for name, record in scenarios.items()}, ""
     if pedigree := settings.get("edited_pedigree"):
         edited = f"{stem}-pedigree.csv"
         files[edited] = csv_text(frame_from_record(pedigree).rename_axis("Group").reset_index())
         caveat = f"The pedigree was edited. First put {edited} in the place of DATA's pedigree file."
-    note = "The command's response.csv is against the end of the burn-in. Its result.nc holds both baselines."
-    return Recipe([_line(run, options, stem)], files, caveat, note * (run["command"] == "ecosense"))
+    return Recipe([_line(run, options, stem)], files, caveat)
+
+
+def _history(result: Result, run: Record, stem: str) -> Recipe:
+    options = {name.replace("_", "-"): value for name, value in run["settings"].items()}
+    line = _line(run, options, stem).replace(" DATA ", " DATA HISTORY ", 1)
+    return Recipe([line], note="HISTORY stands for the files of surveys and catches.")
 
 
 def _production(result: Result, run: Record, stem: str) -> Recipe:
@@ -148,7 +171,9 @@ _RECIPES: dict[str, Callable[[Result, Record, str], Recipe | None]] = {
     AGENDA: _agenda,
     disagreement.COMMAND: _disagreement,
     "foodweb run": _foodweb,
+    "foodweb history": _history,
     "ecosense": _foodweb,
+    "ecosense options": _options,
     "production fit": _production,
     "production checks": _production_checks,
     "production hindcast": _production_refits,

@@ -47,7 +47,8 @@ class Stored:
         if name := self.result.attrs.get("data") or _example_with(self.run["inputs"]):
             return str(name)
         held = self.state.get("web") or self.state.get("data")
-        if isinstance(held, dict) and held.get("checksums") == self.run["inputs"]:
+        beside = (self.state.get("history") or {}).get("checksums", {}) if self.key == "past" else {}
+        if isinstance(held, dict) and held.get("checksums", {}) | beside == self.run["inputs"]:
             return self.state.get("source") or held["name"]
         series = self.state.get("fitted", {}).get("series", [])
         return ", ".join(dict.fromkeys(one["file"] or one["name"] for one in series))

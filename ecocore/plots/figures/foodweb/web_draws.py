@@ -13,7 +13,7 @@ from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, number
 from ecocore.plots.bands import band
 from ecocore.plots.figure import Figure, Panel, Variable, chosen, empty_figure
-from ecocore.plots.figures.gains import about_boxes
+from ecocore.plots.figures.foodweb.gains import about_boxes
 from ecocore.plots.figures.rows import row_panel, whisker_axis
 
 Drawn = Literal["Biomass", "PB", "QB", "Diet", "vulnerability", "handling"]

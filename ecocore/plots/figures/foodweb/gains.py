@@ -23,6 +23,7 @@ Baseline = Literal["unperturbed", "burn-in"]
 Runs = xr.Dataset | Mapping[str, xr.Dataset]
 
 BASELINES = {"unperturbed": "the same web left alone", "burn-in": "the end of the burn-in"}
+UNIT = "t/km²"
 SCENARIO_COLOURS = (palette.POSTERIOR, palette.COMPARISON, *map(palette.member_colour, (0, 2, 4)))
 _SIDES = {"Gains": palette.POSTERIOR, "Loses": palette.TROUBLE, "Hardly moves": palette.NEUTRAL}
 _NOTICEABLE, _MOST_MOVERS = 0.01, 11
@@ -95,7 +96,8 @@ def responses(
 
 def baseline_for(result: xr.Dataset) -> Baseline:
     """The same web left alone, which removes drift. A scenario with no change has only drift to show."""
-    return "unperturbed" if run_record(result)["settings"]["scenario"]["edits"] else "burn-in"
+    scenario = run_record(result)["settings"]["scenario"]
+    return "unperturbed" if scenario["edits"] or {"rules", "cap", "forcing"} & set(scenario) else "burn-in"
 
 
 def by_name(runs: Runs) -> dict[str, xr.Dataset]:

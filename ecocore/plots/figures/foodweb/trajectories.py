@@ -14,9 +14,10 @@ from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, change, number
 from ecocore.plots.bands import Quantiles, band_of, shares, with_median
 from ecocore.plots.figure import Figure, Panel, Variable, chosen, empty_figure, flag_of
-from ecocore.plots.figures.gains import (
+from ecocore.plots.figures.foodweb.gains import (
     BASELINES,
     SCENARIO_COLOURS,
+    UNIT,
     Baseline,
     Runs,
     baseline_for,
@@ -26,7 +27,6 @@ from ecocore.plots.figures.gains import (
 from ecocore.results import run_record
 
 _MOST_LINES, _SINGLE_WEBS = 6, 12
-_UNIT = "t/km²"
 
 
 def over_time(
@@ -81,7 +81,7 @@ def over_time(
             finding = _at_the_end(
                 f"After {result.sizes['year']} years, the {quantity} of {whose}", last, is_relative, levels
             )
-        unit = f"{_UNIT} a year" if name == "catch" else _UNIT
+        unit = f"{UNIT} a year" if name == "catch" else UNIT
         x = Axis(1, max(result.sizes["year"], 2), label="Years after the burn-in", style="whole")
         counted_from_one = {
             key: own.assign_coords(year=np.arange(1, own.sizes["year"] + 1)) for key, own in draws.items()
@@ -120,7 +120,7 @@ def _at_the_end(subject: str, limits: pd.Series, is_relative: bool, levels: Quan
     low, middle, high = map(
         change if is_relative else number, (limits.iloc[0], limits["q50"], limits.iloc[-1])
     )
-    state = f"differs by {middle}" if is_relative else f"is {middle} {_UNIT}"
+    state = f"differs by {middle}" if is_relative else f"is {middle} {UNIT}"
     return f"{subject} {state} ({shares(levels)[0]} of webs: {low} to {high})."
 
 
@@ -171,7 +171,7 @@ def fishing_curve(
     today = [marks.up(1, dashed=True, label="Today's fishing")]
     shown = {
         "Biomass": (own[RESPONSES[relative_to]], f"Change, against {BASELINES[relative_to]}"),
-        "Catch": (own["catch"], f"Catch ({_UNIT} a year)"),
+        "Catch": (own["catch"], f"Catch ({UNIT} a year)"),
     }
     panels = [
         _web_panel(
