@@ -102,12 +102,13 @@ class Chart(ChartFrame):
         self.plots.show(figure, dark=dark, steady=steady, may_shrink=may_shrink)
         self._size_type()
         y_label = figure.panels[0].y.label if len(figure.panels) == 1 else figure.shared_label("y")
+        key = [] if figure.table_is_key else figure.key
         self.param.update(
             finding=figure.finding,
             title=figure.title,
             reading=figure.reading,
             flag=figure.flag,
-            key=[[label, palette.in_theme(colour, dark), swatch] for label, colour, swatch in figure.key],
+            key=[[label, palette.in_theme(colour, dark), swatch] for label, colour, swatch in key],
             labels=[figure.shared_label("x"), y_label],
             table=[] if table is None else [list(table.columns), *table.to_numpy().tolist()],
             table_leads=figure.table_leads,

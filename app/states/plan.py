@@ -23,7 +23,7 @@ MOST_YEARS = 200
 MOST_CHANGES = 12
 HIGHEST_RATE, _OPENING_RATE = 1.5, 0.1
 # What a plan takes from a scenario as it is.
-_OF_THE_WHOLE = ("cap", "forcing", "start", "first_year")
+_OF_THE_WHOLE = ("cap", "cap_share", "forcing", "start", "first_year")
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,10 @@ class Change:
 
     def words(self, years: int) -> str:
         if rule := self.rule:
-            levels = (f"{100 * x:g}%" if rule.of_unfished else f"{x:g}" for x in (rule.trigger, rule.limit))
+            scale, unit = (100, "%") if rule.of_unfished else (1, "")
             error = f", error {rule.error:g}" * bool(rule.error)
-            return f"{self.subject} rule: F {rule.fishing:g}, {'–'.join(levels)}{error}"
+            levels = f"{scale * rule.trigger:g}–{scale * rule.limit:g}{unit}"
+            return f"{self.subject}: F {rule.fishing:g}, {levels}{error}"
         parts = [LEVERS[name].words.format(value) for name, value in self.moved.items()]
         if self.verbatim:
             months = f" in months {', '.join(map(str, self.verbatim.months))}" if self.verbatim.months else ""
@@ -145,6 +146,7 @@ class Plan:
     years: int
     changes: tuple[Change, ...]
     cap: float | None = None
+    cap_share: float | None = None
     forcing: tuple[ForcingSeries, ...] = ()
     start: int | None = None
     first_year: int | None = None
@@ -153,6 +155,7 @@ class Plan:
     def words(self) -> str:
         parts = [each.words(self.years) for each in self.changes if each.moved or each.verbatim or each.rule]
         parts += [] if self.cap is None else [f"Catch capped at {self.cap:g}"]
+        parts += [] if self.cap_share is None else [f"Catch capped at {100 * self.cap_share:g}%"]
         parts += [f"Table of {listed((series.heading for series in self.forcing), 2)}"] * bool(self.forcing)
         words = "; ".join(parts) + f", from year {self.start}" * bool(parts and self.start)
         return words or NO_CHANGE

@@ -92,7 +92,9 @@ def offer(
 
 def multi_choice(label: str, **params: Any) -> pmui.MultiChoice:
     """Its value is in the order of choosing."""
-    return pmui.MultiChoice(label=label, options=[], searchable=True, **_compact(params))
+    look = _compact(params)
+    look["visual_size"] = look.pop("size")
+    return pmui.MultiChoice(label=label, options=[], searchable=True, **look)
 
 
 def switch(label: str, **params: Any) -> pmui.Switch:

@@ -33,7 +33,7 @@ def filling_column(*items: Any, styles: dict[str, str] | None = None) -> pn.Colu
 
 def scrolling_column(*items: Any, styles: dict[str, str], **params: Any) -> pn.Column:
     # Without this, a long column squeezes its items instead of scrolling.
-    keep_heights = ":host > * { flex-shrink: 0 !important; }"
+    keep_heights = ":host > * { flex-shrink: 0 !important; max-height: none !important; }"
     return pn.Column(*items, styles=SCROLLS | styles, stylesheets=[keep_heights], **params)
 
 

@@ -8,11 +8,13 @@ if TYPE_CHECKING:
     from ecocore.foodweb.analysis.causes import explain_response
     from ecocore.foodweb.analysis.comparison import (
         AMOUNTS,
+        AVERAGED,
         NO_CHANGE,
         compare_options,
         compare_outcomes,
         comparison_tables,
-        standing,
+        letters,
+        rivals,
         with_no_change,
     )
     from ecocore.foodweb.analysis.hindcast import against_history

@@ -77,6 +77,7 @@ class Figure:
 
     `flag` says why it is not to be trusted. `table` holds figures for people to read, as text. `numbers` is
     the download, if that is not simply what the marks hold. A page folds the table away, unless it leads.
+    If that table `is_key` too, only a picture needs the key.
     """
 
     title: str
@@ -88,6 +89,7 @@ class Figure:
     numbers: pd.DataFrame | None = None
     columns: int = 0
     table_leads: bool = False
+    table_is_key: bool = False
 
     @property
     def across(self) -> int:

@@ -218,10 +218,9 @@ class Facilitator:
                 "UPDATE ballots SET status = ? WHERE id = ?", "anonymous" if anonymous else "named", ballot.id
             )
             statement = "UPDATE rankings SET alias = ? WHERE ballot = ? AND participant = ?"
-            for person, alias in deal_aliases(
-                {each.participant for each in ballot.sealed if anonymous}
-            ).items():
-                self._write(statement, alias, ballot.id, person)
+            voters = [each.participant for each in ballot.sealed if anonymous]
+            for number, person in enumerate(secrets.SystemRandom().sample(voters, len(voters)), 1):
+                self._write(statement, f"Voter {number}", ballot.id, person)
         return self._workshop.minutes.ballot(ballot.id)
 
     def withdraw_ballot(self) -> None:

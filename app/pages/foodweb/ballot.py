@@ -1,12 +1,12 @@
 """The controls that ask the room to rank the options, and record its choice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 from ecocore import InputError
 from ecocore.core import counted
-from ecocore.foodweb import NO_CHANGE
+from ecocore.foodweb import NO_CHANGE, letters
 from ecocore.workshop import MAX_NAME, MAX_NOTE, MAX_REASON, Facilitator
 
 from ...framework.page import Component, Page
@@ -42,15 +42,13 @@ class BallotControls(Component):
             button("Withdraw the ballot", self._action(Facilitator.withdraw_ballot), variant="text"),
         ]
         self._otherwise = [
-            button("Ask the room to rank them", self._action(self._call)),
+            button("Open a ballot", self._action(self._call)),
             self.option,
             self.rationale,
             button("Record the choice", self._action(self._choose)),
         ]
         self._stage = column()
-        self.layout = fold(
-            "Rank and choose", self.status, self.notice, self._stage, opened=bool(DESK.minutes.ballots)
-        )
+        self.layout = column(self.status, self.notice, self._stage)
 
     def _action(self, action: Callable[[Facilitator], Any]) -> Callable[[], None]:
         def act() -> None:
@@ -68,7 +66,9 @@ class BallotControls(Component):
 
     def _call(self, chair: Facilitator) -> None:
         self._save_current()
-        chair.call_ballot({name: plan.words for name, plan in self._state.options.items()})
+        options = self._state.options
+        meanings = {name: plan.words * (plan.words != name) for name, plan in options.items()}
+        chair.call_ballot({label: meanings[name] for label, name in _lettered(options).items()})
 
     def _rank_for(self, chair: Facilitator) -> None:
         chair.rank_for(self.name.value, self.order.value, self.reason.value)
@@ -93,6 +93,13 @@ class BallotControls(Component):
             )
             place(self._stage, *self._while_open)
             return
-        offer(self.option, self._state.options)
+        offer(self.option, _lettered(self._state.options))
         self.status.text = f"Chosen, for the report: {minutes.choices[-1].option}." if minutes.choices else ""
         place(self._stage, *self._otherwise)
+
+
+def _lettered(names: Iterable[str]) -> dict[str, str]:
+    """Each option's name, under its letter in the table."""
+    return {
+        name if name == NO_CHANGE else f"{letter}. {name}": name for name, letter in letters(names).items()
+    }

@@ -9,6 +9,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from ecocore import InputError
 from ecocore.core import limits, located
 from ecocore.files import Document, read_forcing
 from ecocore.foodweb import fished_groups, fishing_rates
@@ -38,10 +39,10 @@ SLIDER = COMPACT | {"margin": (2, 18, 0, 14)}
 _ONE_LINE = {"justifyContent": "flex-start", "textAlign": "left", "lineHeight": 1.25}
 # The field of a harvest rule, with its slider's label, end and step, and what the slider shows of a unit.
 _RULE_SLIDERS = {
-    "fishing": ("Fishing rate F (per year)", plans.HIGHEST_RATE, 0.01, 1),
-    "trigger": ("Trigger (% of unfished)", 100, 5, 100),
-    "limit": ("Limit (% of unfished)", 100, 5, 100),
-    "error": ("Error in the biomass seen", 1, 0.05, 1),
+    "fishing": ("Fishing rate F", plans.HIGHEST_RATE, 0.01, 1),
+    "trigger": ("Trigger (% unfished)", 100, 5, 100),
+    "limit": ("Limit (% unfished)", 100, 5, 100),
+    "error": ("Assessment error", 1, 0.05, 1),
 }
 
 
@@ -69,16 +70,14 @@ class ScenarioBuilder(Component):
             for name, (label, end, step, _) in _RULE_SLIDERS.items()
         }
         self._sliders = column()
-        self.cap = number_box("Cap on total catch (t/km² a year)")
+        self.cap = number_box("Cap on total catch (% of today's)")
         self.table = Upload("Add a table of forcings", self._take_table, self.notice, limits.FILE_BYTES)
         self.no_table = button("Remove the table of forcings", self._drop_table, variant="text")
         self.span = pmui.IntRangeSlider(label="In years", start=1, end=2, value=(1, 2), **SLIDER)
         self.years = int_input("Years to run", start=2, end=plans.MOST_YEARS, value=2)
         self.add = button("Add a change", self._add, margin=(6, 10, 6, 0), height=37)
-        self.name = text_input("Name this option", max_length=60)
-        self.save = button(
-            "Save", self.notice.guarding(self._save), width=70, margin=(6, 10, 6, 0), height=37
-        )
+        self.name = text_input("Name this scenario", max_length=60, margin=(6, 0, 6, 10))
+        self.save = button("Save", self.notice.guarding(self._save), width=70, margin=(6, 10), height=37)
         self._hint = Hint(margin=(0, 10))
         download = download_button(
             "Scenario file for the command line", "scenario.json", self.file, variant="text"
@@ -91,7 +90,7 @@ class ScenarioBuilder(Component):
             self._sliders,
             self.notice,
             backstage(self._hint),
-            row(self.name, self.save),
+            row(backstage(self.name), self.save),
             backstage(
                 self._saved,
                 self.span,
@@ -107,7 +106,7 @@ class ScenarioBuilder(Component):
         for field, slider in self.rule_sliders.items():
             page.bind(slider, partial(self._edit_rule, field))
         page.bind(self.by_rule, partial(self._edit, "rule", self.by_rule))
-        page.bind(self.cap, lambda: self._propose(lambda plan: replace(plan, cap=read_number(self.cap))))
+        page.bind(self.cap, partial(self._propose, self._with_cap))
         page.bind(self.years, self._set_years)
         page.follow(state, ["plan", "balanced"], self._show)
         page.follow(state, ["saved", "compared"], self._show_saved)
@@ -144,6 +143,12 @@ class ScenarioBuilder(Component):
                 )
 
         self._propose(changed)
+
+    def _with_cap(self, plan: Plan) -> Plan:
+        percent = read_number(self.cap)
+        if percent is not None and percent < 0:
+            raise InputError("The cap on total catch cannot be below 0.")
+        return replace(plan, cap=None, cap_share=percent and percent / 100)
 
     def _take_table(self, documents: list[Document]) -> None:
         plan = replace(self._state.plan, forcing=read_forcing(documents[0]))
@@ -202,7 +207,10 @@ class ScenarioBuilder(Component):
         place(self._sliders, *(self.rule_sliders if is_shown else self.levers).values())
         can_have_rule = change.subject in balanced.groups and not change.verbatim
         self.by_rule.param.update(value=change.rule is not None, visible=can_have_rule)
-        self.cap.value, self.no_table.visible = as_text(plan.cap), bool(plan.forcing)
+        self.cap.value, self.no_table.visible = (
+            as_text(plan.cap_share and 100 * plan.cap_share),
+            bool(plan.forcing),
+        )
         self.add.disabled = len(plan.changes) >= plans.MOST_CHANGES
         self._hint.text = self._caveat(change)
         self._show_list()
@@ -214,7 +222,7 @@ class ScenarioBuilder(Component):
         if change.rule and not suits_sliders(change.rule):
             return f"This came from a file, and the sliders cannot show it. {change.words(0)}."
         if change.rule:
-            return "F holds above the trigger, and falls in a straight line to 0 at the limit."
+            return "F, per year, holds above the trigger, and falls to 0 at the limit."
         if change.subject == PRIMARY_PRODUCTION:
             return "Imported food changes by the same factor."
         if change.subject in balanced.fleets:
@@ -248,5 +256,5 @@ class ScenarioBuilder(Component):
             delete = small_button("Delete", partial(state.forget, name))
             return row(shown, reopen, delete)
 
-        heading = [Hint("Options has all of these. Tick some for the other views.", margin=(0, 10))]
+        heading = [Hint("Tick those to draw in Responses.", margin=(0, 10))]
         self._saved.objects = [*heading, *map(line, state.saved, state.saved.values())] if state.saved else []

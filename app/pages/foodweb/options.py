@@ -1,7 +1,6 @@
 """The options by measure, the trade-off between two measures, and how the room ranked them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import xarray as xr
 
@@ -20,7 +19,8 @@ from ecocore.plots import Figure, figures
 
 from ...framework.inputs import remembering
 from ...states.desk import DESK
-from ...widgets.controls import fold, multi_choice, offer, select
+from ...widgets.controls import multi_choice, offer, select, switcher
+from ...widgets.layout import column, place
 from .ballot import BallotControls
 from .view import WebView
 
@@ -32,22 +32,26 @@ class Options(WebView):
     def build(self) -> None:
         state = self.state
         self.measures = self.bind(multi_choice("Measures", max_items=_MOST_MEASURES), self._pick_measures)
-        self.level = self.bind(
-            select("A group is low below this share of unfished", _SHARES), self._set_levels
-        )
-        self.fall = self.bind(select("A fall is counted if it is over", _SHARES), self._set_levels)
+        self.level = self.bind(select("Risk level, as a share of unfished", _SHARES), self._set_levels)
+        self.fall = self.bind(select("Count a fall of over", _SHARES), self._set_levels)
         self.x, self.y = (self.choice(label, target=self._plot) for label in ("Across", "Up"))
         self.against, self.ranking = self.choice("Against"), self.switch("The room's ranking", 190)
         self.set_options(self.x, self.y, self.against, self.ranking)
         self.ballot = BallotControls(self.page, state)
-        self.on_stage = [self.runs.builder, self.ballot]
-        self.controls = [
-            fold("What the options are judged by", self.measures, self.level, self.fall, opened=True)
-        ]
+        self._steps = {
+            "Propose": [self.runs.builder],
+            "Measures": [self.measures, self.level, self.fall],
+            "Choose": [self.ballot],
+        }
+        self.step, self._step = self.bind(switcher(*self._steps), self._show_step), column()
+        self.on_stage = [self.step, self._step]
         self._comparing, self._offered = self.computed(_compare), remembering(_measures_by_label)
         self._revealed: int | None = None
         self.watch(state, ["measures", "level", "fall", "plotted"])
         self.watch(DESK, "minutes")
+
+    def _show_step(self) -> None:
+        place(self._step, *self._steps[self.step.value])
 
     def _pick_measures(self) -> None:
         self.state.measures = list(self.measures.value)
@@ -62,6 +66,7 @@ class Options(WebView):
         state, ballot = self.state, DESK.minutes.current_ballot
         options = {name: plan.scenario(state.balanced) for name, plan in state.options.items()}
         measures = self._show_measures(list(options.values()))
+        self._show_step()
         self.ballot.show()
         self.ranking.visible = is_revealed = bool(ballot and ballot.rankings)
         if ballot and is_revealed and ballot.id != self._revealed:
@@ -75,7 +80,7 @@ class Options(WebView):
         if self._comparing.value is not None and self._comparing.is_current:
             state.keep_for_report("comparison", self._comparing.value if state.saved else None)
         if shows_ranking:
-            self.show(replace(figures.ranked(ballot), table_leads=True))
+            self.show(figures.ranked(ballot))
         elif self.runs.outcomes:
             self.show_computed(self._comparing, self._figure)
         else:

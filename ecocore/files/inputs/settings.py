@@ -163,7 +163,7 @@ READERS = {
 def kind_of_settings(document: Document, *, alone: bool) -> str:
     """Which of `READERS` suits the file. One that stands `alone` gets the likeliest, to hear its faults."""
     keys = set(_table_of_settings(document))
-    if keys & {"edits", "rules", "cap", "forcing"}:
+    if keys & {"edits", "rules", "cap", "cap_share", "forcing"}:
         return "scenario"
     if "compartment" in keys:
         return "calibration model"

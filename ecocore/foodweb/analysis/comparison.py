@@ -1,24 +1,27 @@
 """Named options, set against each other web by web."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import bdtr
 
-from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits, listed
+from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits
 from ecocore.core.distributions import QUANTILES
 from ecocore.foodweb.analysis.measures import Measure, Outcome, usual_measures
 from ecocore.foodweb.analysis.responses import quantiles, run_scenario
 from ecocore.foodweb.inference.ecosense import WebEnsemble
-from ecocore.foodweb.inference.runs import Crew, stamped, unfished_levels
+from ecocore.foodweb.inference.runs import Crew, catch_caution, stamped, unfished_levels
 from ecocore.foodweb.inputs.scenario import Scenario, is_unforced
 from ecocore.results import Stopwatch
 
 NO_CHANGE = "No change"
 AMOUNTS = ("catch", "value")
+# These are 0 in many webs, where a median would hide the others.
+AVERAGED = ("below", "falls")
 # A smaller difference is a tie: as a share of an amount, and otherwise as it stands.
 _LEAST_DIFFERENCE = 0.005
 # The webs tell two options apart if this share of those with a difference agree, and luck is ruled out.
@@ -46,8 +49,8 @@ def compare_options(
     - "below:Group:30%": the share of years below 30% of unfished biomass, or without "%" below a biomass;
     - "falls:20%": the number of living groups that end over 20% lower than with no change.
 
-    The result holds `score` by option, measure and draw, and `typical`: its median, or for "below" its mean,
-    which is a chance. By option, rival and measure, `better` is the share of webs in which the option does
+    The result holds `score` by option, measure and draw, and `typical`: its median, or for "below" and
+    "falls" its mean. By option, rival and measure, `better` is the share of webs in which the option does
     better, and `is_better` says whether the webs agree on that. `beats` holds where an option is better on
     some measure and no worse on any. A web in which any option's run failed is left out of all.
 
@@ -118,7 +121,7 @@ def compare_outcomes(
             "score": (("option", "measure", "draw"), scores),
             "typical": (
                 ("option", "measure"),
-                np.where(kinds == "below", scores.mean(-1), np.median(scores, -1)),
+                np.where(np.isin(kinds, AVERAGED), scores.mean(-1), np.median(scores, -1)),
             ),
             "better": (pairs, better),
             "is_better": (pairs, is_better),
@@ -129,15 +132,20 @@ def compare_outcomes(
             "measure": [measure.text for measure in measures],
             "label": ("measure", [measure.label(balanced) for measure in measures]),
             "kind": ("measure", kinds),
+            "of": ("measure", [measure.of for measure in measures]),
             "draw": webs._draw_numbers[is_whole],
         },
     )
+    adrift = catch_caution(webs)
     warnings = [
         f"{name}: {text}"
         for name, each in outcomes.items()
         for text in each.record["warnings"]
-        if text not in webs.warnings
+        if text not in (*webs.warnings, adrift)
     ]
+    has_totals = any(m.kind in (*AMOUNTS, "variability") and m.of not in balanced.groups for m in measures)
+    result.attrs["totals_adrift"] = int(bool(adrift and has_totals))
+    warnings += [adrift] * bool(adrift)
     if not is_whole.all():
         warnings.append(
             f"{(~is_whole).sum()} of {len(webs)} webs are left out of every option, since a run failed."
@@ -160,14 +168,20 @@ def _web_by_web(scores: np.ndarray, is_amount: np.ndarray) -> tuple[np.ndarray, 
     return wins / scores.shape[-1], (wins >= _AGREEMENT * (wins + losses)) & is_no_luck
 
 
-def standing(result: xr.Dataset, option: str) -> str:
-    """Whether another option beats this one, or cannot be told from it. Empty if neither."""
+def letters(names: Iterable[str]) -> dict[str, str]:
+    """What a room calls each option: A, B and so on. No change keeps its name."""
+    others = [name for name in names if name != NO_CHANGE]
+    return {NO_CHANGE: NO_CHANGE} | {
+        name: ascii_uppercase[n % 26] * (n // 26 + 1) for n, name in enumerate(others)
+    }
+
+
+def rivals(result: xr.Dataset, option: str) -> tuple[list[str], list[str]]:
+    """The options that beat this one, and those that the webs cannot tell from it."""
     names, position = result["option"].values, result["option"].values.tolist().index(option)
-    if len(winners := names[result["beats"].values[:, position]]):
-        return f"Beaten by {listed(winners, 2)}"
     is_better = result["is_better"].values.any(axis=-1)
-    alike = names[~is_better[position] & ~is_better[:, position] & (names != option)]
-    return f"Cannot be told from {listed(alike, 2)}" if len(alike) else ""
+    is_alike = ~is_better[position] & ~is_better[:, position] & (names != option)
+    return names[result["beats"].values[:, position]].tolist(), names[is_alike].tolist()
 
 
 def comparison_tables(result: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -175,7 +189,10 @@ def comparison_tables(result: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     options = result["typical"].to_dataframe()[["label", "typical"]]
     options[list(QUANTILES)] = quantiles(result["score"].values.reshape(len(options), -1).T).T
     options = options.reset_index()
-    yield "options", options.assign(standing=[standing(result, name) for name in options["option"]])
+    options[["beaten_by", "cannot_be_told_from"]] = [
+        list(map("; ".join, rivals(result, name))) for name in options["option"]
+    ]
+    yield "options", options
     pairs = result[["better", "is_better"]].to_dataframe(["option", "rival", "measure"])
     pairs.insert(0, "worse", result["better"].values.swapaxes(0, 1).ravel())
     pairs = pairs[["better", "worse", "is_better"]].reset_index()

@@ -119,11 +119,11 @@ class Measure:
 
     def label(self, balanced: Balance) -> str:
         if self.kind == "falls":
-            return f"Groups that fall by over {self._percent}"
+            return f"Groups falling over {self._percent}"
         if self.kind == "below":
-            spawners = " spawners" * any(self.of in species.groups for species in balanced.species)
+            spawners = " SSB" * any(self.of in species.groups for species in balanced.species)
             level = f"{self._percent} of unfished" if self.is_share else f"{self.level:g}"
-            return f"Chance of {self.of}{spawners} below {level}"
+            return f"Risk: {self.of}{spawners} < {level}"
         whose = f"{'by' if self.of in balanced.fleets else 'of'} {self.of}"
         noun = {"catch": "catch", "value": "value landed", "variability": "catch"}[self.kind]
         words = f"{noun} {whose}" if self.of else f"total {noun}"
@@ -170,15 +170,15 @@ def every_measure(balanced: Balance, level: float, fall: float) -> list[Measure]
 
 
 def usual_measures(balanced: Balance, options: Iterable[Scenario]) -> list[Measure]:
-    """Catch and risk of the first group that the options act on, and then the whole web's gain and loss."""
+    """They are mostly about the first group that the options act on."""
     options, living = list(options), list(balanced.diet.columns)
     named = [part.group for option in options for part in option.rules]
     named += [str(edit.group) for option in options for edit in option.edits]
     group = next(name for name in (*named, *fished_groups(balanced), *living) if name in living)
-    total = Measure("catch" if balanced.web.prices is None else "value")
+    third = Measure("variability", group) if balanced.web.prices is None else Measure("value")
     return [
         Measure("catch", group),
         Measure("below", group, USUAL_LEVEL),
-        total,
+        third,
         Measure("falls", "", USUAL_FALL),
     ]

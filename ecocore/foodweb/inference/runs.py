@@ -8,11 +8,17 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from ecocore.core import InputError, OnProgress, Progress, ignore_progress
+from ecocore.core import InputError, OnProgress, Progress, ignore_progress, listed
 from ecocore.core.frames import frame_to_record
 from ecocore.foodweb.inference.ecosense import WebEnsemble
 from ecocore.foodweb.inference.sampling import starting_pedigree
-from ecocore.foodweb.inputs.scenario import Scenario, is_unforced, parameter_edits, scenario_cautions
+from ecocore.foodweb.inputs.scenario import (
+    Scenario,
+    is_unforced,
+    parameter_edits,
+    replaced_catches,
+    scenario_cautions,
+)
 from ecocore.foodweb.inputs.settings import bytes_per_run, check_room_for_runs
 from ecocore.foodweb.kernels.arrays import Forcing
 from ecocore.foodweb.model.assessment import needs_unfished, seen_per_biomass, unfished_biomass
@@ -33,6 +39,8 @@ YEARLY = {
     **dict.fromkeys(("fleet_catch", "value"), "fleet"),
 }
 _MOST_WEBS_PER_PIECE = 64
+_FAR, _MANY = 2.0, 1 / 3
+_SCREEN = "A screen on the biomass after the burn-in keeps the webs near the balance."
 # A result's file is made in memory beside it, so larger yearly records keep seven digits and half the room.
 _MOST_BYTES_AT_FULL_PRECISION = 200_000_000
 
@@ -64,6 +72,7 @@ class Course:
     forcing: Forcing
     burnt_months: int
     forced_in_burn_in: bool
+    caps_by_share: bool
 
     @classmethod
     def of(cls, webs: WebEnsemble, scenario: Scenario) -> "Course":
@@ -73,15 +82,17 @@ class Course:
             raise InputError(f"{cause} Draw them again, giving draw_webs this scenario.", file=scenario.file)
         model, burnt = webs._engine.model, 12 * webs.settings.burn_years
         forcing = build_forcing(model, scenario)
-        return cls(webs._engine, forcing, burnt, first_forced_month(model, forcing) < burnt)
+        is_early = first_forced_month(model, forcing) < burnt
+        return cls(webs._engine, forcing, burnt, is_early, scenario.cap_share is not None)
 
     def start(self, retained: Batch, seen: np.ndarray) -> Batch:
         """These webs at the end of the burn-in, which is run again if the scenario acts in it."""
         self.engine.load_kernels()
-        if not self.forced_in_burn_in:
-            return retained.branch()
-        batch = self.engine.restart(retained)
-        self.engine.advance(batch, self.forcing, range(self.burnt_months), seen=seen)
+        batch = self.engine.restart(retained) if self.forced_in_burn_in else retained.branch()
+        if self.caps_by_share:
+            self.engine.state(batch.states, "cap_unit")[:, 0] = self.engine.unforced_catch(retained)
+        if self.forced_in_burn_in:
+            self.engine.advance(batch, self.forcing, range(self.burnt_months), seen=seen)
         return batch
 
 
@@ -142,6 +153,7 @@ class Run:
         if is_unforced(scenario):
             webs._unperturbed_ends[scenario.years] = self.end
         self.warnings = [*scenario_cautions(scenario, balanced.web), *run_cautions(engine, self.batch)]
+        self.warnings += _amounts_cautions(webs, scenario)
         if course.forced_in_burn_in:
             self.warnings.insert(
                 0,
@@ -150,6 +162,33 @@ class Run:
             )
         if failed := self.batch.failed.sum():
             self.warnings.append(f"{failed} of {len(webs)} runs failed, and are left out of the quantiles.")
+
+
+def catch_caution(webs: WebEnsemble) -> str:
+    """Says so if the burn-in has carried the total catch far from that of the balance."""
+    web, catch = webs.balance.web, float(np.median(webs._engine.unforced_catch(webs._retained)))
+    stated = float((web.landings + web.discards).sum(axis=None))
+    if stated / _FAR <= catch <= stated * _FAR:
+        return ""
+    return (
+        f"After the burn-in the median web yields {catch:.3g} in all, where the balance has {stated:.3g}. "
+        f"Totals then give some groups the wrong weight. {_SCREEN}"
+    )
+
+
+def _amounts_cautions(webs: WebEnsemble, scenario: Scenario) -> list[str]:
+    """An amount that suits the balance means something else in a web that has drifted from it."""
+    engine, groups = webs._engine, webs.balance.groups
+    ratios = (engine.state(webs._retained.states, "biomass") / engine.model.base.base_biomass)[:, 1:]
+    is_adrift = dict(zip(groups, ((ratios > _FAR) | (ratios < 1 / _FAR)).mean(axis=0) > _MANY, strict=True))
+    named = [rule.group for rule in scenario.rules if rule.trigger and not rule.of_unfished]
+    cautions = [catch_caution(webs)] if (scenario.cap, scenario.cap_share) != (None, None) else []
+    if adrift := [name for name in dict.fromkeys([*named, *replaced_catches(scenario)]) if is_adrift[name]]:
+        cautions.append(
+            f"The scenario gives amounts for {listed(adrift)}, but in many webs the burn-in has doubled or "
+            f"halved that biomass. State a rule in shares of unfished biomass. {_SCREEN}"
+        )
+    return list(filter(None, cautions))
 
 
 def _run_piece(

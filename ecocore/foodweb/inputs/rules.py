@@ -34,6 +34,9 @@ class HarvestRule(Settings):
 
     def _faults(self) -> Iterator[tuple[str, str]]:
         if self.limit > self.trigger:
-            yield "limit", f"must not be above the trigger, and {self.limit:g} is above {self.trigger:g}."
+            limit, trigger = (
+                f"{100 * x:g}%" if self.of_unfished else f"{x:g}" for x in (self.limit, self.trigger)
+            )
+            yield "limit", f"must not be above the trigger, and {limit} is above {trigger}."
         elif self.of_unfished and self.trigger > _LARGEST_SHARE:
             yield "trigger", f"must be a share of unfished biomass, such as 0.4, not {self.trigger:g}."

@@ -16,7 +16,7 @@ from ecocore.foodweb.inputs.web import FoodWeb
 
 FORMAT = 2
 # A scenario without any of these is still written in format 1, which earlier releases read.
-_OF_FORMAT_2 = ("rules", "cap", "forcing", "start", "first_year")
+_OF_FORMAT_2 = ("rules", "cap", "cap_share", "forcing", "start", "first_year")
 
 Edits = Annotated[tuple[Edit, ...], Field(max_length=limits.EDITS)]
 Rules = Annotated[tuple[HarvestRule, ...], Field(max_length=limits.GROUPS)]
@@ -30,6 +30,7 @@ class Scenario(Settings, Displayed):
     file: where it came from, for error messages.
     rules: a `HarvestRule` for some groups.
     cap: the most that may be caught in a year, of all groups together. Above it, every catch is cut alike.
+    cap_share: in place of `cap`, a share of what each web yields at the start, or when its burn-in ends.
     forcing: series in calendar years, as `files.read_forcing` gives them. An edit overrules a series.
     start: the year of the run in which the rules, the cap and the series begin. By default that is the
         first, or in Ecosense the first after the burn-in.
@@ -46,6 +47,7 @@ class Scenario(Settings, Displayed):
     forcing: Series = ()
     start: Year | None = None
     first_year: CalendarYear | None = None
+    cap_share: NotNegative | None = None
 
     def __post_init__(self) -> None:
         with located(self.file):
@@ -60,6 +62,8 @@ class Scenario(Settings, Displayed):
         elif self.forcing and not any(set(series.years) & set(self._forced_years) for series in self.forcing):
             span = f"{self._forced_years[0]} to {self._forced_years[-1]}"
             yield "forcing", f"has no value for any year of the run, {span}. Check first_year."
+        if self.cap is not None and self.cap_share is not None:
+            yield "cap_share", "the cap is given as an amount too. Keep one of them."
         yield from self._rival_claims()
 
     def _rival_claims(self) -> Faults:
@@ -139,7 +143,11 @@ class Scenario(Settings, Displayed):
         rows += [
             {"target": s.target, "group": s.group, "years": (s.years[0], s.years[-1])} for s in self.forcing
         ]
-        rows += [{"target": "cap", "value": self.cap}] * (self.cap is not None)
+        rows += [
+            {"target": cap, "value": vars(self)[cap]}
+            for cap in ("cap", "cap_share")
+            if vars(self)[cap] is not None
+        ]
         table = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object)
         about = f"{counted(len(rows), 'edit')} over {counted(self.years, 'year')}"
         return ", ".join(filter(None, [self.name, about])), table.dropna(axis=1, how="all").fillna("")
@@ -154,6 +162,7 @@ class _ScenarioFile(Settings):
     forcing: Series = ()
     start: Year | None = None
     first_year: CalendarYear | None = None
+    cap_share: NotNegative | None = None
     id: Any = ""
     model: Any = ""
     note: Any = ""
@@ -170,7 +179,7 @@ def parameter_edits(scenario: Scenario | None) -> tuple[Edit, ...]:
 
 
 def is_unforced(scenario: Scenario) -> bool:
-    has_rules = scenario.rules or scenario.cap is not None
+    has_rules = scenario.rules or (scenario.cap, scenario.cap_share) != (None, None)
     return not (has_rules or scenario.forcing or any(edit.is_forcing for edit in scenario.edits))
 
 
@@ -220,10 +229,17 @@ def scenario_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
     yield from fleet_cautions(scenario, web)
 
 
+def replaced_catches(scenario: Scenario) -> list[str]:
+    """The groups whose whole catch is given as an amount above 0."""
+    edited = [edit.group for edit in scenario.edits if edit.target == "TotalCatch" and edit.value]
+    tabled = [
+        each.group for each in scenario.forcing if each.edit_target == "TotalCatch" and any(each.values)
+    ]
+    return list(map(str, edited + tabled))
+
+
 def fleet_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
     caught = (web.landings + web.discards).sum(axis=1)
-    named: list[str | None] = [rule.group for rule in scenario.rules]
-    named += [edit.group for edit in scenario.edits if edit.target == "TotalCatch"]
-    named += [s.group for s in scenario.forcing if s.edit_target == "TotalCatch" and any(s.values)]
+    named = [rule.group for rule in scenario.rules] + replaced_catches(scenario)
     if unfished := [name for name in caught.index[caught == 0] if name in named]:
         yield f"No fleet catches {listed(unfished)} in the balance, so that catch is in no fleet's total."

@@ -151,6 +151,7 @@ class State(NamedTuple):
     numbers: LaneArray
     weights: LaneArray
     step: LaneArray  # the length of the next adaptive step, in years. 0 once the draw has failed
+    cap_unit: LaneArray  # what the cap is a multiple of
     caught: LaneArray  # of all groups, in this year so far
     allowance: LaneArray  # the most that may be caught in this month, as a yearly amount
 

@@ -44,7 +44,7 @@ def set_allowance(forcing: Forcing, month: int, state: State) -> None:
         if forcing.regime[later] != forcing.regime[later - 1]:
             wanted = wanted_catch(forcing.groups[forcing.regime[later]], state, state.biomass)
         rest_of_year += wanted
-    left = max(_BELOW_ROUNDING * forcing.cap - state.caught[0], 0.0)
+    left = max(_BELOW_ROUNDING * forcing.cap * state.cap_unit[0] - state.caught[0], 0.0)
     state.allowance[0] = where(now > 0.0, left / MONTH * now / rest_of_year, 0.0)
 
 

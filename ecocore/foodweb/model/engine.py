@@ -38,7 +38,9 @@ class Engine:
         by_link = dict.fromkeys(("flow_scale", "handling", "arena"), links)
         weights = links if model.pools_links else 0
         self.trait = Columns(Traits, groups, **by_link, rival_weight=weights, prey_weight=weights)
-        self.state = Columns(State, groups, numbers=ages, weights=ages, step=1, caught=1, allowance=1)
+        self.state = Columns(
+            State, groups, numbers=ages, weights=ages, step=1, cap_unit=1, caught=1, allowance=1
+        )
         by_fleet = dict.fromkeys(("fleet_catch", "value"), len(model.balance.fleets))
         self.ledger = Columns(Ledger, groups, spawning_biomass=species, spawning_output=species, **by_fleet)
         self.flow = Columns(Flows, groups, eaten=links)
@@ -137,6 +139,12 @@ class Engine:
         )
         return Workspace(traits, state, self._rates.lanes()[1], self._scratch.lanes()[1], ledger), storage
 
+    def unforced_catch(self, batch: Batch) -> np.ndarray:
+        """By draw, the yearly catch of all groups at their present biomass, under the balance's effort."""
+        fishing = self.model.fishing
+        exposure = self.trait(batch.traits, "fishing_scale") * self.state(batch.states, "biomass")
+        return (exposure[:, fishing["group"]] * fishing["rate"]).sum(axis=1)
+
     def relative(self, batch: Batch, name: str) -> np.ndarray:
         """A field of the state over each draw's base biomass, as (draw, living or detritus group)."""
         return (self.state(batch.states, name) * self.trait(batch.traits, "inverse_base"))[:, 1:]
@@ -158,6 +166,7 @@ class Engine:
             foraging=1.0,
             fishing=self.trait(traits, "fishing_scale"),
             step=MONTH,
+            cap_unit=1.0,
             allowance=np.inf,
             capacity=capacity,
             numbers=np.concatenate([[], *(structure.numbers for structure in species)]),

@@ -75,7 +75,7 @@ def build_forcing(model: Model, scenario: Scenario) -> Forcing:
     is_ruled = is_managed[example_month, None] & np.isin(np.arange(len(index)), rules["group"])
     link_rates = _set_fishing(model, groups, effort, is_ruled)
     eggs = _egg_forcing(model, recruitment, len(regime), scenario.file)
-    cap = np.inf if scenario.cap is None else scenario.cap
+    cap = next(cap for cap in (scenario.cap, scenario.cap_share, np.inf) if cap is not None)
     return Forcing(
         regime, groups, _discarding(model, link_rates), link_rates, eggs, rules, cap, first_managed
     )

@@ -72,6 +72,8 @@ def simulate(
     forcing = build_forcing(model, scenario)
     batch, months = engine.start(model.base), 12 * scenario.years
     records = engine.new_records(1, months)
+    if scenario.cap_share is not None:
+        engine.state(batch.states, "cap_unit")[:, 0] = engine.unforced_catch(batch)
     unfished = unfished_biomass(engine, batch) if needs_unfished(scenario) else None
     seen = seen_per_biomass(engine, scenario, unfished, seed, [0])
     for start in range(0, months, _MONTHS_PER_REPORT):

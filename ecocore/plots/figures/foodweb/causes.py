@@ -10,15 +10,15 @@ from ecocore.plots.axes import Axis, change, number
 from ecocore.plots.figure import Figure, Panel, empty_figure, flag_of, text_table
 from ecocore.results import run_record
 
-_MOST_ROWS = 7
+_MOST_ROWS, _MOST_CHANGED = 7, 3
 _BEFORE = {"unperturbed": "With no change", "burn-in": "At the start"}
 _PARTS = {"deaths": ("Deaths", "Death rate, per year"), "food": ("Food", "Eaten a year, per unit of biomass")}
 _BAR = 0.36
-_NOTICEABLE = 0.005
+# As a share of all deaths.
+_NOTICEABLE = 0.0005
 
 
 def causes(result: xr.Dataset) -> Figure:
-    """Its rows are the causes and the prey that change most."""
     settings, result = run_record(result)["settings"], result.dropna("draw", subset=["biomass"])
     group, before = settings["group"], _BEFORE[settings["relative_to"]]
     title = f"Why {group} responds as it does"
@@ -59,13 +59,14 @@ def _medians(values: xr.DataArray) -> pd.DataFrame:
 
 
 def _with_rest(values: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
+    """The few that change most, then the largest, and the rest together."""
     if len(table) <= _MOST_ROWS + 1:
         return table
+    others = table[_MOST_CHANGED:].sort_values("before", ascending=False, kind="stable")
+    table = pd.concat([table[:_MOST_CHANGED], others])
     rest = values.sel({values.dims[-1]: table.index[_MOST_ROWS:].tolist()}).values.sum(axis=-1)
-    name = counted(len(table) - _MOST_ROWS, "other")
-    return pd.concat(
-        [table[:_MOST_ROWS], pd.DataFrame([np.median(rest, axis=1)], [name], ["before", "after"])]
-    )
+    together = pd.DataFrame([np.median(rest, axis=1)], columns=["before", "after"])
+    return pd.concat([table[:_MOST_ROWS], together.set_axis([counted(len(table) - _MOST_ROWS, "other")])])
 
 
 def _panel(table: pd.DataFrame, part: str, before: str) -> Panel:
@@ -95,7 +96,7 @@ def _finding(result: xr.Dataset, group: str, deaths: pd.DataFrame | None) -> str
 
     finding = f"{group} changes by {change(ratio(result['biomass'].values))}."
     total = 0.0 if deaths is None else deaths["before"].abs().sum()
-    if deaths is None or abs(deaths["change"].iloc[0]) <= _NOTICEABLE * total / 10:
+    if deaths is None or abs(deaths["change"].iloc[0]) <= _NOTICEABLE * total:
         finding += " Its deaths hardly change"
     else:
         cause, (before, after) = deaths.index[0], deaths.iloc[0][["before", "after"]]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecocore.core import LEVELS, counted
 from ecocore.core.settings import Share, conform
-from ecocore.foodweb import RESPONSES
+from ecocore.foodweb import RESPONSES, Scenario, is_unforced
 from ecocore.plots import marks, palette
 from ecocore.plots.axes import change, percent
 from ecocore.plots.bands import Quantiles, band_of, shares, with_median
@@ -96,8 +96,8 @@ def responses(
 
 def baseline_for(result: xr.Dataset) -> Baseline:
     """The same web left alone, which removes drift. A scenario with no change has only drift to show."""
-    scenario = run_record(result)["settings"]["scenario"]
-    return "unperturbed" if scenario["edits"] or {"rules", "cap", "forcing"} & set(scenario) else "burn-in"
+    scenario = Scenario.from_record(run_record(result)["settings"]["scenario"])
+    return "burn-in" if is_unforced(scenario) and not scenario.edits else "unperturbed"
 
 
 def by_name(runs: Runs) -> dict[str, xr.Dataset]:
