@@ -46,6 +46,7 @@ COMMANDS = (
         "data template production",
         "foodweb balance réseau",
         "foodweb run réseau --scenario scénario.json --out run",
+        "foodweb history marrow-web marrow-history --out history",
         "ecosense réseau --scenario scénario.json --draws 50 --chart html --out ecosense",
         "production fit marrow-cod --config one_species --chart pdf --out morue",
         "production fit marrow-cod --config fox --out fox",

@@ -114,8 +114,25 @@ def _present(tab):
     click(tab, "Presenter")
 
 
+def _options(tab):
+    """Two rules beside the opening scenario, which is then put back."""
+    turn_to(tab, "foodweb", "Options")
+    click(tab, "Save")
+    tab.get_by_label("Set its fishing by a rule").click()
+    see(tab, "Against No change, B")
+    click(tab, "Save")
+    drag(tab, tab.get_by_role("slider").first, -25, steps=1)
+    see(tab, "Against No change, C")
+    _shoot(tab, "options.png")
+    tab.get_by_role("button", name="Open", exact=True).first.click()
+    for left in (1, 0):
+        tab.get_by_role("button", name="Delete").first.click()
+        wait_until(lambda left=left: tab.get_by_role("button", name="Delete").count() == left)
+
+
 def _other_models(tab):
     _show(tab, "foodweb", "Responses", "responses.png")
+    _options(tab)
     _show(tab, "production", "Status", "status.png")
     _show(tab, "production", "Catch options", "catch-options.png")
     _show(tab, "calibration", "Fit", "calibration.png")

@@ -1,5 +1,6 @@
 """A scenario as the page builds it: a few changes, each to one group, one fleet or primary production."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -100,6 +101,18 @@ class Change:
         when = "" if self.years == (1, years) else f" in years {self.years[0]}–{self.years[1]}"
         return f"{self.subject} {', '.join(parts) or 'unchanged'}{when}"
 
+    def meaning(self, years: int) -> str:
+        """`words`, with a rule spelt out for those who did not see it made."""
+        if not (rule := self.rule):
+            return self.words(years)
+        scale, unit = (100, "% of unfished biomass") if rule.of_unfished else (1, " t/km²")
+        error = f", on assessments with an error of {rule.error:g}" * bool(rule.error)
+        return (
+            f"{self.subject} is fished at a rate of {rule.fishing:g} a year above {scale * rule.trigger:g}"
+            f"{unit}, less below that, and not at all below {scale * rule.limit:g}{unit.partition(' of')[0]}"
+            f"{error}"
+        )
+
     def edits(self, balanced: Balance) -> list[Edit]:
         if self.verbatim:
             return [replace(self.verbatim, years=self.years)]
@@ -153,7 +166,16 @@ class Plan:
 
     @property
     def words(self) -> str:
-        parts = [each.words(self.years) for each in self.changes if each.moved or each.verbatim or each.rule]
+        return self._described(Change.words)
+
+    @property
+    def meaning(self) -> str:
+        return self._described(Change.meaning)
+
+    def _described(self, describe: Callable[[Change, int], str]) -> str:
+        parts = [
+            describe(each, self.years) for each in self.changes if each.moved or each.verbatim or each.rule
+        ]
         parts += [] if self.cap is None else [f"Catch capped at {self.cap:g}"]
         parts += [] if self.cap_share is None else [f"Catch capped at {100 * self.cap_share:g}%"]
         parts += [f"Table of {listed((series.heading for series in self.forcing), 2)}"] * bool(self.forcing)

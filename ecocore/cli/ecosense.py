@@ -87,6 +87,8 @@ def ecosense(
     years = options[foodweb.NO_CHANGE].years if options else _recorded_years(changes, burn_in)
     for each in options.values():
         each.check(balanced.web)
+    if why and why not in balanced.groups:
+        raise core.InputError(foodweb.no_such_group(why, balanced.web), place="--why")
     for text in measure or []:
         foodweb.Measure.from_text(text, balanced)
     if keep:

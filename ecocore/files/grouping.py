@@ -163,6 +163,9 @@ def _unrecognised(entry: Entry, table: Table) -> Problem:
     start = f"{prefix}_" if prefix else ""
     if role in ("survey", "catch", "rates"):
         return Problem(f"this needs both {start}survey and {start}catch beside it", entry.file)
+    if {"type", "year", "group", "value"} <= set(map(key, table.header)):
+        where = "in the Food web page's History view, or to `ecocore foodweb history`"
+        return Problem(f"these look like a food web's surveys or catches. Give them {where}", entry.file)
     if key(entry.name).endswith(("dietcomposition", "basicestimates")):
         return Problem("this grid of EwE's is not a web without the 'Basic input' grid", entry.file)
     if role:

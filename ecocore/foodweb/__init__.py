@@ -42,11 +42,11 @@ if TYPE_CHECKING:
     )
     from ecocore.foodweb.inference.retention import FEWEST_FOR_QUANTILES, describe_screens
     from ecocore.foodweb.inference.sampling import DEFAULT_PEDIGREE_NOTE, starting_pedigree
-    from ecocore.foodweb.inputs.edits import OUTSIDE, Edit
+    from ecocore.foodweb.inputs.edits import OUTSIDE, Edit, no_such_group
     from ecocore.foodweb.inputs.history import History
     from ecocore.foodweb.inputs.rules import HarvestRule
     from ecocore.foodweb.inputs.scenario import Scenario, is_unforced, without_burn_in
-    from ecocore.foodweb.inputs.series import PLAIN_TARGETS, SERIES_TARGETS, ForcingSeries
+    from ecocore.foodweb.inputs.series import SERIES_TARGETS, ForcingSeries
     from ecocore.foodweb.inputs.settings import EcosenseSettings, check_room_for_runs
     from ecocore.foodweb.inputs.web import (
         DEFAULT_VULNERABILITY,

@@ -3,29 +3,30 @@
 import json
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
-from sqlite3 import Connection
 from string import ascii_uppercase
 
-import numpy as np
-
 from ecocore.core import InputError, checks_arguments
-from ecocore.core.records import checksum
-from ecocore.core.settings import Number, conform
-from ecocore.elicitation import FREE, Answer, Elicited, Question, Solution, check_subject, elicit
+from ecocore.elicitation import Elicited, Question, Solution, elicit
 from ecocore.ensemble import Prior
 from ecocore.workshop.ballots import Ballot, clean_option, options_column, store_ranking
 from ecocore.workshop.limits import (
-    MAX_NAME,
     MAX_NOTE,
-    MAX_PARTICIPANTS,
-    MAX_QUESTION,
     MAX_REASON,
-    MAX_UNIT,
     MAX_WEIGHT,
     clean_text,
 )
 from ecocore.workshop.minutes import Participant, Prepared, Round
+from ecocore.workshop.storage.entries import (
+    add_participant,
+    as_range,
+    checked_question,
+    insert,
+    person_named,
+    plain_values,
+    store_judgement,
+    subject_columns,
+    token_digest,
+)
 from ecocore.workshop.storage.record import Workshop, now, store_blob
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -48,12 +49,12 @@ class Seat:
     @classmethod
     def join(cls, workshop: Workshop, name: str) -> "Seat":
         seat = cls(workshop, secrets.token_urlsafe(24))
-        _add_participant(workshop, name, _digest(seat.token))
+        add_participant(workshop, name, token_digest(seat.token))
         return seat
 
     @property
     def participant(self) -> Participant:
-        digest = _digest(self.token)
+        digest = token_digest(self.token)
         for person in self._workshop.minutes.present:
             if person.token_sha256 == digest:
                 return person
@@ -61,7 +62,7 @@ class Seat:
 
     def answer(self, round_id: int, low: float, best: float, high: float, reason: str = "") -> None:
         """Give or change this participant's answer in the open round. It is on disk on return."""
-        self._store(round_id, _range(low, best, high), reason)
+        self._store(round_id, as_range(low, best, high), reason)
 
     def judge(self, round_id: int, given: Sequence[float], reason: str = "") -> None:
         """The same by the question's own method: see `Facilitator.judge_for`."""
@@ -77,7 +78,7 @@ class Seat:
     def _store(self, round_id: int, elicited: Elicited, reason: str) -> None:
         with self._workshop.writing() as file:
             asked = self._workshop.minutes.round(round_id)
-            _store_judgement(file, asked, self.participant.id, elicited, reason)
+            store_judgement(file, asked, self.participant.id, elicited, reason)
 
 
 @checks_arguments
@@ -106,7 +107,7 @@ class Facilitator:
 
         With its `truth`, a free question is for practice: the reveal shows whose ranges held.
         """
-        self._open(_checked(question, about, horizon, briefing, truth))
+        self._open(checked_question(question, about, horizon, briefing, truth))
         return self._workshop.minutes.rounds[-1]
 
     def prepare(
@@ -119,9 +120,9 @@ class Facilitator:
         truth: float | None = None,
     ) -> int:
         """Keep a question for later, and for the briefing sheet. Returns its id."""
-        asking = _checked(question, about, horizon, briefing, truth)
-        columns = *_subject_columns(asking), asking.briefing, asking.sealed_truth
-        return _insert(self._workshop, "prepared", *columns)
+        asking = checked_question(question, about, horizon, briefing, truth)
+        columns = *subject_columns(asking), asking.briefing, asking.sealed_truth
+        return insert(self._workshop, "prepared", *columns)
 
     def ask_prepared(self, prepared_id: int) -> Round:
         """Open a round on a prepared question, which then leaves the list."""
@@ -138,7 +139,7 @@ class Facilitator:
 
     def answer_for(self, name: str, low: float, best: float, high: float, reason: str = "") -> None:
         """Type in the open round's answer of someone who has no device, adding them if they are new."""
-        self._store_for(name, _range(low, best, high), reason)
+        self._store_for(name, as_range(low, best, high), reason)
 
     def judge_for(self, name: str, given: Sequence[float], reason: str = "") -> None:
         """The same by the question's own method.
@@ -200,7 +201,7 @@ class Facilitator:
         with self._workshop.writing():
             self._require_nothing_open()
             rounds_before = len(self._workshop.minutes.rounds)
-            _insert(self._workshop, "ballots", options_column(options), rounds_before, now(), "open")
+            insert(self._workshop, "ballots", options_column(options), rounds_before, now(), "open")
         return self._workshop.minutes.ballots[-1]
 
     def rank_for(self, name: str, options: Sequence[str], reason: str = "") -> None:
@@ -234,7 +235,7 @@ class Facilitator:
             clean_text(meaning, "meaning", MAX_REASON),
             clean_text(rationale, "reason", MAX_NOTE, required=True),
         )
-        _insert(self._workshop, "choices", clean_option(option), *words, now())
+        insert(self._workshop, "choices", clean_option(option), *words, now())
 
     def remove(self, participant_id: int) -> None:
         """Shut someone out. What they said in revealed rounds stays; an answer in the open round goes."""
@@ -254,7 +255,7 @@ class Facilitator:
 
     def add_note(self, text: str) -> None:
         text = clean_text(text, "note", MAX_NOTE, required=True)
-        _insert(self._workshop, "notes", text, now())
+        insert(self._workshop, "notes", text, now())
 
     def remove_note(self, note_id: int) -> None:
         self._write("DELETE FROM notes WHERE id = ?", note_id)
@@ -268,7 +269,7 @@ class Facilitator:
         texts = [clean_text(text, "caption", MAX_REASON) for text in (title, caption, reading)]
         with self._workshop.writing() as file:
             blobs = store_blob(file, picture), store_blob(file, numbers.encode()) if numbers else None
-            _insert(self._workshop, "pins", *texts, *blobs, now())
+            insert(self._workshop, "pins", *texts, *blobs, now())
 
     def set_caption(self, pin_id: int, caption: str) -> None:
         caption = clean_text(caption, "caption", MAX_REASON)
@@ -283,7 +284,7 @@ class Facilitator:
             rounds = self._workshop.minutes.rounds
             number = 1 + sum(past.topic == asking.topic and past.revealed for past in rounds)
             state = number, asking.briefing, now(), "open", asking.sealed_truth
-            _insert(self._workshop, "rounds", *_subject_columns(asking), *state)
+            insert(self._workshop, "rounds", *subject_columns(asking), *state)
 
     def _require_nothing_open(self) -> None:
         minutes = self._workshop.minutes
@@ -296,7 +297,7 @@ class Facilitator:
 
     def _write(self, statement: str, *values: object) -> None:
         with self._workshop.writing() as file:
-            file.execute(statement, _plain(values))
+            file.execute(statement, plain_values(values))
 
     def _amend(self, round_id: int, person: int, column: str, value: object) -> None:
         statement = f"UPDATE judgements SET {column} = ? WHERE round = ? AND participant = ?"
@@ -305,17 +306,17 @@ class Facilitator:
     def _store_agreement(self, outcome: tuple[object, ...], prior: Prior | None, rationale: str) -> None:
         rationale = clean_text(rationale, "rationale", MAX_NOTE, required=True)
         record = json.dumps(prior and prior.to_record())
-        _insert(self._workshop, "agreements", *outcome, record, rationale, now())
+        insert(self._workshop, "agreements", *outcome, record, rationale, now())
 
     def _store_for(self, name: str, elicited: Elicited, reason: str) -> None:
         with self._workshop.writing() as file:
-            _store_judgement(file, self._open_round(), self._typed_in(name), elicited, reason)
+            store_judgement(file, self._open_round(), self._typed_in(name), elicited, reason)
 
     def _typed_in(self, name: str) -> int:
-        person = _named(self._workshop, name)
+        person = person_named(self._workshop, name)
         if person and person.token_sha256:
             raise InputError(f"{person.name} has joined on a device, and only they can answer.")
-        return person.id if person else _add_participant(self._workshop, name, None)
+        return person.id if person else add_participant(self._workshop, name, None)
 
     def _open_ballot(self) -> Ballot:
         ballot = self._workshop.minutes.current_ballot
@@ -343,80 +344,3 @@ def deal_aliases(participants: set[int]) -> dict[int, str]:
         person: f"Expert {ascii_uppercase[place % 26]}{place // 26 + 1 if place >= 26 else ''}"
         for place, person in enumerate(order)
     }
-
-
-def _insert(workshop: Workshop, table: str, *values: object) -> int:
-    """Add a row under the next id, and return that."""
-    with workshop.writing() as file:
-        statement = f"INSERT INTO {table} VALUES (NULL{', ?' * len(values)})"
-        return file.execute(statement, _plain(values)).lastrowid or 0
-
-
-def _plain(values: tuple[object, ...]) -> list[object]:
-    """SQLite would take a numpy integer for bytes, which match no id."""
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
-
-
-def _digest(token: str) -> str:
-    return checksum(token.encode(errors="replace"))
-
-
-def _clean_name(name: str) -> str:
-    return " ".join(clean_text(name, "name", MAX_NAME, required=True).split())
-
-
-def _named(workshop: Workshop, name: str) -> Participant | None:
-    folded = _clean_name(name).casefold()
-    return next((person for person in workshop.minutes.present if person.name.casefold() == folded), None)
-
-
-def _add_participant(workshop: Workshop, name: str, token_sha256: str | None) -> int:
-    with workshop.writing():
-        if len(workshop.minutes.present) >= MAX_PARTICIPANTS:
-            raise InputError(f"The room is full: it holds {MAX_PARTICIPANTS} participants.")
-        if _named(workshop, name):
-            raise InputError("Someone has joined under that name already. Add an initial to yours.")
-        return _insert(workshop, "participants", _clean_name(name), now(), None, token_sha256)
-
-
-def _checked(
-    question: Question, about: tuple[str, ...], horizon: int, briefing: str, truth: float | None
-) -> Prepared:
-    check_subject(question.key, about, horizon)
-    if question.key == FREE:
-        question = replace(
-            question,
-            text=clean_text(question.text, "question", MAX_QUESTION, required=True),
-            title=clean_text(question.title, "question", MAX_QUESTION),
-            definition=clean_text(question.definition, "definition", MAX_REASON),
-            amount_unit=clean_text(question.amount_unit, "unit", MAX_UNIT),
-        )
-    if truth is not None:
-        truth, (lowest, highest) = conform(Number, truth, "truth"), question.domain
-        if question.key != FREE:
-            raise InputError("Only a free question can be asked for practice.")
-        if not lowest <= truth <= highest:
-            raise InputError("The true value lies outside the question's bounds.")
-    horizon = horizon if question.key == "stock_movement" else Answer.horizon
-    return Prepared(0, question, about, horizon, clean_text(briefing, "briefing", MAX_REASON), truth)
-
-
-def _subject_columns(asking: Prepared) -> tuple[str, str, int]:
-    return json.dumps(asdict(asking.question)), json.dumps(asking.about), asking.horizon
-
-
-def _range(*values: float) -> Elicited:
-    return Elicited("range", values, values)
-
-
-def _store_judgement(file: Connection, asked: Round, person: int, elicited: Elicited, reason: str) -> None:
-    if asked.status != "open":
-        raise InputError("This round has closed, so the answer was not saved.")
-    answer = elicited.answer(asked.question.key, asked.about, asked.horizon)
-    asked.question.check(answer)
-    fitted = elicited.fit and json.dumps(asdict(replace(elicited, advice=())))
-    file.execute(
-        "REPLACE INTO judgements (round, participant, low, best, high, reason, made, elicited)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        (asked.id, person, *answer.values, clean_text(reason, "reason", MAX_REASON), now(), fitted),
-    )

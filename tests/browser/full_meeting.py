@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+import numpy as np
+
 from app.framework.state import Workspace
 from app.shell import PAGES
 from app.states.agenda import AgendaState
@@ -10,10 +12,12 @@ from app.states.data import DataState
 from app.states.display import Display
 from app.states.foodweb import FoodWebState
 from app.states.forecast import DisagreementState, ForecastState
+from app.states.plan import Change
 from app.states.production import ProductionState
 from app.states.simulators import Entry, SimulatorState
 from ecocore import elicitation, files, linking, production
 from ecocore.ensemble.analysis import lowest_levels
+from ecocore.foodweb import HarvestRule, History, Scenario, fished_groups, simulate
 from ecocore.workshop import Facilitator, Workshop
 from tests.app.inline import run_inline
 
@@ -47,6 +51,7 @@ def hold_meeting(path, sea="marrow-sea", web="marrow-web", stock="marrow-cod", *
         foodweb = workspace.get(FoodWebState)
         foodweb.set_web(files.read_foodweb(web), source=web)
         foodweb.keep = webs
+        _options_and_history(foodweb)
         workspace.get(CalibrationState)
         workspace.get(DataState).source = web
         for name, record in workspace.to_records().items():
@@ -73,6 +78,24 @@ def _forecast(workspace, minutes, data, short):
     agenda.start()
     disagreement.start(minutes)
     workspace.get(Display).levels = dict(list(lowest_levels(data).items())[-2:])
+
+
+def _options_and_history(state):
+    """Three rules, and surveys that are the web's own run with a wobble, since few webs have real ones."""
+    opening, balanced = state.plan, state.balanced
+    (change,) = opening.changes
+    for fishing in (0.1, 0.3, 0.6):
+        rule = HarvestRule(change.subject, fishing, 0.4, 0.1, of_unfished=True)
+        state.plan = opening.with_change(0, Change(change.subject, change.years, rule=rule))
+        state.save("")
+    state.param.update(plan=opening, compared=[])
+    if state.shown_history is None:
+        run = simulate(balanced, Scenario(20, first_year=2000)).sel(group=fished_groups(balanced)[:8])
+        catches, surveys = (run[name].to_series().reset_index(name="value") for name in ("catch", "biomass"))
+        surveys = surveys.assign(
+            series="survey", value=surveys["value"] * (1 + 0.2 * np.sin(surveys["year"]))
+        )
+        state.history = History(surveys.assign(sd=0.1 * surveys["value"]), catches)
 
 
 def _production(workspace, stock, short):

@@ -182,7 +182,7 @@ def test_a_record_survives_json_and_a_newer_one_is_refused():
     record = json.loads(json.dumps(read(WEB).to_record(), allow_nan=False))
     assert FoodWeb.from_record(record).to_record() == record
     with pytest.raises(InputError, match="Upgrade ecocore"):
-        FoodWeb.from_record(record | {"format": 3})
+        FoodWeb.from_record(record | {"format": 4})
 
 
 def test_headings_with_units_or_in_full_are_matched_by_name():

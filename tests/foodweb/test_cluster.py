@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 from ecocore import InputError
-from ecocore.foodweb import EcosenseSettings, draw_webs
+from ecocore.foodweb import EcosenseSettings, HarvestRule, Scenario, compare_options, draw_webs
 from ecocore.foodweb.model.simulation import warm_up
 from ecocore.jobs.worker import kill_tree
 from ecocore.numerics import cluster as spreading
@@ -140,3 +140,12 @@ def test_the_advice_for_installing_dask_names_dask_and_this_python(monkeypatch):
     with pytest.raises(InputError) as refusal:
         next(spreading.on_cluster(abs, 1, "127.0.0.1:1"))
     assert str(refusal.value).endswith(f'"{sys.executable}" -m pip install "dask[distributed]"')
+
+
+def test_rules_and_a_cap_give_the_same_options_on_a_cluster(cluster):
+    webs = draw_webs(marrow(), SHORT, keep=40)
+    rule = HarvestRule("Marrow cod", 0.4, 0.5, 0.1, of_unfished=True, error=0.3)
+    options = {"Rule": Scenario(5, rules=[rule], cap_share=0.9)}
+    remote = compare_options(webs, options, scheduler=cluster[0])
+    xr.testing.assert_equal(remote, compare_options(draw_webs(marrow(), SHORT, keep=40), options))
+    assert (remote["score"].sel(option="Rule") != remote["score"].sel(option="No change")).any()

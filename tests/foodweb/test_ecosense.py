@@ -220,7 +220,7 @@ def test_the_first_webs_respond_as_they_do_among_the_rest(webs):
 
 def test_large_yearly_records_keep_seven_digits_and_the_responses_all(webs, monkeypatch):
     full = run_scenario(webs, MORE_COD, after_burn_in=True)
-    monkeypatch.setattr("ecocore.foodweb.analysis.responses._MOST_BYTES_AT_FULL_PRECISION", 1000)
+    monkeypatch.setattr("ecocore.foodweb.inference.runs._MOST_BYTES_AT_FULL_PRECISION", 1000)
     compact = run_scenario(webs, MORE_COD, after_burn_in=True)
     assert compact.biomass.nbytes == full.biomass.nbytes / 2 and compact.response.equals(full.response)
     xr.testing.assert_allclose(compact, full, rtol=1e-7)

@@ -166,11 +166,11 @@ def test_a_bad_edit_is_named(edit, words):
 
 def test_a_newer_scenario_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
-        Scenario.from_record({"format": 2, "years": 1, "edits": []})
+        Scenario.from_record({"format": 3, "years": 1, "edits": []})
 
 
 def test_a_format_that_never_was_is_not_blamed_on_an_old_ecocore():
-    with pytest.raises(InputError, match=r"^format: must be a whole number such as 1, not 0$"):
+    with pytest.raises(InputError, match=r"^format: must be a whole number such as 2, not 0$"):
         Scenario.from_record({"format": 0, "years": 1, "edits": []})
 
 

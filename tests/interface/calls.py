@@ -145,6 +145,22 @@ CALLS = {
     },
     "foodweb.run_scenario": lambda: {"webs": made("foodweb.draw_webs"), "scenario": made("foodweb.Scenario")},
     "foodweb.summarise_response": lambda: {"result": made("foodweb.run_scenario")},
+    "foodweb.HarvestRule": lambda: {"group": "Marrow cod", "fishing": 0.3, "trigger": 1.0, "limit": 0.4},
+    "foodweb.ForcingSeries": lambda: {"target": "production", "first_year": 2026, "values": [0.95] * 100},
+    "foodweb.History": lambda: fields_of(files.read_history("marrow-history")),
+    "foodweb.compare_options": lambda: {
+        "webs": made("foodweb.draw_webs"),
+        "options": {"Doubled": made("foodweb.Scenario")},
+    },
+    "foodweb.explain_response": lambda: {
+        "webs": made("foodweb.draw_webs"),
+        "scenario": made("foodweb.Scenario"),
+        "group": "Dab",
+    },
+    "foodweb.against_history": lambda: {
+        "balanced": made("foodweb.balance"),
+        "history": made("foodweb.History"),
+    },
     "foodweb.response_curve": lambda: {
         "webs": made("foodweb.draw_webs"),
         "fished": "Marrow cod",
@@ -240,6 +256,8 @@ CALLS = {
     "files.read_foodweb": lambda: {"source": "marrow-web"},
     "files.read_production_series": lambda: {"source": "marrow-cod"},
     "files.read_calibration_series": lambda: {"source": EXAMPLES / "three-species-chain" / "series.csv"},
+    "files.read_forcing": lambda: {"source": written("forcing.csv", "year,production\n2026,1\n2027,0.9\n")},
+    "files.read_history": lambda: {"source": "marrow-history"},
     "files.read_prior": lambda: {"source": written("prior.toml", ensemble.Prior().to_toml())},
     "files.read_scenario": lambda: {"source": written("scenario.json", '{"years": 5, "edits": []}')},
     "files.read_production_config": lambda: {"source": written("fox.toml", 'model = "fox"')},

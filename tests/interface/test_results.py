@@ -27,6 +27,9 @@ CONVERGED = {
     "foodweb.draw_webs": True,
     "foodweb.run_scenario": True,
     "foodweb.response_curve": True,
+    "foodweb.compare_options": True,
+    "foodweb.explain_response": True,
+    "foodweb.against_history": True,
     "production.prior_predictive": True,
     "production.fit": True,
     "production.project": True,
@@ -43,6 +46,7 @@ OTHERS = {
     "files.Dataset": lambda: files.list_datasets()[-1],
     "workshop.Minutes": lambda: meeting().minutes,
     "workshop.Round": lambda: meeting().minutes.rounds[0],
+    "workshop.Ballot": lambda: workshop.Facilitator(workshop.Workshop()).call_ballot(["A", "B"]),
     "workshop.Seat": lambda: workshop.Seat(meeting(), "token"),
     "jobs.Job": lambda: ecocore.jobs.start(abs, -1),
 }

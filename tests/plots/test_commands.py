@@ -22,6 +22,7 @@ COMMANDS = {
     "ensemble leave-out": "marrow-sea --draws 10",
     "ensemble hindcast": "marrow-sea --years 2 --draws 10",
     "foodweb run": "marrow-web --scenario {scenario}",
+    "foodweb history": "marrow-web marrow-history",
     "ecosense": "marrow-web --scenario {scenario} --draws 10 --burn-in 2",
     "production fit": "marrow-cod --config one_species",
     "production options": "marrow-cod --config continuous --config one_species --years 2",

@@ -23,6 +23,7 @@ OF_ONE_KIND = (
     *(f"ensemble.{name}" for name in ("fit", "point_estimate", "conditional_truth")),
     *(f"ensemble.analysis.{name}" for name in ANALYSES),
     *(f"foodweb.{name}" for name in ("example", "balance", "simulate", "draw_parameters", "response_curve")),
+    *(f"foodweb.{name}" for name in ("compare_options", "explain_response", "against_history")),
     *(f"production.{name}" for name in ("example", "prior_predictive", "project", "stock_status")),
     *(f"production.{name}" for name in ("catch_options", "catch_grid", "acceptance_checks")),
     *("production.retrospective", "production.track_record", "piecewise.TimeSeries", "piecewise.WebModel"),

@@ -8,6 +8,8 @@ from io import BytesIO
 import docx
 from docx.oxml.ns import qn
 
+from ecocore.workshop import report_html
+
 PROGRAM_NAMES = re.compile(r"\w\[target\]|\b[Hq]\d\d\b|_term\b|_rhat|_nll|cpu.seconds|\bendtoend\b")
 _WRITTEN = re.compile(r"Report written .*? by")
 
@@ -71,3 +73,7 @@ class WordReport:
 
     def styled(self, name):
         return [paragraph.text for paragraph in self.document.paragraphs if paragraph.style.name == name]
+
+
+def read(workshop):
+    return Report(report_html(workshop))

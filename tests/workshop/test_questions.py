@@ -173,6 +173,6 @@ def test_a_released_workshop_is_upgraded_whole_and_only_by_a_change(shared, tmp_
         pages = {name: repr(workshop.load_page(name)) for name in workshop.pages}
         chair.prepare(asked_by(ODD, "chips"), truth=TRUTH)
     with Workshop(path) as upgraded:
-        assert (stored_format(path), len(upgraded.minutes.prepared)) == (2, 1)
+        assert (stored_format(path), len(upgraded.minutes.prepared)) == (3, 1)
         assert replace(upgraded.minutes, prepared=()) == before
         assert {name: repr(upgraded.load_page(name)) for name in upgraded.pages} == pages

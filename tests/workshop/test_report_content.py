@@ -23,7 +23,7 @@ from ecocore.workshop import Seat, Workshop, report_docx, report_html
 from ecocore.workshop.reporting.results import sections
 from ecocore.workshop.roles import PNG_SIGNATURE
 from tests.browser.conftest import browser  # noqa: F401
-from tests.workshop.reading import PROGRAM_NAMES, Report, WordReport
+from tests.workshop.reading import PROGRAM_NAMES, WordReport, read
 
 FIRM = Prior().updated({"shared_long_term.sd": 0.2})
 PICTURE = sections.picture
@@ -35,10 +35,6 @@ def drawn(monkeypatch):
     figures = []
     monkeypatch.setattr(sections, "picture", lambda figure, **_: figures.append(figure) or PNG_SIGNATURE)
     return figures
-
-
-def read(workshop):
-    return Report(report_html(workshop))
 
 
 def inputs(data, prior):

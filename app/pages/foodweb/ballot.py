@@ -67,7 +67,7 @@ class BallotControls(Component):
     def _call(self, chair: Facilitator) -> None:
         self._save_current()
         options = self._state.options
-        meanings = {name: plan.words * (plan.words != name) for name, plan in options.items()}
+        meanings = {name: plan.meaning * (plan.meaning != name) for name, plan in options.items()}
         chair.call_ballot({label: meanings[name] for label, name in _lettered(options).items()})
 
     def _rank_for(self, chair: Facilitator) -> None:
@@ -79,7 +79,7 @@ class BallotControls(Component):
         option, options = self.option.value, self._state.options
         if option not in options:
             raise InputError("The options have just changed. Pick the chosen one again.")
-        chair.choose(option, self.rationale.value, meaning=options[option].words)
+        chair.choose(option, self.rationale.value, meaning=options[option].meaning)
         self._save_current()
         self._state.chosen = option
         empty(self.rationale)

@@ -220,7 +220,7 @@ class ScenarioBuilder(Component):
         if change.verbatim:
             return "This change came from a file, and only its years can be edited here."
         if change.rule and not suits_sliders(change.rule):
-            return f"This came from a file, and the sliders cannot show it. {change.words(0)}."
+            return f"This came from a file, and the sliders cannot show it. {change.meaning(0)}."
         if change.rule:
             return "F, per year, holds above the trigger, and falls to 0 at the limit."
         if change.subject == PRIMARY_PRODUCTION:

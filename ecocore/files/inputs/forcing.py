@@ -30,7 +30,7 @@ def read_forcing(source: Location | Document, *, target: str | None = None) -> t
     """
     file, findings, series = File(load(source)), Findings(), list[ForcingSeries]()
     for entry in (entry for entry in file.entries() if not entry.is_hidden):
-        series += _series_in(entry.read(findings).without_row_numbers(), target, findings)
+        series += _series_in(entry.read(findings), target, findings)
     findings.stop_if_any()
     if not series:
         raise InputError("the table has no values beside its years", file=file.name)
@@ -38,6 +38,8 @@ def read_forcing(source: Location | Document, *, target: str | None = None) -> t
 
 
 def _series_in(table: Table, target: str | None, findings: Findings) -> Iterator[ForcingSeries]:
+    # R's row names are the years, unless those have a column of their own.
+    table = table.without_row_numbers() if any(map(vocabulary.is_time, table.header)) else table
     time = next((j for j, heading in enumerate(table.header) if vocabulary.is_time(heading)), None)
     if time is None and not table.has_row_names:
         raise InputError("there is no column for 'year'", file=table.file)

@@ -1,5 +1,6 @@
 """Reads surveys and catches in the layout of Rpath's fitting code."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def read_history(source: Location | Document | Sequence[Location | Document]) ->
     The columns are Type ("absolute", "index" or "catch"), Year, Group and Value, and perhaps Series, Stdev
     and Scale. Value × Scale is in the web's unit. A row without a value is passed over.
     """
-    given = [source] if isinstance(source, str | Document) or not isinstance(source, Sequence) else source
+    given = [source] if isinstance(source, str | os.PathLike | Document) else list(source)
     findings, parts, used = Findings(), [], dict[str, str]()
     for origin in given:
         files, is_folder = _files_of(origin)
@@ -78,7 +79,8 @@ def _tables_in(file: File, findings: Findings, *, is_named: bool) -> list[Table]
     for entry in entries:
         try:
             table = entry.read(own := Findings())
-            table.require(*_NEEDED)
+            if absent := [name for name in _NEEDED if table.find(name) is None]:
+                raise InputError(f"there is no column for {quoted(absent)}. {_LAYOUT}", file=entry.file)
         except InputError as error:
             refusal = refusal or error
             findings.note("this was not used", entry.file)
@@ -86,7 +88,7 @@ def _tables_in(file: File, findings: Findings, *, is_named: bool) -> list[Table]
             tables.append(table)
             findings.add(own)
     if is_named and refusal and not tables:
-        raise InputError([*refusal.problems, Problem(_LAYOUT)])
+        raise refusal
     return tables
 
 

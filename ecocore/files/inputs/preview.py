@@ -1,6 +1,7 @@
 """A first look at any input: a sentence, its tables, and the numbers for a plot."""
 
 from dataclasses import dataclass, field
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ecocore.foodweb import balance
 OBSERVED = "observations"
 GIVEN, SOLVED, UNBALANCED = "Biomass given", "Biomass solved for", "Does not balance"
 _BLOCKS, _PLAIN = "▁▂▃▄▅▆▇█", "_.-=+*#@"
+_LONGEST_VALUE = 100
 _WIDTH, _MOST_ROWS, _MOST_COLUMNS, _MOST_PLOTTED = 48, 8, 7, 12
 
 
@@ -127,7 +129,10 @@ def _calibration(series: Any) -> Preview:
 
 
 def _settings(value: Any) -> Preview:
-    rows = [(path, str(entry)) for path, entry in flattened(value.to_record())]
+    rows = [
+        (path, shorten(str(entry), _LONGEST_VALUE, placeholder=" …"))
+        for path, entry in flattened(value.to_record())
+    ]
     table = pd.DataFrame([row for row in rows if row[0] != "format"], columns=["setting", "value"])
     return Preview(f"{counted(len(table), 'setting')}, defaults included.", {"settings": table})
 

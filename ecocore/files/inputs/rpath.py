@@ -10,7 +10,7 @@ from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.numerals import is_missing
 from ecocore.files.formats.table import Entry, RowLimit, Table
 from ecocore.files.formats.units import split_unit
-from ecocore.files.inputs.web_parts import WebTables, checked_web, pedigree_apart
+from ecocore.files.inputs.web_parts import WebTables, checked_web, pedigree_apart, prices_apart
 from ecocore.foodweb import (
     DEFAULT_VULNERABILITY,
     DETRITUS,
@@ -63,8 +63,10 @@ def web_from_tables(
         with findings.collecting():
             parts["other_production"] = _read_migration(tables["migration"], groups, findings)
     if "prices" in tables and tables["prices"].rows:
-        with findings.collecting():
-            parts["prices"] = _read_prices(tables["prices"], parts["landings"], findings)
+        prices = prices_apart(
+            lambda found: _read_prices(tables["prices"], parts["landings"], found), findings
+        )
+        parts |= {} if prices is None else {"prices": prices}
     pedigree_faults = pedigree_apart(lambda found: _read_pedigree(pedigree, groups, found), parts, findings)
     try:
         in_file_order = tables["model"].texts(_model_columns(tables["model"])[0])
@@ -268,8 +270,13 @@ def _read_prices(table: Table, landings: pd.DataFrame, findings: Findings) -> pd
     table.set_aside(columns=table.present(landings.columns).values())
     for_all = table.find("Price", "Prices")
     columns = table.require(*fleets) if for_all is None else [for_all] * len(fleets)
-    prices = pd.DataFrame(table.numbers(columns, findings)[list(rows.values())], list(rows), fleets)
-    return prices.reindex_like(landings).fillna(0.0)
+    values = table.numbers(columns, findings)
+    for position, column in enumerate(columns):
+        table.report(findings, values[:, position] < 0, column, "{cell} is negative")
+    prices = pd.DataFrame(values[list(rows.values())], list(rows), fleets).reindex_like(landings)
+    if len(unpriced := landings.index[(prices.isna() & (landings > 0)).any(axis=1)]):
+        findings.note(f"a fleet has no price for {quoted(unpriced)}, so that is worth 0", table.file)
+    return prices.fillna(0.0)
 
 
 def _read_stanzas(

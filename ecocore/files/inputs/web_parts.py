@@ -43,6 +43,19 @@ def pedigree_apart(
     return ()
 
 
+def prices_apart(read: Callable[[Findings], pd.DataFrame], findings: Findings) -> pd.DataFrame | None:
+    """Only the value of the catch needs prices, so a fault in them does not stop the web."""
+    found = Findings()
+    try:
+        prices = read(found)
+        found.stop_if_any()
+    except InputError as error:
+        findings.note(f"the prices were not used. {error.problems[0]}")
+        return None
+    findings.add(found)
+    return prices
+
+
 def checked_web(
     parts: WebTables,
     origins: Mapping[str, Table],

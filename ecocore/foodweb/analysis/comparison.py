@@ -11,6 +11,7 @@ from scipy.special import bdtr
 
 from ecocore.core import InputError, OnProgress, Progress, checks_arguments, ignore_progress, limits
 from ecocore.core.distributions import QUANTILES
+from ecocore.core.settings import Name, conform
 from ecocore.foodweb.analysis.measures import Measure, Outcome, usual_measures
 from ecocore.foodweb.analysis.responses import quantiles, run_scenario
 from ecocore.foodweb.inference.ecosense import WebEnsemble
@@ -77,11 +78,12 @@ def compare_options(
 
 
 def with_no_change(options: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    if not options:
-        raise InputError("give at least one option.", place="options")
+    if not isinstance(options, Mapping) or not options:
+        raise InputError("give at least one scenario, under its name.", place="options")
     limits.check_count(len(options), limits.OPTIONS, "options")
     (first, one), *_ = options.items()
     for name, option in options.items():
+        conform(Name, name, "options")
         if option.years != one.years:
             cause = (
                 f"'{name}' runs for {option.years} years, and '{first}' for {one.years}. Make them the same."

@@ -186,7 +186,7 @@ def _amounts_cautions(webs: WebEnsemble, scenario: Scenario) -> list[str]:
     if adrift := [name for name in dict.fromkeys([*named, *replaced_catches(scenario)]) if is_adrift[name]]:
         cautions.append(
             f"The scenario gives amounts for {listed(adrift)}, but in many webs the burn-in has doubled or "
-            f"halved that biomass. State a rule in shares of unfished biomass. {_SCREEN}"
+            f"halved that biomass. Only a rule can take shares of unfished biomass instead. {_SCREEN}"
         )
     return list(filter(None, cautions))
 

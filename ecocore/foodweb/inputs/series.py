@@ -4,21 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated
 
+import pandas as pd
 from pydantic import Field
 
-from ecocore.core import limits, suggestion
+from ecocore.core import Displayed, limits, suggestion
 from ecocore.core.settings import Name, Number, Settings, Whole, conform
 from ecocore.foodweb.inputs.edits import FORCINGS, VALUES, Edit, producers
 from ecocore.foodweb.inputs.web import FoodWeb
 
 CalendarYear = Annotated[Whole, Field(ge=0, le=9999)]
 # The plain words for the commonest targets.
-PLAIN_TARGETS = {"production": "ProductionMultiplier", "effort": "ForcedEffort", "catch": "TotalCatch"}
-SERIES_TARGETS = (*PLAIN_TARGETS, *FORCINGS)
+_PLAIN_TARGETS = {"production": "ProductionMultiplier", "effort": "ForcedEffort", "catch": "TotalCatch"}
+SERIES_TARGETS = (*_PLAIN_TARGETS, *FORCINGS)
 
 
 @dataclass(frozen=True)
-class ForcingSeries(Settings):
+class ForcingSeries(Settings, Displayed):
     """The `values` of one forcing, a year each, from the calendar year `first_year` on.
 
     `target` is "production" (a factor on a producer's, or without a `group` on every producer's), "effort"
@@ -44,7 +45,7 @@ class ForcingSeries(Settings):
 
     @property
     def edit_target(self) -> str:
-        return PLAIN_TARGETS.get(self.target, self.target)
+        return _PLAIN_TARGETS.get(self.target, self.target)
 
     @property
     def years(self) -> range:
@@ -53,6 +54,10 @@ class ForcingSeries(Settings):
     @property
     def heading(self) -> str:
         return f"{self.target}: {self.group}" if self.group else self.target
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        about = f"{self.heading}, {self.years[0]} to {self.years[-1]}"
+        return about, pd.DataFrame({"value": self.values}, self.years)
 
     def subjects(self, web: FoodWeb) -> list[Edit]:
         """An edit, without a value of its own, for each group or fleet that the series acts on."""

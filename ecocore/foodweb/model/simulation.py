@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ecocore.core import OnProgress, Progress, checks_arguments, ignore_progress, listed
-from ecocore.foodweb.inputs.edits import OUTSIDE
+from ecocore.foodweb.inputs.edits import OUTSIDE, Edit
 from ecocore.foodweb.inputs.scenario import Scenario, calendar, parameter_edits, scenario_cautions
 from ecocore.foodweb.inputs.settings import Method
 from ecocore.foodweb.inputs.web import example
@@ -74,7 +74,7 @@ def simulate(
     records = engine.new_records(1, months)
     if scenario.cap_share is not None:
         engine.state(batch.states, "cap_unit")[:, 0] = engine.unforced_catch(batch)
-    unfished = unfished_biomass(engine, batch) if needs_unfished(scenario) else None
+    unfished = _unfished(balanced, parameter_edits(scenario), method) if needs_unfished(scenario) else None
     seen = seen_per_biomass(engine, scenario, unfished, seed, [0])
     for start in range(0, months, _MONTHS_PER_REPORT):
         progress(Progress(start / months, f"Year {start // 12 + 1} of {scenario.years}"))
@@ -96,6 +96,13 @@ def simulate(
     outcome = {"settings": settings, "warnings": warnings, "crash_year": year, **run_failure(engine, batch)}
     outcome |= {"seed": seed} if any(rule.error for rule in scenario.rules) else {}
     return stamp(result, "foodweb run", stopwatch, inputs=balanced.web.checksums, **outcome)
+
+
+@lru_cache(maxsize=4)
+def _unfished(balanced: Balance, edits: tuple[Edit, ...], method: Method | None) -> np.ndarray:
+    """It takes a run of a century, and is the same whatever the rules are."""
+    engine = Engine(build_model(balanced, Scenario(1, edits)), method)
+    return unfished_biomass(engine, engine.start(engine.model.base))
 
 
 def warm_up() -> None:

@@ -5,6 +5,7 @@ A grid numbers its groups in a first column with no heading. A row with no numbe
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ecocore.files.formats.names import Names, key
 from ecocore.files.formats.numerals import Exact, is_missing, is_number
 from ecocore.files.formats.table import Table
 from ecocore.files.inputs.ewe.tables import Cells, EweTables, distinct
+from ecocore.files.inputs.web_parts import prices_apart
 from ecocore.foodweb import DETRITUS, IMPORT, PRODUCER
 
 _UNIT = re.compile(r"\s*\([^()]*\)$")
@@ -88,7 +90,9 @@ def grid_tables(grids: Mapping[str, Table], findings: Findings) -> EweTables:
     if "discard fate" not in grids and catches["discards"].any(axis=None):
         findings.note("there is no 'Discard fate' grid, so discards reach no pool", basic.file)
     dying = by_group("discard mortality rate", names, fleets) if fleets else pd.DataFrame()
-    prices = by_group("off-vessel price", names, fleets) if fleets else pd.DataFrame()
+    prices = None
+    if fleets and "off-vessel price" in grids:
+        prices = prices_apart(partial(_matrix, grids["off-vessel price"], names, fleets), findings)
     findings.stop_if_any()
 
     numbers, fleet_numbers = np.arange(len(names)), np.arange(len(fleets))
@@ -105,7 +109,7 @@ def grid_tables(grids: Mapping[str, Table], findings: Findings) -> EweTables:
             Landing=catches["landings"],
             Discards=catches["discards"],
             DiscardMortality=dying,
-            Price=prices,
+            Price=pd.DataFrame() if prices is None else prices,
         ),
     }
     return EweTables(basic.file, lambda name: _cells(frames.get(name, pd.DataFrame())), findings)

@@ -73,17 +73,11 @@ def _panel(table: pd.DataFrame, part: str, before: str) -> Panel:
     (title, label), rows = _PARTS[part], -np.arange(len(table))
     bars = [
         marks.boxes(
-            0,
-            rows,
-            table[when],
-            rows + reach,
-            colour,
-            label=name,
-            facts={part: table.index, when: table[when]},
+            0, low, table[when], low + _BAR, colour, label=name, facts={part: table.index, when: table[when]}
         )
-        for when, reach, colour, name in (
-            ("before", _BAR, palette.NEUTRAL, before),
-            ("after", -_BAR, palette.POSTERIOR, "With the scenario"),
+        for when, low, colour, name in (
+            ("before", rows, palette.NEUTRAL, before),
+            ("after", rows - _BAR, palette.POSTERIOR, "With the scenario"),
         )
     ]
     x = Axis.around(table[["before", "after"]], from_zero=True, label=label)
