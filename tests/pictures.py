@@ -17,9 +17,10 @@ from PIL import Image
 
 from ecocore import elicitation, ensemble
 from ecocore.workshop import Facilitator, Workshop
-from tests.browser.driver import ECOCORE_SERVE, Server, chromium, click, go_to, open_tab, see
+from tests.browser.driver import ECOCORE_SERVE, Server, chromium, click, drag, go_to, open_tab, see
 from tests.browser.full_meeting import JUDGEMENTS
 from tests.browser.legibility import SCRIPT, settled, turn_to
+from tests.support import wait_until
 from tests.test_manual import PAGES, PICTURES, ROOT, charts_saved_by, examples
 from tests.workshop.meeting import SharedServer
 
@@ -117,6 +118,7 @@ def _present(tab):
 def _options(tab):
     """Two rules beside the opening scenario, which is then put back."""
     turn_to(tab, "foodweb", "Options")
+    see(tab, "Against No change, A")
     click(tab, "Save")
     tab.get_by_label("Set its fishing by a rule").click()
     see(tab, "Against No change, B")

@@ -49,6 +49,7 @@ def test_two_rules_are_proposed_ranked_on_a_phone_and_chosen(tmp_path, visit):
         go_to(tab, "Food web")
         see(tab, "The largest loss is for Marrow cod")
         choose_view(tab, "Options")
+        see(tab, "Against No change, A")
         tab.get_by_label("Set its fishing by a rule").click()
         see(tab, "A. F 0.38, 40–10%")
         click(tab, "Save")

@@ -70,7 +70,7 @@ class FoodWebPage(Page):
             state.draw()
 
     def _run(self) -> None:
-        self.runs.start()
+        self.runs.start(previews=self.views.menu.value == "Responses")
         # These have nothing new to show until the runs end.
         if not self.runs.outcomes or self.views.menu.value not in ("Responses", "Over time", "Options"):
             self._refresh()

@@ -47,7 +47,7 @@ class Runs:
         """The outcomes, or in their place a preview, or the responses that the workshop file holds."""
         return self._state.reported if self._state.shows_stored else self.preview or self.outcomes
 
-    def start(self) -> None:
+    def start(self, *, previews: bool) -> None:
         state, webs, result_of = self._state, self._state.webs, self._state.result_of
         if webs is None:
             self._running.drop()
@@ -73,7 +73,8 @@ class Runs:
             run = partial(run_scenario, first_webs(webs, _FIRST_WEBS), after_burn_in=True)
             return {name: run(one) for name, one in wanted.items()}, run_all
 
-        if self._longest_seconds > _PATIENCE_SECONDS and len(webs) > 2 * _FIRST_WEBS and is_serving():
+        is_slow = self._longest_seconds > _PATIENCE_SECONDS and len(webs) > 2 * _FIRST_WEBS
+        if previews and is_slow and is_serving():
             self._running.drop()
             self._previewing.request(run_first)
         else:
