@@ -186,6 +186,7 @@ class FoodWebState(State):
     def forget(self, name: str) -> None:
         self.compare(name, False)
         self.saved = {other: plan for other, plan in self.saved.items() if other != name}
+        self.comparison = self.comparison if self.saved else None
 
     def compare(self, name: str, wanted: bool) -> None:
         """The oldest comparison gives way when there are too many to read."""

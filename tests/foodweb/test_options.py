@@ -82,7 +82,7 @@ def test_a_small_sure_difference_shows_through_great_doubt_about_the_web(webs):
     figure = plots.figure_of(result, option="sure")
     assert figure.finding.startswith("Against No change, A gives more catch of Marrow cod in 9 webs of 10.")
     overall = [words.replace("\N{NO-BREAK SPACE}", " ") for words in figure.table["Overall"]]
-    assert overall == ["Beaten by A", "Like B", "Like No change and A", ""]
+    assert overall == ["Beaten by A", "Like B", "Like No change, A", ""]
     assert ", but gives less catch of Dab in every web" in plots.figure_of(result).finding
     assert plots.figure_of(result, option="toss").finding.startswith("The webs cannot tell B from No change")
 

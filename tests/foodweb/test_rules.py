@@ -21,6 +21,7 @@ from ecocore.foodweb import (
     Scenario,
     balance,
     draw_webs,
+    response_curve,
     run_scenario,
     simulate,
     without_burn_in,
@@ -168,6 +169,13 @@ def test_a_cap_as_a_share_is_of_each_webs_own_catch(webs):
         run_scenario(webs, Scenario(1, cap_share=share), after_burn_in=True) for share in (None, 0.5)
     )
     assert_allclose(capped.catch.sum("group") / free.catch.sum("group"), 0.5, rtol=0.1)
+
+
+def test_a_fishing_curve_sets_a_rule_on_its_group_aside_and_a_run_says_that_the_rule_holds(webs):
+    ruled = Scenario(3, [Edit("FishingMultiplier", 2, COD)], rules=[HarvestRule(COD, 0.2)])
+    curves = (response_curve(webs, COD, [0, 2], scenario=each) for each in (ruled, Scenario(3)))
+    xr.testing.assert_equal(*curves)
+    assert "multiplying that fishing does nothing" in verdict(simulate(marrow(), ruled)).warnings[-1]
 
 
 def test_a_table_acts_as_an_edit_for_each_value_would():

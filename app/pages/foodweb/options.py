@@ -16,11 +16,13 @@ from ecocore.foodweb import (
     usual_measures,
 )
 from ecocore.plots import Figure, figures
+from ecocore.results import verdict
 
 from ...framework.inputs import remembering
 from ...states.desk import DESK
 from ...widgets.controls import multi_choice, offer, select, switcher
 from ...widgets.layout import column, place
+from ...widgets.text import Notice
 from .ballot import BallotControls
 from .view import WebView
 
@@ -37,10 +39,10 @@ class Options(WebView):
         self.x, self.y = (self.choice(label, target=self._plot) for label in ("Across", "Up"))
         self.against, self.ranking = self.choice("Against"), self.switch("The room's ranking", 190)
         self.set_options(self.x, self.y, self.against, self.ranking)
-        self.ballot = BallotControls(self.page, state)
+        self.ballot, self.warnings = BallotControls(self.page, state), Notice()
         self._steps = {
             "Propose": [self.runs.builder],
-            "Measures": [self.measures, self.level, self.fall],
+            "Measures": [self.measures, self.level, self.fall, self.warnings],
             "Choose": [self.ballot],
         }
         self.step, self._step = self.bind(switcher(*self._steps), self._show_step), column()
@@ -97,6 +99,8 @@ class Options(WebView):
         return [by_key[key] for key in keys]
 
     def _figure(self, result: xr.Dataset) -> Figure:
+        of_the_webs = verdict(self._comparing.inputs[0]).warnings
+        self.warnings.warn("\n".join(text for text in verdict(result).warnings if text not in of_the_webs))
         labels = dict(zip(result["label"].values.tolist(), result["measure"].values.tolist(), strict=True))
         usual = [*labels.values(), *labels.values()]
         for menu, wanted, otherwise in zip(

@@ -15,7 +15,7 @@ from ecocore.core.settings import NotNegative, Number, conform
 from ecocore.foodweb.inference.ecosense import WebEnsemble
 from ecocore.foodweb.inference.runs import YEARLY, Crew, Run, coordinates, stamped, unperturbed_end
 from ecocore.foodweb.inputs.edits import Edit
-from ecocore.foodweb.inputs.scenario import Scenario, calendar, with_burn_in
+from ecocore.foodweb.inputs.scenario import Scenario, calendar, with_burn_in, without_own_catch
 from ecocore.foodweb.model.simulation import run_failure
 from ecocore.results import Stopwatch
 
@@ -99,7 +99,8 @@ def response_curve(
 
     The multiplier holds throughout `scenario`, whose years count from the end of the burn-in. By default that
     is 50 years with no other change. The result has `response` and `response_to_unperturbed`, as from
-    `run_scenario`, and the last year's `catch`, by multiplier, draw and group.
+    `run_scenario`, and the last year's `catch`, by multiplier, draw and group. A rule on that group, or a
+    catch given for it, is set aside.
     """
     multipliers = conform(_Multipliers, multipliers, "multipliers")
     # Each multiplier keeps three numbers for a group, and they are copied once.
@@ -107,6 +108,7 @@ def response_curve(
     advice = f"Give at most {limits.MOST_BYTES // each:,} for these webs."
     limits.check_memory(each * len(multipliers), f"{len(multipliers):,} multipliers", advice)
     base, burn_years, stopwatch = scenario or Scenario(50), webs.settings.burn_years, Stopwatch()
+    base = without_own_catch(base, fished)
     target = "ForcedEffort" if fished in webs.balance.fleets else "FishingMultiplier"
     unperturbed = unperturbed_end(webs, burn_years + base.years, Crew(workers))
     columns, warnings, failures = [], [], []

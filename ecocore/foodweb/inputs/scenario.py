@@ -215,6 +215,18 @@ def without_burn_in(scenario: Scenario, burn_years: int) -> Scenario:
     return replace(scenario, years=scenario.years - burn_years, edits=tuple(edits), start=start)
 
 
+def without_own_catch(scenario: Scenario, group: str) -> Scenario:
+    """With the group left to the fleets, whose fishing a rule or a total catch would otherwise overrule."""
+    years, own = calendar(scenario), ("TotalCatch", group)
+    return replace(
+        scenario,
+        rules=tuple(rule for rule in scenario.rules if rule.group != group),
+        edits=tuple(edit for edit in scenario.edits if (edit.target, edit.group) != own),
+        forcing=tuple(each for each in scenario.forcing if (each.edit_target, each.group) != own),
+        first_year=years[(scenario.start or 1) - 1] if years else None,
+    )
+
+
 def scenario_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
     yield from dict.fromkeys(note for series in scenario.forcing for note in series.notes)
     run, short = scenario._forced_years, dict[range, list[str]]()
@@ -226,6 +238,9 @@ def scenario_cautions(scenario: Scenario, web: FoodWeb) -> Iterator[str]:
             f"The run covers {run[0]} to {run[-1]}, and the forcing {listed(headings)} covers {years[0]} to "
             f"{years[-1]}. In the other years it is as in the balance."
         )
+    multiplied = {edit.group for edit in scenario.edits if edit.target == "FishingMultiplier"}
+    if overruled := [rule.group for rule in scenario.rules if rule.group in multiplied]:
+        yield f"A rule sets the fishing on {listed(overruled)}, so multiplying that fishing does nothing."
     yield from fleet_cautions(scenario, web)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ecocore.core import counted, listed
+from ecocore.core import counted
 from ecocore.foodweb import AMOUNTS, AVERAGED, NO_CHANGE, comparison_tables, letters, rivals
 from ecocore.plots import marks, palette
 from ecocore.plots.axes import Axis, change, number, percent, shortened
@@ -29,7 +29,7 @@ _PHRASES = {
 # The room that a letter takes beside its dot, in per cent of the panel's sides.
 _LETTER_WIDTH, _LINE_HEIGHT, _GAP = 1.35, 16, 1.1
 _UNBROKEN = "\N{NO-BREAK SPACE}"
-_FEW_PEOPLE = 6
+_FEW_PEOPLE, _MOST_NAMED = 6, 3
 _MARKS = "✓ 9: better in 9 webs of 10 · ✗: worse · ?: webs disagree"
 _READING = (
     "Options are compared one web at a time, and “✓ 3” means mostly the same in the other 7 webs of 10. "
@@ -108,9 +108,9 @@ def _shared_start(names: list[str]) -> str:
 
 
 def _verdict(winners: list[str], alike: list[str], called: dict[str, str]) -> str:
-    if winners:
-        return f"Beaten by {listed(map(called.__getitem__, winners))}"
-    return f"Like {listed(called[name].replace(' ', _UNBROKEN) for name in alike)}" if alike else ""
+    named = ", ".join(called[name] for name in (winners or alike)[:_MOST_NAMED])
+    named += "…" * (len(winners or alike) > _MOST_NAMED)
+    return (named and f"{'Beaten by' if winners else 'Like'} {named}").replace(" ", _UNBROKEN)
 
 
 def _tenths(share: float) -> str:
@@ -212,7 +212,8 @@ def _panel(result: xr.Dataset, measures: list[str], against: str) -> Panel:
 def _label_starts(texts: list[str], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Each label is level with its dot, in the nearest place that no dot or other label takes."""
     taken, starts = [(x - _GAP, x + _GAP, y) for x, y in zip(xs, ys, strict=True)], np.empty(len(texts))
-    for row in np.argsort(xs, kind="stable"):
+    # No change comes first, since its long label is the hardest to place.
+    for row in (0, *1 + np.argsort(xs[1:], kind="stable")):
         x, y, width = xs[row], ys[row], _LETTER_WIDTH * len(texts[row]) + _GAP / 2
         tries = [start for gap in np.arange(1.01 * _GAP, 100, 0.5) for start in (x + gap, x - gap - width)]
         near = [(left, right) for left, right, height in taken if abs(height - y) < _LINE_HEIGHT]

@@ -95,7 +95,7 @@ def _foodweb(stored: Stored) -> bool:
     scenario = foodweb.Scenario.from_record(settings["scenario"])
     drawn = {name: value for name, value in settings.items() if name not in _BESIDE_THE_SETTINGS}
     return (
-        (scenario.years, scenario.edits) == (span[1], (doubled,))
+        replace(scenario, name="", note="") == foodweb.Scenario(span[1], (doubled,))
         and (stored.run["retained"], stored.run["seed"]) == (_FOODWEB_WEBS, 0)
         and not (settings["match_rpath"] or settings["edited_pedigree"])
         and foodweb.EcosenseSettings.from_record(drawn) == opening
