@@ -1,5 +1,6 @@
 """The web, how its ensemble is drawn, the retained webs, and the scenarios."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
@@ -177,7 +178,10 @@ class FoodWebState(State):
         self.drawing.start(draw_webs, self.balanced, self.settings, inputs=self._recipe(), **options)
 
     def save(self, name: str) -> None:
-        name = " ".join(name.split()) or self.plan.words
+        if not (name := " ".join(name.split())):
+            # Two tables of forcings can have the same words, and the second must not replace the first.
+            names = (self.plan.words + f" ({n})" * (n > 1) for n in itertools.count(1))
+            name = next(each for each in names if self.saved.get(each, self.plan) == self.plan)
         if name not in self.saved and len(self.saved) >= MOST_SAVED:
             raise InputError(f"There are {MOST_SAVED} saved options. Delete one first.")
         self.saved = self.saved | {name: self.plan}

@@ -91,6 +91,10 @@ def test_a_plan_with_rules_a_cap_and_a_table_survives_its_record_and_its_file(pa
     assert Plan.from_record(json.loads(json.dumps(plan.to_record()))) == plan
     page.state.set_scenario(read_scenario(Document("plan.json", builder.file().encode())))
     assert page.state.plan == plan and page.state.simulator_draws().attrs["first_year"] == 2030
+    builder.save.clicks += 1
+    builder.table._take("g.csv", "", b"year,production\n2030,1\n2031,0.5\n")
+    builder.save.clicks += 1
+    assert list(page.state.saved)[-2:] == [plan.words, f"{plan.words} (2)"]
     page.state.set_scenario(Scenario(6, rules=[HarvestRule(COD, 0.3, 1.0, 0.4)]))
     assert "above 1 t/km²" in builder._hint.text
 

@@ -130,7 +130,7 @@ def _cautions(
     first, last = observed.columns[[0, -1]]
     if outside := int((~surveys["year"].between(first, last)).sum()):
         yield f"The run covers {first} to {last}, which leaves out {counted(outside, 'survey value')}."
-    if zeros := int((observed == 0).sum(axis=None)):
+    if zeros := int((observed == 0).to_numpy().sum()):
         yield f"A zero has no log, which leaves out {counted(zeros, 'survey value')}."
     if len(short := is_scored.index[~is_scored].get_level_values("group").unique()):
         yield f"There are too few values above 0 to score the survey of {listed(short)}."

@@ -167,7 +167,7 @@ class Run:
 def catch_caution(webs: WebEnsemble) -> str:
     """Says so if the burn-in has carried the total catch far from that of the balance."""
     web, catch = webs.balance.web, float(np.median(webs._engine.unforced_catch(webs._retained)))
-    stated = float((web.landings + web.discards).sum(axis=None))
+    stated = float((web.landings + web.discards).to_numpy().sum())
     if stated / _FAR <= catch <= stated * _FAR:
         return ""
     return (
