@@ -27,7 +27,7 @@ _PHRASES = {
     "falls": ("makes fewer groups fall", "makes more groups fall", "the groups that fall"),
 }
 # The room that a letter takes beside its dot, in per cent of the panel's sides.
-_LETTER_WIDTH, _LINE_HEIGHT, _GAP = 1.35, 16, 1.1
+_LETTER_WIDTH, _LINE_HEIGHT, _GAP = 1.35, 14, 1.1
 _UNBROKEN = "\N{NO-BREAK SPACE}"
 _FEW_PEOPLE, _MOST_NAMED = 6, 3
 _MARKS = "✓ 9: better in 9 webs of 10 · ✗: worse · ?: webs disagree"
@@ -212,11 +212,13 @@ def _panel(result: xr.Dataset, measures: list[str], against: str) -> Panel:
 def _label_starts(texts: list[str], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Each label is level with its dot, in the nearest place that no dot or other label takes."""
     taken, starts = [(x - _GAP, x + _GAP, y) for x, y in zip(xs, ys, strict=True)], np.empty(len(texts))
+    # Each option's row in the table leaves the panel lower.
+    line_height = _LINE_HEIGHT + len(texts)
     # No change comes first, since its long label is the hardest to place.
     for row in (0, *1 + np.argsort(xs[1:], kind="stable")):
         x, y, width = xs[row], ys[row], _LETTER_WIDTH * len(texts[row]) + _GAP / 2
         tries = [start for gap in np.arange(1.01 * _GAP, 100, 0.5) for start in (x + gap, x - gap - width)]
-        near = [(left, right) for left, right, height in taken if abs(height - y) < _LINE_HEIGHT]
+        near = [(left, right) for left, right, height in taken if abs(height - y) < line_height]
         free = (s for s in tries if 0 < s < 100 - width and all(s + width <= a or b <= s for a, b in near))
         starts[row] = next(free, x)
         taken.append((starts[row], starts[row] + width, y))
