@@ -20,11 +20,11 @@ _FORECAST_SWEEPS = 48
 
 def stamp(minutes: Minutes) -> str:
     """Changes when the page must be redrawn, and so never while people type in an open round."""
+    if ballot := minutes.current_ballot:
+        return _hashed(minutes.id, "ballot", ballot.id, ballot.status, len(minutes.choices) * ballot.revealed)
     asked = minutes.current
     agreement = asked and minutes.agreement_on(asked.id)
     shown = asked and (asked.id, asked.status, [item.weight for item in asked.judgements], agreement)
-    if ballot := minutes.current_ballot:
-        return _hashed(minutes.id, "ballot", ballot.id, ballot.status, len(minutes.choices) * ballot.revealed)
     return _hashed(minutes.id, shown)
 
 

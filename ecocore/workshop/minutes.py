@@ -278,6 +278,7 @@ def read_minutes(connection: sqlite3.Connection) -> Minutes:
     for row in rows("judgements"):
         by_round[row["round"]].append(row)
     (workshop,) = rows("workshop")
+    rankings = rows("rankings")
     return Minutes(
         **workshop,
         participants=participants,
@@ -286,7 +287,7 @@ def read_minutes(connection: sqlite3.Connection) -> Minutes:
         notes=tuple(Note(**row) for row in rows("notes")),
         pins=tuple(Pin(**row) for row in rows("pins")),
         prepared=tuple(Prepared(**_with_question(row)) for row in rows("prepared")),
-        ballots=tuple(read_ballot(row, rows("rankings"), names) for row in rows("ballots")),
+        ballots=tuple(read_ballot(row, rankings, names) for row in rows("ballots")),
         choices=tuple(Choice(**row) for row in rows("choices")),
     )
 

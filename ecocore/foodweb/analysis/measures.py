@@ -113,10 +113,6 @@ class Measure:
     def _percent(self) -> str:
         return f"{100 * self.level:g}%"
 
-    @property
-    def needs_unfished(self) -> bool:
-        return self.kind == "below" and self.is_share
-
     def label(self, balanced: Balance) -> str:
         if self.kind == "falls":
             return f"Groups falling over {self._percent}"
